@@ -1,0 +1,164 @@
+"""Describe the installed package: its public names, arguments and flags, and some seeded results.
+
+Run under a release, ``python tests/release/record.py > tests/release/<commit>.json`` pins it.
+"""
+
+import contextlib
+import dataclasses
+import importlib
+import inspect
+import io
+import json
+import os
+import re
+import warnings
+from unittest import mock
+
+import duramen
+import numpy as np
+from duramen import cli, damage, empirical, loads, proofload, reliability, strength, synthetic
+
+COMMANDS = ("reliability", "calibrate", "proofload", "strength", "info")
+
+
+def arguments(function):
+    """Return [name, kind, default] for each argument; the default is None if there is none."""
+    try:
+        found = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return None
+
+    def default(value):
+        simple = value is None or isinstance(value, bool | int | float | str | tuple)
+        return None if value is inspect.Parameter.empty else repr(value) if simple else "..."
+
+    return [[p.name, p.kind.name, default(p.default)] for p in found if p.name[0] != "_"]
+
+
+def members(cls):
+    """Return the public attributes that Duramen gives a class, with each method's arguments."""
+    own = [base for base in cls.__mro__ if base.__module__.startswith("duramen")]
+    names = {name for base in own for name in vars(base)}
+    names |= {f.name for f in dataclasses.fields(cls)} if dataclasses.is_dataclass(cls) else set()
+    found = {name: getattr(cls, name, None) for name in sorted(names) if name[0] != "_"}
+    return {name: arguments(x) if inspect.isroutine(x) else None for name, x in found.items()}
+
+
+def interface():
+    """Return the arguments of everything public, by dotted name; None for what is not called."""
+    found = {}
+    for subject in (name for name in dir(duramen) if name.islower() and name[0] != "_"):
+        module = importlib.import_module(f"duramen.{subject}")
+        for name in module.__all__:
+            value = getattr(module, name)
+            found[f"{subject}.{name}"] = arguments(value) if callable(value) else None
+            if inspect.isclass(value):
+                found |= {f"{subject}.{name}.{key}": x for key, x in members(value).items()}
+    return found
+
+
+def flags(command):
+    text = io.StringIO()
+    with contextlib.redirect_stdout(text), mock.patch.dict(os.environ, COLUMNS="200"):
+        cli.main([command, "--help"])
+    plain = re.sub(r"\x1b\[[\d;]*m", "", text.getvalue())
+    return sorted(set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", plain)))
+
+
+def _hemlock():
+    full = damage.hemlock()
+    return damage.Calibration({m: d[:16] for m, d in full.draws.items()}, full.bic, 20.68)
+
+
+def _study(load):
+    curves = reliability.curves(_hemlock(), load, [0.8, 1.0, 1.3], seed=1)
+    return [curves.beta(model) for model in curves.models]
+
+
+def _factors():
+    curves = reliability.curves(_hemlock(), loads.Snow.city("ottawa"), 1, seed=1)
+    found = [curves.phi_for(2.5), curves.duration_factor(2.5)]
+    return [[factor.value, factor.low, factor.high] for factor in found]
+
+
+def _pieces():
+    return [_hemlock().model(m).sample(4, seed=1).strength() for m in ("us", "canadian", "gamma")]
+
+
+def _groups():
+    truth, rate = damage.US(A=68.5, B=79.7, w=0.426), damage.STANDARD_RATE
+    year = damage.Protocol(rate, level=31, end=8760, reload_rate=rate)
+    return [damage.simulate_test(truth, p, 150, seed=1) for p in (damage.Protocol(rate), year)]
+
+
+def _calibration():
+    fitted = damage.calibrate(_groups(), models="us", seed=1)
+    return [*np.median(fitted.draws["us"], axis=0), fitted.characteristic_strength]
+
+
+def _mill():
+    return strength.GaussianWeibull(10, 2.5, 0.7, 3.7, 50).rvs(400, seed=1).T
+
+
+def _proofload():
+    design = proofload.Design({"MOR": 174, "UTS": 174}, {"R60": ("MOR", 48.9, 87)}, {"UTS": "sqrt"})
+    truth = {"mu_MOR": 45, "sigma_MOR": 13, "mu_UTS": 5.5, "sigma_UTS": 1, "rho": 0.7}
+    experiment = proofload.simulate(design, truth | {"eta": 0.75, "alpha_R60": 1.2}, seed=1)
+    test = proofload.damage_test(experiment, "R60", replicates=99, seed=1)
+    return [proofload.fit(experiment).loglik, test.statistic, test.pvalue]
+
+
+def _empirical():
+    def moments(theta, x):
+        gap = x - theta["rate"]
+        return np.column_stack([gap, gap**2 - theta["rate"]])
+
+    fit = empirical.fit(moments, np.random.default_rng(1).poisson(3.0, 300), {"rate": 1.0})
+    return [fit.params["rate"], fit.se["rate"]]
+
+
+def _synthetic():
+    model = synthetic.GAndK(1000)
+    observed = model.summarise(model.sample({"A": 3, "B": 1, "g": 2, "k": 0.5}, seed=1))
+    fit = synthetic.fit(model, observed, {"A": 0, "B": 1, "g": 0, "k": 0}, seed=1)
+    return list(fit.params.values())
+
+
+RESULTS = {
+    "residential": lambda: _study(loads.Residential()),
+    "snow": lambda: _study(loads.Snow.city("quebec-city", dead_ratio=0.5)),
+    "wind": lambda: _study(loads.Wind.city("halifax")),
+    "history": lambda: _study(loads.History([0, 24, 8760, 8760, 2e4], [0, 22, 22, 15, 15])),
+    "factors": _factors,
+    "sampled load": lambda: loads.Snow.city("ottawa").sample(seed=1).stress.max(),
+    "pieces": _pieces,
+    "likelihood": lambda: [
+        damage.log_likelihood(_hemlock().model(m), _groups()) for m in ("us", "gamma")
+    ],
+    "calibration": _calibration,
+    "weibull": lambda: list(strength.fit_weibull(_mill()[1], tail=0.2).params.values()),
+    "gaussian-weibull": lambda: list(strength.fit_gaussian_weibull(*_mill()).params.values()),
+    "proofload": _proofload,
+    "empirical": _empirical,
+    "synthetic": _synthetic,
+}
+
+
+def result(name):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", duramen.DuramenWarning)
+        return np.ravel(RESULTS[name]()).tolist()
+
+
+if __name__ == "__main__":
+    parts = {
+        "interface": interface(),
+        "flags": {command: flags(command) for command in COMMANDS},
+        "results": {name: result(name) for name in RESULTS},
+    }
+    blocks = (
+        f'"{title}": {{\n'
+        + ",\n".join(f" {json.dumps(k)}: {json.dumps(v)}" for k, v in part.items())
+        for title, part in parts.items()
+    )
+    print("{" + "\n},\n".join(blocks) + "\n}}")
