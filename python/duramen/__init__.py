@@ -19,6 +19,7 @@ _SUBJECTS = (
     "loads",
     "proofload",
     "reliability",
+    "reports",
     "strength",
     "synthetic",
 )

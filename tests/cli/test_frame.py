@@ -14,8 +14,8 @@ import typer
 from duramen import cli, io, plots
 from duramen.cli import progress
 from duramen.cli.options import ClusterJob, Reader, Units
-from duramen.cli.report import Chart, Report, ResultTable
 from duramen.errors import warn
+from duramen.reports import Chart, Report, ResultTable
 
 NAMES = ["<b>$x^$ & y</b>", "=1+1", "_a/b"]
 
@@ -163,3 +163,14 @@ def test_info(run):
     facts = json.loads(run("info --format json")[1])
     assert facts["version"] == duramen.__version__
     assert facts["instruction_set"] in run("info")[1]
+
+
+def test_a_script_saves_what_the_command_writes(run):
+    assert run("demo demo.csv --out out")[0] == 0
+    with pytest.warns(duramen.DuramenWarning):
+        report = command(Path("demo.csv"), ClusterJob(), Reader())
+    report.save("mine")
+    assert {p.name for p in Path("mine").iterdir()} == {p.name for p in Path("out").iterdir()}
+    assert Path("mine/demo.csv").read_bytes() == Path("out/demo.csv").read_bytes()
+    assert io.load_result("mine/results.json", "report")["n"] == 3
+    assert str(report) == run("demo demo.csv")[1]

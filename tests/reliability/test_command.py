@@ -120,6 +120,6 @@ def test_an_interrupted_run_leaves_earlier_output_whole(run, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("duramen.cli.page.render", interrupt)
+    monkeypatch.setattr("duramen.reports.page.render", interrupt)
     assert run(line + "0.8")[0] == 130
     assert {path: path.read_bytes() for path in Path("results").iterdir()} == before

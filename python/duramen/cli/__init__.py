@@ -2,7 +2,7 @@
 
 A subcommand is the function ``command`` in ``cli/<name>.py``, and only the chosen one is imported.
 It declares its own options as any Typer command does, and its docstring is its help. It computes,
-prints nothing, and returns a `duramen.cli.report.Report`::
+prints nothing, and returns a `duramen.reports.Report`::
 
     def command(
         file: Annotated[Path, typer.Argument(help="A table with a row per piece.")],
@@ -52,7 +52,7 @@ def _overview() -> str:
 
 
 def _fail(message: str, status: int = 2) -> int:
-    from duramen.cli.terminal import printable
+    from duramen.reports.terminal import printable
 
     first, _, rest = message.strip().partition("\n")
     lines = filter(None, [f"duramen: {first}", " ".join(rest.split())])

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from duramen.cli.options import ClusterJob, Reader, Units
-from duramen.cli.report import Chart, Report, ResultTable
 from duramen.errors import InputError
+from duramen.reports import Chart, Report, ResultTable
 
 if TYPE_CHECKING:
     from duramen.damage.fitting.results import FittedCalibration

@@ -11,12 +11,12 @@ from typing import Any
 
 import typer
 
-from duramen.cli import output
+from duramen import io
 from duramen.cli.options import Job, Reader
-from duramen.cli.report import Report
-from duramen.cli.terminal import printable
 from duramen.errors import InputError
 from duramen.io.atomic import check_writable
+from duramen.reports import Report
+from duramen.reports.terminal import printable
 
 Command = Callable[..., Report]
 
@@ -67,6 +67,25 @@ def _messages(caught: Iterable[warnings.WarningMessage], stated: Iterable[str]) 
     return list(dict.fromkeys(" ".join(message.split()) for message in (*raised, *stated)))
 
 
+def _show(report: Report, form: str) -> None:
+    """Print the results on standard output, and the warnings on standard error."""
+    if form == "table":
+        sys.stdout.write(report.to_text())
+    else:
+        if form == "json":
+            text = report.to_json()
+        else:
+            text = io.format_csv(next(table for table in report.tables if table.save).columns)
+        # Data for other programs is UTF-8, whatever the console's code page.
+        if hasattr(sys.stdout, "buffer"):
+            sys.stdout.buffer.write(text.encode(errors="replace"))
+        else:
+            sys.stdout.write(text)
+    sys.stdout.flush()
+    for message in report.warnings:
+        print(printable(f"warning: {message}"), file=sys.stderr)
+
+
 def execute(name: str, command: Command, args: list[str]) -> None:
     """Run `command` as ``duramen NAME ARGS``."""
     parameters, groups = _parameters(command)
@@ -86,16 +105,19 @@ def execute(name: str, command: Command, args: list[str]) -> None:
     with warnings.catch_warnings(record=True) as caught, job.running():
         warnings.simplefilter("always")
         report = command(**values)
-        images = [] if job.out is None else output.draw_charts(report)
-    run = {
-        "command": shlex.join(["duramen", name, *args]),
-        "seed": job.seed,
-        "inputs": job.inputs,
-        "warnings": _messages(caught, report.warnings),
-    }
+        for chart in report.charts if job.out is not None else ():
+            chart.to_png()  # here, so that what drawing warns of is recorded
+    report = dataclasses.replace(
+        report,
+        kind=name,
+        command=shlex.join(["duramen", name, *args]),
+        seed=job.seed,
+        inputs=job.inputs,
+        warnings=_messages(caught, report.warnings),
+    )
     if job.out is not None:
-        output.write(name, report, run, job, images)
-    output.show(name, report, run, job)
+        report.save(job.out)
+    _show(report, job.format)
     if job.out is not None and job.format == "table":
         print(printable(f"\nWrote {job.out / 'report.html'} and the files beside it.", sys.stdout))
 

@@ -6,7 +6,7 @@ from importlib import metadata
 import duramen
 from duramen import _checks, _core
 from duramen.cli.options import Format
-from duramen.cli.report import Report, ResultTable
+from duramen.reports import Report, ResultTable
 
 _LIBRARIES = ("numpy", "scipy", "matplotlib", "python-calamine", "distributed")
 

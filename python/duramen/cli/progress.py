@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from duramen.cli.terminal import printable
+from duramen.reports.terminal import printable
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -8,8 +8,8 @@ import typer
 
 from duramen import _checks
 from duramen.cli.options import ClusterJob, Reader, Units
-from duramen.cli.report import Report
 from duramen.errors import InputError
+from duramen.reports import Report
 
 Repeated = list[str] | None
 _LAYOUT, _TESTS, _RANKS = "The file's layout", "Tests and fit", "Equal-rank regression (one mode)"

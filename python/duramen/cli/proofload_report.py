@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from duramen.cli.report import Chart, Report, ResultTable
 from duramen.inference.spread import Progress, spread
 from duramen.proofload import Analysis, DamageFit, EqualRankFit, Experiment, Profile
+from duramen.reports import Chart, Report, ResultTable
 
 Row = dict[str, Any]
 _PANELS = 6

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from duramen.cli.options import ClusterJob, Reader, Units
-from duramen.cli.report import Report
 from duramen.errors import InputError, warn
+from duramen.reports import Report
 
 if TYPE_CHECKING:
     from duramen.damage import Calibration

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from duramen.cli.report import Chart, Report, ResultTable
 from duramen.damage import Calibration
 from duramen.damage.models import LABELS
 from duramen.loads import History, RandomLoad
 from duramen.reliability import Curves
 from duramen.reliability.posterior import distinct
+from duramen.reports import Chart, Report, ResultTable
 
 _METHOD = [
     "A member is designed to its limit with the performance factor φ, and carries a random load "

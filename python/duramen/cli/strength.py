@@ -12,8 +12,8 @@ import typer
 from duramen import _checks
 from duramen._checks import Floats
 from duramen.cli.options import Job, Reader, Units
-from duramen.cli.report import Report
 from duramen.errors import InputError, warn
+from duramen.reports import Report
 
 if TYPE_CHECKING:
     from duramen.io import Table

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from duramen.cli.report import Chart, Report, ResultTable
+from duramen.reports import Chart, Report, ResultTable
 from duramen.strength._survey import GRADED, WEIBULL, Grade, Model, Survey
 from duramen.strength.loads import LognormalLoad, observed_failures
 

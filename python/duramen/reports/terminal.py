@@ -8,7 +8,7 @@ import unicodedata
 from typing import TYPE_CHECKING, TextIO
 
 if TYPE_CHECKING:
-    from duramen.cli.report import Report, ResultTable
+    from duramen.reports.report import Report, ResultTable
 
 _IN_ASCII = {"–": "-", "−": "-", "─": "-", "±": "+/-", "×": "x", "≥": ">=", "≤": "<=", "…": "..."}
 

@@ -1,10 +1,13 @@
-"""What a command returns: one description that becomes every kind of output."""
+"""A report: one description that becomes every kind of output."""
 
 import math
+import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -80,7 +83,7 @@ class ResultTable:
 
 @dataclass(frozen=True)
 class Chart:
-    """A figure, drawn only if ``--out`` is given.
+    """A figure, drawn only when it is saved or shown.
 
     Attributes
     ----------
@@ -95,10 +98,23 @@ class Chart:
     caption: str
     draw: Callable[[], Any]
 
+    @cached_property
+    def _png(self) -> bytes:
+        from duramen import plots
+
+        with plots.style():
+            return plots.to_png(self.draw())
+
+    def to_png(self) -> bytes:
+        """Return the figure as PNG. It is drawn once."""
+        return self._png
+
 
 @dataclass(frozen=True)
 class Report:
-    """The outcome of a command. All its text is plain text, never markup.
+    """The outcome of an analysis. All its text is plain text, never markup.
+
+    ``print(report)`` shows what the command prints, and `save` writes what its ``--out`` does.
 
     Attributes
     ----------
@@ -106,8 +122,7 @@ class Report:
     summary : sequence of str
         The findings in a sentence each: below the terminal's tables, atop the report.
     settings : mapping
-        The choices that shaped the result, defaults included, by a label with its unit. The frame
-        adds the command line, input files, seed and version.
+        The choices that shaped the result, defaults included, by a label with its unit.
     method : sequence of str
         Paragraphs for the report.
     references : sequence of str
@@ -116,13 +131,20 @@ class Report:
         The first that is saved is what ``--format csv`` prints.
     charts : sequence of Chart
     warnings : sequence of str
-        Added to those raised while the command ran; repeats are dropped.
+        What is doubtful. A command adds every warning that was raised while it ran.
     data : mapping
         Further entries of the JSON: numbers, text, arrays, or objects with ``to_dict``.
     files : mapping
-        Further files for ``--out`` by name, written in the same atomic step.
+        Further files for the folder by name, written in the same atomic step.
     remove : sequence of str
-        Files that an earlier run may have left in ``--out``, and that must not outlive it.
+        Files that an earlier run may have left in the folder, and that must not outlive it.
+    kind : str
+        The "kind" of the JSON, which `duramen.io.load_result` checks: the command's name.
+    command : str, optional
+        The command line that made it.
+    seed : int, optional
+    inputs : sequence of mapping
+        The files that were read, each with at least "file", its path. None is ever overwritten.
     """
 
     title: str
@@ -136,3 +158,46 @@ class Report:
     data: Mapping[str, Any] = field(default_factory=dict)
     files: Mapping[str, str | bytes] = field(default_factory=dict)
     remove: Sequence[str] = ()
+    kind: str = "report"
+    command: str | None = None
+    seed: int | None = None
+    inputs: Sequence[Mapping[str, Any]] = ()
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write ``report.html``, ``results.json``, the tables as CSV and the figures as PNG.
+
+        The folder is made if need be. It gets all of the files or, after an error, none.
+        """
+        from duramen.reports.folder import write
+
+        write(self, Path(folder))
+
+    def to_html(self) -> str:
+        """Return one page that holds its figures, with no scripts and nothing to fetch."""
+        from duramen.reports import page
+
+        return page.render(self)
+
+    def to_json(self) -> str:
+        """Return the text of ``results.json``, which keeps every digit."""
+        from duramen import io
+
+        content = {
+            "command": self.command,
+            "seed": self.seed,
+            "inputs": list(self.inputs),
+            "warnings": list(self.warnings),
+            "settings": self.settings,
+            "summary": list(self.summary),
+            "tables": {table.name: table.records() for table in self.tables if table.save},
+        }
+        return io.format_json({**content, **self.data}, self.kind)
+
+    def to_text(self) -> str:
+        """Return the title, main tables and findings, in characters that standard output has."""
+        from duramen.reports import terminal
+
+        return terminal.render(self)
+
+    def __str__(self) -> str:
+        return self.to_text()

@@ -7,7 +7,7 @@ from html import escape
 from typing import Any
 
 import duramen
-from duramen.cli.report import Chart, Report, ResultTable
+from duramen.reports.report import Chart, Report, ResultTable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -68,8 +68,8 @@ def _table(number: int, table: ResultTable) -> str:
     )
 
 
-def _chart(number: int, chart: Chart, png: bytes) -> str:
-    caption = escape(chart.caption)
+def _chart(number: int, chart: Chart) -> str:
+    caption, png = escape(chart.caption), chart.to_png()
     width = int.from_bytes(png[16:20]) * 2 // 3  # from the PNG's header; sharp on a dense screen
     return (
         f'<figure class="chart"><img alt="{caption}" width="{width}" '
@@ -90,29 +90,29 @@ def _setting(value: Any) -> str:
     return f"{value:.8g}" if isinstance(value, float) else "none" if value is None else str(value)
 
 
-def _inputs(report: Report, run: Mapping[str, Any]) -> str:
-    entries = [("Command", f"<code>{escape(run['command'])}</code>")]
-    for file in run["inputs"]:
+def _inputs(report: Report) -> str:
+    entries = [("Command", f"<code>{escape(report.command)}</code>")] if report.command else []
+    for file in report.inputs:
         text = escape(file.get("source", file["file"]))
         if "first_row" in file:
             text += f", {file['rows']:,} rows (rows {file['first_row']} to {file['last_row']})"
         if "sha256" in file:
             text += f"<br><code>SHA-256 {file['sha256']}</code>"
         entries.append(("File", text))
-    settings = {**report.settings, "Seed": run["seed"], "Duramen version": duramen.__version__}
+    seed = {} if report.seed is None else {"Seed": report.seed}
+    settings = {**report.settings, **seed, "Duramen version": duramen.__version__}
     entries += [(label, escape(_setting(value))) for label, value in settings.items()]
     return "<dl>\n" + "".join(f"<dt>{escape(k)}</dt><dd>{v}</dd>\n" for k, v in entries) + "</dl>"
 
 
-def render(report: Report, run: Mapping[str, Any], images: Sequence[bytes]) -> str:
-    """Return the page. `run` holds the command, seed, inputs and warnings; `images` are PNGs."""
+def render(report: Report) -> str:
+    """Return the page."""
     tables = [table for table in report.tables if table.show != "nowhere"]
-    charts = zip(report.charts, images, strict=True)
     sections = {
         "Findings": _bullets(report.summary, "findings"),
-        "Warnings": _bullets(run["warnings"], "warnings") or "<p>None.</p>",
-        "Inputs": _inputs(report, run),
-        "Figures": "".join(_chart(i, *pair) for i, pair in enumerate(charts, 1)),
+        "Warnings": _bullets(report.warnings, "warnings") or "<p>None.</p>",
+        "Inputs": _inputs(report),
+        "Figures": "".join(_chart(i, chart) for i, chart in enumerate(report.charts, 1)),
         "Tables": "".join(_table(i, table) for i, table in enumerate(tables, 1)),
         "Method": _each("p", report.method),
         "References": _bullets(report.references, "references"),

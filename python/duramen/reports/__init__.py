@@ -1,0 +1,27 @@
+"""Findings, tables and figures as one object, which a script saves as the command does."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from duramen.reports.report import Chart, Report, ResultTable
+
+# The report of a subject is the function NAME in the module _NAME. It loads on first use, so that
+# a command pays only for its own. A new one takes a line here and, for type checkers, one below.
+_SUBJECTS: list[str] = [
+    # name,
+]
+if TYPE_CHECKING:
+    pass  # from duramen.reports._name import name as name
+
+__all__ = ["Chart", "Report", "ResultTable"]
+__all__ += _SUBJECTS
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBJECTS:
+        return getattr(import_module(f"duramen.reports._{name}"), name)
+    raise AttributeError(f"module 'duramen.reports' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
