@@ -20,8 +20,8 @@ from duramen import DuramenWarning, InputError, _checks, damage, loads, reliabil
 from duramen.damage.fitting import assess, evidence, gamma, predictions, sampler, us
 from duramen.damage.fitting.calibrate import CANADIAN_METHODS
 from duramen.damage.fitting.likelihood import canadian_times
-from duramen.damage.fitting.priors import parse_priors
 from duramen.damage.fitting.task import Task
+from duramen.inference.priors import parse_priors
 
 RATE, YEAR = damage.STANDARD_RATE, 8760
 # Experiments alternate between hemlock (Yang 2025, Tables 2.2-2.4) and a weaker, invented lumber.

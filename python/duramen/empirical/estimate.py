@@ -23,7 +23,7 @@ from duramen.errors import InputError, warn
 from duramen.inference import Fit, Posterior
 from duramen.inference.kept import Kept
 from duramen.inference.mcmc import Schedule, Target, run
-from duramen.inference.parameters import Bounds, Prior, Space, Theta
+from duramen.inference.parameters import Bounds, PriorLike, Space, Theta
 from duramen.inference.spread import Progress
 
 if TYPE_CHECKING:
@@ -130,7 +130,7 @@ def fit(
     variance: str | None = None,
     adjust: bool = False,
     bounds: Bounds | None = None,
-    prior: Prior | None = None,
+    prior: PriorLike | None = None,
 ) -> MomentFit:
     """Estimate parameters from conditions ``E[moments(theta, data)] = 0``.
 
@@ -198,7 +198,7 @@ def mcmc(
     *,
     method: str = "el",
     bounds: Bounds | None = None,
-    prior: Prior | None = None,
+    prior: PriorLike | None = None,
     draws: int = 2000,
     warmup: int = 500,
     chains: int = 4,
@@ -273,7 +273,7 @@ def _problem(
     data: Any,
     start: Mapping[str, float],
     bounds: Bounds | None,
-    prior: Prior | None,
+    prior: PriorLike | None,
 ) -> tuple[Problem, Point]:
     if not callable(moments):
         raise InputError("moments must be a function of (theta, data)")

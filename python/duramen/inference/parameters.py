@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from duramen._checks import Floats
 from duramen.errors import InputError
+from duramen.inference.priors import Prior
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
-Prior = Callable[[Any], float] | Mapping[str, Any]
+PriorLike = Callable[[Any], float] | Mapping[str, Any]
 
 MAX_PARAMETERS = 100
 
@@ -56,21 +57,22 @@ class Space:
     start: Floats
     lower: Floats
     upper: Floats
-    prior: Prior | None = None
+    prior: Callable[[Any], float] | Mapping[str, Prior] | None = None
 
     @classmethod
     def of(
-        cls, start: Mapping[str, float], bounds: Bounds | None = None, prior: Prior | None = None
+        cls,
+        start: Mapping[str, float],
+        bounds: Bounds | None = None,
+        prior: PriorLike | None = None,
     ) -> Space:
         """Check a user's arguments. The supports of priors given by name narrow the bounds."""
         names, x = _start(start)
         lower, upper = np.full(x.size, -np.inf), np.full(x.size, np.inf)
         if prior is not None and not callable(prior):
-            for name, law in _by_name(prior, names, "prior").items():
-                if not hasattr(law, "logpdf"):
-                    raise InputError(f"prior[{name!r}] must be a distribution with a logpdf method")
-                if hasattr(law, "support"):
-                    lower[names.index(name)], upper[names.index(name)] = law.support()
+            prior = {k: Prior.parse(k, law) for k, law in _by_name(prior, names, "prior").items()}
+            for name, law in prior.items():
+                lower[names.index(name)], upper[names.index(name)] = law.support()
         for name, pair in _by_name({} if bounds is None else bounds, names, "bounds").items():
             j = names.index(name)
             low, high = _interval(name, pair)
@@ -113,10 +115,6 @@ class Space:
             raise InputError("prior must return one number, the log density")
         number = float(np.asarray(value).item())
         return number if math.isfinite(number) else -math.inf
-
-    def starting_at(self, x: Floats) -> Space:
-        """The same space with another start."""
-        return replace(self, start=x)
 
     def describe(self, x: Floats) -> str:
         """``x`` as text for a message."""

@@ -21,7 +21,7 @@ from duramen.empirical._variance import VARIANCES
 from duramen.errors import InputError, warn
 from duramen.inference import Fit, Result
 from duramen.inference.kept import Kept
-from duramen.inference.parameters import Bounds, Prior, Theta
+from duramen.inference.parameters import Bounds, PriorLike, Theta
 from duramen.inference.spread import Progress
 from duramen.synthetic._advice import advice, few_effective
 from duramen.synthetic.match import Match, assess
@@ -164,7 +164,7 @@ def fit(
     variance: str = "hessian",
     simulations: int = 1000,
     bounds: Bounds | None = None,
-    prior: Prior | None = None,
+    prior: PriorLike | None = None,
     compress: bool | None = None,
     seed: Seed = None,
     threads: int | None = None,

@@ -12,7 +12,7 @@ from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen.empirical._problem import Point, Problem, matrix, require_size
 from duramen.errors import InputError
-from duramen.inference.parameters import Bounds, Prior, Space, Theta
+from duramen.inference.parameters import Bounds, PriorLike, Space, Theta
 
 MAX_SIMULATIONS = 10_000_000
 
@@ -77,7 +77,7 @@ class Model:
         return values
 
     def _space(
-        self, start: Mapping[str, float], bounds: Bounds | None, prior: Prior | None
+        self, start: Mapping[str, float], bounds: Bounds | None, prior: PriorLike | None
     ) -> Space:
         return Space.of(start, bounds, prior)
 
@@ -141,7 +141,7 @@ class Task:
         observed: Any,
         start: Mapping[str, float],
         bounds: Bounds | None,
-        prior: Prior | None,
+        prior: PriorLike | None,
         threads: int | None,
     ) -> Task:
         if not isinstance(model, Model):

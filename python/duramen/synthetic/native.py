@@ -15,7 +15,7 @@ from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen._core import synthetic as core
 from duramen.errors import InputError
-from duramen.inference.parameters import Bounds, Prior, Space
+from duramen.inference.parameters import Bounds, PriorLike, Space
 from duramen.synthetic.model import MAX_SIMULATIONS, Model
 
 MAX_N = 1_000_000
@@ -149,7 +149,7 @@ class Native(Model):
         ]
 
     def _space(
-        self, start: Mapping[str, float], bounds: Bounds | None, prior: Prior | None
+        self, start: Mapping[str, float], bounds: Bounds | None, prior: PriorLike | None
     ) -> Space:
         space = Space.of(start, bounds)
         self._require_names("start", space.names)

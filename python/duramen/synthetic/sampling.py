@@ -17,7 +17,7 @@ from duramen.empirical._search import optimum
 from duramen.errors import InputError, warn
 from duramen.inference import Posterior
 from duramen.inference.mcmc import Schedule, Target, cholesky, run
-from duramen.inference.parameters import Bounds, Prior
+from duramen.inference.parameters import Bounds, PriorLike
 from duramen.inference.spread import Progress
 from duramen.synthetic.estimate import METHODS, approach, criterion_of
 from duramen.synthetic.match import assess
@@ -35,7 +35,7 @@ def mcmc(
     method: str = "sl",
     simulations: int = 100,
     bounds: Bounds | None = None,
-    prior: Prior | None = None,
+    prior: PriorLike | None = None,
     cov: ArrayLike | None = None,
     draws: int = 2000,
     warmup: int = 500,
@@ -97,7 +97,7 @@ def abc(
     scale: ArrayLike | None = None,
     simulations: int = 100,
     bounds: Bounds | None = None,
-    prior: Prior | None = None,
+    prior: PriorLike | None = None,
     cov: ArrayLike | None = None,
     draws: int = 2000,
     warmup: int = 500,

@@ -8,8 +8,8 @@ import pytest
 from damage.fitting.cases import CANADIAN, GAMMA, HOLD, RAMP, RATE, RELOAD, US, YEAR, experiment
 from duramen import DuramenWarning, InputError, damage, loads, reliability
 from duramen.damage.fitting import canadian, evidence, predictions, sampler, summaries
-from duramen.damage.fitting.priors import Priors
 from duramen.damage.fitting.task import Task
+from duramen.inference.priors import Priors
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 

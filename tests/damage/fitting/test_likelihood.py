@@ -17,7 +17,7 @@ from damage.fitting.cases import (
 from duramen import damage, io, loads
 from duramen.damage.fitting import canadian, gamma, predictions
 from duramen.damage.fitting.likelihood import Likelihood, Record, canadian_times, condense
-from duramen.damage.fitting.priors import Prior, Priors
+from duramen.inference.priors import Prior, Priors
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 

@@ -13,11 +13,11 @@ from duramen import _checks
 from duramen._checks import Seed
 from duramen.damage.fitting import assess, canadian, evidence, gamma, summaries, us
 from duramen.damage.fitting.groups import Group, check_groups
-from duramen.damage.fitting.priors import parse_priors
 from duramen.damage.fitting.results import FittedCalibration, ModelFit
 from duramen.damage.fitting.task import Maximum, Sample, Task
 from duramen.damage.models import LABELS, MODELS
 from duramen.errors import InputError, warn
+from duramen.inference.priors import parse_priors
 from duramen.inference.spread import Progress
 
 MAX_PIECES, MAX_GROUPS, MAX_DRAWS = 100_000, 100, 20_000

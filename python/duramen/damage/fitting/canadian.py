@@ -9,10 +9,10 @@ import numpy as np
 from duramen._checks import Floats
 from duramen.damage.fitting import sampler
 from duramen.damage.fitting.likelihood import PRECISE, Likelihood, Record
-from duramen.damage.fitting.priors import Priors
-from duramen.damage.fitting.search import climb
 from duramen.damage.fitting.task import Maximum, Sample, Task
 from duramen.damage.pieces import STANDARD_RATE
+from duramen.inference.optimise.smooth import climb
+from duramen.inference.priors import Priors
 
 PRIORS = {
     "mu_a": "normal(-2.5, 2)",

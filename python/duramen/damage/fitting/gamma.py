@@ -11,9 +11,9 @@ from duramen._checks import Floats
 from duramen.damage.fitting import sampler
 from duramen.damage.fitting.groups import Group, moments
 from duramen.damage.fitting.likelihood import Likelihood, Record
-from duramen.damage.fitting.priors import Priors
 from duramen.damage.fitting.task import Maximum, Sample, Task
 from duramen.damage.pieces import STANDARD_RATE
+from duramen.inference.priors import Priors
 
 MAX_BREAKPOINTS = 3
 # Rises of the exponent are on a log scale below about this size, and a linear one above it.

@@ -18,10 +18,10 @@ from numpy.typing import NDArray
 from duramen._checks import Floats
 from duramen.damage.fitting.likelihood import PRECISE, Likelihood
 from duramen.damage.fitting.mixture import STEPS, Mixture, step_odds
-from duramen.damage.fitting.priors import Priors
 from duramen.damage.fitting.task import Task
 from duramen.errors import InputError
 from duramen.inference import diagnostics
+from duramen.inference.priors import Priors
 from duramen.inference.spread import spread
 
 PARTICLES = 300

@@ -12,9 +12,9 @@ from duramen._checks import Floats
 from duramen.damage.fitting import canadian, sampler
 from duramen.damage.fitting.groups import Group, Protocol, phase_ends
 from duramen.damage.fitting.likelihood import canadian_times
-from duramen.damage.fitting.priors import Priors
 from duramen.damage.fitting.task import Sample, Task
 from duramen.errors import DuramenWarning, InputError
+from duramen.inference.priors import Priors
 
 MAX_PIECES = 10_000
 #: As published. The means of log a and log c were centred on 0 in psi, which is 4.977 in MPa.

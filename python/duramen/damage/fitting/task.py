@@ -10,7 +10,7 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen.damage.fitting.groups import Group
-from duramen.damage.fitting.priors import Prior, Priors
+from duramen.inference.priors import Prior, Priors
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import numpy as np
 from duramen._checks import Floats
 from duramen.damage.fitting import sampler
 from duramen.damage.fitting.likelihood import Likelihood, Record
-from duramen.damage.fitting.priors import Priors
-from duramen.damage.fitting.search import climb, curvature_root
 from duramen.damage.fitting.task import Maximum, Sample, Task
+from duramen.inference.optimise.smooth import climb, curvature_root
+from duramen.inference.priors import Priors
 
 PRIORS = {"A": "lognormal(60, 1.5)", "B": "lognormal(70, 1.5)", "w": "lognormal(0.3, 1.5)"}
 _BOX = np.log([[1, 0.01, 1e-3], [1e5, 100, 10]])

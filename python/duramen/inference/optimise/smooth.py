@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import minimize
 
 from duramen._checks import Floats
 
@@ -24,6 +23,8 @@ def climb(
     ``root @ root.T`` is a guess at the inverse curvature. The search ends where `f` changes by
     less than `flat` over one such standard deviation.
     """
+    from scipy.optimize import minimize
+
     d, step, scale = len(start), 1e-4, np.sqrt((root**2).sum(1))
     stencil = np.vstack([np.zeros(d), step * np.eye(d)])
 

@@ -1,4 +1,4 @@
-"""Prior distributions, written as text such as ``"normal(3.5, 0.5)"``."""
+"""Priors: text such as ``"normal(3.5, 0.5)"``, or SciPy distributions of either style."""
 
 from __future__ import annotations
 
@@ -26,18 +26,22 @@ _FAMILIES = {
 
 @dataclass(frozen=True)
 class Prior:
-    """One parameter's prior."""
+    """One parameter's prior: a named family, or else the user's `distribution`."""
 
     family: str
-    arguments: tuple[float, ...]
+    arguments: tuple[float, ...] = ()
+    distribution: Any = None
 
     @classmethod
     def parse(cls, name: str, text: Any) -> Prior:
+        if hasattr(text, "logpdf"):
+            return cls("distribution", distribution=text)
         found = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", text) if isinstance(text, str) else None
         if found is None or found[1].lower() not in _FAMILIES:
             forms = (f"{f}({', '.join(a for a, _ in args)})" for f, args in _FAMILIES.items())
             raise InputError(
-                f"the prior of {name} is {text!r:.60}; write one of {', '.join(forms)}"
+                f"the prior of {name} is {text!r:.60}; give a distribution with a logpdf method, "
+                f"or write one of {', '.join(forms)}"
             )
         family = found[1].lower()
         wanted = _FAMILIES[family]
@@ -56,13 +60,34 @@ class Prior:
         return cls(family, values)
 
     def __str__(self) -> str:
-        return f"{self.family}({', '.join(f'{value:.6g}' for value in self.arguments)})"
+        law, family, values = self.distribution, self.family, [f"{v:.6g}" for v in self.arguments]
+        if hasattr(law, "dist"):  # frozen, and would print as its address
+            family = law.dist.name
+            values = [*map(str, law.args), *(f"{key}={v}" for key, v in law.kwds.items())]
+        elif law is not None:
+            return str(law)
+        return f"{family}({', '.join(values)})"
+
+    def support(self) -> tuple[float, float]:
+        """The interval outside which the density is zero."""
+        if hasattr(self.distribution, "support"):
+            low, high = self.distribution.support()
+            return float(low), float(high)
+        if self.family.endswith("uniform"):
+            return self.arguments[0], self.arguments[1]
+        return -math.inf if self.family in ("normal", "distribution") else 0.0, math.inf
 
     def logpdf(self, x: Floats) -> Floats:
         """Up to a constant; NaN or minus infinity outside the support."""
+        if self.distribution is not None:
+            return np.asarray(self.distribution.logpdf(x))
         return _logpdf(self.family, x, *self.arguments)
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        if (law := self.distribution) is not None:
+            if (quantile := getattr(law, "icdf", None) or getattr(law, "ppf", None)) is None:
+                raise InputError(f"the prior {self!s:.60} needs an icdf or a ppf method")
+            return np.asarray(quantile(rng.random(n)), dtype=np.float64)
         p, q = self.arguments[0], self.arguments[-1]
         if self.family == "normal":
             return rng.normal(p, q, n)
@@ -96,8 +121,9 @@ class Priors:
     def __init__(self, by_name: Mapping[str, Prior]) -> None:
         self.by_name = dict(by_name)
         priors = list(by_name.values())
+        self._others = [(i, prior) for i, prior in enumerate(priors) if not prior.arguments]
         self._families = []
-        for family in dict.fromkeys(prior.family for prior in priors):
+        for family in dict.fromkeys(prior.family for prior in priors if prior.arguments):
             columns = [i for i, prior in enumerate(priors) if prior.family == family]
             arguments = np.array([priors[i].arguments for i in columns]).T
             self._families.append((family, np.array(columns), tuple(arguments)))
@@ -116,6 +142,8 @@ class Priors:
         total = np.zeros(len(theta))
         for family, columns, arguments in self._families:
             total += _logpdf(family, theta[:, columns], *arguments).sum(1)
+        for column, prior in self._others:
+            total += prior.logpdf(theta[:, column])
         return total
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
