@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from duramen._checks import Floats
-from duramen.empirical._criteria import Tilted
-from duramen.empirical._problem import Problem
-from duramen.empirical._search import closest, optimum
-from duramen.empirical._stencil import magnitude
+from duramen.inference.optimise.criteria import Tilted
+from duramen.inference.optimise.problem import Problem
+from duramen.inference.optimise.search import closest, optimum
+from duramen.inference.optimise.stencil import magnitude
 
 
 @dataclass(frozen=True)
-class Profile:
+class RatioProfile:
     """A fitted problem: its minimum ``value`` at ``x``, with covariance ``cov``."""
 
     problem: Problem

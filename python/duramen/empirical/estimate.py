@@ -12,17 +12,17 @@ import numpy as np
 
 from duramen import _checks, _core
 from duramen._checks import Floats, Seed
-from duramen.empirical._criteria import Tilted
-from duramen.empirical._problem import Point, Problem, matrix, require_size
-from duramen.empirical._profile import Profile
-from duramen.empirical._search import closest
-from duramen.empirical._solve import Estimate, solve
-from duramen.empirical._variance import VARIANCES
+from duramen.empirical._profile import RatioProfile
 from duramen.empirical.ratio import RatioTest
 from duramen.errors import InputError, warn
 from duramen.inference import Fit, Posterior
 from duramen.inference.kept import Kept
 from duramen.inference.mcmc import Schedule, Target, run
+from duramen.inference.optimise.criteria import Tilted
+from duramen.inference.optimise.problem import Point, Problem, matrix, require_size
+from duramen.inference.optimise.search import closest
+from duramen.inference.optimise.solve import Solved, solve
+from duramen.inference.optimise.variance import VARIANCES
 from duramen.inference.parameters import Bounds, PriorLike, Space, Theta
 from duramen.inference.spread import Progress
 
@@ -58,7 +58,7 @@ class MomentFit(Fit):
     status: str
     weights: Floats
     overidentification: RatioTest | None
-    _profile: Kept[Profile]
+    _profile: Kept[RatioProfile]
 
     def test(self, values: Mapping[str, float]) -> RatioTest:
         """Test that some parameters have given values, with the others profiled out.
@@ -112,7 +112,7 @@ class MomentFit(Fit):
             warn(f"the profile of {', '.join(failed)} did not converge; an end is NaN")
         return ends
 
-    def _checked_profile(self) -> Profile:
+    def _checked_profile(self) -> RatioProfile:
         profile = self._profile.get()
         if not self.converged:
             raise InputError("ratio tests and profile intervals need a fit that converged")
@@ -187,7 +187,9 @@ def fit(
         weights=solution.weights,
         overidentification=_test(statistic, spare) if spare and prior is None else None,
         warnings=tuple(found.notes),
-        _profile=Kept(Profile(problem, exponential, bool(adjust), point.x, found.cov, found.value)),
+        _profile=Kept(
+            RatioProfile(problem, exponential, bool(adjust), point.x, found.cov, found.value)
+        ),
     )
 
 
@@ -294,7 +296,7 @@ def _problem(
     return problem, problem.require(space.start)
 
 
-def _estimate(problem: Problem, first: Point, criterion: Tilted, variance: str) -> Estimate:
+def _estimate(problem: Problem, first: Point, criterion: Tilted, variance: str) -> Solved:
     found = solve(problem, criterion, closest(problem, first), variance, tolerance=1e-6, span=0.05)
     if found.status == "outside_hull":
         found.notes.append(f"{OUTSIDE}. The estimates are the closest match")

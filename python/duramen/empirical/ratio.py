@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from duramen import _checks
 from duramen._checks import Floats
 from duramen._core import empirical as core
-from duramen.empirical._problem import MAX_COLUMNS
 from duramen.errors import InputError, warn
 from duramen.inference import Result
+from duramen.inference.optimise.problem import MAX_COLUMNS
 
 MAX_VALUES = 200_000_000
 

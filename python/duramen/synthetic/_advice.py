@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.empirical._problem import Problem
-from duramen.empirical._solve import Estimate
+from duramen.inference.optimise.problem import Problem
+from duramen.inference.optimise.solve import Solved
 
 
 def few_effective(rows: int) -> float:
@@ -17,7 +17,7 @@ def few_effective(rows: int) -> float:
 
 
 def advice(
-    found: Estimate, problem: Problem, method: str, variance: str, effective: float
+    found: Solved, problem: Problem, method: str, variance: str, effective: float
 ) -> list[str]:
     """What the simulation studies of Yang (2025, section 4.4) warn against, and too few rows."""
     over = problem.target.size > found.free.size

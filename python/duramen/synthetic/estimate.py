@@ -12,20 +12,20 @@ from numpy.typing import ArrayLike
 
 from duramen import _checks
 from duramen._checks import Floats, Seed
-from duramen.empirical._criteria import Criterion, Gaussian, Matching, Tilted
-from duramen.empirical._descent import Descent, Outcome
-from duramen.empirical._problem import Problem
-from duramen.empirical._search import carry_over, closest
-from duramen.empirical._solve import Estimate, solve
-from duramen.empirical._variance import VARIANCES
 from duramen.errors import InputError, warn
 from duramen.inference import Fit, Result
 from duramen.inference.kept import Kept
+from duramen.inference.optimise.criteria import Criterion, Gaussian, Matching, Tilted
+from duramen.inference.optimise.descent import Descent, Outcome
+from duramen.inference.optimise.problem import Problem
+from duramen.inference.optimise.search import carry_over, closest
+from duramen.inference.optimise.solve import Solved, solve
+from duramen.inference.optimise.variance import VARIANCES
 from duramen.inference.parameters import Bounds, PriorLike, Theta
 from duramen.inference.spread import Progress
 from duramen.synthetic._advice import advice, few_effective
 from duramen.synthetic.match import Match, assess
-from duramen.synthetic.model import Model, Task
+from duramen.synthetic.model import Model, Setup
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,7 +89,7 @@ class SyntheticFit(Fit):
     _match: Match
     _scales: Floats
     _projection: Floats | None
-    _task: Kept[Task]
+    _setup: Kept[Setup]
 
     def check(self) -> Match:
         """Return the check of whether the model can match the observed summaries at all."""
@@ -111,7 +111,7 @@ class SyntheticFit(Fit):
         """
         width = _checks.number("width", width, above=0, at_most=1e6)
         points = _checks.count("points", points, at_least=3, at_most=10_000)
-        problem = self._task.get().fixed(self.simulations, self.seed)
+        problem = self._setup.get().fixed(self.simulations, self.seed)
         if self._projection is not None:
             problem = _projected(problem, self._projection)
         criterion = criterion_of(self.method)
@@ -214,14 +214,14 @@ def fit(
     if progress is not None and not callable(progress):
         raise InputError("progress must be a function of (done, total)")
     report = progress or (lambda done, total: None)
-    task = Task.of(model, observed, start, bounds, prior, threads)
-    rows, key = task.simulations(simulations), _checks.seed(seed)
+    setup = Setup.of(model, observed, start, bounds, prior, threads)
+    rows, key = setup.simulations(simulations), _checks.seed(seed)
     report(0, 3)
-    whole = task.fixed(rows, key)
+    whole = setup.fixed(rows, key)
     report(1, 3)
-    near = approach(task, whole)
+    near = approach(setup, whole)
     report(2, 3)
-    over = task.observed.size > task.space.start.size
+    over = setup.observed.size > setup.space.start.size
     attempt = _attempt(whole, near, method, variance, bool(compress) and over)
     notes = []
     if compress is None and over and method == "setel" and attempt.collapsed():
@@ -230,7 +230,7 @@ def fit(
             attempt = other
             notes.append(
                 "the observed summaries are at or beyond the edge of the simulations' convex hull, "
-                f"so they were compressed to {task.space.start.size}; pass compress=True to ask "
+                f"so they were compressed to {setup.space.start.size}; pass compress=True to ask "
                 "for that, or compress=False to forbid it"
             )
     found, point = attempt.found, attempt.found.outcome.point
@@ -240,7 +240,7 @@ def fit(
     report(3, 3)
     warn(*notes)
     return SyntheticFit(
-        params=dict(zip(task.space.names, point.x, strict=True)),
+        params=dict(zip(setup.space.names, point.x, strict=True)),
         cov=found.cov,
         loglik=-found.value - (0 if method == "sl" else math.log(rows)),
         converged=found.converged,
@@ -252,20 +252,20 @@ def fit(
         effective_simulations=attempt.effective,
         compressed=attempt.projection is not None,
         mcse=dict(
-            zip(task.space.names, np.sqrt(np.diag(found.sampling_cov)).tolist(), strict=True)
+            zip(setup.space.names, np.sqrt(np.diag(found.sampling_cov)).tolist(), strict=True)
         ),
         warnings=tuple(notes),
         _match=attempt.match,
         _scales=np.where(se > 0, se, np.linalg.norm(found.outcome.axes(), axis=1)),
         _projection=attempt.projection,
-        _task=Kept(task),
+        _setup=Kept(setup),
     )
 
 
 @dataclass(frozen=True)
 class _Attempt:
     problem: Problem
-    found: Estimate
+    found: Solved
     match: Match
     effective: float
     projection: Floats | None
@@ -310,9 +310,9 @@ def criterion_of(method: str) -> Criterion:
     return Gaussian() if method == "sl" else Tilted(method == "setel", 1.0)
 
 
-def approach(task: Task, problem: Problem) -> Outcome:
+def approach(setup: Setup, problem: Problem) -> Outcome:
     """The closest match. Most of the way there is covered on a few of the simulations."""
-    pilot, start = task.pilot(problem)
+    pilot, start = setup.pilot(problem)
     if pilot is not problem:
         if near := carry_over(problem, closest(pilot, start)):
             return near

@@ -10,8 +10,8 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen._core import empirical as core
-from duramen.empirical._problem import Point, Problem
 from duramen.inference import Result
+from duramen.inference.optimise.problem import Point, Problem
 
 LEVEL = 0.005
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from duramen import _checks
 from duramen._checks import Floats, Seed
-from duramen.empirical._problem import Point, Problem, matrix, require_size
 from duramen.errors import InputError
+from duramen.inference.optimise.problem import Point, Problem, matrix, require_size
 from duramen.inference.parameters import Bounds, PriorLike, Space, Theta
 
 MAX_SIMULATIONS = 10_000_000
@@ -127,7 +127,7 @@ def _each_array(change: Callable[[Any], Any], eps: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Task:
+class Setup:
     """A model with the observed summaries and the parameters' space, all checked."""
 
     model: Model
@@ -143,7 +143,7 @@ class Task:
         bounds: Bounds | None,
         prior: PriorLike | None,
         threads: int | None,
-    ) -> Task:
+    ) -> Setup:
         if not isinstance(model, Model):
             raise InputError("model must be a synthetic.Model(noise=..., summaries=...)")
         if threads is not None:

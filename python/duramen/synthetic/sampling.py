@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 
 from duramen import _checks
 from duramen._checks import Floats, Seed
-from duramen.empirical._problem import Point
-from duramen.empirical._search import optimum
 from duramen.errors import InputError, warn
 from duramen.inference import Posterior
 from duramen.inference.mcmc import Schedule, Target, cholesky, run
+from duramen.inference.optimise.problem import Point
+from duramen.inference.optimise.search import optimum
 from duramen.inference.parameters import Bounds, PriorLike
 from duramen.inference.spread import Progress
 from duramen.synthetic.estimate import METHODS, approach, criterion_of
 from duramen.synthetic.match import assess
-from duramen.synthetic.model import MAX_SIMULATIONS, Model, Task
+from duramen.synthetic.model import MAX_SIMULATIONS, Model, Setup
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -73,17 +73,17 @@ def mcmc(
     Posterior
     """
     _checks.choice("method", method, METHODS)
-    task = Task.of(model, observed, start, bounds, prior, threads)
-    rows, key = task.simulations(simulations), _checks.seed(seed)
-    plan = Schedule.of(draws, warmup, chains, thin, task.space.start.size)
-    centre, root, notes = _begin(task, max(rows, 1000), key, cov, method)
+    setup = Setup.of(model, observed, start, bounds, prior, threads)
+    rows, key = setup.simulations(simulations), _checks.seed(seed)
+    plan = Schedule.of(draws, warmup, chains, thin, setup.space.start.size)
+    centre, root, notes = _begin(setup, max(rows, 1000), key, cov, method)
     if method == "sel":
         notes.append(
             "the SEL posterior widens as simulations are added, so its intervals are not "
             "calibrated; use method='sl', or synthetic.fit"
         )
-    target = Target(_Synthetic(task, rows, method), noisy=True)
-    result = run(target, centre.x[None], root, task.space.names, plan, key, executor, progress)
+    target = Target(_Synthetic(setup, rows, method), noisy=True)
+    result = run(target, centre.x[None], root, setup.space.names, plan, key, executor, progress)
     return _finish(result, notes, method=method, simulations=rows)
 
 
@@ -133,19 +133,19 @@ def abc(
     uniform = _checks.choice("kernel", kernel, ("gaussian", "uniform")) == "uniform"
     if tolerance is not None:
         tolerance = _checks.number("tolerance", tolerance, above=0)
-    task = Task.of(model, observed, start, bounds, prior, threads)
+    setup = Setup.of(model, observed, start, bounds, prior, threads)
     rows, key = (
         _checks.count("simulations", simulations, at_most=MAX_SIMULATIONS),
         _checks.seed(seed),
     )
-    plan = Schedule.of(draws, warmup, chains, thin, task.space.start.size)
-    m = task.observed.size
+    plan = Schedule.of(draws, warmup, chains, thin, setup.space.start.size)
+    m = setup.observed.size
     if scale is not None:
         scale = _checks.array("scale", scale, positive=True, max_size=100_000)
         if scale.size not in (1, m):
             raise InputError(f"scale must be one number, or one for each of the {m} summaries")
-    centre, root, notes = _begin(task, max(1000, 20 * m), key, cov, None)
-    whitener = task.problem(np.asarray, 0).whitener(centre.g)
+    centre, root, notes = _begin(setup, max(1000, 20 * m), key, cov, None)
+    whitener = setup.problem(np.asarray, 0).whitener(centre.g)
     metric = whitener if scale is None else np.eye(m) / np.asarray(scale)
     squares = np.sum((centre.g @ metric) ** 2, axis=1)
     if tolerance is None:
@@ -158,25 +158,25 @@ def abc(
             f"the tolerance, {tolerance:.3g}, makes the likelihood about {widening:.2g} times "
             "wider than the summaries' own; a smaller one needs more simulations or fewer summaries"
         )
-    target = Target(_Kernel(task, rows, metric / tolerance, uniform), noisy=True)
+    target = Target(_AbcKernel(setup, rows, metric / tolerance, uniform), noisy=True)
     root = root * (min(widening, 10) if cov is None else 1)
-    result = run(target, centre.x[None], root, task.space.names, plan, key, executor, progress)
+    result = run(target, centre.x[None], root, setup.space.names, plan, key, executor, progress)
     return _finish(
         result, notes, method="abc", simulations=rows, kernel=kernel, tolerance=tolerance
     )
 
 
 def _begin(
-    task: Task, rows: int, seed: int, cov: ArrayLike | None, method: str | None
+    setup: Setup, rows: int, seed: int, cov: ArrayLike | None, method: str | None
 ) -> tuple[Point, Floats, list[str]]:
     """Where the chains begin, a root of their first proposal's covariance, and any warning."""
-    root = None if cov is None else cholesky(cov, task.space.start.size)
-    problem = task.fixed(task.simulations(max(rows, 2 * task.observed.size + 2)), seed)
+    root = None if cov is None else cholesky(cov, setup.space.start.size)
+    problem = setup.fixed(setup.simulations(max(rows, 2 * setup.observed.size + 2)), seed)
     notes: list[str] = []
     if root is not None:
-        point = problem.require(task.space.start)
+        point = problem.require(setup.space.start)
     else:
-        outcome = approach(task, problem)
+        outcome = approach(setup, problem)
         if method in ("sel", "setel"):
             outcome = optimum(problem, criterion_of("setel"), outcome, 0.05)
         point, root = outcome.point, outcome.axes()
@@ -207,13 +207,13 @@ def _tolerance(squares: Floats, m: int, rows: int, uniform: bool) -> float:
 
 @dataclass(frozen=True)
 class _Simulating:
-    task: Task
+    setup: Setup
     rows: int
 
     def point(self, x: Floats, rng: np.random.Generator) -> Point | None:
         """Fresh simulations at ``x``, unless the prior rules it out."""
-        model = self.task.model
-        problem = self.task.problem(
+        model = self.setup.model
+        problem = self.setup.problem(
             lambda theta: model.summaries(theta, model.noise(rng, self.rows)), self.rows
         )
         return problem.visit(x)
@@ -230,7 +230,7 @@ class _Synthetic(_Simulating):
 
 
 @dataclass(frozen=True)
-class _Kernel(_Simulating):
+class _AbcKernel(_Simulating):
     metric: Floats
     uniform: bool
 

@@ -13,10 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.empirical._problem import Point, Problem
+from duramen.inference.optimise.problem import Point, Problem
 
 SMALLEST_STEP = 0.05  # in standard errors
 LARGEST_STEP = 1.0
+NOISE = 0.025  # the relative error that jumps may put into a derivative, and so a standard error
 
 
 @dataclass(frozen=True)
@@ -57,11 +58,7 @@ class Stencil:
 
 
 def differentiate(
-    problem: Problem,
-    point: Point,
-    steps: Floats,
-    size: float = SMALLEST_STEP,
-    noise: float = 0.025,
+    problem: Problem, point: Point, steps: Floats, size: float, noise: float
 ) -> Stencil:
     """Differences at ``point`` along the columns of ``steps``, rescaled to an effect of ``size``.
 
@@ -82,7 +79,7 @@ def differentiate(
                 prior = _prior_hessian(problem, point, differences)
                 return Stencil(differences, size, worst, prior)
             # A parameter's share of every step was lost in rounding. Alone, it cannot be.
-            steps = np.diag(1e-3 * magnitude(problem, point.x))
+            steps = first_steps(problem, point.x)
             continue
         # Jumps add noise in proportion to the square root of the step.
         grown = min(LARGEST_STEP, size * min(max((worst / (noise * size)) ** 2, 2.0), 8.0))
@@ -152,6 +149,11 @@ def magnitude(problem: Problem, x: Floats) -> Floats:
     start = np.abs(problem.space.start)
     # Like 0, a start this small says nothing of the size: steps could not grow far enough from it.
     return np.asarray(np.maximum(np.abs(x), np.where(start < 1e-60, 1.0, start)))
+
+
+def first_steps(problem: Problem, x: Floats) -> Floats:
+    """Steps along the axes, short enough to be safe while their effect is unknown."""
+    return np.diag(1e-3 * magnitude(problem, x))
 
 
 class _Probe:

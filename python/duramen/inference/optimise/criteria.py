@@ -14,7 +14,7 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen._core import empirical as core
-from duramen.empirical._problem import Problem
+from duramen.inference.optimise.problem import Problem
 
 
 @dataclass(frozen=True)

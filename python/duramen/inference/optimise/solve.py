@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from duramen._checks import Floats
-from duramen.empirical._criteria import Criterion, Matching
-from duramen.empirical._descent import Descent, Outcome, redifferentiate
-from duramen.empirical._problem import Point, Problem
-from duramen.empirical._search import misfit, on_bounds, optimum
-from duramen.empirical._variance import Curvature, identification
 from duramen.errors import InputError
+from duramen.inference.optimise.criteria import Criterion, Matching
+from duramen.inference.optimise.descent import Descent, Outcome, redifferentiate
+from duramen.inference.optimise.problem import Point, Problem
+from duramen.inference.optimise.search import misfit, on_bounds, optimum
+from duramen.inference.optimise.variance import Curvature, identification
 
 
 @dataclass
-class Estimate:
+class Solved:
     """`status` is "converged", "on_bound", "singular", "outside_hull" or "not_converged"."""
 
     outcome: Outcome
@@ -44,7 +44,7 @@ def solve(
     tolerance: float,
     span: float,
     guard: bool = False,
-) -> Estimate:
+) -> Solved:
     """Finish from the closest match. ``tolerance`` and ``span`` are in standard errors.
 
     With ``guard``, the Hessian's covariance is widened where it rests on few simulations.
@@ -57,7 +57,7 @@ def solve(
     free = np.isnan(bounds)
     cov, sampling = np.full((2, x.size, x.size), np.nan)
     value = criterion.value(outcome.point.g)
-    estimate = Estimate(outcome, value, "converged", free, cov, sampling)
+    estimate = Solved(outcome, value, "converged", free, cov, sampling)
     for j in np.flatnonzero(~free):
         estimate.status = "on_bound"
         estimate.notes.append(
@@ -89,7 +89,7 @@ def _survey(problem: Problem, point: Point) -> Outcome:
 
 
 def _add_covariance(
-    estimate: Estimate,
+    estimate: Solved,
     problem: Problem,
     criterion: Criterion,
     outcome: Outcome,

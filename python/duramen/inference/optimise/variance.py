@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.empirical._criteria import Criterion, Tilted
-from duramen.empirical._descent import Outcome, objective_noise, prior_curvature
-from duramen.empirical._problem import Problem
-from duramen.empirical._stencil import mixed_differences, principal_steps
+from duramen.inference.optimise.criteria import Criterion, Tilted
+from duramen.inference.optimise.descent import Outcome, objective_noise, prior_curvature
+from duramen.inference.optimise.problem import Problem
+from duramen.inference.optimise.stencil import mixed_differences, principal_steps
 
 VARIANCES = ("hessian", "ql", "jacobian", "sandwich", "m")
 

@@ -8,11 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.empirical._criteria import Criterion, Matching, Tilted
-from duramen.empirical._descent import Descent, Outcome, redifferentiate
-from duramen.empirical._problem import Point, Problem
-from duramen.empirical._stencil import magnitude
 from duramen.errors import InputError
+from duramen.inference.optimise.criteria import Criterion, Matching, Tilted
+from duramen.inference.optimise.descent import (
+    ACCEPTABLE,
+    NEGLIGIBLE,
+    Descent,
+    Outcome,
+    redifferentiate,
+)
+from duramen.inference.optimise.problem import Point, Problem
+from duramen.inference.optimise.stencil import magnitude
 
 RESTARTS = 8
 PATIENCE = 600  # calls of the function per parameter, after which there are no more restarts
@@ -87,9 +93,9 @@ def _score(problem: Problem, outcome: Outcome) -> float:
 
 def _match(problem: Problem, point: Point) -> Outcome:
     # Far away, the correlations are not those at the solution and would mislead.
-    far = Descent(problem, Matching(problem, diagonal=True), 0.3, 60, far=True, radius=1.0)
+    far = Descent(problem, Matching(problem, diagonal=True), ACCEPTABLE, 60, far=True, radius=1.0)
     first = far.run(point)
-    return Descent(problem, Matching(problem), 0.02, 40).run(first.point, first)
+    return Descent(problem, Matching(problem), NEGLIGIBLE, 40).run(first.point, first)
 
 
 def _scattered(problem: Problem, rng: np.random.Generator, width: float) -> Point | None:

@@ -9,15 +9,32 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.empirical._criteria import Criterion, Local, Matching
-from duramen.empirical._problem import Point, Problem
-from duramen.empirical._stencil import (
+from duramen.inference.optimise.criteria import Criterion, Local, Matching
+from duramen.inference.optimise.problem import Point, Problem
+from duramen.inference.optimise.stencil import (
+    NOISE,
     SMALLEST_STEP,
     Stencil,
     differentiate,
+    first_steps,
     magnitude,
     principal_steps,
 )
+
+# Lengths are in standard errors.
+NEGLIGIBLE = 0.02  # a gap to the optimum that no user could notice
+ACCEPTABLE = 0.3  # a gap at which a search that can get no closer still counts as converged
+FAR_NOISE = 0.1  # the relative error allowed in derivatives that need only point the way
+FRESH = 25  # tolerances moved before differences are stale: their error is of second order
+FRESH_FOR_MATCHING = 0.5  # a root is a root, whichever Jacobian led to it
+SHORT_STEP = 0.1  # a step below this, and an eighth of the model's, suggests a kink
+# Shares of the promised gain at which a step is kept, and the trust region shrinks or grows.
+KEEP, SHRINK, GROW = 1e-3, 0.1, 0.5  # the customary values
+STEEP = 10  # an objective above this is outside any confidence region, so bold steps are safe
+POLL_STEPS = (0.5, 0.15)  # wide enough to straddle kinks, and then as fine as they allow
+POLL_MOVES = 6  # after so many the slope is real, and the gradient gets another turn
+BFGS_RANGE = (0.2, 10)  # how far one step may change the curvature; 0.2 is Powell's damping
+FLATTEST = 1e-12  # the least eigenvalue of a unit-diagonal Hessian that is above rounding
 
 
 @dataclass(frozen=True)
@@ -51,10 +68,9 @@ def redifferentiate(
     problem: Problem, point: Point, previous: Outcome | None, far: bool = False
 ) -> Stencil:
     """New differences at ``point``, with steps learnt from ``previous``."""
-    noise = 0.1 if far else 0.025
+    noise = FAR_NOISE if far else NOISE
     if previous is None:
-        steps = np.diag(1e-3 * magnitude(problem, point.x))
-        return differentiate(problem, point, steps, SMALLEST_STEP, noise)
+        return differentiate(problem, point, first_steps(problem, point.x), SMALLEST_STEP, noise)
     old = previous.stencil
     if far:
         steps = np.diag(np.abs(old.steps).max(axis=1))
@@ -83,12 +99,12 @@ class Descent:
     far: bool = False
     radius: float = 2.0
     patience: int = 2  # how many steps may fall far short before the gradient is given up
-    until: Callable[[Point], bool] | None = None
+    until: Callable[[Point], bool] = lambda point: False
 
     def run(self, point: Point, previous: Outcome | None = None) -> Outcome:
         """Descend from ``point``, reusing the differences of a descent that ended there."""
         problem, matching = self.problem, isinstance(self.criterion, Matching)
-        usable = 0.5 if matching else 25 * self.tolerance
+        usable = FRESH_FOR_MATCHING if matching else FRESH * self.tolerance
         if previous is not None and previous.point is point and previous.travelled <= usable:
             stencil, travelled = previous.stencil, previous.travelled
         else:
@@ -102,19 +118,20 @@ class Descent:
             gradient, gauss, noise = self._derivatives(local, stencil)
             hessian = gauss if secant is None else _bfgs(*secant, gradient)
             model = _Quadratic(problem, point.x, gradient, hessian, stencil)
-            nearby = max(25 * self.tolerance, stencil.size / 10 * matching)
+            nearby = max(FRESH * self.tolerance, stencil.size / 10 * matching)
             current = travelled <= nearby
             remaining = model.length(model.step(np.inf))
-            if converged or (current and remaining < max(self.tolerance, noise / stencil.size)):
+            resolved = max(self.tolerance, noise / stencil.size)
+            if converged or (current and remaining < resolved):
                 converged, blocked = True, False
                 break
             failures, moved = problem.failures, None
-            if remaining >= max(self.tolerance, noise / stencil.size) and strikes < self.patience:
+            if remaining >= resolved and strikes < self.patience:
                 moved = self._advance(point, value, model, noise, remaining)
                 blocked = problem.failures > failures
             if moved is None and (current or strikes >= self.patience):
-                if self.far or remaining < 0.02 or blocked:
-                    converged = remaining < 0.3
+                if self.far or remaining < NEGLIGIBLE or blocked:
+                    converged = remaining < ACCEPTABLE
                     break
                 moved, converged = self._poll(point, value, gauss, stencil)
                 if moved is point:
@@ -125,15 +142,15 @@ class Descent:
             else:
                 step, point = moved.x - point.x, moved
                 travelled += max(length := model.length(step), 1e-300)
-                strikes += not self.far and length < min(remaining / 8, 0.1)
+                strikes += not self.far and length < min(remaining / 8, SHORT_STEP)
                 secant = None if matching else (hessian, step, gradient)
-                if self.until is not None and self.until(point):
+                if self.until(point):
                     break
                 # An old Jacobian serves for as long as it closes in on a root quickly.
                 quick = matching and not self.far and 0 <= self._value(point) < value / 10
-                if (quick and problem.space.prior is None) or travelled <= 25 * self.tolerance:
+                if (quick and problem.space.prior is None) or travelled <= FRESH * self.tolerance:
                     continue
-                if matching and remaining < 0.02 and travelled <= nearby:
+                if matching and remaining < NEGLIGIBLE and travelled <= nearby:
                     converged = True  # all that is left is rounding, or jumps
                     break
             here = Outcome(point, stencil, gauss, False, math.inf, False)
@@ -162,7 +179,7 @@ class Descent:
     ) -> Point | None:
         """A lower point by the quadratic model, shrinking the trust region until there is one."""
         reach = magnitude(self.problem, point.x) if self.far else model.errors
-        for _ in range(30 if remaining > 0.02 else 3):
+        for _ in range(30 if remaining > NEGLIGIBLE else 3):
             step = model.step(self.radius * reach)
             taken = float((np.abs(step) / reach).max())
             promised = model.gain(step)
@@ -171,10 +188,10 @@ class Descent:
             trial = self.problem.at(point.x + step)
             gain = value - self._value(trial)
             # Where jumps hide a small gain, the smoothed gradient is the better guide.
-            if gain > 1e-3 * promised - 2 * noise:
-                if gain > 0.5 * promised:
+            if gain > KEEP * promised - 2 * noise:
+                if gain > GROW * promised:
                     self.radius = max(self.radius, (2 if self.far else 4) * taken)
-                elif gain < 0.1 * promised:
+                elif gain < SHRINK * promised:
                     self.radius = taken / 2
                 return self._extend(point, trial, value - gain) if self.far else trial
             self.radius = taken / 4
@@ -182,7 +199,7 @@ class Descent:
 
     def _extend(self, point: Point, trial: Point | None, value: float) -> Point | None:
         """Double a good step while that pays: Newton creeps down an exponential."""
-        while trial is not None and value + trial.log_prior > 10:
+        while trial is not None and value + trial.log_prior > STEEP:
             further = self.problem.at(2 * trial.x - point.x)
             lower = self._value(further)
             if not lower + trial.log_prior < (value + trial.log_prior) / 1.5:
@@ -199,7 +216,7 @@ class Descent:
         """
         axes = principal_steps(self.problem, point.x, curvature, stencil) / stencil.size
         moves = 0
-        for length in (0.5, 0.15):
+        for length in POLL_STEPS:
             while True:
                 found = [
                     [self.problem.at(point.x + s * length * a) for a in axes.T] for s in (1, -1)
@@ -216,7 +233,7 @@ class Descent:
                     point, value = best, min(heights)
                 if not gain > 0.1 * length**2:
                     break
-                if (moves := moves + 1) == 6 or (self.until is not None and self.until(point)):
+                if (moves := moves + 1) == POLL_MOVES or self.until(point):
                     return point, False
         return point, True
 
@@ -232,15 +249,14 @@ class _Quadratic:
         unit = hessian / np.outer(scale, scale)
         np.fill_diagonal(unit, 1.0)
         values, vectors = np.linalg.eigh(unit)
-        roots = np.sqrt(np.maximum(values, 1e-12))
+        roots = np.sqrt(np.maximum(values, FLATTEST))
         self._root = (vectors * roots).T
         self._aim = -(gradient / scale) @ vectors / roots
         self._newton = vectors @ (self._aim / roots)
         self.errors = np.linalg.norm(vectors / roots, axis=1) / scale
         # Bounds are approached by shares of the way, and more boldly from close by.
-        below, above = x - problem.space.lower, problem.space.upper - x
-        self._below = below * np.where(below * scale < 0.1, 0.999, 0.9)
-        self._above = above * np.where(above * scale < 0.1, 0.999, 0.9)
+        room = np.array([x - problem.space.lower, problem.space.upper - x])
+        self._below, self._above = room * np.where(room * scale < SHORT_STEP, 0.999, 0.9)
 
     def step(self, limit: Floats | float) -> Floats:
         """The minimum within the bounds and a box of half-widths ``limit``."""
@@ -284,8 +300,8 @@ def _bfgs(hessian: Floats, step: Floats, before: Floats, after: Floats) -> Float
     if not curve > 0:
         return hessian
     ratio = float(step @ change / curve)
-    if not 0.2 <= ratio <= 10:
-        share = (min(max(ratio, 0.2), 10) - 1) / (ratio - 1)
+    if (allowed := float(np.clip(ratio, *BFGS_RANGE))) != ratio:
+        share = (allowed - 1) / (ratio - 1)
         change = share * change + (1 - share) * expected
     grown = np.outer(change, change) / (step @ change)
     return np.asarray(hessian + grown - np.outer(expected, expected) / curve)
