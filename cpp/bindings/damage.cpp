@@ -1,8 +1,8 @@
 #include <string>
 
-#include "duramen/damage/canadian.hpp"
-#include "duramen/damage/gamma.hpp"
-#include "duramen/damage/us.hpp"
+#include "duramen/damage/canadian/model.hpp"
+#include "duramen/damage/gamma/model.hpp"
+#include "duramen/damage/us/model.hpp"
 #include "histories.hpp"
 
 namespace duramen::bindings {
@@ -108,8 +108,9 @@ void bind_gamma(py::module_& m) {
 DURAMEN_BINDINGS(damage, m) {
     m.attr("standard_rate") = damage::standard_rate;
     bind_pieces<3>(m, "us", [](const double* r) { return UsPiece{r[0], r[1], r[2]}; });
-    bind_pieces<5>(m, "canadian",
-                   [](const double* r) { return CanadianPiece(r[0], r[1], r[2], r[3], r[4]); });
+    bind_pieces<6>(m, "canadian", [](const double* r) {
+        return CanadianPiece(r[0], r[1], r[2], r[3], r[4], r[5]);
+    });
     bind_gamma(m);
 }
 

@@ -4,8 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from duramen.damage.calibration import Calibration, hemlock
-from duramen.damage.models import US, Canadian, GammaProcess
-from duramen.damage.pieces import STANDARD_RATE, CanadianPieces, Pieces, USPieces
+from duramen.damage.law import Law, Madison, ShortTerm
+from duramen.damage.models.canadian.model import Canadian, CanadianPieces
+from duramen.damage.models.gamma.model import GammaProcess
+from duramen.damage.models.us.model import US, USPieces
+from duramen.damage.pieces import STANDARD_RATE, Pieces
 
 if TYPE_CHECKING:
     from duramen.damage.fitting.calibrate import calibrate
@@ -22,9 +25,12 @@ __all__ = [
     "FittedCalibration",
     "GammaProcess",
     "Group",
+    "Law",
+    "Madison",
     "ModelFit",
     "Pieces",
     "Protocol",
+    "ShortTerm",
     "USPieces",
     "calibrate",
     "failure_probability",

@@ -12,7 +12,9 @@ import numpy as np
 
 from duramen import _checks as check
 from duramen._checks import Floats
-from duramen.damage.models import MODELS, US, Canadian, GammaProcess, check_draws, columns
+from duramen.damage.model import Ensemble
+from duramen.damage.models import MODELS, check_draws, columns
+from duramen.damage.pieces import STANDARD_RATE, checked_rate
 from duramen.errors import InputError
 from duramen.inference import Result
 
@@ -63,12 +65,15 @@ class Calibration(Result):
         The population's 5th percentile of short-term strength, in MPa.
     provenance : mapping
         Where the draws came from, as anything that JSON can hold.
+    reference_rate : float
+        That of the ramp which defines short-term strength, in MPa per hour.
     """
 
     draws: Mapping[str, Floats]
     bic: Mapping[str, float] = field(default_factory=dict)
     characteristic_strength: float | None = None
     provenance: Mapping[str, Any] = field(default_factory=dict)
+    reference_rate: float = field(default=STANDARD_RATE, kw_only=True)
 
     def __post_init__(self) -> None:
         draws = {m: _table(m, table) for m, table in _by_model("draws", self.draws).items()}
@@ -87,6 +92,7 @@ class Calibration(Result):
         vars(self).update(
             draws=draws, bic=bic, characteristic_strength=strength, provenance=dict(self.provenance)
         )
+        vars(self)["reference_rate"] = checked_rate("reference_rate", self.reference_rate)
         super().__post_init__()
 
     @property
@@ -94,10 +100,11 @@ class Calibration(Result):
         """The models that have draws."""
         return tuple(self.draws)
 
-    def model(self, name: str, draw: int = 0) -> US | Canadian | GammaProcess:
+    def model(self, name: str, draw: int = 0) -> Any:
         """Return the model `name` at one of its draws, counted from 0."""
         table = self.draws[check.choice("model", name, self.draws)]
-        return MODELS[name](*table[check.count("draw", draw, at_least=0, at_most=len(table) - 1)])
+        row = table[check.count("draw", draw, at_least=0, at_most=len(table) - 1)]
+        return MODELS[name]._from_row(row, self.reference_rate)
 
     def weights(self, prior: Mapping[str, float] | None = None) -> dict[str, float]:
         """Return each model's posterior probability, in proportion to prior × exp(−BIC / 2).
@@ -160,6 +167,12 @@ class Calibration(Result):
             "bic": [self.bic.get(model, np.nan) for model in self.draws],
             "weight": list(self.weights().values()),
         }
+
+
+def ensembles(calibration: Calibration) -> dict[str, Ensemble]:
+    """Return a calibration's draws as a study takes them."""
+    rate = calibration.reference_rate
+    return {name: Ensemble(MODELS[name], table, rate) for name, table in calibration.draws.items()}
 
 
 def hemlock() -> Calibration:

@@ -13,7 +13,7 @@ from duramen import _checks as check
 from duramen import _core
 from duramen._checks import Floats
 from duramen._core import reliability as core
-from duramen.damage.models import full_gamma_rows
+from duramen.damage.models.gamma.model import full_gamma_rows
 from duramen.inference.result import freeze
 from duramen.inference.spread import Progress, spread
 from duramen.loads import History, RandomLoad

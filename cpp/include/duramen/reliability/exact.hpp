@@ -9,8 +9,8 @@
 
 #include "duramen/core/roots.hpp"
 #include "duramen/core/special.hpp"
-#include "duramen/damage/gamma.hpp"
-#include "duramen/damage/us.hpp"
+#include "duramen/damage/gamma/model.hpp"
+#include "duramen/damage/us/model.hpp"
 
 namespace duramen::reliability {
 

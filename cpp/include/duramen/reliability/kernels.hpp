@@ -10,7 +10,7 @@
 #include "duramen/core/quadrature.hpp"
 #include "duramen/core/roots.hpp"
 #include "duramen/core/simd.hpp"
-#include "duramen/damage/canadian.hpp"
+#include "duramen/damage/canadian/model.hpp"
 #include "duramen/reliability/task.hpp"
 
 namespace duramen::reliability {

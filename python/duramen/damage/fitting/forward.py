@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from duramen import _checks
 from duramen._checks import Floats, Seed
+from duramen.damage import US, Canadian, GammaProcess
 from duramen.damage.fitting.groups import (
     IMPOSSIBLE_STRESS,
     MAX_PIECES,
@@ -22,7 +22,7 @@ from duramen.damage.fitting.groups import (
     phase_ends,
 )
 from duramen.damage.fitting.likelihood import Likelihood, Record, canadian_sample, distributions
-from duramen.damage.models import MODELS, US, Canadian, GammaProcess
+from duramen.damage.models import MODELS
 from duramen.errors import InputError, warn
 from duramen.loads.history import History
 
@@ -38,8 +38,7 @@ def kernel_rows(model: str, draws: Floats) -> Floats:
 def _row(model: Any) -> tuple[str, Floats]:
     for key, kind in MODELS.items():
         if isinstance(model, kind):
-            values = [value for value in dataclasses.astuple(model) if value is not None]
-            return key, kernel_rows(key, np.array([values]))
+            return key, kernel_rows(key, model._row()[None])
     raise InputError(f"model must be a US, Canadian or GammaProcess, not {type(model).__name__}")
 
 

@@ -34,21 +34,27 @@ inline std::pair<double, double> ramp_series(double f, double p) {
     return {log_scale + std::log(total), moment / total};
 }
 
-// a and c are per MPa; b, n > 0; 0 <= sigma0 < 1.
+// a and c are per MPa; b, n > 0; 0 <= sigma0 < 1. A ramp at `reference_rate` defines tau_s.
 class CanadianPiece {
    public:
-    CanadianPiece(double log_a, double b, double log_c, double n, double sigma0)
-        : log_a_(log_a), b_(b), log_c_(log_c), n_(n), sigma0_(sigma0) {
-        threshold_ = sigma0 / (1 - sigma0) * breaking_excess(standard_rate);
+    CanadianPiece(double log_a, double b, double log_c, double n, double sigma0,
+                  double reference_rate = standard_rate)
+        : log_a_(log_a),
+          b_(b),
+          log_c_(log_c),
+          n_(n),
+          sigma0_(sigma0),
+          reference_rate_(reference_rate) {
+        threshold_ = sigma0 / (1 - sigma0) * breaking_excess(reference_rate);
     }
 
     // sigma0 tau_s: no damage is done below this stress.
     double threshold() const { return threshold_; }
 
-    // The stress at failure on a ramp from zero. At the standard rate it is tau_s.
+    // The stress at failure on a ramp from zero. At the reference rate it is tau_s.
     double strength(double rate = standard_rate) const {
-        return rate == standard_rate && sigma0_ > 0 ? threshold_ / sigma0_
-                                                    : threshold_ + breaking_excess(rate);
+        return rate == reference_rate_ && sigma0_ > 0 ? threshold_ / sigma0_
+                                                      : threshold_ + breaking_excess(rate);
     }
 
     double advance(double log_alpha, const Segment& s) const {
@@ -116,7 +122,7 @@ class CanadianPiece {
         return std::log(total);
     }
 
-    double log_a_, b_, log_c_, n_, sigma0_, threshold_;
+    double log_a_, b_, log_c_, n_, sigma0_, reference_rate_, threshold_;
 };
 
 }  // namespace duramen::damage

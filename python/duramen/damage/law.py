@@ -1,0 +1,103 @@
+"""Damage laws in the stress ratio: the user's own, the Madison curve, and none at all."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from duramen._checks import Floats
+from duramen.damage.model import Model, Place, require
+
+#: The columns that follow a fitted law's own: those of its lognormal strength.
+STRENGTH_COLUMNS = ("strength_median", "strength_sigma")
+
+
+class Law(Model, ABC):
+    """A damage model of your own: dα/dt = source(r) + growth(r) α, per hour.
+
+    Here r is the stress over the piece's short-term strength, and a piece fails when α reaches 1.
+    Write a frozen dataclass of the parameters, with `source` and, if damage feeds on itself,
+    `growth`. Each is called with an array of r, and tabulated once. Neither may be negative, or
+    fall as r rises. An infinite source is failure at once.
+
+    Results name the law after its class: ``BarrettFoschi`` is "barrett-foschi".
+
+    Examples
+    --------
+    >>> @dataclass(frozen=True)
+    ... class Gerhards(Law):
+    ...     a: float
+    ...     b: float
+    ...
+    ...     def source(self, r):
+    ...         return np.exp(-self.a + self.b * r)
+    """
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[^A-Z_]+", cls.__name__)
+        cls._key = vars(cls).get("_key", "-".join(words).lower())
+        cls._label = vars(cls).get("_label", " ".join(words))
+
+    def __post_init__(self) -> None:
+        """Accept any parameters: a law is judged by its functions."""
+
+    @abstractmethod
+    def source(self, r: Floats) -> ArrayLike:
+        """Return the rate of damage per hour, at each stress ratio, of an undamaged piece."""
+
+    def growth(self, r: Floats) -> ArrayLike:
+        """Return the rate per hour, at each stress ratio, at which damage multiplies itself."""
+        return 0.0
+
+    @classmethod
+    def _fields(cls) -> tuple[str, ...]:
+        fields: Any = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+        return tuple(field.name for field in fields if field.init)
+
+    @classmethod
+    def _columns(cls, count: int = 0) -> tuple[str, ...]:
+        return cls._fields() + STRENGTH_COLUMNS
+
+    @classmethod
+    def _from_row(cls, row: Floats, reference_rate: float) -> Law:
+        return cls(**dict(zip(cls._fields(), row.tolist(), strict=False)))
+
+    @classmethod
+    def _check(cls, draws: Floats, place: Place) -> None:
+        for name, x in zip(cls._columns(), draws.T, strict=True):
+            require(name, x, np.isfinite(x), "a finite number", place)
+            if name in STRENGTH_COLUMNS:
+                require(name, x, x > 0, "positive", place)
+
+
+@dataclass(frozen=True)
+class Madison(Law):
+    """The Madison curve (Wood 1951), with damage summed in proportion to time.
+
+    A piece lasts t seconds at the stress ratio r = 0.183 + 1.084 t^−0.04635, which is 0.62 for
+    ten years.
+    """
+
+    _label = "Madison curve"
+
+    def source(self, r: Floats) -> Floats:
+        """Return one over the hours to failure at each stress ratio."""
+        return 3600 * (np.maximum(np.asarray(r) - 0.183, 0) / 1.084) ** (1 / 0.04635)
+
+
+@dataclass(frozen=True)
+class ShortTerm(Law):
+    """No duration of load: a piece fails when the stress reaches its short-term strength."""
+
+    _label = "Short-term"
+
+    def source(self, r: Floats) -> Floats:
+        """Return 0 below a stress ratio of 1, and infinity from there on."""
+        return np.where(np.asarray(r) >= 1, np.inf, 0.0)

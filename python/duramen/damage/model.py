@@ -1,0 +1,84 @@
+"""What every damage model is: a class of parameters, and an ensemble of draws of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from duramen import _checks as check
+from duramen._checks import Floats
+from duramen.damage.pieces import STANDARD_RATE
+from duramen.errors import InputError
+
+#: Names a cell of a table of draws, by its row and its column's name, for a message.
+Place = Callable[[int, str], str]
+# Far wider than any wood, and narrow enough that nothing overflows.
+SPREAD = (0.0, 1e3)
+
+
+class Model:
+    """A damage model at one set of parameters. Each subclass is a frozen dataclass of them."""
+
+    #: The model's key in a calibration, its name for people, and the range of each column.
+    _key: ClassVar[str]
+    _label: ClassVar[str]
+    _ranges: ClassVar[dict[str, tuple[float, float]]]
+
+    def __post_init__(self) -> None:
+        given = {
+            name: x for name, x in vars(self).items() if x is not None and name in self._ranges
+        }
+        row = {name: check.number(name, given.get(name)) for name in self._columns(len(given))}
+        self._check(np.array([list(row.values())]), lambda _, name: name)
+        vars(self).update(row)
+
+    @classmethod
+    def _columns(cls, count: int = 0) -> tuple[str, ...]:
+        """Return the names of the columns; `count` tells whether any optional ones are there."""
+        return tuple(cls._ranges)
+
+    def _row(self) -> Floats:
+        """Return the parameters as a row of a table of draws."""
+        values = (getattr(self, name) for name in self._ranges)
+        return np.array([value for value in values if value is not None])
+
+    @classmethod
+    def _from_row(cls, row: Floats, reference_rate: float) -> Model:
+        return cls(*row)
+
+    @classmethod
+    def _check(cls, draws: Floats, place: Place) -> None:
+        """Refuse an impossible parameter."""
+        for name, x in zip(cls._columns(draws.shape[1]), draws.T, strict=True):
+            low, high = cls._ranges[name]
+            require(name, x, np.isfinite(x), "a finite number", place)
+            if low >= 0:
+                holds, what = (x > 0, "positive") if low else (x >= 0, "non-negative")
+                require(name, x, holds, what, place)
+            require(name, x, (x >= low) & (x <= high), f"between {low:g} and {high:g}", place)
+
+
+def require(name: str, x: Floats, holds: np.ndarray, what: str, place: Place) -> None:
+    """Name the first draw of the column `x` at which `holds` is false."""
+    if not holds.all():
+        i = int(np.argmin(holds))
+        raise InputError(f"{place(i, name)} must be {what}, but is {x[i]:g}")
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Draws of one model: all that a reliability study takes from a calibration.
+
+    A fitted law's table holds its fields, and then the median and the log standard deviation of a
+    lognormal strength. `reference_rate` is that of the ramp which defines short-term strength.
+    """
+
+    kind: type[Model]
+    table: Floats
+    reference_rate: float = STANDARD_RATE
+
+    def __len__(self) -> int:
+        return len(self.table)

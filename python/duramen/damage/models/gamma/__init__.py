@@ -1,0 +1,1 @@
+"""The Gamma-process model."""
