@@ -66,7 +66,7 @@ class Canadian(Model):
         for moment, limits in (("mu", _MEAN), ("sigma", SPREAD))
     }
 
-    def __post_init__(self, reference_rate: float | None) -> None:  # type: ignore[override]
+    def __post_init__(self, reference_rate: float | None) -> None:
         super().__post_init__()
         vars(self)["reference_rate"] = checked_rate("reference_rate", reference_rate)
 
