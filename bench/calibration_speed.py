@@ -15,7 +15,7 @@ import tempfile
 import numpy as np
 from common import data_folder, report, seconds
 from duramen import damage
-from duramen.damage.fitting.likelihood import canadian_times
+from duramen.damage.models.canadian.simulation import failure_times
 from scipy.optimize import brentq
 from scipy.special import hyp1f1
 
@@ -61,7 +61,7 @@ def simulate():
     def fast():
         return damage.simulate_test(MODEL, test, many, seed=1, threads=1)
 
-    same = canadian_times(np.array([list(vars(MODEL).values())]), test, scores[None])[0]
+    same = failure_times(np.array([list(vars(MODEL).values())]), test, scores[None])[0]
     np.testing.assert_allclose(same, slow(), rtol=1e-7)
     report(f"{many:,} pieces, one thread", seconds(slow) * many / few, seconds(fast, 7), 200)
 

@@ -17,10 +17,12 @@ from unittest import mock
 
 import numpy as np
 from duramen import DuramenWarning, InputError, _checks, damage, loads, reliability
-from duramen.damage.fitting import assess, evidence, gamma, predictions, sampler, us
-from duramen.damage.fitting.calibrate import CANADIAN_METHODS
-from duramen.damage.fitting.likelihood import canadian_times
+from duramen.damage.fitting import assess, evidence, predictions, sampler
 from duramen.damage.fitting.task import Task
+from duramen.damage.models import MODELS
+from duramen.damage.models.canadian.fitting import METHODS as CANADIAN_METHODS
+from duramen.damage.models.canadian.simulation import failure_times
+from duramen.damage.models.gamma import fitting as gamma
 from duramen.inference.priors import parse_priors
 
 RATE, YEAR = damage.STANDARD_RATE, 8760
@@ -36,8 +38,6 @@ TRUTHS = {
         damage.GammaProcess(0.5, 0.02, 0.04, 0.07, 1, 500, 2, 0.1),
     ],
 }
-FITS = {"us": us.sample} | CANADIAN_METHODS
-FITS["gamma"] = FITS["flat"] = FITS["threshold"] = lambda task: gamma.sample(task, 2)
 QUANTITIES = ["strength_median", "strength_p05", "broken:hold", "ratio_50_years", "beta"]
 
 
@@ -50,12 +50,14 @@ def simulated(model, protocol, size, name, rng):
         return damage.simulate_test(model, protocol, size, name=name, seed=rng)
     # NumPy's normal scores make the experiment the same on every instruction set.
     scores = np.random.default_rng(_checks.seed(rng)).standard_normal((1, 5, size))
-    return damage.Group(protocol, canadian_times(row(model), protocol, scores)[0], name=name)
+    return damage.Group(protocol, failure_times(row(model), protocol, scores)[0], name=name)
 
 
 def experiment(kind, model, seed, sizes):
     """Return a ramp, a year's hold at the 20th percentile and four years' at the 5th."""
-    high, low = predictions.breaking_stress(kind, row(model), np.array([0.2, 0.05]), [0, 0], 40)[0]
+    high, low = predictions.breaking_stress(
+        model._fitting(), row(model), np.array([0.2, 0.05]), [0, 0], 40
+    )[0]
     protocols = {
         "ramp": damage.Protocol(),
         "hold": damage.Protocol(RATE, high, YEAR, RATE),
@@ -80,22 +82,25 @@ def recover(study, i):
     """Return each quantity's true value, and its posterior's median and 95% interval."""
     kind = "canadian" if study in CANADIAN_METHODS else "us" if study == "us" else "gamma"
     model, priors = TRUTHS[kind][i % 2], {}
+    fitting = MODELS[kind]._fitting()
+    if study in CANADIAN_METHODS:
+        fitting = fitting.configured({"canadian_method": study})
     groups = experiment(kind, model, i, (139, 300))
     if study in ("threshold", "flat"):
         flat = f"uniform(0, {gamma.weakest_break(groups)})"
         text = flat if study == "flat" else f"normal({model.tau_star}, 0.1)"
         priors = parse_priors({"gamma.tau_star": text}, {"gamma": ["tau_star"]})
-    true = predictions.quantities(kind, row(model), groups, 40)
+    true = predictions.quantities(fitting, row(model), groups, 40)
     fifth = true["strength_p05"][0]
     true["beta"] = betas(kind, row(model), fifth, 100_000)
     rng = np.random.default_rng([1, i])
     task = Task(groups, evidence.median_strength(groups), priors, 500, rng)
     try:
-        drawn = FITS[study](task)
+        drawn = fitting.fit(task)[0]
     except InputError as error:
         return {"error": str(error)}
-    found = assess.predicted(kind, drawn, task)
-    found["beta"] = betas(kind, assess.thinned(kind, drawn, 200), fifth, 2000)
+    found = assess.predicted(fitting, drawn, task)
+    found["beta"] = betas(kind, assess.thinned(fitting, drawn, 200), fifth, 2000)
     # A draw with no β lies far out on one side, but one cannot tell which.
     return {"unresolved": int(np.isnan(found["beta"]).sum())} | {
         name: [true[name][0], *np.nanquantile(found[name], [0.5, 0.025, 0.975])]

@@ -1,41 +1,22 @@
 #include <algorithm>
-#include <string>
 
 #include "common.hpp"
-#include "duramen/damage/fitting/likelihood.hpp"
+#include "duramen/damage/canadian/fitting.hpp"
+#include "duramen/damage/gamma/fitting.hpp"
+#include "duramen/damage/us/fitting.hpp"
 
 namespace duramen::bindings {
 namespace {
 
 using namespace damage::fitting;
 
-Family family_of(const std::string& model, const Array& theta, double standard_rate,
-                 const Array& rule, double tolerance) {
-    require(theta.ndim() == 2, "theta must have a row per parameter set");
-    const std::size_t width = extent(theta, 1);
-    if (model == "us") {
-        require(width == 4, "the US model has four parameters");
-        return {Kind::us, width, standard_rate, {}};
-    }
-    require(model == "gamma" || model == "canadian", "unknown model");
-    if (model == "gamma") {
-        require(width >= 4 && width <= 10 && width % 2 == 0, "at most three breakpoints");
-        return {Kind::gamma, width, standard_rate, {}};
-    }
-    require(width == 10, "the Canadian model has ten parameters");
-    require(rule.ndim() == 2 && rule.shape(0) == 5 && extent(rule, 1) % simd::max_lanes == 0,
-            "the rule must have five rows of whole packs");
-    return {Kind::canadian, width, standard_rate, {rule.data(), extent(rule, 1), tolerance}};
-}
-
 // Parameter sets per work item: enough to pay for starting a thread.
-std::size_t block_size(const Family& family, std::size_t moments) {
-    return 1 + 4000 / (1 + moments * std::max<std::size_t>(family.rule.size, 1));
+std::size_t block_size(const Kernel& kernel, std::size_t moments) {
+    return 1 + 4000 / (1 + moments * kernel.cost);
 }
 
-Array distributions(const std::string& model, const Array& theta, double standard_rate,
-                    const Array& rule, double tolerance, const Array& moments, int threads) {
-    const Family family = family_of(model, theta, standard_rate, rule, tolerance);
+Array distributions(const Kernel& kernel, const Array& theta, const Array& moments, int threads) {
+    require(theta.ndim() == 2 && extent(theta, 1) == kernel.width, "theta has the wrong shape");
     const std::size_t sets = extent(theta, 0);
     require(moments.ndim() == 3 && moments.shape(2) == 5 &&
                 (moments.shape(0) == 1 || extent(moments, 0) == sets),
@@ -45,11 +26,11 @@ Array distributions(const std::string& model, const Array& theta, double standar
     const double *rows = theta.data(), *loads = moments.data();
     double* out = result.mutable_data();
     released(threads, [&](Team& team) {
-        parallel_blocks(team, sets, block_size(family, n), [&](std::size_t begin, std::size_t end) {
+        parallel_blocks(team, sets, block_size(kernel, n), [&](std::size_t begin, std::size_t end) {
             for (std::size_t k = begin; k < end; ++k) {
                 const Moments at(loads + k * stride, n);
                 Distribution d(at.size());
-                distribution(family, rows + k * family.width, at, d, team);
+                kernel.distribution(rows + k * kernel.width, at, d, team);
                 for (std::size_t i = 0; i < n; ++i) {
                     out[k * n + i] = d.cdf[at.slot[i]];
                     out[(sets + k) * n + i] = d.sf[at.slot[i]];
@@ -61,10 +42,9 @@ Array distributions(const std::string& model, const Array& theta, double standar
     return result;
 }
 
-Array log_likelihoods(const std::string& model, const Array& theta, double standard_rate,
-                      const Array& rule, double tolerance, const Array& moments, const Array& table,
-                      int threads) {
-    const Family family = family_of(model, theta, standard_rate, rule, tolerance);
+Array log_likelihoods(const Kernel& kernel, const Array& theta, const Array& moments,
+                      const Array& table, int threads) {
+    require(theta.ndim() == 2 && extent(theta, 1) == kernel.width, "theta has the wrong shape");
     require(moments.ndim() == 2 && moments.shape(1) == 5, "moments must have five columns");
     const Moments at(moments.data(), extent(moments, 0));
     require(table.ndim() == 2 && table.shape(1) == 3, "terms must have three columns");
@@ -80,12 +60,12 @@ Array log_likelihoods(const std::string& model, const Array& theta, double stand
     Array result = empty(extent(theta, 0));
     const double* rows = theta.data();
     double* out = result.mutable_data();
-    const std::size_t sets = size(result), block = block_size(family, at.slot.size());
+    const std::size_t sets = size(result), block = block_size(kernel, at.slot.size());
     released(threads, [&](Team& team) {
         parallel_blocks(team, sets, block, [&](std::size_t begin, std::size_t end) {
             Distribution d(at.size());
             for (std::size_t k = begin; k < end; ++k) {
-                distribution(family, rows + k * family.width, at, d, team);
+                kernel.distribution(rows + k * kernel.width, at, d, team);
                 out[k] = log_likelihood(terms, at, d);
             }
         });
@@ -93,8 +73,8 @@ Array log_likelihoods(const std::string& model, const Array& theta, double stand
     return result;
 }
 
-Array simulate(const Array& theta, double standard_rate, const Array& protocol, const Array& scores,
-               int threads) {
+Array simulate(const Array& theta, double reference_rate, const Array& protocol,
+               const Array& scores, int threads) {
     require(theta.ndim() == 2 && theta.shape(1) == 10, "theta must have ten columns");
     require(size(protocol) == 4, "a test has four settings");
     require(scores.ndim() == 3 && scores.shape(1) == 5 &&
@@ -112,7 +92,7 @@ Array simulate(const Array& theta, double standard_rate, const Array& protocol, 
         parallel_blocks(team, sets * parts, 8, [&](std::size_t begin, std::size_t end) {
             for (std::size_t item = begin; item < end; ++item) {
                 const std::size_t k = item / parts, first = item % parts * block;
-                canadian_times(rows + k * stride, standard_rate, test, z + 5 * n * k + first, n,
+                canadian_times(rows + k * stride, reference_rate, test, z + 5 * n * k + first, n,
                                std::min(block, n - first), out + n * k + first);
             }
         });
@@ -120,7 +100,7 @@ Array simulate(const Array& theta, double standard_rate, const Array& protocol, 
     return result;
 }
 
-Array simulate_random(const Array& theta, double standard_rate, const Array& protocol,
+Array simulate_random(const Array& theta, double reference_rate, const Array& protocol,
                       std::size_t n, std::uint64_t seed, int threads) {
     require(size(theta) == 10, "theta must have ten values");
     require(size(protocol) == 4, "a test has four settings");
@@ -128,17 +108,33 @@ Array simulate_random(const Array& theta, double standard_rate, const Array& pro
     Array result = empty(n);
     double* out = result.mutable_data();
     released(threads, [&](Team& team) {
-        simulate_canadian(row, standard_rate, {p[0], p[1], p[2], p[3]}, seed, n, out, team);
+        simulate_canadian(row, reference_rate, {p[0], p[1], p[2], p[3]}, seed, n, out, team);
     });
     return result;
+}
+
+GammaKernel gamma_kernel(std::size_t breakpoints) {
+    require(breakpoints <= 3, "at most three breakpoints");
+    return GammaKernel(breakpoints);
+}
+
+CanadianKernel canadian_kernel(double reference_rate, const Array& rule, double tolerance) {
+    require(rule.ndim() == 2 && rule.shape(0) == 5 && extent(rule, 1) % simd::max_lanes == 0,
+            "the rule must have five rows of whole packs");
+    return {reference_rate, {{rule.data(), rule.data() + size(rule)}, extent(rule, 1), tolerance}};
 }
 
 }  // namespace
 }  // namespace duramen::bindings
 
 DURAMEN_BINDINGS(calibrate, m) {
-    m.def("distributions", &duramen::bindings::distributions);
-    m.def("log_likelihoods", &duramen::bindings::log_likelihoods);
-    m.def("canadian_times", &duramen::bindings::simulate);
-    m.def("canadian_sample", &duramen::bindings::simulate_random);
+    using namespace duramen::bindings;
+    py::class_<Kernel>(m, "Kernel")
+        .def("distributions", &distributions)
+        .def("log_likelihoods", &log_likelihoods);
+    py::class_<UsKernel, Kernel>(m, "UsKernel").def(py::init());
+    py::class_<GammaKernel, Kernel>(m, "GammaKernel").def(py::init(&gamma_kernel));
+    py::class_<CanadianKernel, Kernel>(m, "CanadianKernel").def(py::init(&canadian_kernel));
+    m.def("canadian_times", &simulate);
+    m.def("canadian_sample", &simulate_random);
 }

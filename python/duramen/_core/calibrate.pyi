@@ -1,30 +1,23 @@
 from duramen._checks import Floats
 from numpy.typing import ArrayLike
 
-def distributions(
-    model: str,
-    theta: ArrayLike,
-    standard_rate: float,
-    rule: ArrayLike,
-    tolerance: float,
-    moments: ArrayLike,
-    threads: int,
-    /,
-) -> Floats: ...
-def log_likelihoods(
-    model: str,
-    theta: ArrayLike,
-    standard_rate: float,
-    rule: ArrayLike,
-    tolerance: float,
-    moments: ArrayLike,
-    terms: ArrayLike,
-    threads: int,
-    /,
-) -> Floats: ...
+class Kernel:
+    def distributions(self, theta: ArrayLike, moments: ArrayLike, threads: int, /) -> Floats: ...
+    def log_likelihoods(
+        self, theta: ArrayLike, moments: ArrayLike, terms: ArrayLike, threads: int, /
+    ) -> Floats: ...
+
+class UsKernel(Kernel): ...
+
+class GammaKernel(Kernel):
+    def __init__(self, breakpoints: int, /) -> None: ...
+
+class CanadianKernel(Kernel):
+    def __init__(self, reference_rate: float, rule: ArrayLike, tolerance: float, /) -> None: ...
+
 def canadian_times(
-    theta: ArrayLike, standard_rate: float, protocol: ArrayLike, scores: ArrayLike, threads: int, /
+    theta: ArrayLike, reference_rate: float, protocol: ArrayLike, scores: ArrayLike, threads: int, /
 ) -> Floats: ...
 def canadian_sample(
-    theta: ArrayLike, standard_rate: float, protocol: ArrayLike, n: int, seed: int, threads: int, /
+    theta: ArrayLike, reference_rate: float, protocol: ArrayLike, n: int, seed: int, threads: int, /
 ) -> Floats: ...

@@ -13,7 +13,7 @@ import numpy as np
 from duramen import _checks as check
 from duramen._checks import Floats
 from duramen.damage.model import Ensemble
-from duramen.damage.models import MODELS, check_draws, columns
+from duramen.damage.models import MODELS, check_draws, columns, columns_in
 from duramen.damage.pieces import STANDARD_RATE, checked_rate
 from duramen.errors import InputError
 from duramen.inference import Result
@@ -32,7 +32,7 @@ def _by_model(name: str, values: Any) -> dict[str, Any]:
 def _table(model: str, draws: Any) -> Floats:
     name = f"draws[{model!r}]"
     if isinstance(draws, Mapping) or hasattr(draws, "columns"):
-        names = columns(model, 10 if "a4" in draws or "t3" in draws else 0)
+        names = columns_in(model, draws)
         if missing := [column for column in names if column not in draws]:
             raise InputError(f"{name} has no column {missing[0]!r}")
         parts = [check.array(name, draws[column], finite=False) for column in names]

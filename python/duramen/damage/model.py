@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from duramen import _checks as check
 from duramen._checks import Floats
 from duramen.damage.pieces import STANDARD_RATE
 from duramen.errors import InputError
+
+if TYPE_CHECKING:
+    from duramen.damage.fitting.task import Fitting
 
 #: Names a cell of a table of draws, by its row and its column's name, for a message.
 Place = Callable[[int, str], str]
@@ -26,6 +29,8 @@ class Model:
     _key: ClassVar[str]
     _label: ClassVar[str]
     _ranges: ClassVar[dict[str, tuple[float, float]]]
+    #: The name and the width of the headerless file, in psi, in which Yang (2025) publishes draws.
+    _published: ClassVar[tuple[str, int] | None] = None
 
     def __post_init__(self) -> None:
         given = {
@@ -48,6 +53,16 @@ class Model:
     @classmethod
     def _from_row(cls, row: Floats, reference_rate: float) -> Model:
         return cls(*row)
+
+    @classmethod
+    def _from_published(cls, draws: Floats, psi: float) -> Floats:
+        """Return that file's rows as a table of draws. A psi is `psi` MPa."""
+        raise NotImplementedError
+
+    @classmethod
+    def _fitting(cls) -> Fitting:
+        """Return how the model is fitted. That needs SciPy, so it is imported only here."""
+        raise NotImplementedError
 
     @classmethod
     def _check(cls, draws: Floats, place: Place) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen.damage.calibration import MAX_DRAWS, Calibration
-from duramen.damage.models import MODELS, check_draws, columns
+from duramen.damage.models import MODELS, check_draws, columns, columns_in
 from duramen.errors import InputError, warn
 from duramen.io.reader import read_bytes, read_table
 from duramen.io.results import check_format, format_csv, format_json
@@ -19,9 +19,7 @@ from duramen.io.text import decode
 from duramen.io.units import known_unit, stress_unit, to_mpa
 
 ALL_FILES = (*(f"draws_{model}.csv" for model in MODELS), "bic.csv", "calibration.json")
-# The names under which Yang (2025) publishes the headerless draws, and their median strength.
-_AUTHORS_FILES = {"us_theta.csv": "us", "can_theta.csv": "canadian"}
-_AUTHORS_TAU_M_PSI = 6467.75
+_AUTHORS_FILES = {kind._published[0]: model for model, kind in MODELS.items() if kind._published}
 _KEYS = ("characteristic_strength", "provenance", "warnings")
 _HEAD = ("format_version", "kind", "duramen_version")
 
@@ -58,7 +56,7 @@ def find_files(folder: str | os.PathLike[str]) -> dict[str, Path]:
 
 def _authors_draws(model: str, table: Table, units: str | None) -> Floats:
     """Convert a headerless file in psi."""
-    width = {"us": 3, "canadian": 10}.get(model)
+    _, width = MODELS[model]._published or ("", None)
     if width is None or units != "psi":
         hint = ", or give --units psi if it is the authors' file in psi" if width else ""
         names = ",".join(columns(model))
@@ -69,12 +67,7 @@ def _authors_draws(model: str, table: Table, units: str | None) -> Floats:
             f"has {width}"
         )
     draws = np.column_stack([table.numbers(name) for name in table.columns])
-    if model == "us":
-        tau_m = np.full(len(draws), to_mpa(_AUTHORS_TAU_M_PSI, "psi"))
-        return np.column_stack([draws * [1, _AUTHORS_TAU_M_PSI, 1], tau_m])
-    # a and c multiply a stress, so they grow as the stress's number shrinks.
-    draws[:, [0, 4]] -= np.log(to_mpa(1, "psi"))
-    return draws
+    return MODELS[model]._from_published(draws, float(to_mpa(1, "psi")))
 
 
 def _draws(model: str, table: Table, units: str | None) -> Floats:
@@ -86,7 +79,7 @@ def _draws(model: str, table: Table, units: str | None) -> Floats:
         for name, unit in table.units.items():
             if stress_unit(unit) not in (None, "MPa"):
                 raise InputError(f"{table.source}: column {name!r} is in {unit}; draws are in MPa")
-        names = columns(model, 10 if table.find("a4", "t3") else 0)
+        names = columns_in(model, table)
         draws = np.column_stack([table.numbers(name) for name in names])
     check_draws(model, draws, lambda row, column: f"{table.where(row)}: {column}")
     return draws

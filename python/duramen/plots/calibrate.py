@@ -52,7 +52,7 @@ def _panel(axes: Axes, calibration: FittedCalibration, group: Group, phase: int)
     x = (times - origin) * rate
     rng = np.random.default_rng(0)
     for model in calibration.models:
-        cdf = predictions.broken_by(model, calibration._some_draws(model, 125), group, times)
+        cdf = predictions.broken_by(*calibration._some_draws(model, 125), group, times)
         # The band is for the observed curve itself, so it includes the luck of the sample.
         shares = rng.binomial(len(group), np.tile(cdf, (100, 1))) / len(group)
         _band(axes, model, x, cdf.mean(0), *np.quantile(shares, [0.025, 0.975], axis=0))

@@ -8,10 +8,10 @@ from duramen.reports.report import Chart, Report, ResultTable
 # The report of a subject is the function NAME in the module _NAME. It loads on first use, so that
 # a command pays only for its own. A new one takes a line here and, for type checkers, one below.
 _SUBJECTS: list[str] = [
-    # name,
+    "calibration",
 ]
 if TYPE_CHECKING:
-    pass  # from duramen.reports._name import name as name
+    from duramen.reports._calibration import calibration as calibration
 
 __all__ = ["Chart", "Report", "ResultTable"]
 __all__ += _SUBJECTS

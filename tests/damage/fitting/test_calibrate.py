@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from damage.fitting.cases import CANADIAN, GAMMA, HOLD, RAMP, RATE, RELOAD, US, YEAR, experiment
 from duramen import DuramenWarning, InputError, damage, loads, reliability
-from duramen.damage.fitting import canadian, evidence, predictions, sampler, summaries
+from duramen.damage.fitting import evidence, predictions, sampler
 from duramen.damage.fitting.task import Task
+from duramen.damage.models.canadian import posterior as canadian
+from duramen.damage.models.canadian import summaries
 from duramen.inference.priors import Priors
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -28,9 +30,9 @@ def hasty(monkeypatch):
 
 
 def assert_recovers(fitted, model, widths=1.0):
-    ((kind, fit),) = fitted.fits.items()
-    theta = np.array([[x for x in dataclasses.astuple(model) if x is not None]])
-    for name, true in predictions.quantities(kind, theta, fitted.groups, 40).items():
+    (fit,) = fitted.fits.values()
+    theta = model._row()[None]
+    for name, true in predictions.quantities(model._fitting(), theta, fitted.groups, 40).items():
         median, low, high = fit.predictions[name]
         assert abs(median - true[0]) < widths * (high - low) < 0.7 * true[0], name
     assert fit.loglik > damage.log_likelihood(model, fitted.groups) - 2
@@ -55,7 +57,7 @@ def test_chains_weigh_two_modes_by_the_precise_likelihood_not_the_rough_one():
         return loglik
 
     priors = Priors.of("", dict.fromkeys("xy", "uniform(-8, 8)"), {})
-    posterior = sampler.Posterior(Plain(), priors, modes(0.25), modes(0.6), 4)
+    posterior = sampler.Landscape(Plain(), priors, modes(0.25), modes(0.6), 4)
     x, y = sampler.sample(posterior, Task((), 1, {}, 500, np.random.default_rng(1))).T
     assert (x > 0).mean() == pytest.approx(0.25, abs=0.05)
     assert_allclose([np.abs(x).std(), (y - 0.1 * x**2).std()], [0.3, 0.1], rtol=0.08)

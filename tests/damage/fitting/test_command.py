@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from damage.fitting.cases import HOLD, LEVEL, RAMP, RATE, RELOAD, US, YEAR, experiment
 from duramen import DuramenWarning, InputError, cli, damage, io
-from duramen.damage.fitting import us
+from duramen.damage.models.us import fitting as us
 from numpy.testing import assert_allclose, assert_array_equal
 
 GROUPS = experiment(US)
@@ -116,7 +116,7 @@ def test_from_failure_times_to_curves_and_a_failed_run_spoils_nothing(capsys, mo
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(us, "maximise", interrupt)
+    monkeypatch.setattr(us, "_maximise", interrupt)
     assert cli.main(args) == 130
     assert contents() == before
 

@@ -15,8 +15,11 @@ from damage.fitting.cases import (
     experiment,
 )
 from duramen import damage, io, loads
-from duramen.damage.fitting import canadian, gamma, predictions
-from duramen.damage.fitting.likelihood import Likelihood, Record, canadian_times, condense
+from duramen.damage.fitting import predictions
+from duramen.damage.fitting.likelihood import Likelihood, Record, condense
+from duramen.damage.models.canadian import posterior as canadian
+from duramen.damage.models.canadian.simulation import failure_times
+from duramen.damage.models.gamma import fitting as gamma
 from duramen.inference.priors import Prior, Priors
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -95,7 +98,7 @@ def test_canadian_simulator_agrees_with_stepping_piece_by_piece(model, protocol)
         log_a, np.exp(log_b), log_c, np.exp(log_n), 1 / (1 + np.exp(-logit))
     )
     found, expected = (
-        canadian_times(theta, protocol, scores)[0],
+        failure_times(theta, protocol, scores)[0],
         pieces.time_to_failure(history(protocol)),
     )
     origin = np.where(expected > (protocol.end or 0), protocol.end or 0, 0)
@@ -133,9 +136,9 @@ def test_coarse_integrals_cannot_be_fooled_by_a_small_sigma_a():
     theta, groups = np.array([dataclasses.astuple(CANADIAN)]), []
     for protocol, n, seed in (RAMP, 139, 1), (damage.Protocol(RATE, 31.03, YEAR, RATE), 300, 101):
         scores = np.random.default_rng(seed).standard_normal((1, 5, n))
-        groups.append(damage.Group(protocol, canadian_times(theta, protocol, scores)[0]))
+        groups.append(damage.Group(protocol, failure_times(theta, protocol, scores)[0]))
     spiky = damage.Canadian(-2.12, 0.04, 4.24, 0.88, -10.71, 0.24, -1.01, 0.06, 1.13, 0.49)
-    rough = Likelihood("canadian", Record.of(groups, canadian._ROUGH), 32, 0.5)
+    rough = Likelihood(CANADIAN._fitting(), Record.of(groups, canadian._ROUGH), 32, 0.5)
     found = rough(np.array([dataclasses.astuple(model) for model in (CANADIAN, spiky)]))
     assert found[0] == pytest.approx(damage.log_likelihood(CANADIAN, groups), abs=0.5)
     assert found[1] == pytest.approx(damage.log_likelihood(spiky, groups), abs=6)
@@ -176,7 +179,9 @@ def test_priors_are_the_distributions_they_name(text, known):
 
 def test_breaking_stress_breaks_that_share():
     theta = np.array([dataclasses.astuple(CANADIAN)])
-    stress = predictions.breaking_stress("canadian", theta, np.array([0.3]), np.array([1e3]), 40)
+    stress = predictions.breaking_stress(
+        CANADIAN._fitting(), theta, np.array([0.3]), np.array([1e3]), 40
+    )
     found = damage.failure_probability(CANADIAN, damage.Protocol(RATE, stress[0, 0], 1e3), [1e3])
     assert_allclose(found, 0.3, atol=0.002)
 

@@ -5,20 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.damage.fitting import gamma, predictions
+from duramen.damage.fitting import predictions
 from duramen.damage.fitting.results import ModelFit
-from duramen.damage.fitting.task import Maximum, Sample, Task
-from duramen.damage.models import LABELS
+from duramen.damage.fitting.task import WEAK, Fitting, Maximum, Sample, Task
 from duramen.inference import diagnostics
 from duramen.inference.posterior import ESS_LIMIT, RHAT_LIMIT
 
-#: Above this share of its prior's width, a parameter counts as weakly identified.
-WEAK = 0.5
 _PREDICTED_LENGTH = 120
-
-
-def bic(maximum: Maximum, task: Task) -> float:
-    return float(len(maximum.theta) * np.log(task.pieces) - 2 * maximum.loglik)
 
 
 def _rows(drawn: Sample, chains: Floats) -> Floats:
@@ -26,29 +19,23 @@ def _rows(drawn: Sample, chains: Floats) -> Floats:
     return np.hstack([theta, np.tile(drawn.fixed, (len(theta), 1))])
 
 
-def thinned(model: str, drawn: Sample, count: int) -> Floats:
+def thinned(fitting: Fitting, drawn: Sample, count: int) -> Floats:
     """Return `count` evenly spaced draws, with the columns that a calibration stores."""
     theta = _rows(drawn, drawn.chains)
     theta = theta[np.linspace(0, len(theta) - 1, count).astype(int)]
-    return gamma.stored(theta) if model == "gamma" else theta
+    return fitting.stored(theta)
 
 
-def predicted(model: str, drawn: Sample, task: Task) -> dict[str, Floats]:
+def predicted(fitting: Fitting, drawn: Sample, task: Task) -> dict[str, Floats]:
     """Return the chains of each prediction."""
     chains = drawn.chains[:, :: max(drawn.chains.shape[1] // _PREDICTED_LENGTH, 1)]
     theta = _rows(drawn, chains)
-    found = predictions.quantities(model, theta, task.groups, task.strength, task.threads)
+    found = predictions.quantities(fitting, theta, task.groups, task.strength, task.threads)
     return {name: x.reshape(chains.shape[:2]) for name, x in found.items()}
 
 
-def _prior_share(model: str, drawn: Sample, task: Task) -> Floats:
-    prior = drawn.priors.sample(4000, task.rng)
-    if model == "gamma":
-        # tau* is held within this range, so a prior gains no width from what lies outside it.
-        inside = (prior[:, -2] >= 0) & (prior[:, -2] < gamma.weakest_break(task.groups))
-        if inside.any():
-            prior[:, -2] = np.resize(prior[inside, -2], len(prior))
-        prior = gamma.in_order(prior)
+def _prior_share(fitting: Fitting, drawn: Sample, task: Task) -> Floats:
+    prior = fitting.prior_draws(drawn.priors, 4000, task)
     ends = np.array(
         [np.quantile(prior, [0.1, 0.9], axis=0), np.quantile(drawn.chains, [0.1, 0.9], axis=(0, 1))]
     )
@@ -59,10 +46,10 @@ def _prior_share(model: str, drawn: Sample, task: Task) -> Floats:
     return np.asarray(after / np.maximum(before, 1e-300))
 
 
-def assess(model: str, drawn: Sample, maximum: Maximum, task: Task) -> ModelFit:
+def assess(fitting: Fitting, drawn: Sample, maximum: Maximum, task: Task) -> ModelFit:
     names = list(drawn.priors.by_name)
     chains = dict(zip(names, np.moveaxis(drawn.chains, 2, 0), strict=True))
-    derived = predicted(model, drawn, task)
+    derived = predicted(fitting, drawn, task)
     rhat = {name: diagnostics.rhat(x) for name, x in (chains | derived).items()}
     ess = {name: diagnostics.ess(x) for name, x in (chains | derived).items()}
 
@@ -79,19 +66,8 @@ def assess(model: str, drawn: Sample, maximum: Maximum, task: Task) -> ModelFit:
             f"the effective sample size is under {ESS_LIMIT} for {', '.join(few)}; "
             "ask for more draws"
         )
-    shares = dict(zip(names, _prior_share(model, drawn, task).tolist(), strict=True))
-    notes = list(faults)
-    if model == "canadian":
-        weak = ", ".join(name for name in names if shares[name] > WEAK) or "some of them"
-        notes.append(
-            f"its ten parameters are only weakly identified by these tests, and the priors carry "
-            f"{weak}; rely on its predictions, not on single parameters"
-        )
-    if model == "gamma" and shares["tau_star"] > WEAK:
-        notes.append(
-            "these tests say little about the threshold tau_star, so its prior carries it; the "
-            "reliability index rises steeply with it, so rely on the band, not on the mean"
-        )
+    shares = dict(zip(names, _prior_share(fitting, drawn, task).tolist(), strict=True))
+    notes = faults + fitting.remarks([name for name in names if shares[name] > WEAK])
     theta = _rows(drawn, drawn.chains)
     some = theta[:: len(theta) // 40]
     return ModelFit(
@@ -99,11 +75,11 @@ def assess(model: str, drawn: Sample, maximum: Maximum, task: Task) -> ModelFit:
         cov=np.cov(theta[:, : len(names)].T),
         loglik=maximum.loglik,
         converged=not faults,
-        warnings=tuple(f"{LABELS[model]} model: {note}" for note in notes),
-        model=model,
+        warnings=tuple(f"{fitting.kind._label} model: {note}" for note in notes),
+        model=fitting.kind._key,
         method=drawn.method,
         maximum=dict(zip(names, maximum.theta.tolist(), strict=True)),
-        bic=bic(maximum, task),
+        bic=maximum.bic(task.pieces),
         predictions={
             name: tuple(np.quantile(x, [0.5, 0.025, 0.975]).tolist()) for name, x in derived.items()
         },
@@ -111,6 +87,6 @@ def assess(model: str, drawn: Sample, maximum: Maximum, task: Task) -> ModelFit:
         ess=ess,
         priors={name: str(prior) for name, prior in drawn.priors.by_name.items()},
         prior_share=shares,
-        misfit={g.name: predictions.misfit(model, some, g, task.threads) for g in task.groups},
+        misfit={g.name: predictions.misfit(fitting, some, g, task.threads) for g in task.groups},
         _chains=chains,
     )

@@ -4,30 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from duramen import _checks
 from duramen._checks import Seed
-from duramen.damage.fitting import assess, canadian, evidence, gamma, summaries, us
+from duramen.damage.fitting import assess, evidence
 from duramen.damage.fitting.groups import Group, check_groups
 from duramen.damage.fitting.results import FittedCalibration, ModelFit
-from duramen.damage.fitting.task import Maximum, Sample, Task
+from duramen.damage.fitting.task import Task
 from duramen.damage.models import LABELS, MODELS
 from duramen.errors import InputError, warn
 from duramen.inference.priors import parse_priors
 from duramen.inference.spread import Progress
 
 MAX_PIECES, MAX_GROUPS, MAX_DRAWS = 100_000, 100, 20_000
-CANADIAN_METHODS: dict[str, Callable[[Task], Sample]] = {
-    "likelihood": canadian.sample,
-    "abc": summaries.abc,
-    "setel": summaries.setel,
-}
-# Roughly what each model costs, for the progress bar.
-_EFFORT = {"us": 20, "canadian": 780, "gamma": 200}
 
 
 def calibrate(
@@ -87,25 +79,23 @@ def calibrate(
         the units look wrong, or the tests say nothing about long durations.
     """
     tests = _named(check_groups(groups))
-    chosen = _models(models)
-    method = _checks.choice("canadian_method", canadian_method, CANADIAN_METHODS)
-    counts = _breakpoints(breakpoints)
-    known = {
-        "us": us.PRIORS,
-        "canadian": canadian.PRIORS,
-        "gamma": gamma.default_priors(max(counts), 1, 1),
+    options = {
+        "canadian_method": canadian_method,
+        "breakpoints": breakpoints,
+        "median_strength": _strength("median_strength", median_strength),
     }
-    given = parse_priors(priors, {model: list(known[model]) for model in chosen})
+    known = {name: kind._fitting().configured(options) for name, kind in MODELS.items()}
+    chosen = {name: known[name] for name in _models(models)}
+    given = parse_priors(priors, {name: fitting.names() for name, fitting in chosen.items()})
     draws = _checks.count("draws", draws, at_least=2, at_most=MAX_DRAWS)
     fifth = _strength("characteristic_strength", characteristic_strength)
-    tau_m = _strength("median_strength", median_strength)
     key, threads = _checks.seed(seed), _checks.threads(threads)
     if progress is not None and not callable(progress):
         raise InputError("progress must be a function of (done, total)")
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError("executor must be a concurrent.futures.Executor")
-    if "canadian" in chosen and method != "likelihood":
-        summaries.check(tests, method)
+    for fitting in chosen.values():
+        fitting.check(tests)
     notes = evidence.review(tests)
     typical, measured = evidence.median_strength(tests), evidence.short_term_quantile(tests, 0.05)
     if fifth and not 0.1 * typical < fifth < typical:
@@ -115,20 +105,19 @@ def calibrate(
         )
     warn(*notes)
 
-    fits, tables, total, done = {}, {}, sum(_EFFORT[model] for model in chosen), 0
-    for model in chosen:
+    fits, tables, total, done = {}, {}, sum(f.effort for f in chosen.values()), 0
+    for model, fitting in chosen.items():
         rng = np.random.default_rng([key, list(MODELS).index(model)])
-        advance = _stage(progress, done, _EFFORT[model], total)
-        strength = tau_m if tau_m and model == "us" else typical
-        task = Task(tests, strength, given, draws, rng, threads, executor, advance)
+        advance = _stage(progress, done, fitting.effort, total)
+        task = Task(tests, typical, given, draws, rng, threads, executor, advance)
         advance(0)
         try:
-            drawn, maximum = _fit(model, task, method, counts)
+            drawn, maximum = fitting.fit(task)
         except InputError as error:
             raise InputError(f"{LABELS[model]} model: {error}") from None
-        fits[model] = assess.assess(model, drawn, maximum, task)
-        tables[model] = assess.thinned(model, drawn, draws)
-        done += _EFFORT[model]
+        fits[model] = assess.assess(fitting, drawn, maximum, task)
+        tables[model] = assess.thinned(fitting, drawn, draws)
+        done += fitting.effort
     _stage(progress, done, 0, total)(1)
 
     later = [note for fit in fits.values() for note in fit.warnings] + _misfits(tests, fits)
@@ -152,22 +141,6 @@ def calibrate(
         fits=fits,
         groups=tests,
     )
-
-
-def _fit(model: str, task: Task, method: str, counts: Sequence[int]) -> tuple[Sample, Maximum]:
-    if model == "us":
-        drawn = us.sample(task)
-        return drawn, us.maximise(task, drawn)
-    if model == "canadian":
-        drawn = CANADIAN_METHODS[method](task)
-        task.advance(0.8)
-        return drawn, canadian.maximise(task, drawn if method == "likelihood" else None)
-    found = []
-    for i, count in enumerate(counts):
-        task.advance(i / len(counts))
-        drawn = gamma.sample(replace(task, advance=lambda _: None) if counts[1:] else task, count)
-        found.append((drawn, gamma.maximise(task, drawn)))
-    return min(found, key=lambda pair: assess.bic(pair[1], task))
 
 
 def _stage(progress: Progress | None, done: int, size: int, total: int) -> Callable[[float], None]:
@@ -198,15 +171,6 @@ def _models(models: Any) -> list[str]:
     if not (names := [_checks.choice("model", name, MODELS) for name in listed]):
         raise InputError(f"models is empty; choose from {', '.join(MODELS)}")
     return [model for model in MODELS if model in names]
-
-
-def _breakpoints(value: Any) -> list[int]:
-    if isinstance(value, str) and value == "bic":
-        return list(range(gamma.MAX_BREAKPOINTS + 1))
-    try:
-        return [_checks.count("breakpoints", value, at_least=0, at_most=gamma.MAX_BREAKPOINTS)]
-    except InputError:
-        raise InputError(f"breakpoints must be 0, 1, 2, 3 or 'bic', not {value!r:.60}") from None
 
 
 def _strength(name: str, value: Any) -> float | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from duramen import _checks
 from duramen._checks import Floats, Seed
-from duramen.damage import US, Canadian, GammaProcess
 from duramen.damage.fitting.groups import (
     IMPOSSIBLE_STRESS,
     MAX_PIECES,
@@ -21,35 +21,26 @@ from duramen.damage.fitting.groups import (
     moments,
     phase_ends,
 )
-from duramen.damage.fitting.likelihood import Likelihood, Record, canadian_sample, distributions
+from duramen.damage.fitting.likelihood import Likelihood, Record, distributions
+from duramen.damage.fitting.task import Fitting
+from duramen.damage.model import Model
 from duramen.damage.models import MODELS
+from duramen.damage.pieces import STANDARD_RATE
 from duramen.errors import InputError, warn
 from duramen.loads.history import History
 
-Model = US | Canadian | GammaProcess
 
-
-def kernel_rows(model: str, draws: Floats) -> Floats:
-    """Return a calibration's draws with their columns in the kernels' order."""
-    third = model == "gamma" and draws.shape[1] == 10
-    return draws[:, [0, 1, 2, 3, 8, 4, 5, 9, 6, 7]] if third else draws
-
-
-def _row(model: Any) -> tuple[str, Floats]:
-    for key, kind in MODELS.items():
-        if isinstance(model, kind):
-            return key, kernel_rows(key, model._row()[None])
-    raise InputError(f"model must be a US, Canadian or GammaProcess, not {type(model).__name__}")
-
-
-def _smooth_row(model: Any) -> tuple[str, Floats]:
-    """As `_row`, for a model whose failure time must have a density."""
-    for spread in ("w", "sigma_a"):
-        if getattr(model, spread, 1) == 0:
-            raise InputError(f"{spread} must be positive here; use simulate_test instead")
-    if isinstance(model, Canadian) and model.sigma_s0 > 30 * model.sigma_a:
-        warn("sigma_a is so small beside sigma_s0 that the integral over pieces is coarse")
-    return _row(model)
+def _row(model: Any, *, smooth: bool = True) -> tuple[Fitting, Floats]:
+    """Return a model's fitting and its `theta`. If `smooth`, it must have a density."""
+    if not (isinstance(model, Model) and model._key in MODELS):
+        raise InputError(
+            f"model must be a US, Canadian or GammaProcess, not {type(model).__name__}"
+        )
+    rate = getattr(model, "reference_rate", None) or STANDARD_RATE
+    fitting = replace(model._fitting(), reference_rate=rate)
+    if smooth:
+        fitting.check_density(model)
+    return fitting, fitting.restored(model._row()[None])
 
 
 def failure_probability(model: Model, protocol: Protocol, times: ArrayLike) -> Floats:
@@ -70,11 +61,11 @@ def failure_probability(model: Model, protocol: Protocol, times: ArrayLike) -> F
     ndarray
         One probability for each time.
     """
-    key, theta = _smooth_row(model)
+    fitting, theta = _row(model)
     t = _checks.array("times", times, min_size=0, max_size=MAX_PIECES)
     _checks.each("times", t, (t >= 0) & (t <= 1e12), "between 0 and 1e12 hours")
     distinct, where = np.unique(np.maximum(t, 1e-100), return_inverse=True)
-    cdf = distributions(key, theta, moments(check_protocol(protocol), distinct))[0, 0]
+    cdf = distributions(fitting, theta, moments(check_protocol(protocol), distinct))[0, 0]
     if not np.isfinite(cdf).all():
         raise InputError("the model's parameters are too extreme for this test")
     return np.where(t > 0, np.clip(cdf[where], 0, 1), 0.0)
@@ -96,8 +87,8 @@ def log_likelihood(model: Model, groups: Group | Iterable[Group]) -> float:
     float
         Minus infinity if the model rules out what was observed.
     """
-    key, theta = _smooth_row(model)
-    return float(Likelihood(key, Record.of(check_groups(groups)))(theta)[0])
+    fitting, theta = _row(model)
+    return float(Likelihood(fitting, Record.of(check_groups(groups)))(theta)[0])
 
 
 def _history(protocol: Protocol, top: float) -> History:
@@ -142,14 +133,11 @@ def simulate_test(
         Survivors of a hold with no reload are censored at its end. So is a piece that still
         stands at 1,000 MPa, with a warning.
     """
-    key, theta = _row(model)
+    fitting, _ = _row(model, smooth=False)
     n, threads = _checks.count("pieces", pieces, at_most=MAX_PIECES), _checks.threads(threads)
     step = _checks.number("resolution", resolution, at_least=0, at_most=1e12)
     history = _history(check_protocol(protocol), 0.999 * IMPOSSIBLE_STRESS)
-    if key == "canadian":
-        times = canadian_sample(theta, protocol, n, _checks.seed(seed), threads)
-    else:
-        times = model.sample(n, seed).time_to_failure(history, threads=threads)
+    times = fitting.simulate(model, protocol, history, n, seed, threads)
     if np.isnan(times).any():
         raise InputError("the model's parameters are too extreme for this test")
     censored = times > history.duration

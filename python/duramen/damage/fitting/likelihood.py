@@ -1,16 +1,14 @@
-"""Test results in the kernels' terms, and the three models' likelihoods of them."""
+"""Test results in the kernels' terms, and a model's likelihood of them."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from duramen._checks import Floats
-from duramen._core import calibrate as core
 from duramen.damage.fitting.groups import (
     HOLD,
     RAMP,
@@ -21,47 +19,11 @@ from duramen.damage.fitting.groups import (
     phase_ends,
     phases,
 )
-from duramen.damage.pieces import STANDARD_RATE
+from duramen.damage.fitting.task import PRECISE, Fitting
 
-#: Points of the Canadian integration rule behind every reported figure.
-PRECISE = 8192
 #: For each phase, a panel's width in log time and its number of nodes; see `condense`.
 #: A width of zero keeps every time.
 Panels = tuple[tuple[float, int], tuple[float, int], tuple[float, int]]
-
-
-# Lattice generators for log b, log c, log n and logit sigma_0. They were chosen one component
-# at a time to minimise the worst-case error, with weights 0.3, 0.15, 0.7 and 1.
-_GENERATORS = {
-    32: (9, 5, 7, 1),
-    64: (15, 23, 27, 1),
-    128: (53, 39, 47, 1),
-    256: (47, 97, 75, 1),
-    512: (115, 193, 149, 1),
-    1024: (157, 385, 283, 1),
-    2048: (549, 207, 791, 1),
-    4096: (1741, 1449, 1557, 1),
-    8192: (1857, 665, 3455, 1),
-}
-
-
-@cache
-def rule(points: int) -> Floats:
-    """Return four rows of normal scores and one of weights, which integrate over four effects.
-
-    The lattice is spread wider than the normal and weighted back, because the earliest failures
-    come from the tails. Its mean and covariance are exact.
-    """
-    from scipy.special import ndtri
-
-    x = ndtri(np.outer(_GENERATORS[points], np.arange(points) + 0.5) / points % 1)
-    z = x * np.array([1.2, 1.0, 1.5, 1.2] if points < 512 else [1.3, 1.2, 1.5, 1.5])[:, None]
-    weights = np.exp(0.5 * (x**2 - z**2).sum(0))
-    weights /= weights.sum()
-    # The most important effect goes first, and is only rescaled.
-    z = z[::-1]
-    z = np.linalg.solve(np.linalg.cholesky(z * weights @ z.T), z)[::-1]
-    return np.vstack([z, weights])
 
 
 def condense(x: Floats, width: float, nodes: int, graded: bool = False) -> tuple[Floats, Floats]:
@@ -169,11 +131,11 @@ def _edges(protocol: Protocol, times: Floats) -> Floats:
 class Likelihood:
     """A model's log-likelihood for each row of parameters, in the kernel's order.
 
-    `points` and `tolerance` set the precision of the Canadian integral; a row that makes it hard
+    `points` and `tolerance` set the precision of its integral, if any; a row that makes it hard
     gets more points. `fixed` holds the last parameters, if the rows leave them out.
     """
 
-    model: str
+    fitting: Fitting
     record: Record
     points: int = PRECISE
     tolerance: float = 1e-7
@@ -182,70 +144,27 @@ class Likelihood:
     def __call__(self, theta: Floats, threads: int = 1) -> Floats:
         if self.fixed:
             theta = np.hstack([theta, np.tile(self.fixed, (len(theta), 1))])
-        if self.model != "canadian":
-            return self._on(self.points, theta, threads)
-        needed, values = _points_needed(theta, self.points), np.empty(len(theta))
+        needed, values = self.fitting.points_needed(theta, self.points), np.empty(len(theta))
         for points in set(needed.tolist()):
             values[needed == points] = self._on(points, theta[needed == points], threads)
         return values
 
     def _on(self, points: int, theta: Floats, threads: int) -> Floats:
-        record, nodes = self.record, _nodes(self.model, points)
+        record = self.record
         # The difference over an interval magnifies the error of its ends.
         tolerance = max(self.tolerance * min(1, 20 * record.narrowest), 1e-9)
-        return record.constant + core.log_likelihoods(
-            self.model,
-            theta,
-            STANDARD_RATE,
-            nodes,
-            tolerance,
-            record.moments,
-            record.terms,
-            threads,
+        kernel = self.fitting.kernel(theta.shape[1], points, tolerance)
+        return record.constant + kernel.log_likelihoods(
+            theta, record.moments, record.terms, threads
         )
 
 
-def _points_needed(theta: Floats, least: int) -> Floats:
-    """Return the size of rule for each row of Canadian parameters.
-
-    The density is a sum of bumps, one for each point, as wide as sigma_a. Where the other effects
-    scatter them further than that, a small rule leaves spikes, and a search would fit the data
-    with those.
-    """
-    mu_a, sigma_a, mu_b, sigma_b, mu_c, sigma_c, mu_n, sigma_n, _, sigma_s0 = theta.T
-    with np.errstate(all="ignore"):
-        by_b = sigma_b * (np.log(STANDARD_RATE) + mu_b + mu_a) * np.exp(-mu_b)
-        by_q = np.minimum(0.05 * np.exp(mu_n) * np.hypot(sigma_n * mu_c, sigma_c), 0.5)
-        needed = 3 * np.sqrt(least) * (sigma_s0**2 + by_b**2 + by_q**2) / sigma_a**2
-    return (2 ** np.ceil(np.log2(np.fmin(np.fmax(needed, least), PRECISE)))).astype(int)
-
-
 def distributions(
-    model: str, theta: Floats, rows: Floats, points: int = PRECISE, threads: int = 1
+    fitting: Fitting, theta: Floats, rows: Floats, points: int = PRECISE, threads: int = 1
 ) -> Floats:
     """Return P(failed), P(not failed) and the density per hour: (3, parameter sets, moments).
 
     `rows` holds moments for all parameter sets (n x 5), or for each (sets x n x 5).
     """
-    nodes, tolerance = _nodes(model, points), 1e-7 if points == PRECISE else 1e-2
-    rows = rows if rows.ndim == 3 else rows[None]
-    kernel = core.distributions
-    return kernel(model, theta, STANDARD_RATE, nodes, tolerance, rows, threads)
-
-
-def canadian_times(theta: Floats, protocol: Protocol, scores: Floats, threads: int = 1) -> Floats:
-    """Return failure times (sets, n) for normal scores (sets, 5, n); infinity for a survivor."""
-    return core.canadian_times(theta, STANDARD_RATE, _settings(protocol), scores, threads)
-
-
-def canadian_sample(theta: Floats, protocol: Protocol, n: int, seed: int, threads: int) -> Floats:
-    """As `canadian_times`, for `n` random pieces under one set of parameters."""
-    return core.canadian_sample(theta, STANDARD_RATE, _settings(protocol), n, seed, threads)
-
-
-def _settings(protocol: Protocol) -> list[float]:
-    return [protocol.rate, protocol.level or np.inf, protocol.end or 0, protocol.reload_rate or 0]
-
-
-def _nodes(model: str, points: int) -> Floats:
-    return rule(points) if model == "canadian" else np.empty(0)
+    kernel = fitting.kernel(theta.shape[1], points, 1e-7 if points == PRECISE else 1e-2)
+    return kernel.distributions(theta, rows if rows.ndim == 3 else rows[None], threads)

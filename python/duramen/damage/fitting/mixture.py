@@ -99,7 +99,7 @@ class Mixture:
         chi2 = rng.chisquare(np.where(fresh, _DEGREES, _DEGREES + d))
         noise = rng.standard_normal((count, n, d)) * (STEPS[kinds] / np.sqrt(chi2))[..., None]
         gumbel = rng.gumbel(size=(count, len(self.means), n))
-        hurdles = -rng.standard_exponential((count, n))
+        log_uniform = -rng.standard_exponential((count, n))
         accepted, rows = np.empty((count, n), bool), np.arange(n)
 
         distances = self.distances(x)
@@ -114,7 +114,7 @@ class Mixture:
             new_parts, new_distances = evaluate(new), self.distances(new)
             new_terms = self._terms(new_distances)
             new_ratio = new_parts @ powers - np.logaddexp.reduce(new_terms)
-            take = accepted[i] = new_ratio > ratio + hurdles[i]
+            take = accepted[i] = new_ratio > ratio + log_uniform[i]
             np.copyto(x, new, where=take[:, None])
             np.copyto(parts, new_parts, where=take[:, None])
             np.copyto(distances, new_distances, where=take)

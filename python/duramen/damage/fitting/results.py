@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,9 +13,9 @@ from duramen import _checks
 from duramen._checks import Floats
 from duramen.damage.calibration import Calibration
 from duramen.damage.fitting import predictions
-from duramen.damage.fitting.forward import kernel_rows
 from duramen.damage.fitting.groups import Group
-from duramen.damage.models import LABELS
+from duramen.damage.fitting.task import Fitting
+from duramen.damage.models import LABELS, MODELS
 from duramen.inference import Fit
 
 if TYPE_CHECKING:
@@ -130,9 +130,10 @@ class FittedCalibration(Calibration):
         """Open a calibration folder, which holds the draws but not the tests."""
         return Calibration.load(*args, **options)
 
-    def _some_draws(self, model: str, most: int) -> Floats:
+    def _some_draws(self, model: str, most: int) -> tuple[Fitting, Floats]:
         draws = self.draws[_checks.choice("model", model, self.draws)]
-        return kernel_rows(model, draws[:: -(-len(draws) // most)])
+        fitting = replace(MODELS[model]._fitting(), reference_rate=self.reference_rate)
+        return fitting, fitting.restored(draws[:: -(-len(draws) // most)])
 
     def stress_ratio(self, model: str, hours: ArrayLike) -> tuple[Floats, Floats, Floats]:
         """Return the stress that breaks half the pieces in a given time, over the median strength.
@@ -149,11 +150,11 @@ class FittedCalibration(Calibration):
         median, low, high : ndarray
             The posterior median and 95% interval for each time, from up to 250 draws.
         """
-        theta = self._some_draws(model, 250)
+        fitting, theta = self._some_draws(model, 250)
         t = _checks.array("hours", hours, max_size=1000)
         _checks.each("hours", t, (t >= 0) & (t <= 1e12), "between 0 and 1e12")
         typical = self.fits[model].predictions["strength_median"][0]
-        ratios = predictions.stress_ratios(model, theta, t, typical, _checks.threads(None))
+        ratios = predictions.stress_ratios(fitting, theta, t, typical, _checks.threads(None))
         median, low, high = np.quantile(ratios, [0.5, 0.025, 0.975], axis=0)
         return median, low, high
 

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from duramen._checks import Floats
-from duramen.damage.fitting.likelihood import PRECISE, Likelihood
+from duramen.damage.fitting.likelihood import Likelihood
 from duramen.damage.fitting.mixture import STEPS, Mixture, step_odds
-from duramen.damage.fitting.task import Task
+from duramen.damage.fitting.task import PRECISE, Task
 from duramen.errors import InputError
 from duramen.inference import diagnostics
 from duramen.inference.priors import Priors
@@ -44,7 +44,7 @@ class Coordinates(Protocol):
 
 
 @dataclass(frozen=True)
-class Posterior:
+class Landscape:
     """What is sampled. `rough` is a cheap stand-in for `likelihood`, used only to propose."""
 
     coordinates: Coordinates
@@ -67,8 +67,8 @@ class Posterior:
             parts[possible, 1] = (likelihood or self.rough)(theta[possible], self.threads)
         return parts
 
-    def sharpened(self, most: int = PRECISE) -> Posterior:
-        """Return this posterior with a finer integral in its stand-in, if it has one."""
+    def sharpened(self, most: int = PRECISE) -> Landscape:
+        """Return this landscape with a finer integral in its stand-in, if it has one."""
         rough, fine = self.rough, self.likelihood
         if not (isinstance(rough, Likelihood) and isinstance(fine, Likelihood)):
             return self
@@ -91,29 +91,29 @@ def first_length(draws: int) -> int:
     return max(120, 2 * draws // CHAINS)
 
 
-def anneal(posterior: Posterior, rng: np.random.Generator) -> tuple[Population, Posterior]:
+def anneal(landscape: Landscape, rng: np.random.Generator) -> tuple[Population, Landscape]:
     """Carry a population from the prior to the rough posterior.
 
     One that has settled on a flaw of the stand-in starts again with a finer one, which is returned.
     """
     while True:
-        population, finer = _anneal(posterior, rng), posterior.sharpened()
-        if finer is posterior or not isinstance(posterior.likelihood, Likelihood):
-            return population, posterior
+        population, finer = _anneal(landscape, rng), landscape.sharpened()
+        if finer is landscape or not isinstance(landscape.likelihood, Likelihood):
+            return population, landscape
         some = population.points[::30]
-        flattery = posterior.parts(some) - posterior.parts(some, posterior.likelihood)
-        pieces = posterior.likelihood.record.terms[:, 2].sum()
-        if np.median(flattery[:, 1]) < max(4, 0.2 * np.sqrt(pieces)):
-            return population, posterior
-        posterior = finer
+        excess = landscape.parts(some) - landscape.parts(some, landscape.likelihood)
+        pieces = landscape.likelihood.record.terms[:, 2].sum()
+        if np.median(excess[:, 1]) < max(4, 0.2 * np.sqrt(pieces)):
+            return population, landscape
+        landscape = finer
 
 
-def _anneal(posterior: Posterior, rng: np.random.Generator) -> Population:
-    start = posterior.coordinates.start(posterior.priors, 4 * PARTICLES, rng)
+def _anneal(landscape: Landscape, rng: np.random.Generator) -> Population:
+    start = landscape.coordinates.start(landscape.priors, 4 * PARTICLES, rng)
     base = Mixture.fit(start, 1, rng)
 
     def evaluate(v: Floats) -> Floats:
-        return np.column_stack([base.logpdf(v), posterior.parts(v).sum(1)])
+        return np.column_stack([base.logpdf(v), landscape.parts(v).sum(1)])
 
     points = np.empty((0, start.shape[1]))
     for _ in range(30):
@@ -126,20 +126,20 @@ def _anneal(posterior: Posterior, rng: np.random.Generator) -> Population:
             "these tests have next to no chance under its priors; "
             "check the units, the protocols and the priors"
         )
-    return _explore(posterior, _temper(points, evaluate, (1, 0), (0, 1), rng), rng)
+    return _explore(landscape, _temper(points, evaluate, (1, 0), (0, 1), rng), rng)
 
 
-def _explore(posterior: Posterior, population: Population, rng: np.random.Generator) -> Population:
+def _explore(landscape: Landscape, population: Population, rng: np.random.Generator) -> Population:
     """Let the population wander, so that the proposal learns the posterior's far corners."""
     points, history, odds = population.points, population.history, population.odds
-    parts = posterior.parts(points)
+    parts = landscape.parts(points)
     for _ in range(4):
         mixture = _proposal(history, rng)
         # The older half of the history may still remember the annealing.
         states = [history[len(history) // 2 :]]
         for _ in range(5):
             rates = mixture.move(
-                points, parts, posterior.parts, np.ones(2), posterior.stride // 2, odds, rng
+                points, parts, landscape.parts, np.ones(2), landscape.stride // 2, odds, rng
             )
             states.append(points.copy())
         history, odds = np.concatenate(states), step_odds(rates)
@@ -150,11 +150,11 @@ def _proposal(history: Floats, rng: np.random.Generator) -> Mixture:
     return Mixture.fit(rng.permutation(history)[:4000], 8, rng)
 
 
-def freeze(posterior: Posterior, points: Floats, rng: np.random.Generator) -> Floats:
+def quench(landscape: Landscape, points: Floats, rng: np.random.Generator) -> Floats:
     """Return the likeliest point found by annealing on, until the prior hardly counts."""
-    final = _temper(points, posterior.parts, (1, 1), (1, 200), rng)
+    final = _temper(points, landscape.parts, (1, 1), (1, 200), rng)
     candidates = np.vstack([final.points, points])
-    return np.asarray(candidates[posterior.parts(candidates, posterior.likelihood)[:, 1].argmax()])
+    return np.asarray(candidates[landscape.parts(candidates, landscape.likelihood)[:, 1].argmax()])
 
 
 def _temper(
@@ -207,7 +207,7 @@ def _resample(weights: Floats, n: int, rng: np.random.Generator) -> NDArray[np.i
 
 
 def _run_block(
-    posterior: Posterior, mixture: Mixture, odds: Floats, length: int, job: tuple[Floats, int]
+    landscape: Landscape, mixture: Mixture, odds: Floats, length: int, job: tuple[Floats, int]
 ) -> tuple[Floats, Floats, float]:
     """Return a block's states (chains, length, d), and how often moves and runs were accepted.
 
@@ -215,17 +215,17 @@ def _run_block(
     change in the ratio of the two likelihoods. So the chains sample the precise posterior.
     """
     points, rng = job[0].copy(), np.random.default_rng(job[1])
-    parts = posterior.parts(points)
-    corrected = posterior.likelihood is not posterior.rough
-    loglik = posterior.parts(points, posterior.likelihood)[:, 1]
+    parts = landscape.parts(points)
+    corrected = landscape.likelihood is not landscape.rough
+    loglik = landscape.parts(points, landscape.likelihood)[:, 1]
     states = np.empty((len(points), length, points.shape[1]))
     rates, refused, powers = np.zeros(len(STEPS)), 0, np.ones(2)
     for i in range(length):
         new, new_parts = points.copy(), parts.copy()
-        rates += mixture.move(new, new_parts, posterior.parts, powers, posterior.stride, odds, rng)
+        rates += mixture.move(new, new_parts, landscape.parts, powers, landscape.stride, odds, rng)
         new_loglik, moved = new_parts[:, 1].copy(), (new != points).any(1)
         if corrected:
-            new_loglik[moved] = posterior.parts(new[moved], posterior.likelihood)[:, 1]
+            new_loglik[moved] = landscape.parts(new[moved], landscape.likelihood)[:, 1]
             with np.errstate(invalid="ignore"):
                 change = (new_loglik - new_parts[:, 1]) - (loglik - parts[:, 1])
             passed = change > -rng.standard_exponential(len(points))
@@ -236,12 +236,12 @@ def _run_block(
     return states, rates / length, 1 - refused / (length * len(points))
 
 
-def sample(posterior: Posterior, task: Task, rounds: int = 5) -> Floats:
+def sample(landscape: Landscape, task: Task, rounds: int = 5) -> Floats:
     """Return the parameters along the chains, (chains, length, d)."""
     rng = task.rng
-    population, posterior = anneal(posterior, rng)
+    population, landscape = anneal(landscape, rng)
     # A coarse stand-in is enough for annealing, but would have the chains refuse too often.
-    posterior = posterior.sharpened(most=128)
+    landscape = landscape.sharpened(most=128)
     points = population.points[rng.choice(len(population.points), CHAINS, replace=False)]
     history, odds = population.history, population.odds
     kept: list[Floats] = []
@@ -249,13 +249,13 @@ def sample(posterior: Posterior, task: Task, rounds: int = 5) -> Floats:
         task.advance(0.8 - 0.5 / 2**round_)
         length = first_length(task.draws) * 2 ** max(round_ - 1, 0)
         discarded = 0 if kept else _DISCARDED
-        target = posterior if task.executor is None else replace(posterior, threads=1)
+        target = landscape if task.executor is None else replace(landscape, threads=1)
         work = partial(_run_block, target, _proposal(history, rng), odds, length + discarded)
         jobs = [(block, int(rng.integers(2**63))) for block in np.split(points, BLOCKS)]
         blocks, rates, passed = zip(*spread(work, jobs, task.executor), strict=True)
         states = np.concatenate(blocks)[:, discarded:]
         flat = states.reshape(-1, states.shape[2])
-        kept = [*kept[-1:], posterior.coordinates.parameters(flat)[0].reshape(states.shape)]
+        kept = [*kept[-1:], landscape.coordinates.parameters(flat)[0].reshape(states.shape)]
         chains = np.concatenate(kept, axis=1)
         if all(
             diagnostics.rhat(x) < _RHAT_GOAL and diagnostics.ess(x) > _ESS_GOAL
@@ -265,5 +265,5 @@ def sample(posterior: Posterior, task: Task, rounds: int = 5) -> Floats:
         points, odds = states[:, -1], step_odds(np.mean(rates, axis=0))
         history = np.concatenate([history, flat])
         if np.mean(passed) < 0.5:
-            posterior = posterior.sharpened()
+            landscape = landscape.sharpened()
     return chains

@@ -1,16 +1,27 @@
-"""What each model's fitting is given, and what it hands back."""
+"""The interface through which a model is fitted: what it is given, and what it hands back."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from duramen._checks import Floats
-from duramen.damage.fitting.groups import Group
+from duramen._checks import Floats, Seed
+from duramen._core import calibrate as core
+from duramen.damage.fitting.groups import Group, Protocol
+from duramen.damage.model import Model
+from duramen.damage.pieces import STANDARD_RATE
 from duramen.inference.priors import Prior, Priors
+from duramen.loads.history import History
+
+#: Points of the integration rule behind every reported figure, for a model that needs one.
+PRECISE = 8192
+#: Above this share of its prior's width, a parameter counts as weakly identified.
+WEAK = 0.5
 
 
 @dataclass(frozen=True)
@@ -54,3 +65,71 @@ class Maximum:
     theta: Floats
     loglik: float
     faults: tuple[str, ...] = ()
+
+    def bic(self, pieces: int) -> float:
+        return float(len(self.theta) * np.log(pieces) - 2 * self.loglik)
+
+
+@dataclass(frozen=True)
+class Fitting(ABC):
+    """All that is particular to fitting one model. Its class hands this out.
+
+    Here `theta` is a table of parameters in the kernel's order, which need not be that of the
+    draws that a calibration stores.
+    """
+
+    kind: type[Model]
+    reference_rate: float = STANDARD_RATE
+    #: Roughly what a fit costs, for the progress bar.
+    effort: ClassVar[int] = 200
+
+    @abstractmethod
+    def kernel(self, width: int, points: int, tolerance: float) -> core.Kernel:
+        """Return the failure time distribution. The last two set an integral's precision."""
+
+    @abstractmethod
+    def names(self) -> tuple[str, ...]:
+        """Return the parameters that may be given a prior."""
+
+    @abstractmethod
+    def fit(self, task: Task) -> tuple[Sample, Maximum]: ...
+
+    def configured(self, options: Mapping[str, Any]) -> Self:
+        """Return a copy that follows those of `calibrate`'s options which concern the model."""
+        return self
+
+    def check(self, groups: tuple[Group, ...]) -> None:  # noqa: B027
+        """Refuse tests that the method cannot take."""
+
+    def check_density(self, model: Any) -> None:  # noqa: B027
+        """Refuse parameters under which failure time has no density."""
+
+    def points_needed(self, theta: Floats, least: int) -> np.ndarray:
+        """Return the size of integration rule that each row needs."""
+        return np.full(len(theta), least)
+
+    def stored(self, theta: Floats) -> Floats:
+        """Return `theta` as a calibration stores it."""
+        return theta
+
+    def restored(self, draws: Floats) -> Floats:
+        """Return stored draws as `theta`."""
+        return draws
+
+    def prior_draws(self, priors: Priors, n: int, task: Task) -> Floats:
+        """Draw from the priors, within any constraint that the model adds to them."""
+        return priors.sample(n, task.rng)
+
+    def remarks(self, weak: list[str]) -> list[str]:
+        """Return warnings about the parameters that their priors carry."""
+        return []
+
+    def settings(self, draws: Floats, names: tuple[str, ...]) -> dict[str, Any]:
+        """Return, for a report, the choices behind stored draws of the fitted `names`."""
+        return {}
+
+    def simulate(
+        self, model: Any, protocol: Protocol, history: History, n: int, seed: Seed, threads: int
+    ) -> Floats:
+        """Return random pieces' failure times under a protocol, which `history` spells out."""
+        return np.asarray(model.sample(n, seed).time_to_failure(history, threads=threads))

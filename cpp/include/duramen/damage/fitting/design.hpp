@@ -70,14 +70,4 @@ struct Protocol {
     double rate, level, end, reload_rate;
 };
 
-// The rule that integrates over the Canadian model's b, c, n and sigma_0.
-struct Rule {
-    // Five rows of `size` values: four of standard normal scores, then weights that sum to one.
-    const double* rows;
-    // A multiple of simd::max_lanes.
-    std::size_t size;
-    // Newton stops once log damage is within this of zero; its last step squares the error.
-    double tolerance;
-};
-
 }  // namespace duramen::damage::fitting

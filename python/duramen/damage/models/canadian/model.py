@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, InitVar, dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,9 @@ from duramen.damage.pieces import (
     exp_within,
     normals,
 )
+
+if TYPE_CHECKING:
+    from duramen.damage.fitting.task import Fitting
 
 _MEAN = (-1e4, 1e4)
 _EFFECTS = {
@@ -65,6 +68,7 @@ class Canadian(Model):
         for effect in ("a", "b", "c", "n", "s0")
         for moment, limits in (("mu", _MEAN), ("sigma", SPREAD))
     }
+    _published = ("can_theta.csv", 10)
 
     def __post_init__(self, reference_rate: float | None) -> None:
         super().__post_init__()
@@ -73,6 +77,17 @@ class Canadian(Model):
     @classmethod
     def _from_row(cls, row: Floats, reference_rate: float) -> Canadian:
         return cls(*row, reference_rate=reference_rate)
+
+    @classmethod
+    def _from_published(cls, draws: Floats, psi: float) -> Floats:
+        # a and c multiply a stress, so they grow as the stress's number shrinks.
+        return draws - np.log(psi) * np.isin(cls._columns(), ["mu_a", "mu_c"])
+
+    @classmethod
+    def _fitting(cls) -> Fitting:
+        from duramen.damage.models.canadian.fitting import CanadianFitting
+
+        return CanadianFitting(cls)
 
     def sample(self, n: int, seed: Seed = None) -> CanadianPieces:
         """Return `n` random pieces."""

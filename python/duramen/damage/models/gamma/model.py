@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from numpy.typing import ArrayLike
 
@@ -17,6 +17,9 @@ from duramen.damage.pieces import (
     times_within,
 )
 from duramen.loads.history import History
+
+if TYPE_CHECKING:
+    from duramen.damage.fitting.task import Fitting
 
 _EXPONENT = (0.0, 10.0)
 _BREAKPOINT = (1e-300, 1e300)
@@ -82,6 +85,12 @@ class GammaProcess(Model):
 
     def _full_row(self) -> Floats:
         return full_gamma_rows(self._row()[None])[0]
+
+    @classmethod
+    def _fitting(cls) -> Fitting:
+        from duramen.damage.models.gamma.fitting import GammaFitting
+
+        return GammaFitting(cls)
 
     def sample(self, n: int, seed: Seed = None) -> Pieces:
         """Return `n` random pieces."""

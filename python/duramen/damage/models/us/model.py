@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from duramen._checks import Seed
+from duramen._checks import Floats, Seed
 from duramen._core import damage as core
 from duramen.damage.model import SPREAD, Model
 from duramen.damage.pieces import (
@@ -17,6 +17,11 @@ from duramen.damage.pieces import (
     normals,
 )
 
+if TYPE_CHECKING:
+    from duramen.damage.fitting.task import Fitting
+
+# The authors' median strength in psi, by which they divide B.
+_PUBLISHED_TAU_M = 6467.75
 _EFFECTS = {"A": (-1e5, 1e5), "B": (1e-6, 1e6), "tau_s": (1e-100, 1e100)}
 
 
@@ -40,6 +45,18 @@ class US(Model):
 
     _key, _label = "us", "US"
     _ranges: ClassVar = {"A": _EFFECTS["A"], "B": _EFFECTS["B"], "w": SPREAD, "tau_m": (1e-6, 1e6)}
+    _published = ("us_theta.csv", 3)
+
+    @classmethod
+    def _from_published(cls, draws: Floats, psi: float) -> Floats:
+        tau_m = np.full(len(draws), _PUBLISHED_TAU_M * psi)
+        return np.column_stack([draws * [1, _PUBLISHED_TAU_M, 1], tau_m])
+
+    @classmethod
+    def _fitting(cls) -> Fitting:
+        from duramen.damage.models.us.fitting import USFitting
+
+        return USFitting(cls)
 
     def sample(self, n: int, seed: Seed = None) -> USPieces:
         """Return `n` random pieces."""

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from duramen._checks import Floats
+from duramen._core import calibrate as core
 from duramen.damage.fitting import sampler
 from duramen.damage.fitting.likelihood import Likelihood, Record
-from duramen.damage.fitting.task import Maximum, Sample, Task
+from duramen.damage.fitting.task import Fitting, Maximum, Sample, Task
+from duramen.errors import InputError
 from duramen.inference.optimise.smooth import climb, curvature_root
 from duramen.inference.priors import Priors
 
@@ -34,18 +38,42 @@ class Coordinates:
         return v + 1e-3 * rng.standard_normal(v.shape)
 
 
-def _posterior(task: Task) -> sampler.Posterior:
-    likelihood = Likelihood("us", Record.of(task.groups), fixed=(task.strength,))
-    priors = Priors.of("us", PRIORS, task.priors)
-    return sampler.Posterior(Coordinates(), priors, likelihood, likelihood, 3, task.threads)
+@dataclass(frozen=True)
+class USFitting(Fitting):
+    """τ_M is not estimated, as only B / τ_M matters."""
+
+    tau_m: float | None = None
+    effort = 20
+
+    def kernel(self, width: int, points: int, tolerance: float) -> core.Kernel:
+        return core.UsKernel()
+
+    def names(self) -> tuple[str, ...]:
+        return tuple(PRIORS)
+
+    def configured(self, options: Mapping[str, Any]) -> Self:
+        return replace(self, tau_m=options["median_strength"])
+
+    def check_density(self, model: Any) -> None:
+        if model.w == 0:
+            raise InputError("w must be positive here; use simulate_test instead")
+
+    def settings(self, draws: Floats, names: tuple[str, ...]) -> dict[str, Any]:
+        return {"US model's τ_M (MPa)": float(draws[0, 3])}
+
+    def fit(self, task: Task) -> tuple[Sample, Maximum]:
+        exact = Likelihood(self, Record.of(task.groups), fixed=(self.tau_m or task.strength,))
+        priors = Priors.of("us", PRIORS, task.priors)
+        landscape = sampler.Landscape(Coordinates(), priors, exact, exact, 3, task.threads)
+        drawn = Sample(*_sample(landscape, task), fixed=exact.fixed)
+        return drawn, _maximise(exact, drawn, task)
 
 
-def sample(task: Task) -> Sample:
+def _sample(landscape: sampler.Landscape, task: Task) -> tuple[str, Priors, Floats]:
     """Draw from the Laplace posterior, or by MCMC where that is far from the true one."""
-    posterior = _posterior(task)
 
     def density(v: Floats) -> Floats:
-        return np.asarray(posterior.parts(v).sum(1))
+        return np.asarray(landscape.parts(v).sum(1))
 
     grid = np.meshgrid(np.geomspace(10, 1000, 7), [1.0, 1.15, 1.4], [0.05, 0.15, 0.4, 1.0])
     starts = np.log(np.reshape(grid, (3, -1)).T)
@@ -63,14 +91,11 @@ def sample(task: Task) -> Sample:
             weights = np.exp(log_ratio - log_ratio.max())
             if weights.mean() ** 2 > _LEAST_EFFICIENCY * (weights**2).mean():
                 chains = Coordinates().parameters(v)[0].reshape(sampler.CHAINS, -1, 3)
-                return Sample("Laplace", posterior.priors, chains, (task.strength,))
-    chains = sampler.sample(posterior, task)
-    return Sample("MCMC", posterior.priors, chains, (task.strength,))
+                return "Laplace", landscape.priors, chains
+    return "MCMC", landscape.priors, sampler.sample(landscape, task)
 
 
-def maximise(task: Task, drawn: Sample) -> Maximum:
-    likelihood = _posterior(task).likelihood
-
+def _maximise(likelihood: Likelihood, drawn: Sample, task: Task) -> Maximum:
     def loglik(v: Floats) -> Floats:
         return likelihood(Coordinates().parameters(v)[0], task.threads)
 

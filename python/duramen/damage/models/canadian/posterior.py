@@ -8,8 +8,8 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen.damage.fitting import sampler
-from duramen.damage.fitting.likelihood import PRECISE, Likelihood, Record
-from duramen.damage.fitting.task import Maximum, Sample, Task
+from duramen.damage.fitting.likelihood import Likelihood, Record
+from duramen.damage.fitting.task import PRECISE, Fitting, Maximum, Sample, Task
 from duramen.damage.pieces import STANDARD_RATE
 from duramen.inference.optimise.smooth import climb
 from duramen.inference.priors import Priors
@@ -97,52 +97,52 @@ def _doublings(task: Task, lead: float = 0.0) -> int:
     return int(np.clip(np.round(0.5 * np.log2(task.pieces / 500) + lead), 0, 3))
 
 
-def _likelihood(task: Task, tolerance: float) -> Likelihood:
-    return Likelihood(
-        "canadian", Record.of(task.groups, _CHAINS), 512 << _doublings(task), tolerance
-    )
+def _likelihood(fitting: Fitting, task: Task, tolerance: float) -> Likelihood:
+    return Likelihood(fitting, Record.of(task.groups, _CHAINS), 512 << _doublings(task), tolerance)
 
 
-def posterior_of(task: Task) -> sampler.Posterior:
+def landscape_of(fitting: Fitting, task: Task) -> sampler.Landscape:
     """Return the posterior under the simulated likelihood."""
-    likelihood = _likelihood(task, 0.1)
-    rough = Likelihood("canadian", Record.of(task.groups, _ROUGH), 32 << _doublings(task, 0.3), 0.5)
+    likelihood = _likelihood(fitting, task, 0.1)
+    rough = Likelihood(fitting, Record.of(task.groups, _ROUGH), 32 << _doublings(task, 0.3), 0.5)
     priors = Priors.of("canadian", PRIORS, task.priors)
-    return sampler.Posterior(Coordinates(task.strength), priors, likelihood, rough, 8, task.threads)
+    return sampler.Landscape(Coordinates(task.strength), priors, likelihood, rough, 8, task.threads)
 
 
-def _precise(task: Task) -> Likelihood:
-    return Likelihood("canadian", Record.of(task.groups, _FINE), PRECISE, 1e-3)
+def _precise(fitting: Fitting, task: Task) -> Likelihood:
+    return Likelihood(fitting, Record.of(task.groups, _FINE), PRECISE, 1e-3)
 
 
-def sample(task: Task) -> Sample:
+def sample(fitting: Fitting, task: Task) -> Sample:
     """Sample by MCMC, and check the likelihood that was used against a far finer one."""
-    posterior = posterior_of(task)
-    chains = sampler.sample(posterior, task)
+    landscape = landscape_of(fitting, task)
+    chains = sampler.sample(landscape, task)
     some = chains[::2, -1]
     with np.errstate(invalid="ignore"):
-        errors = posterior.likelihood(some, task.threads) - _precise(task)(some, task.threads)
+        errors = landscape.likelihood(some, task.threads) - _precise(fitting, task)(
+            some, task.threads
+        )
         error = errors.std(ddof=1)
     fault = (
         f"the error of its simulated log-likelihood varies by {error:.2g} between draws, "
         "so its intervals are approximate"
     )
     faults = () if error < 0.7 else (fault,)
-    return Sample("simulated likelihood", posterior.priors, chains, faults=faults)
+    return Sample("simulated likelihood", landscape.priors, chains, faults=faults)
 
 
-def maximise(task: Task, drawn: Sample | None) -> Maximum:
+def maximise(fitting: Fitting, task: Task, drawn: Sample | None) -> Maximum:
     """Climb from the likeliest draw, and let the finest integral judge what that gained.
 
     Without draws from the likelihood's own posterior, annealing supplies some.
     """
-    coordinates, likelihood = Coordinates(task.strength), _likelihood(task, 1e-3)
+    coordinates, likelihood = Coordinates(task.strength), _likelihood(fitting, task, 1e-3)
 
     def loglik(v: Floats) -> Floats:
         return likelihood(coordinates.parameters(v)[0], task.threads)
 
     if drawn is None:
-        v = sampler.anneal(posterior_of(task), task.rng)[0].points
+        v = sampler.anneal(landscape_of(fitting, task), task.rng)[0].points
     else:
         v = coordinates.of(drawn.chains.reshape(-1, 10))
     root = np.asarray(np.linalg.cholesky(np.cov(v.T) + 1e-8 * np.eye(10)), float)
@@ -153,5 +153,5 @@ def maximise(task: Task, drawn: Sample | None) -> Maximum:
     box[1, 9] = max(1.0, start[9])
     peak = climb(loglik, start, root, box, flat=0.03, iterations=40)
     theta = coordinates.parameters(np.array([start, peak]))[0]
-    values = _precise(task)(theta, task.threads)
+    values = _precise(fitting, task)(theta, task.threads)
     return Maximum(theta[values.argmax()], float(values.max()))

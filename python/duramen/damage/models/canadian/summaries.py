@@ -9,16 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.damage.fitting import canadian, sampler
+from duramen.damage.fitting import sampler
 from duramen.damage.fitting.groups import Group, Protocol, phase_ends
-from duramen.damage.fitting.likelihood import canadian_times
-from duramen.damage.fitting.task import Sample, Task
+from duramen.damage.fitting.task import Fitting, Sample, Task
+from duramen.damage.models.canadian import posterior
+from duramen.damage.models.canadian.simulation import failure_times
 from duramen.errors import DuramenWarning, InputError
 from duramen.inference.priors import Priors
 
 MAX_PIECES = 10_000
 #: As published. The means of log a and log c were centred on 0 in psi, which is 4.977 in MPa.
-ABC_PRIORS = dict.fromkeys(canadian.PRIORS, "invgamma_variance(0.01, 0.01)") | {
+ABC_PRIORS = dict.fromkeys(posterior.PRIORS, "invgamma_variance(0.01, 0.01)") | {
     "mu_a": "normal(4.977, 20)",
     "mu_b": "normal(0, 20)",
     "mu_c": "normal(4.977, 20)",
@@ -75,9 +76,10 @@ class _Kernel:
     observed: Floats
     bandwidths: Floats
     key: int
+    reference_rate: float
 
     @classmethod
-    def of(cls, task: Task) -> _Kernel:
+    def of(cls, task: Task, reference_rate: float) -> _Kernel:
         observed, bandwidths = [], []
         for group in task.groups:
             t = _outcomes(group)
@@ -85,7 +87,7 @@ class _Kernel:
             again = _strengths(group.protocol, task.rng.choice(t, (200, len(t))), _LEVELS)
             bandwidths.append(np.sqrt(np.nanvar(again, axis=0).sum() / 2))
         key = int(task.rng.integers(2**63))
-        return cls(task.groups, np.array(observed), np.array(bandwidths), key)
+        return cls(task.groups, np.array(observed), np.array(bandwidths), key, reference_rate)
 
     def __call__(self, theta: Floats, threads: int) -> Floats:
         # Keyed by the proposals, so that the noise is the same wherever the chains run.
@@ -93,7 +95,8 @@ class _Kernel:
         total = np.zeros(len(theta))
         for group, observed, width in zip(self.groups, self.observed, self.bandwidths, strict=True):
             n, protocol = len(group), group.protocol
-            t = canadian_times(theta, protocol, rng.standard_normal((len(theta), 5, n)), threads)
+            scores = rng.standard_normal((len(theta), 5, n))
+            t = failure_times(theta, protocol, scores, self.reference_rate, threads)
             total -= 0.5 * (((_strengths(protocol, t, _LEVELS) - observed) / width) ** 2).sum(1)
             if protocol.end:
                 share = np.clip((t <= protocol.end).sum(1), 0.5, n - 0.5) / n
@@ -102,12 +105,15 @@ class _Kernel:
         return np.where(np.isnan(total), -np.inf, total)
 
 
-def abc(task: Task) -> Sample:
+def abc(fitting: Fitting, task: Task) -> Sample:
     """Sample by ABC-MCMC. A chain keeps its simulated experiment until it moves."""
-    priors, kernel = Priors.of("canadian", ABC_PRIORS, task.priors), _Kernel.of(task)
-    coordinates = canadian.Coordinates(task.strength)
-    posterior = sampler.Posterior(coordinates, priors, kernel, kernel, 20, task.threads)
-    return Sample("ABC-MCMC", priors, sampler.sample(posterior, task, rounds=4))
+    priors, kernel = (
+        Priors.of("canadian", ABC_PRIORS, task.priors),
+        _Kernel.of(task, fitting.reference_rate),
+    )
+    coordinates = posterior.Coordinates(task.strength)
+    landscape = sampler.Landscape(coordinates, priors, kernel, kernel, 20, task.threads)
+    return Sample("ABC-MCMC", priors, sampler.sample(landscape, task, rounds=4))
 
 
 @dataclass(frozen=True)
@@ -141,7 +147,7 @@ class _Cosines:
         return np.column_stack(means)
 
 
-def setel(task: Task) -> Sample:
+def setel(fitting: Fitting, task: Task) -> Sample:
     """Draw from the normal approximation to the SETEL posterior.
 
     Ten parameters would need so many summaries that the observed ones leave the simulations'
@@ -149,25 +155,25 @@ def setel(task: Task) -> Sample:
     """
     from duramen import synthetic
 
-    posterior = canadian.posterior_of(task)
-    coordinates = posterior.coordinates
+    landscape = posterior.landscape_of(fitting, task)
+    coordinates = landscape.coordinates
     counts = np.array([5 if group.protocol.end else 3 for group in task.groups])
     counts += max(0, -((counts.sum() - 6) // len(counts)))
     parts = [_Cosines(g, int(n), task.strength) for g, n in zip(task.groups, counts, strict=True)]
     # The search is local, so it starts where annealing finds the bulk of the posterior.
-    points = sampler.anneal(posterior, task.rng)[0].points
-    start = points[posterior.parts(points).sum(1).argmax()]
+    points = sampler.anneal(landscape, task.rng)[0].points
+    start = points[landscape.parts(points).sum(1).argmax()]
     task.advance(0.3)
 
     def from_prior(rng: np.random.Generator, rows: int) -> Floats:
-        return np.asarray(np.clip(coordinates.start(posterior.priors, rows, rng), *canadian.BOX))
+        return np.asarray(np.clip(coordinates.start(landscape.priors, rows, rng), *posterior.BOX))
 
     def parameters(estimated: Floats, rest: Floats) -> tuple[Floats, Floats]:
         v = np.array(rest, ndmin=2)
         v[:, _ESTIMATED] = estimated
         with np.errstate(all="ignore"):
             theta, jacobian = coordinates.parameters(v)
-            return theta, posterior.priors.logpdf(theta) + jacobian
+            return theta, landscape.priors.logpdf(theta) + jacobian
 
     def noise(rng: np.random.Generator, rows: int) -> list[Floats]:
         scores = [rng.standard_normal((rows, 5, len(group))) for group in task.groups]
@@ -177,7 +183,11 @@ def setel(task: Task) -> Sample:
         theta = parameters(v, drawn[0])[0]
         return np.hstack(
             [
-                part(canadian_times(theta, part.group.protocol, z, task.threads))
+                part(
+                    failure_times(
+                        theta, part.group.protocol, z, fitting.reference_rate, task.threads
+                    )
+                )
                 for part, z in zip(parts, drawn[1:], strict=True)
             ]
         )
@@ -191,7 +201,7 @@ def setel(task: Task) -> Sample:
             variance="ql",
             simulations=max(_SIMULATIONS, 4 * int(counts.sum())),
             prior=lambda v: float(parameters(v, start)[1][0]),
-            bounds=dict(zip(_NAMES, map(tuple, canadian.BOX.T[_ESTIMATED]), strict=True)),
+            bounds=dict(zip(_NAMES, map(tuple, posterior.BOX.T[_ESTIMATED]), strict=True)),
             compress=True,
             seed=task.rng,
             threads=task.threads,
@@ -207,4 +217,4 @@ def setel(task: Task) -> Sample:
     if len(theta) < wanted:
         raise InputError("SETEL's normal posterior lies outside the priors' range")
     chains = theta.reshape(sampler.CHAINS, -1, 10)
-    return Sample("SETEL", posterior.priors, chains, faults=tuple(fit.warnings))
+    return Sample("SETEL", landscape.priors, chains, faults=tuple(fit.warnings))

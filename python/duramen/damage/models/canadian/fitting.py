@@ -1,0 +1,70 @@
+"""How the Canadian model is fitted."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from duramen import _checks
+from duramen._checks import Floats, Seed
+from duramen._core import calibrate as core
+from duramen.damage.fitting.groups import Group, Protocol
+from duramen.damage.fitting.task import Fitting, Maximum, Sample, Task
+from duramen.damage.models.canadian import integral, posterior, simulation, summaries
+from duramen.errors import InputError, warn
+from duramen.loads.history import History
+
+METHODS = {"likelihood": posterior.sample, "abc": summaries.abc, "setel": summaries.setel}
+
+
+@dataclass(frozen=True)
+class CanadianFitting(Fitting):
+    """Whatever `method` finds the posterior, the maximum is the simulated likelihood's."""
+
+    method: str = "likelihood"
+    effort = 780
+
+    def kernel(self, width: int, points: int, tolerance: float) -> core.Kernel:
+        return core.CanadianKernel(self.reference_rate, integral.rule(points), tolerance)
+
+    def points_needed(self, theta: Floats, least: int) -> np.ndarray:
+        return integral.points_needed(theta, least, self.reference_rate)
+
+    def names(self) -> tuple[str, ...]:
+        return tuple(posterior.PRIORS)
+
+    def configured(self, options: Mapping[str, Any]) -> Self:
+        return replace(
+            self, method=_checks.choice("canadian_method", options["canadian_method"], METHODS)
+        )
+
+    def check(self, groups: tuple[Group, ...]) -> None:
+        if self.method != "likelihood":
+            summaries.check(groups, self.method)
+
+    def check_density(self, model: Any) -> None:
+        if model.sigma_a == 0:
+            raise InputError("sigma_a must be positive here; use simulate_test instead")
+        if model.sigma_s0 > 30 * model.sigma_a:
+            warn("sigma_a is so small beside sigma_s0 that the integral over pieces is coarse")
+
+    def remarks(self, weak: list[str]) -> list[str]:
+        return [
+            "its ten parameters are only weakly identified by these tests, and the priors carry "
+            f"{', '.join(weak) or 'some of them'}; rely on its predictions, not on single "
+            "parameters"
+        ]
+
+    def simulate(
+        self, model: Any, protocol: Protocol, history: History, n: int, seed: Seed, threads: int
+    ) -> Floats:
+        test, key = simulation.settings(protocol), _checks.seed(seed)
+        return core.canadian_sample(model._row(), self.reference_rate, test, n, key, threads)
+
+    def fit(self, task: Task) -> tuple[Sample, Maximum]:
+        drawn = METHODS[self.method](self, task)
+        task.advance(0.8)
+        return drawn, posterior.maximise(self, task, drawn if self.method == "likelihood" else None)

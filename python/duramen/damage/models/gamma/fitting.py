@@ -1,0 +1,194 @@
+"""The Gamma process's priors and coordinates, and its fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from duramen import _checks
+from duramen._checks import Floats
+from duramen._core import calibrate as core
+from duramen.damage.fitting import sampler
+from duramen.damage.fitting.groups import Group, moments
+from duramen.damage.fitting.likelihood import Likelihood, Record
+from duramen.damage.fitting.task import Fitting, Maximum, Sample, Task
+from duramen.damage.pieces import STANDARD_RATE
+from duramen.errors import InputError
+from duramen.inference.priors import Priors
+
+MAX_BREAKPOINTS = 3
+# Rises of the exponent are on a log scale below about this size, and a linear one above it.
+_SOFT = 0.004
+# The density in a hold jumps at each breakpoint, so those times are never condensed.
+_PANELS = ((0.15, 4), (0.0, 0), (0.15, 4))
+
+
+def default_priors(breakpoints: int, longest: float, weakest: float) -> dict[str, str]:
+    """Priors for tests that last `longest` hours, in which nothing broke below `weakest` MPa."""
+    return {
+        "u": "lognormal(0.1, 2)",
+        **{f"a{i + 1}": "halfnormal(0.15)" for i in range(breakpoints + 1)},
+        **{f"t{i + 1}": f"loguniform(1e-4, {max(longest, 1e-3)})" for i in range(breakpoints)},
+        # Tests say little about it, and under a flat prior it comes out high, which is unsafe.
+        "tau_star": f"halfnormal({weakest / 2})",
+        "xi": "lognormal(0.2, 1.5)",
+    }
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """Coordinates that keep the exponents in order, and tau* below the weakest piece.
+
+    In place of u stands the damage at the typical strength, which the tests measure well.
+    """
+
+    breakpoints: int
+    strength: float
+    weakest: float
+
+    def _log_damage(self, theta: Floats, log_t: Floats) -> Floats:
+        """Log of the mean damage per unit u, roughly, when the standard ramp reaches `strength`."""
+        m, when = self.breakpoints, np.log(0.3 * self.strength / STANDARD_RATE)
+        rises = theta[:, 2 : m + 2] - theta[:, 1 : m + 1]
+        log_g = theta[:, 1] * when + (rises * np.maximum(when - log_t, 0)).sum(1)
+        return log_g + np.log(theta[:, -1] * (self.strength + self.weakest - theta[:, -2]))
+
+    def parameters(self, v: Floats) -> tuple[Floats, Floats]:
+        m = self.breakpoints
+        log_t, steps = v[:, m + 2 : -2], v[:, 1 : m + 2]
+        theta = np.exp(v)
+        soft = np.logaddexp(0, steps)
+        theta[:, 1 : m + 2] = _SOFT * np.cumsum(soft, 1)
+        share = 1 / (1 + 1 / theta[:, -2])
+        theta[:, -2] = self.weakest * share
+        log_u = v[:, 0] - self._log_damage(theta, log_t)
+        theta[:, 0] = np.exp(log_u)
+        jacobian = log_u + (steps - soft).sum(1) + log_t.sum(1) + v[:, -1]
+        jacobian += np.log(share * (1 - share))
+        if m > 1:
+            jacobian[(log_t[:, 1:] <= log_t[:, :-1]).any(1)] = -np.inf
+        return theta, jacobian
+
+    def of(self, theta: Floats) -> Floats:
+        """Invert `parameters`."""
+        m = self.breakpoints
+        steps = np.maximum(np.diff(theta[:, 1 : m + 2], prepend=0) / _SOFT, 1e-12)
+        v = np.log(theta)
+        v[:, 0] += self._log_damage(theta, v[:, m + 2 : -2])
+        v[:, 1 : m + 2] = steps + np.log(-np.expm1(-steps))
+        v[:, -2] -= np.log(np.maximum(self.weakest - theta[:, -2], 1e-12))
+        return v
+
+    def start(self, priors: Priors, n: int, rng: np.random.Generator) -> Floats:
+        m = self.breakpoints
+        theta = in_order(np.clip(priors.sample(n, rng), 1e-6, 1e9))
+        theta[:, 1 : m + 2] = np.minimum(theta[:, 1 : m + 2], 2) + 1e-5 * np.arange(m + 1)
+        theta[:, -2] = np.clip(theta[:, -2], 1e-4 * self.weakest, 0.9999 * self.weakest)
+        theta[:, -1] = np.clip(theta[:, -1], 1e-4, 100)
+        v = self.of(theta)
+        v[:, 0] = 0.3 * rng.standard_normal(n)
+        return v + 1e-3 * rng.standard_normal(v.shape)
+
+
+def in_order(theta: Floats) -> Floats:
+    """Sort the exponents and the breakpoints of each row."""
+    m = theta.shape[1] // 2 - 2
+    parts = np.split(theta, [1, m + 2, 2 * m + 2], axis=1)
+    return np.hstack([parts[0], np.sort(parts[1]), np.sort(parts[2]), parts[3]])
+
+
+def weakest_break(groups: Sequence[Group]) -> float:
+    """Return the lowest peak stress that a broken piece can have seen."""
+    rows = np.vstack(
+        [moments(g.protocol, (g.times + g.resolution / 2)[~g.censored]) for g in groups]
+    )
+    return float(np.maximum(rows[:, 1], rows[:, 4]).min(initial=np.inf))
+
+
+@dataclass(frozen=True)
+class GammaFitting(Fitting):
+    """Each count of `breakpoints` is fitted, and that of the lowest BIC is kept."""
+
+    breakpoints: tuple[int, ...] = (2,)
+
+    def kernel(self, width: int, points: int, tolerance: float) -> core.Kernel:
+        return core.GammaKernel(width // 2 - 2)
+
+    def names(self) -> tuple[str, ...]:
+        return tuple(default_priors(max(self.breakpoints), 1, 1))
+
+    def configured(self, options: Mapping[str, Any]) -> Self:
+        value = options["breakpoints"]
+        if isinstance(value, str) and value == "bic":
+            return replace(self, breakpoints=tuple(range(MAX_BREAKPOINTS + 1)))
+        try:
+            count = _checks.count("breakpoints", value, at_least=0, at_most=MAX_BREAKPOINTS)
+        except InputError:
+            raise InputError(
+                f"breakpoints must be 0, 1, 2, 3 or 'bic', not {value!r:.60}"
+            ) from None
+        return replace(self, breakpoints=(count,))
+
+    def stored(self, theta: Floats) -> Floats:
+        """Return rows as a calibration holds them: u, a1, a2, a3, t1, t2, tau*, xi and then a4, t3.
+
+        A breakpoint that was not fitted is one at which the exponent stays the same.
+        """
+        m = theta.shape[1] // 2 - 2
+        if m == 3:
+            return theta[:, [0, 1, 2, 3, 5, 6, 8, 9, 4, 7]]
+        exponents = theta[:, np.minimum([1, 2, 3], m + 1)]
+        first = theta[:, m + 2] if m else np.ones(len(theta))
+        second = theta[:, 5] if m == 2 else 10 * first
+        return np.column_stack([theta[:, 0], exponents, first, second, theta[:, -2:]])
+
+    def restored(self, draws: Floats) -> Floats:
+        return draws[:, [0, 1, 2, 3, 8, 4, 5, 9, 6, 7]] if draws.shape[1] == 10 else draws
+
+    def prior_draws(self, priors: Priors, n: int, task: Task) -> Floats:
+        theta = priors.sample(n, task.rng)
+        # tau* is held within this range, so a prior gains no width from what lies outside it.
+        inside = (theta[:, -2] >= 0) & (theta[:, -2] < weakest_break(task.groups))
+        if inside.any():
+            theta[:, -2] = np.resize(theta[inside, -2], n)
+        return in_order(theta)
+
+    def remarks(self, weak: list[str]) -> list[str]:
+        remark = (
+            "these tests say little about the threshold tau_star, so its prior carries it; the "
+            "reliability index rises steeply with it, so rely on the band, not on the mean"
+        )
+        return [remark] * ("tau_star" in weak)
+
+    def settings(self, draws: Floats, names: tuple[str, ...]) -> dict[str, Any]:
+        return {"Gamma process's breakpoints": len(names) // 2 - 2}
+
+    def fit(self, task: Task) -> tuple[Sample, Maximum]:
+        found, counts = [], self.breakpoints
+        for i, count in enumerate(counts):
+            task.advance(i / len(counts))
+            found.append(
+                self._fit(replace(task, advance=lambda _: None) if counts[1:] else task, count)
+            )
+        return min(found, key=lambda pair: pair[1].bic(task.pieces))
+
+    def _fit(self, task: Task, breakpoints: int) -> tuple[Sample, Maximum]:
+        weakest = weakest_break(task.groups)
+        longest = max(float(group.times.max()) for group in task.groups)
+        priors = Priors.of("gamma", default_priors(breakpoints, longest, weakest), task.priors)
+        exact = rough = Likelihood(self, Record.of(task.groups))
+        if len(exact.record.moments) > 600:
+            rough = Likelihood(self, Record.of(task.groups, _PANELS))
+        coordinates = Coordinates(breakpoints, task.strength, weakest)
+        stride = 4 + 6 * breakpoints
+        landscape = sampler.Landscape(coordinates, priors, exact, rough, stride, task.threads)
+        chains = sampler.sample(landscape, task)
+        # The maximum is sought by annealing, as the likelihood jumps wherever a breakpoint passes
+        # a failure time.
+        theta = task.rng.permutation(chains.reshape(-1, chains.shape[2]))[:1500]
+        best = sampler.quench(landscape, coordinates.of(theta), task.rng)
+        theta = coordinates.parameters(best[None])[0]
+        return Sample("MCMC", priors, chains), Maximum(theta[0], float(exact(theta)[0]))
