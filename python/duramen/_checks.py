@@ -3,7 +3,9 @@
 import math
 import operator
 import os
-from collections.abc import Collection
+import sys
+from collections import deque
+from collections.abc import Collection, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +18,63 @@ Seed: TypeAlias = "int | np.random.Generator | None"
 
 MAX_THREADS = 1024
 MAX_VALUES = 500_000_000
+_DEEPEST = 8  # lists within lists that are searched for masks
+
+
+def is_absent(value: Any) -> bool:
+    """Tell whether `value` is NumPy's ``masked``, or pandas's ``NA`` or ``NaT``."""
+    pandas = sys.modules.get("pandas")
+    if any(value is getattr(pandas, name, np) for name in ("NA", "NaT")):
+        return True
+    # Only a program that has loaded numpy.ma can hold a mask, and loading it takes 10 ms.
+    return "numpy.ma" in sys.modules and np.ndim(value) == 0 and bool(np.ma.is_masked(value))
+
+
+def has_masked(values: Any, depth: int = 0) -> bool:
+    """Tell whether `values` has a masked entry, even in arrays within lists or mappings."""
+    if "numpy.ma" not in sys.modules or depth > _DEEPEST:
+        return False
+    if isinstance(values, np.ma.MaskedArray):
+        return bool(
+            np.ma.flatten_mask(values.mask).any() if values.dtype.names else values.mask.any()
+        )
+    if isinstance(values, Mapping):
+        values = list(values.values())
+    elif getattr(values, "dtype", None) == np.dtype(object):
+        values = list(np.asarray(values).flat)
+    if not isinstance(values, list | tuple | deque) or set(map(type, values)) <= {float, int, str}:
+        return False
+    return any(has_masked(item, depth + 1) for item in values)
+
+
+def unmasked(name: str, values: Any) -> Any:
+    """Return `values` if nothing in it is masked. ``numpy.asarray`` would drop the mask."""
+    if has_masked(values):
+        raise InputError(f"{name} has masked values; remove them first")
+    return values
+
+
+def _filled(values: Any) -> Any:
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(values), np.nan, values.data)
+    return [_filled(item) for item in values] if has_masked(values) else values
+
+
+def floats(name: str, values: Any, *, masked_as_nan: bool = False) -> Floats:
+    """Return `values` as contiguous doubles, with NaN for pandas's ``NA`` and ``NaT``."""
+    if not masked_as_nan:
+        unmasked(name, values)
+    try:
+        raw = np.asarray(_filled(values) if masked_as_nan else values)
+        if raw.dtype.kind in "cmM":
+            raise TypeError(f"found {raw.dtype}")
+        if raw.dtype == object:
+            if any(isinstance(item, np.datetime64 | np.timedelta64) for item in raw.flat):
+                raise TypeError("found a date or a duration")
+            raw = np.reshape([np.nan if is_absent(item) else item for item in raw.flat], raw.shape)
+        return np.asarray(raw, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must hold real numbers ({error})") from None
 
 
 def array(
@@ -36,15 +95,7 @@ def array(
     size = len(values) if isinstance(values, range) else getattr(values, "size", 0)
     if isinstance(size, int) and size > max_size:
         raise InputError(f"{name} has {size:,} values; the limit is {max_size:,}")
-    if isinstance(values, np.ma.MaskedArray) and values.mask.any():
-        raise InputError(f"{name} has masked values; remove them first")
-    try:
-        raw = np.asarray(values)
-        if raw.dtype.kind in "cmM":
-            raise TypeError(f"found {raw.dtype}")
-        x = np.asarray(raw, dtype=np.float64, order="C")
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{name} must hold real numbers ({error})") from None
+    x = floats(name, values)
     if ndim == 1:
         x = np.atleast_1d(x)
     if ndim is not None and x.ndim != ndim:
@@ -79,7 +130,7 @@ def number(
 ) -> float:
     """Return `value` as a finite float within the given limits."""
     try:
-        if np.ndim(value) != 0 or np.iscomplexobj(value):
+        if np.ndim(value) != 0 or np.iscomplexobj(value) or has_masked(value):
             raise TypeError
         x = float(value)
     except (TypeError, ValueError, OverflowError):

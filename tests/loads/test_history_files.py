@@ -1,7 +1,13 @@
 """Load histories as people save them."""
 
+from pathlib import Path
+
+import numpy as np
 import pytest
 from duramen import DuramenWarning, InputError, io
+
+CASES = Path(__file__).parents[1] / "io" / "cases"
+pytestmark = pytest.mark.filterwarnings("error::duramen.DuramenWarning")
 
 
 @pytest.fixture
@@ -21,6 +27,12 @@ def read(tmp_path):
         "Stress (MPa);Time (days)\n0;0\n20,5;0,5\n10;2\n",
         "time,stress\nmin,MPa\n0,0\n720,20.5\n2880,10\n",
         "time_days,stress,note\n0,0,a\n0.5,20.5,b\n2,10,c\n",
+        "date,stress\n2018-10-15 18:00,0\n2018-10-16 06:00,20.5\n2018-10-17 18:00,10\n",
+        "2018-10-15T18:00Z,0\n2018-10-16T07:00+01,20.5\n2018-10-17T18:00Z,10\n",
+        "Day;Date;Time;σ\nMo;15.10.2018;18:00;0\nTu;16.10.2018;6:00;20,5\nWe;17.10.2018;18:00;10\n",
+        "year,month,day,hour,stress\n2018,1,31,0,0\n2018,1,31,12,20.5\n2018,2,2,0,10\n",
+        "Elapsed time,Bending (MPa),MOE (GPa)\n0:00:00,0,9\n12:00:00,20.5,9\n48:00:00,10,9\n",
+        "Time (h),stress\n0 h,0 MPa\n12 h,20.5 MPa\n48 h,10 MPa\n",
         "Roof A\n\ndays,load\n0,0\n0.5,20.5\n2,10\n",
     ],
 )
@@ -46,7 +58,10 @@ def test_units_are_converted_on_request_and_never_guessed(read):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("time,force\n0,1\n1,1\n", "no column 'stress'"),
+        ("time,force\n0,1\n1,1\n", "no column 'stress'.*--column stress=NAME"),
+        ("time,stress 1,stress 2\n0,1,2\n1,1,2\n", "--column stress=NAME"),
+        ("time,stress\n43388,1\n43389,2\n", "dates or hours; give --time-unit date or"),
+        ("time,stress\n2018.5,1\n2019,2\n", "years or hours; give --time-unit years or"),
         ("when,stress\n0,1\n1,1\n", "one column called time or duration"),
         ("time,duration,stress\n0,1,1\n1,1,1\n", "one column called time or duration"),
         ("time,stress\n0,1\n5,1\n4,1\n", "row 4, column 'time': the time is before"),
@@ -62,3 +77,45 @@ def test_units_are_converted_on_request_and_never_guessed(read):
 def test_a_bad_file_names_the_cause(read, text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+def same(history, other):
+    return np.array_equal([history.time, history.stress], [other.time, other.stress])
+
+
+def test_one_roof_in_five_files():
+    hours = io.read_history(CASES / "roof-hours.csv")
+    assert same(io.read_history(CASES / "roof-dates.csv"), hours)
+    with pytest.warns(DuramenWarning, match="read as dates, from 2018-10-15"):
+        assert same(io.read_history(CASES / "roof-dates-as-numbers.csv"), hours)
+    with pytest.raises(InputError, match=r"'Load', 'Bending stress .*--column stress=NAME"):
+        io.read_history(CASES / "roof-load-and-stress.csv")
+    with pytest.warns(DuramenWarning, match="'Load' is not used"):
+        named = io.read_history(CASES / "roof-load-and-stress.csv", columns={"stress": "3"})
+    assert same(named, hours)
+    with pytest.warns(DuramenWarning, match="2 stress.* down to -0.02 MPa in row 2.* as zero"):
+        assert io.read_history(CASES / "roof-zero-offset.csv").stress[:3].tolist() == [0, 0, 6]
+
+
+def test_numbers_that_stand_for_dates(read):
+    assert read("time,stress\n43388,1\n43389.5,2\n", time_unit="date").duration == 36
+    assert read("time,stress\n43388,1\n43389.5,2\n", time_unit="h").duration == 43389.5
+    assert read("year,stress\n2018,1\n2020,2\n").duration == 2 * 8760
+    with pytest.warns(DuramenWarning, match="read as dates"):
+        assert read("time (s),stress\n1539561600,1\n1539568800,2\n").duration == 2
+
+
+def test_a_hole_in_a_record_is_named(read):
+    days = np.datetime64("2020-01-01") + np.r_[0:30, 120:150]
+    with pytest.warns(DuramenWarning, match="1 long gap.*row 32, lasts 2,184 h .* is 24 h"):
+        read("date,stress\n" + "".join(f"{day},5\n" for day in days))
+
+
+@pytest.mark.parametrize("steps", [False, True])
+def test_the_limit_counts_the_users_rows(read, monkeypatch, steps):
+    for module in ("io", "loads"):
+        monkeypatch.setattr(f"duramen.{module}.history.MAX_POINTS", 50)
+    rows = [f"{i + 1},5.5\n" for i in range(51)]
+    assert read("".join(rows[:50]), steps=steps).duration == 50
+    with pytest.raises(InputError, match="has 51 rows; the limit is 50"):
+        read("".join(rows), steps=steps)

@@ -13,7 +13,7 @@ import typer
 
 from duramen import io
 from duramen.cli.options import Job, Reader
-from duramen.errors import InputError
+from duramen.errors import InputError, gather
 from duramen.io.atomic import check_writable
 from duramen.reports import Report
 from duramen.reports.terminal import printable
@@ -64,7 +64,7 @@ def _messages(caught: Iterable[warnings.WarningMessage], stated: Iterable[str]) 
     """Return each warning once, without those that only a programmer could act on."""
     internal = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
     raised = [str(w.message) for w in caught if not issubclass(w.category, internal)]
-    return list(dict.fromkeys(" ".join(message.split()) for message in (*raised, *stated)))
+    return gather(" ".join(message.split()) for message in (*raised, *stated))
 
 
 def _show(report: Report, form: str) -> None:
@@ -96,15 +96,17 @@ def execute(name: str, command: Command, args: list[str]) -> None:
         values[key] = kind(**{f.name: values.pop(f.name) for f in dataclasses.fields(kind)})
     job = next((value for value in values.values() if isinstance(value, Job)), None)
     job = job or Job(format=values["format"])
-    for value in values.values():
-        if isinstance(value, Reader):
-            value.job = job
+    readers = [value for value in values.values() if isinstance(value, Reader)]
+    for reader in readers:
+        reader.job = job
     if job.out is not None:
         check_writable(job.out)
 
     with warnings.catch_warnings(record=True) as caught, job.running():
         warnings.simplefilter("always")
         report = command(**values)
+        for reader in readers:
+            reader.roles.check()
         for chart in report.charts if job.out is not None else ():
             chart.to_png()  # here, so that what drawing warns of is recorded
     report = dataclasses.replace(

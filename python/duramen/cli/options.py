@@ -8,7 +8,7 @@ import contextlib
 import hashlib
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -17,6 +17,7 @@ import typer
 
 from duramen.cli.progress import ProgressBar
 from duramen.errors import InputError
+from duramen.io.roles import Roles
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -135,17 +136,40 @@ class Reader:
     ] = None
     decimal: Annotated[str | None, _reading("The decimal mark.", "point|comma")] = None
     encoding: Annotated[str | None, _reading("The text's encoding, as cp1250.", "NAME")] = None
+    column: Annotated[
+        list[str] | None,
+        _reading(
+            "The column for a role, as stress=Load or count=none. May be repeated.", "ROLE=NAME"
+        ),
+    ] = None
+    missing: Annotated[
+        list[str] | None, _reading("A mark for no value, as x or -999. May be repeated.", "MARK")
+    ] = None
+    date_order: Annotated[
+        str | None, _reading("What comes first in a date like 01/02/24.", "day|month|year")
+    ] = None
+    time_unit: Annotated[
+        str | None, _reading("Of times whose heading has none: s, min, h, days, date.", "UNIT")
+    ] = None
+    hidden: Annotated[str | None, _reading("A workbook's hidden rows.", "keep|skip")] = None
 
     def __post_init__(self) -> None:
         self.job: Job | None = None
         if self.header and self.header.lower() != "none" and not self.header.isdecimal():
             raise InputError(f"--header must be a row number or none, not {self.header!r}")
+        pairs = [text.partition("=")[::2] for text in self.column or ()]
+        given = {role.strip().lower(): name.strip() for role, name in pairs}
+        if len(given) < len(pairs) or not all(map(all, given.items())):
+            raise InputError("--column must look like ROLE=NAME, once for each role")
+        #: One command's files share the roles. The frame checks that each was used.
+        self.roles = Roles(given, shared=True)
 
     @property
     def options(self) -> dict[str, Any]:
         """The flags that were given, as keyword arguments of `duramen.io.read_table`."""
-        names = ("sheet", "delimiter", "decimal", "encoding")
-        given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        given = {f.name: getattr(self, f.name) for f in fields(self)}
+        given["columns"] = self.roles if given.pop("column") else None
+        given = {name: value for name, value in given.items() if value not in (None, [], ())}
         if self.header:
             given["header"] = self.header.isdecimal() and int(self.header)
         return given

@@ -161,7 +161,7 @@ def _loads(
     names: list[str], design: dict[str, Any], reader: Reader, units: str | None, steps: bool
 ) -> "list[RandomLoad | History]":
     from duramen import loads
-    from duramen.io.history import from_table
+    from duramen.io.history import STRESS_NAMES, from_table
 
     if len(names) > _MAX_LOADS:
         raise InputError(f"{len(names)} loads were given; the limit is {_MAX_LOADS}")
@@ -173,7 +173,8 @@ def _loads(
         elif kind in ("snow", "wind") and (colon or not os.path.isfile(name)):
             chosen.append((loads.Snow if kind == "snow" else loads.Wind).city(city, **design))
         elif os.path.exists(name):
-            chosen.append(from_table(reader.read(name), name, units, steps))
+            table = reader.read(name, containing=STRESS_NAMES)
+            chosen.append(from_table(table, name, units, steps))
         else:
             raise InputError(
                 f"--load {name!r:.200} is neither a file nor residential, snow:CITY or wind:CITY"

@@ -10,6 +10,7 @@ Cell = str | float
 Row = tuple[int, list[Cell]]
 
 _SPREADSHEET_ERRORS = {"#n/a", "#na", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}
+_SPREADSHEET_ERRORS |= {"#error!", "#spill!", "#calc!", "#nv", "#wert!", "#bezug!", "#valeur!"}
 _DASHES = {"-", "--", "–", "—", ".", "?"}
 MISSING_TEXT = {"", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "null", "\\n"}
 MISSING_TEXT |= _SPREADSHEET_ERRORS | _DASHES
@@ -29,6 +30,23 @@ _UNGROUP = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", "
 _WIDE = {code: unicodedata.normalize("NFKC", chr(code)) for code in range(0xFF0B, 0xFF1A)}
 _TO_ASCII = _WIDE | {0x2212: "-", 0xA0: " ", 0x2009: " ", 0x202F: " "}
 _INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0xFEFF])
+
+
+class Percent(float):
+    """A workbook's number that is shown as a percentage."""
+
+
+class Missing:
+    """The user's own marks for a missing value. A mark such as -999 matches any spelling of it."""
+
+    def __init__(self, marks: Iterable[str | float] = ()) -> None:
+        self.texts = {tidy(as_text(mark)).casefold() for mark in marks}
+        self.numbers = {x for text in self.texts if (x := value_of(text)) is not None}
+
+    def __contains__(self, cell: Cell) -> bool:
+        if not self.texts:
+            return False
+        return as_text(cell).casefold() in self.texts or value_of(cell) in self.numbers
 
 
 def tidy(text: str) -> str:
@@ -52,9 +70,15 @@ def parse(cell: Cell, mark: str) -> float | None:
     return float(cell.translate(_UNGROUP[mark])) if _NUMBER[mark].fullmatch(cell) else None
 
 
+def value_of(cell: Cell) -> float | None:
+    """Read a cell with a decimal point or else a decimal comma; None if it is no number."""
+    value = parse(cell, ".")
+    return parse(cell, ",") if value is None else value
+
+
 def is_number(cell: Cell) -> bool:
     """Tell whether a cell is a number under either decimal mark."""
-    return parse(cell, ".") is not None or parse(cell, ",") is not None
+    return value_of(cell) is not None
 
 
 def is_word(cell: Cell) -> bool:
@@ -83,6 +107,8 @@ def marks(cells: Sequence[Cell]) -> dict[str, int]:
 
 def as_text(cell: Cell) -> str:
     """Return a cell as a spreadsheet would show it: 2.0 is ``2``."""
+    if isinstance(cell, Percent):
+        return f"{100 * cell:.12g}%"
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
@@ -90,6 +116,12 @@ def quoted(cell: Cell) -> str:
     """Return a cell for a message: in quotes, on one line and short."""
     text = as_text(cell)
     return repr(text if len(text) <= 40 else text[:39] + "…")
+
+
+def some_rows(numbers: Sequence[int], most: int = 8) -> str:
+    """Return "rows 2, 7" for a message."""
+    shown = ", ".join(map(str, numbers[:most])) + ", ..." * (len(numbers) > most)
+    return f"row{'s' * (len(numbers) > 1)} {shown}"
 
 
 def listed(names: Iterable[str], most: int = 20) -> str:

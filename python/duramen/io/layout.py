@@ -1,20 +1,24 @@
-"""Where the table lies among a file's rows: titles, header, units, data and totals."""
+"""Where a table lies among its rows: titles, header, units and data."""
 
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
-from duramen.errors import InputError
-from duramen.io.cells import Cell, Row, as_text, is_number, is_word, parse
+import numpy as np
+
+from duramen.errors import InputError, warn
+from duramen.io.cells import Cell, Missing, Row, as_text, is_number, is_word, listed, value_of
+from duramen.io.grid import Grid, Indices
+from duramen.io.roles import sense
 from duramen.io.text import SAMPLE_ROWS
 from duramen.io.units import is_unit, split_unit
 
 _MOST_TITLE_ROWS = 60
-_SUMMARY = re.compile(
-    r"((grand )?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|count|sd|cov|cv"
-    r"|std?\.? ?dev\.?|std|standard deviation)\s*:?",
-    re.IGNORECASE,
-)
+_MOST_HEADER_ROWS = 4
+# A first row of numbers is put to the user if a row of data would so seldom be as odd as it is:
+# with an error, or else with a warning. Below a header it takes more.
+_TOO_ODD, _ODD, _TOO_ODD_BELOW_HEADER = 0.003, 0.04, 1e-4
 # A measurement with a remark or a slip of the finger, such as "ca. 12.5" or "<40".
 _SPOILT_NUMBER = re.compile(
     r"\D{0,12}\d+[.,]\d+\D{0,12}|([<>~≈=]|ca\.|approx\.?|about)\s*\d+|\d{2,}\s?\D{1,3}"
@@ -25,13 +29,13 @@ _SPOILT_NUMBER = re.compile(
 
 @dataclass
 class Layout:
-    """The parts of a file, each made of rows that are not blank."""
+    """The parts of a table. `data` indexes the rows of the grid."""
 
-    titles: list[Row]
+    groups: Row | None  # right above the header, where it may name groups of columns
     header: Row | None
+    continued: list[Row]  # further lines of the header
     units: Row | None
-    data: list[Row]
-    totals: list[Row]
+    data: Indices
 
 
 def _filled(cells: list[Cell]) -> int:
@@ -49,7 +53,12 @@ class _Body:
         words = Counter(j for cells in lower for j, c in enumerate(cells) if is_word(c))
         self.numeric = {j for j in numbers if numbers[j] >= words[j]}
         labels = Counter((j, c) for cells in sample for j, c in enumerate(cells) if j in words)
-        self.labels = {key for key, n in labels.items() if n > 2 and is_word(key[1])}
+        # An outcome such as "censored" may also head its own column.
+        self.labels = {
+            (j, cell)
+            for (j, cell), n in labels.items()
+            if n > 2 and is_word(cell) and sense(as_text(cell)) is None
+        }
 
     def is_data(self, cells: list[Cell]) -> bool:
         """Tell whether a row looks like the body, even if a cell of it is spoilt."""
@@ -61,7 +70,7 @@ class _Body:
         if not words:
             # A row whose numbers are all missing is data too. A title starts in the first cell.
             return any(cell != "" for cell in under) or (0 in self.numeric and len(cells) > 1)
-        if any((parse(cell, ".") or parse(cell, ",") or 0) % 1 for cell in numbers):
+        if any((value_of(cell) or 0) % 1 for cell in numbers):
             return True
         return len(numbers) > len(words) or all(map(_SPOILT_NUMBER.fullmatch, words))
 
@@ -93,10 +102,13 @@ def _is_detail(cells: list[Cell], body: _Body, gap_below: bool) -> bool:
 def _outranks(row: Row, earlier: Row, body: _Body, is_next: bool) -> bool:
     """Tell whether `row` is the header, and `earlier` only a title or headings of groups."""
     (number, cells), (earlier_number, above) = row, earlier
-    if (is_next and _is_units(cells, body)) or _filled(cells) < min(_filled(above), body.filled):
+    below = is_next and (number == earlier_number + 1 or _filled(above) >= _filled(cells))
+    if (below and _is_units(cells, body)) or _filled(cells) < min(_filled(above), body.filled):
         return False
     # Right below a complete header, a row of text is spoilt data, which must not be skipped.
     names = {as_text(cell) for cell in above if cell != ""}
+    if any(j >= len(above) or above[j] == "" for j in body.numeric - {0}):
+        return True
     is_title = len(above) == 1 and " " in split_unit(as_text(above[0]))[0]
     return len(names) < _filled(cells) or is_title or not is_next or number > earlier_number + 1
 
@@ -114,6 +126,13 @@ def _find_header(rows: list[Row], body: _Body) -> tuple[int | None, int]:
             in_block = bool(gaps) and i <= gaps[0] and body.filled <= 2 and 0 in body.numeric
             if (settled and not in_block) or not _is_detail(cells, body, in_block):
                 break
+        elif (
+            i >= 2
+            and header == i - 2
+            and top[i][0] == top[header][0] + 2
+            and (_is_units(top[i - 1][1], body) and _filled(top[header][1]) >= body.filled)
+        ):
+            continue  # the header goes on below its units
         elif body.names_columns(cells) and (
             header is None or _outranks(top[i], top[header], body, header == i - 1)
         ):
@@ -125,25 +144,74 @@ def _find_header(rows: list[Row], body: _Body) -> tuple[int | None, int]:
     return header, first or 0
 
 
-def _count_totals(data: list[Row]) -> int:
-    """Count the rows at the bottom that are labelled as statistics of those above."""
-    count = 0
-    for _, cells in reversed(data[-10:]):
-        j, label = next((j, cell) for j, cell in enumerate(cells) if cell != "")
-        if not _SUMMARY.fullmatch(as_text(label)):
-            break
-        if sum(row[j : j + 1] == [label] for _, row in data) > 1:
-            break
-        count += 1
-    return count if count < len(data) - count else 0
+def _continues(cells: list[Cell], body: _Body) -> bool:
+    """Tell whether the row below the header holds the rest of its names."""
+    under = [cell for j, cell in enumerate(cells) if j in body.numeric and is_word(cell)]
+    return len(under) >= 2 and not any(map(is_number, cells)) and not body.is_data(cells)
 
 
-def locate(rows: list[Row], source: str, header: int | bool | None) -> Layout:
-    """Sort the rows of a file into their parts. `header` is as in `read_table`."""
-    rows = [row for row in rows if _filled(row[1])]
-    if not rows:
-        raise InputError(f"{source} is empty")
-    body = _Body(rows)
+def _is_round(cell: Cell) -> bool:
+    return cell.isdecimal() if isinstance(cell, str) else cell % 1 == 0
+
+
+def _chance_as_data(cells: list[Cell], below: list[list[Cell]]) -> float:
+    """Return roughly how often a row of data would stand out as `cells` does from those below."""
+    row = {j: x for j, cell in enumerate(cells) if (x := value_of(cell)) is not None}
+    values = list(row.values())
+    steps = {round(b - a, 9) for a, b in pairwise(values)}
+    chance = 1.0
+    if len(below) < 3 or len(set(values)) < len(values) or (values[:1] == [0] and steps != {1}):
+        return chance
+    for j, x in row.items():
+        column = [other[j] for other in below if j < len(other) and is_number(other[j])]
+        rest = [value_of(cell) or 0.0 for cell in column]
+        if len(rest) < 3 or sorted([x, *rest]) in ([x, *rest], [*rest[::-1], x]):
+            steps = set()  # an index or a time, which is bound to start at an extreme
+            continue
+        if _is_round(cells[j]):
+            chance *= (sum(map(_is_round, column)) + 1) / (len(rest) + 1)
+        if min(rest) > 0 and not min(rest) / 3 < x < max(rest) * 3:
+            chance *= 1 / (len(rest) + 1)
+    if len(steps) == 1 and (len(values) > 2 or steps == {1}):
+        chance *= 0.002 if len(values) > 2 else 0.1  # such as 2021, 2022, 2023
+    return chance
+
+
+def _numbers_head(rows: list[Row], start: int, body: _Body, headed: bool, source: str) -> bool:
+    """Tell whether the first row of numbers is a header, or ask if that is in doubt."""
+    number, cells = rows[start]
+    chance = _chance_as_data(cells, [row for _, row in rows[start + 1 :]])
+    if (
+        chance < _ODD
+        and not headed
+        and any(is_word(cells[j]) for j in body.numeric if j < len(cells))
+    ):
+        return True
+    doubt = f"{source}: row {number} ({listed(map(as_text, cells), 4)}) is unlike the rows below"
+    if chance < (_TOO_ODD_BELOW_HEADER if headed else _TOO_ODD):
+        other = "the row above" if headed else "none"
+        raise InputError(
+            f"{doubt}; give --header {number} if it names the columns, or --header {other} if not"
+        )
+    if chance < _ODD and not headed:
+        warn(f"{doubt} but was read as data; if it names the columns, give --header {number}")
+    return False
+
+
+def _as_value(cell: Cell) -> Cell:
+    """Let a date, a duration, a range or a number with its unit stand as a number."""
+    return 0.5 if is_word(cell) and re.match(r"[<>≥≤]? ?\d", as_text(cell)) else cell
+
+
+def locate(
+    grid: Grid, block: range, source: str, header: int | bool | None, missing: Missing
+) -> Layout:
+    """Sort the rows of one table into their parts. `header` is as in `read_table`."""
+    rows = [grid.row(i) for i in block[:SAMPLE_ROWS]]
+    rows = [(n, ["NA" if is_word(c) and c in missing else c for c in cells]) for n, cells in rows]
+    if not (body := _Body(rows)).numeric:
+        rows = [(number, list(map(_as_value, cells))) for number, cells in rows]
+        body = _Body(rows)
     at: int | None
     if header is None or header is True:
         at, start = _find_header(rows, body)
@@ -151,19 +219,29 @@ def locate(rows: list[Row], source: str, header: int | bool | None) -> Layout:
             widths = [_filled(cells) for _, cells in rows[:_MOST_TITLE_ROWS]]
             at = next((i for i, n in enumerate(widths) if n >= body.filled), 0)
     elif header:
-        at = next((i for i, (number, _) in enumerate(rows) if number == header), None)
-        if at is None:
-            raise InputError(f"{source}: row {header}, given as --header, is empty")
+        at = next(i for i, (number, _) in enumerate(rows) if number == header)
     else:
         at, start = None, 0
-    units = None
+    units, continued = None, []
     if at is not None:
-        start = at + 1
-        if start < len(rows) and _is_units(rows[start][1], body):
-            units, start = rows[start], start + 1
-    data = rows[start:]
-    if not data:
+        for start in range(at + 1, at + 1 + _MOST_HEADER_ROWS):
+            if start >= len(rows) or rows[start][1] == rows[at][1]:
+                break
+            if units is None and _is_units(rows[start][1], body):
+                units = rows[start]
+            elif _continues(rows[start][1], body) and rows[start][0] == rows[start - 1][0] + 1:
+                continued.append(rows[start])
+            else:
+                break
+    if start >= len(rows):
         raise InputError(f"{source} has a header but no rows of data")
-    end = len(data) - _count_totals(data)
-    titles = rows[: start if at is None else at]
-    return Layout(titles, None if at is None else rows[at], units, data[:end], data[end:])
+    if header is None and _numbers_head(rows, start, body, at is not None, source):
+        at, start = start, start + 1
+    beneath = at is not None and at > 0 and rows[at][0] == rows[at - 1][0] + 1
+    return Layout(
+        rows[at - 1] if at and beneath and not body.is_data(rows[at - 1][1]) else None,
+        None if at is None else grid.row(block[at]),
+        continued,
+        units,
+        np.arange(block.start + start, block.stop),
+    )

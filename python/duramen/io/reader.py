@@ -1,23 +1,29 @@
 """The one table reader."""
 
-import contextlib
-import gc
 import os
 import re
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
-from duramen.errors import InputError, warn
-from duramen.io import text
-from duramen.io.cells import Row, as_text, is_missing, quoted
+import numpy as np
+
+from duramen import _checks
+from duramen.errors import InputError, gathered, warn
+from duramen.io import blocks, dates, text
+from duramen.io.cells import Missing, as_text, quoted, some_rows
+from duramen.io.grid import MAX_CELLS, Grid, Indices
+from duramen.io.headings import headings
 from duramen.io.layout import Layout, locate
-from duramen.io.table import Table
-from duramen.io.units import split_unit
+from duramen.io.roles import Roles
+from duramen.io.table import Name, Reading, Table
+from duramen.io.units import hours_in
 
 MAX_BYTES = 200_000_000
-MAX_CELLS = 20_000_000
 _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ",", None: None}
+# So many tables of a file are searched for a column.
+_MOST_SEARCHED = 50
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -40,115 +46,159 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     return raw
 
 
-def _text_rows(
+def _text_grid(
     raw: bytes, source: str, encoding: str | None, delimiter: str | None, decimal: str | None
-) -> tuple[list[Row], str]:
+) -> tuple[Grid, str]:
     content, guess = text.decode(raw, source, encoding)
-    lines = max(content.count("\n"), content.count("\r"))
-    if lines + max(map(content.count, ",;\t|")) > MAX_CELLS:
-        raise InputError(f"{source} has more than the limit of {MAX_CELLS:,} cells")
-    rows, delimiter = text.split(content, source, delimiter, decimal)
-    if guess:
-        odd = [c for _, cells in rows for c in map(as_text, cells) if not c.isascii()]
-        if odd:
-            shown = quoted(max(odd, key=lambda cell: "\ufffd" in cell))
-            warn(f"{source} was read as {guess}; if {shown} is wrong, name its --encoding")
-    return rows, delimiter
+    grid, delimiter = text.split(content, source, delimiter, decimal)
+    odd = grid.text.tobytes().decode().split("\0") if guess else []
+    if odd := [cell for cell in odd if not cell.isascii()]:
+        shown = quoted(max(odd, key=lambda cell: "\ufffd" in cell))
+        warn(f"{source} was read as {guess}; if {shown} is wrong, name its --encoding")
+    return grid, delimiter
 
 
-def _width(layout: Layout, source: str, delimiter: str | None) -> int:
+def _width(grid: Grid, layout: Layout, source: str, delimiter: str | None) -> int:
     """Return the number of columns, having checked that no row's cells can have slipped."""
-    lengths = Counter(len(cells) for _, cells in layout.data)
-    usual = lengths.most_common(1)[0][0]
+    lengths = grid.lengths[layout.data]
+    longest = int(lengths.max())
+    usual = longest if lengths.min() == longest else int(np.bincount(lengths).argmax())
     if layout.header is None:
         width, model = usual, "most rows have"
     else:
         names = layout.header[1]
         if delimiter == " " and len(names) > usual:
             names[:] = re.split(r" (?![(\[])", " ".join(map(as_text, names)))  # "MOR (psi)"
-        counted = all(cells[0] == str(i) for i, (_, cells) in enumerate(layout.data, 1))
-        if delimiter == " " and counted and set(lengths) == {len(names) + 1}:
-            names.insert(0, "")  # R's write.table gives its row numbers no heading
+        if delimiter == " " and (lengths == len(names) + 1).all():
+            first = grid.column(0, layout.data).plain_numbers[0]
+            if np.array_equal(first, np.arange(1, len(first) + 1)):
+                names.insert(0, "")  # R's write.table gives its row numbers no heading
         width, model = len(names), "the header has"
-    if set(lengths) == {width}:
-        return width
-    short = []
-    for number, cells in layout.data:
-        spills = any(cell != "" for cell in cells[width:])
-        if spills or (delimiter == " " and len(cells) < width):
-            cause = {
-                ",": "put numbers that hold a comma in quotes, or ",
-                " ": "write NA in gaps, or ",
-            }
-            raise InputError(
-                f"{source}, row {number} has {len(cells)} cells where {model} {width}; "
-                f"{cause.get(delimiter or '', '')}give --delimiter or --header"
-            )
-        if len(cells) < min(width, max(lengths)):
-            short.append(number)
-        cells.extend([""] * (width - len(cells)))
-    if short:
+    if max(width, longest) * len(lengths) > MAX_CELLS:
+        raise InputError(f"{source} has more than the limit of {MAX_CELLS:,} cells")
+    slipped = (lengths < width) & (delimiter == " ")
+    for j in range(width, longest):
+        slipped |= grid.column(j, layout.data).looks > 0
+    if slipped.any():
+        cause = {",": "put numbers that hold a comma in quotes, or ", " ": "write NA in gaps, or "}
+        i = layout.data[slipped.argmax()]
+        raise InputError(
+            f"{source}, row {grid.lines[i]} has {grid.lengths[i]} cells where {model} {width}; "
+            f"{cause.get(delimiter or '', '')}give --delimiter or --header"
+        )
+    if (short := layout.data[lengths < min(width, longest)]).size:
         warn(
-            f"{source}: {len(short)} row(s), first row {short[0]}, have fewer cells than the "
-            "others; their last cells count as missing"
+            f"{source}: {len(short)} row(s), first row {grid.lines[short[0]]}, have fewer cells "
+            "than the others; their last cells count as missing"
         )
     return width
 
 
-def _build(layout: Layout, source: str, delimiter: str | None, decimal: str | None) -> Table:
-    width = _width(layout, source, delimiter)
-    if width * len(layout.data) > MAX_CELLS:
-        raise InputError(f"{source} has more than the limit of {MAX_CELLS:,} cells")
-    if layout.totals:
+def _data(grid: Grid, rows: Indices, source: str, missing: Missing) -> Indices:
+    """Return `rows` without the notes and statistics among them."""
+    if notes := blocks.count_notes(grid, rows, missing):
+        warn(f"{source}: the text from row {grid.lines[rows[-notes]]} on was left out as notes")
+        rows = rows[:-notes]
+    totals, doubtful = blocks.find_totals(grid, rows)
+    if totals.size:
         warn(
-            f"{source}: the last {len(layout.totals)} row(s), from row {layout.totals[0][0]}, "
+            f"{source}: {totals.size} row(s), from row {grid.lines[rows[totals[0]]]}, "
             "are labelled as totals or statistics and were left out"
         )
-    if layout.header is not None:
-        again = next((n for n, cells in layout.data if cells == layout.header[1]), None)
-        if again is not None:
-            raise InputError(f"{source}, row {again} repeats the header; keep one table per file")
+    if doubtful.size:
+        warn(
+            f"{source}: {some_rows(grid.lines[rows[doubtful]].tolist())} are labelled like "
+            "statistics but were read as data; delete them if they are statistics"
+        )
+    return np.delete(rows, totals) if totals.size else rows
 
-    def labels(row: Row | None) -> list[str]:
-        given = [" ".join(as_text(cell).split()) for cell in row[1]] if row else []
-        return given + [""] * (width - len(given))
 
-    headings, unit_row = labels(layout.header), labels(layout.units)
-    columns = [[cells[j] for _, cells in layout.data] for j in range(width)]
-    kept = [j for j in range(width) if headings[j] or any(cell != "" for cell in columns[j])]
+def _build(
+    grid: Grid, block: range, source: str, header: int | bool | None, reading: Reading
+) -> Table:
+    layout = locate(grid, block, source, header, reading.missing)
+    layout.data = _data(grid, layout.data, source, reading.missing)
+    found = headings(layout, _width(grid, layout, source, reading.delimiter))
+    columns = [grid.column(j, layout.data) for j in range(len(found))]
+    kept = [j for j, column in enumerate(columns) if found[j].name or column.looks.any()]
     # Empty margins are dropped. An empty column inside the table keeps its place.
-    span = range(kept[0] if delimiter is None else 0, kept[-1] + 1)
-    names = [headings[j] or str(i) for i, j in enumerate(span, 1)]
-    units = {}
-    for name, j in zip(names, span, strict=True):
-        unit = split_unit(name)[1] if is_missing(unit_row[j]) else unit_row[j].strip("()[] ")
-        if unit:
-            units[name] = unit
+    span = range(kept[0] if reading.delimiter is None else 0, kept[-1] + 1)
+    names = [Name(found[j].name or i) for i, j in enumerate(span, 1)]
+    first, last = grid.lines[layout.data[[0, -1]]].tolist()
+    unbroken = last - first + 1 == len(layout.data)
     return Table(
         source=source,
         columns=tuple(names),
-        rows=tuple(number for number, _ in layout.data),
+        rows=tuple(range(first, last + 1) if unbroken else grid.lines[layout.data].tolist()),
         header_row=layout.header[0] if layout.header else None,
-        units=units,
+        units={name: unit for name, j in zip(names, span, strict=True) if (unit := found[j].unit)},
         _cells=tuple(columns[j] for j in span),
-        _delimiter=delimiter,
-        _decimal=decimal,
+        _headings=tuple(found[j] for j in span),
+        _reading=reading,
     )
 
 
-@contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Keep the cycle collector from scanning a million new rows again and again."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
+def _choose(
+    grid: Grid, source: str, header: int | bool | None, reading: Reading, wanted: Sequence[str]
+) -> Table:
+    """Return the table that `header` heads, or the first with a wanted column, or the first."""
+    start = 0
+    if not isinstance(header, bool | None):
+        start = int(np.searchsorted(grid.lines, min(header, 2**31)))
+        if start == len(grid) or grid.lines[start] != header:
+            raise InputError(f"{source}: row {header}, given as --header, is empty")
+    first, *later = blocks.find_tables(grid, reading.missing, start)
+    if not isinstance(header, bool | None):
+        first = range(max(start - 1, 0), first.stop)  # with the headings of any groups
+    if not later:
+        return _build(grid, first, source, header, reading)
+    tables: list[tuple[Table, list[str]]] = []
+    for block in [first, *later][:_MOST_SEARCHED]:
+        with gathered() as held:
+            try:
+                table = _build(grid, block, source, header if block is first else None, reading)
+                tables.append((table, list(held)))
+            except InputError:
+                if block is first:
+                    raise
+            held.clear()
+    fitting = [pair for pair in tables if any(name in pair[0] for name in wanted)]
+    table, notes = fitting[0] if fitting and header is None else tables[0]
+    others = [other for other, _ in tables if other is not table]
+    heads = [other.header_row or other.rows[0] for other in others] or [grid.lines[later[0][0]]]
+    twin = next((other for other in others if other.columns == table.columns), None)
+    if twin is not None and isinstance(header, bool | None):
+        raise InputError(
+            f"{source}, row {twin.header_row} repeats the header; choose one table with --header "
+            f"{table.header_row} or --header {twin.header_row}, or delete that row to join them"
+        )
+    warn(
+        *notes,
+        f"{source} holds {len(later) + 1} tables, and only rows {table.rows[0]} to "
+        f"{table.rows[-1]} were read; for a second table give its --header ({some_rows(heads)})",
+    )
+    return table
 
 
-@_collector_paused()
+def _reading(decimal: Any, missing: Any, columns: Any, date_order: Any, time_unit: Any) -> Reading:
+    if not isinstance(decimal, str | None) or decimal not in _MARKS:
+        raise InputError(f"--decimal must be point or comma, not {decimal!r}")
+    several = isinstance(missing, Iterable) and not isinstance(missing, str)
+    marks = Missing(
+        mark if isinstance(mark, str) else _checks.number("missing", mark)
+        for mark in (missing if several else [missing])
+    )
+    if time_unit is not None and str(time_unit) != "date" and not hours_in(str(time_unit)):
+        raise InputError(
+            f"--time-unit must be s, min, h, days, weeks, months, years or date, not {time_unit!r}"
+        )
+    if date_order is not None:
+        _checks.choice("--date-order", date_order, dates.ORDERS)
+    if not isinstance(columns, Roles):
+        columns = Roles({} if columns is None else columns)
+    return Reading(None, _MARKS[decimal], marks, columns, date_order, time_unit)
+
+
 def read_table(
     path: str | os.PathLike[str],
     *,
@@ -157,6 +207,12 @@ def read_table(
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    missing: str | float | Iterable[str | float] = (),
+    columns: Mapping[str, str] | None = None,
+    date_order: str | None = None,
+    time_unit: str | None = None,
+    hidden: str | None = None,
+    containing: str | Sequence[str] = (),
 ) -> Table:
     """Read a table from delimited text or from an xlsx, xls or ods workbook.
 
@@ -172,13 +228,28 @@ def read_table(
         A sheet's name, or its position from 1. Needed when several sheets hold data.
     header : int or bool, optional
         The number of the row, from 1, that names the columns. False if there is none: the
-        columns are then named "1", "2", ... True if there is one, wherever it is.
+        columns are then named "1", "2", ... True if there is one, wherever it is. In a file
+        of several tables, the number chooses one.
     delimiter : str, optional
         One character, or "comma", "semicolon", "tab", "space" (any white space) or "none".
     decimal : {".", ",", "point", "comma"}, optional
         The decimal mark. The other mark, a space or an apostrophe may separate thousands.
     encoding : str, optional
         Such as "cp1250". A byte-order mark outranks it.
+    missing : str or float, or several, optional
+        Further marks of a missing value, such as "x" or -999.
+    columns : mapping, optional
+        The column for each role, as ``{"stress": "Load"}``. Asked for a role, the table then gives
+        that column. The name "none" says that no column has the role.
+    date_order : {"day", "month", "year"}, optional
+        What comes first in dates such as 01/02/2024.
+    time_unit : str, optional
+        The unit of times whose heading gives none, such as "days". "date" says that numbers
+        such as 43388 are dates.
+    hidden : {"keep", "skip"}, optional
+        What to do with a workbook's hidden rows. By default they are kept, with a warning.
+    containing : str or sequence of str, optional
+        Of several tables in a file, read the first that has one of these columns.
 
     Returns
     -------
@@ -190,19 +261,29 @@ def read_table(
     InputError
         With the file and, where they apply, the row and the column.
     """
-    if not isinstance(decimal, str | None) or decimal not in _MARKS:
-        raise InputError(f"--decimal must be point or comma, not {decimal!r}")
+    reading = _reading(decimal, missing, columns, date_order, time_unit)
     if not isinstance(header, int | None) or (header or 0) < 0:
         raise InputError(f"--header must be a row number or none, not {header!r}")
     if not isinstance(delimiter, str | None) or not isinstance(encoding, str | None):
         raise InputError("delimiter and encoding must be strings")
+    if hidden is not None:
+        _checks.choice("--hidden", hidden, ("keep", "skip"))
     raw = read_bytes(path)
     source = os.fspath(path)
     if raw.startswith(_WORKBOOK_MAGIC):
         from duramen.io.workbook import read_sheet
 
-        rows, name = read_sheet(raw, source, sheet, MAX_CELLS)
-        source, delimiter = f"{source} (sheet {name})" if name else source, None
+        grid, source = read_sheet(raw, source, sheet, hidden)
     else:
-        rows, delimiter = _text_rows(raw, source, encoding, delimiter, _MARKS[decimal])
-    return _build(locate(rows, source, header), source, delimiter, _MARKS[decimal])
+        grid, delimiter = _text_grid(raw, source, encoding, delimiter, reading.decimal)
+        reading = replace(reading, delimiter=delimiter)
+    if not len(grid):
+        raise InputError(f"{source} is empty")
+    named = {role: name for role, name in reading.roles.items() if name.lower() != "none"}
+    wanted = [containing] if isinstance(containing, str) else containing
+    table = _choose(
+        grid, source, header if header != 0 else False, reading, wanted or [*named.values()]
+    )
+    for role in () if reading.roles.shared else named:
+        table.require_named(role)
+    return table

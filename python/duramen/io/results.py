@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 import duramen
+from duramen import _checks
 from duramen.errors import InputError
 from duramen.io.atomic import write_file
 from duramen.io.reader import read_bytes
@@ -25,7 +26,7 @@ _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 def _plain(value: Any) -> Any:
     """Reduce a value to what strict JSON can hold."""
     if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+        value = value.tolist()  # with None for what is masked
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
     if value is None or isinstance(value, str | int | float):
@@ -36,6 +37,8 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if _checks.is_absent(value):
+        return None
     if hasattr(value, "to_dict"):
         return _plain(value.to_dict())
     raise InputError(f"a {type(value).__name__} cannot be saved as JSON")
@@ -109,12 +112,14 @@ def check_format(content: Any, source: str, kind: str | None) -> None:
 
 
 def _csv_cell(value: Any) -> str:
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        return "" if np.isnat(value) else str(value)
     if isinstance(value, np.generic):
         value = value.item()
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return ""
     if isinstance(value, int | float):
-        return str(value).lower()
+        return "" if value != value else str(value).lower()
+    if value is None or (not isinstance(value, str) and _checks.is_absent(value)):
+        return ""
     text = str(value)
     return "'" + text if _FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text) else text
 
@@ -122,9 +127,9 @@ def _csv_cell(value: Any) -> str:
 def format_csv(columns: Mapping[str, Iterable[Any]]) -> str:
     """Return columns of equal length as CSV.
 
-    Numbers keep every digit, and None and NaN are empty cells. Text that a spreadsheet would
-    run as a formula (it starts with ``=``, ``+``, ``-`` or ``@``) gets an apostrophe in front,
-    which `read_table` takes off again.
+    Numbers keep every digit, and None, NaN, NA, NaT and masked values are empty cells. Text
+    that a spreadsheet would run as a formula (it starts with ``=``, ``+``, ``-`` or ``@``) gets an
+    apostrophe in front, which `read_table` takes off again.
     """
     cells = [[_csv_cell(name), *map(_csv_cell, values)] for name, values in columns.items()]
     if len(set(map(len, cells))) > 1:

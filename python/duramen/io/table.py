@@ -1,29 +1,47 @@
-"""A table as it was read, and its columns as numbers, stresses, labels or flags."""
+"""A table as it was read, and its columns as numbers, stresses, times, labels or outcomes."""
 
-import math
 import re
 import unicodedata
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from duramen import _checks
+from duramen._checks import Floats
 from duramen.errors import InputError, warn
 from duramen.io import cells as _cell
-from duramen.io.cells import Cell, listed, quoted
-from duramen.io.units import known_unit, split_unit, stress_unit, to_mpa
+from duramen.io import dates as _dates
+from duramen.io import meanings, numbers, roles
+from duramen.io.cells import Cell, Missing, listed, quoted
+from duramen.io.grid import Column
+from duramen.io.headings import Heading
+from duramen.io.units import hours_in, known_unit, split_time_unit, split_unit, stress_unit, to_mpa
 
-_FLAGS = dict.fromkeys(["1", "true", "t", "yes", "y"], 1.0) | dict.fromkeys(
-    ["0", "false", "f", "no", "n"], 0.0
-)
 # The median strength of a sample of lumber, in MPa, lies well inside this range.
 _PLAUSIBLE_MPA = (10.0, 300.0)
-_SETTLE = "give --decimal point or --decimal comma"
 
 
 def _key(name: str) -> str:
     return re.sub(r"[\s_.\-]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+class Name(str):
+    """A table's own name for a column, which finds it even if a role or a column shares it."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How cells are to be understood: the options of `read_table`, checked."""
+
+    delimiter: str | None
+    decimal: str | None
+    missing: Missing
+    roles: roles.Roles
+    date_order: str | None
+    time_unit: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +50,7 @@ class Table:
 
     A column is asked for by name, whatever its letter case, spaces, underscores or trailing
     unit (``"mor"`` finds ``MOR (psi)``), or by its position from 1 as a string (``"3"``).
+    A role that the user gave to a column (``columns=``, ``--column``) outranks all names.
     ``name in table`` and ``len(table)`` work. A missing value is an error unless the caller
     allows it, and no row is ever dropped for one.
 
@@ -47,6 +66,8 @@ class Table:
         The header's number in the file, or None if there is no header.
     units : dict
         The unit that a row of units or the heading gives, by column name.
+    used : dict
+        The column that was found for each role, by `role`, `outcomes` and `counts`.
     """
 
     source: str
@@ -54,9 +75,10 @@ class Table:
     rows: tuple[int, ...]
     header_row: int | None
     units: dict[str, str]
-    _cells: tuple[Sequence[Cell], ...]
-    _delimiter: str | None
-    _decimal: str | None
+    _cells: tuple[Column, ...]
+    _headings: tuple[Heading, ...]
+    _reading: Reading
+    used: dict[str, str] = field(default_factory=dict)
     # The table that this one was selected from, whose other rows still show the decimal mark.
     _whole: "Table | None" = field(default=None)
 
@@ -69,35 +91,144 @@ class Table:
     def __repr__(self) -> str:
         return f"<Table {self.source}: {len(self)} rows of {listed(self.columns)}>"
 
-    def _matches(self, column: str) -> list[int]:
-        if not isinstance(column, str):
-            raise InputError(f"column must be a name, or a position such as '1', not {column!r}")
+    def _named(self, column: str) -> list[int]:
         names, key = list(enumerate(self.columns)), _key(column)
         return (
             [j for j, name in names if name == column.strip()]
             or [j for j, name in names if _key(name) == key]
             or [j for j, name in names if _key(split_unit(name)[0]) == key]
             or [j for j, _ in names if str(j + 1) == column.strip()]
+            or [
+                j
+                for j, heading in enumerate(self._headings)
+                if any(key in (_key(a), _key(split_unit(a)[0])) for a in heading.aliases)
+            ]
         )
+
+    def _given(self, role: str) -> list[int] | None:
+        """Return the columns that the user named for a role; None if there is no such word."""
+        role, known = roles.key(role), self._reading.roles
+        if role not in known:
+            return None
+        found = self._named(known[role])
+        if not found and known[role].lower() != "none":
+            known.asked[role] = None
+            return None
+        known.found.add(role)
+        return found
+
+    def _matches(self, column: str) -> list[int]:
+        if not isinstance(column, str):
+            raise InputError(f"column must be a name, or a position such as '1', not {column!r}")
+        if isinstance(column, Name) and (own := [n is column for n in self.columns]).count(True):
+            return [own.index(True)]
+        given = self._given(column)
+        return self._named(column) if given is None else given
+
+    def _lacks(self, column: str, fix: str) -> InputError:
+        if self.header_row is None:
+            have = f"it has no header (see --header), so its columns are 1 to {len(self.columns)}"
+        else:
+            have = f"row {self.header_row}, taken as the --header, names {listed(self.columns)}"
+        return InputError(f"{self.source} has no column {quoted(column)}; {have}{fix}")
 
     def _index(self, column: str) -> int:
         found = self._matches(column)
         if len(found) > 1:
             raise InputError(
                 f"{self.source}: columns {found[0] + 1} and {found[1] + 1} both match "
-                f"{quoted(column)}; rename one, or name it by its position"
+                f"{quoted(column)}; name one by its position, as --column {column}={found[0] + 1}"
             )
-        if found:
-            return found[0]
-        if self.header_row is None:
-            have = f"it has no header, so its columns are called 1 to {len(self.columns)}"
-        else:
-            have = f"row {self.header_row}, taken as the --header, names {listed(self.columns)}"
-        raise InputError(f"{self.source} has no column {quoted(column)}; {have}")
+        if not found:
+            self.require_named(column)
+            raise self._lacks(column, f"; name it with --column {column}=NAME")
+        return found[0]
+
+    def require_named(self, role: str) -> None:
+        """Refuse the table if the user gave `role` to a column that it lacks."""
+        name = self._reading.roles.get(roles.key(role), "none")
+        if name.lower() != "none" and not self._named(name):
+            raise self._lacks(name, f"; see --column {role}={name}")
 
     def find(self, *names: str) -> str | None:
         """Return the table's own name for the first of `names` that it has, or None."""
         return next((self.columns[self._index(name)] for name in names if name in self), None)
+
+    def given(self, role: str) -> bool:
+        """Tell whether the user has settled a role in this table: by a column, or by "none"."""
+        self._reading.roles.asked[roles.key(role)] = None
+        return self._given(role) is not None
+
+    def role(
+        self, role: str, *names: str, like: str | None = None, required: bool = False
+    ) -> str | None:
+        """Return the column that has a role, and record it in `used`.
+
+        That is the one the user named, or else the only one with any values that is called `role`
+        or one of `names`, or whose heading matches `like`. Two candidates are an error. Columns
+        that already have another role are no candidates.
+
+        Parameters
+        ----------
+        role : str
+            As in ``--column ROLE=NAME``.
+        like : str, optional
+            A regular expression for the whole heading, as lower-case words without the unit.
+        required : bool
+            Whether to raise an error, and not return None, if there is no such column.
+        """
+        if self.given(role):
+            found = [self._index(role)] if role in self else []
+        else:
+            taken = [name for other, name in self.used.items() if other != role]
+            called = {j for name in (role, *names) for j in self._named(name)}
+            for j, name in enumerate(self.columns if like else ()):
+                if re.fullmatch(like or "", roles.words(split_unit(name)[0])):
+                    called.add(j)
+            free = [j for j in sorted(called) if not any(self.columns[j] is n for n in taken)]
+            found = [j for j in free if not self.is_empty(self.columns[j])] or free[:required]
+        if len(found) > 1:
+            candidates = [self.columns[j] for j in found]
+            raise InputError(
+                f"{self.source}: any of the columns {listed(candidates)} could be the {role}; "
+                f"choose with --column {role}=NAME, or its position"
+            )
+        if found:
+            self.used[role] = self.columns[found[0]]
+            return self.used[role]
+        if required:
+            self.require_named(role)
+            raise self._lacks(role, f"; name it with --column {role}=NAME")
+        return None
+
+    def is_missing(self, column: str) -> NDArray[np.bool_]:
+        """Tell for each row whether its cell is empty, or a mark for a missing value."""
+        cells, codes = self._cells[self._index(column)].distinct()
+        gone = [_cell.is_missing(cell) or cell in self._reading.missing for cell in cells]
+        return np.array(gone, dtype=bool)[codes]
+
+    def is_empty(self, column: str) -> bool:
+        """Tell whether a column has no values at all."""
+        cells = self._cells[self._index(column)]
+        filled = cells.take(np.flatnonzero(cells.looks)[:1]).cells()
+        if filled and not (_cell.is_missing(filled[0]) or filled[0] in self._reading.missing):
+            return False
+        return bool(self.is_missing(column).all())
+
+    def name_unused(self, *used: str | None, like: str | None = None) -> list[str]:
+        """Return the columns that have values but no use, and warn of those that might matter.
+
+        Those are what looks like outcomes or counts, and headings in which the regular expression
+        `like` is found. `used` adds to the columns in the attribute of that name. A role that the
+        user gave, but that nothing has asked for, is an error.
+        """
+        if not self._reading.roles.shared:
+            self._reading.roles.check()
+        taken = {self._index(name) for name in (*self.used.values(), *used) if name is not None}
+        rest = [name for j, name in enumerate(self.columns) if j not in taken]
+        rest = [name for name in rest if not self.is_empty(name)]
+        meanings.warn_unused(self, rest, like)
+        return rest
 
     def where(self, index: int, column: str | None = None) -> str:
         """Return "file, row 7, column 'MOR'" for the row at `index` (from 0), for messages."""
@@ -106,90 +237,65 @@ class Table:
             return place
         return f"{place}, column {quoted(self.columns[self._index(column)])}"
 
+    def cell(self, index: int, column: str) -> str:
+        """Return the text of the cell in the row at `index` (from 0)."""
+        return _cell.as_text(self._cells[self._index(column)][index])
+
     def select(self, keep: ArrayLike) -> "Table":
         """Return the rows where the boolean array `keep` is true. They keep their numbers."""
-        mask = np.asarray(keep)
+        mask = np.asarray(_checks.unmasked("keep", keep))
         if mask.dtype != bool or mask.shape != (len(self),):
             raise InputError(f"keep must hold {len(self)} booleans, one for each row")
-        at = np.flatnonzero(mask).tolist()
+        return self._take(np.flatnonzero(mask))
+
+    def repeat(self, counts: ArrayLike) -> "Table":
+        """Return the table with each row as often as `counts` says, such as those of `counts`."""
+        times = np.asarray(_checks.unmasked("counts", counts))
+        if times.dtype.kind not in "iu" or times.shape != (len(self),) or (times < 0).any():
+            raise InputError(f"counts must hold {len(self)} whole numbers, one for each row")
+        return self._take(np.repeat(np.arange(len(self)), times))
+
+    def _take(self, at: NDArray[Any]) -> "Table":
         return replace(
             self,
-            rows=tuple(self.rows[i] for i in at),
-            _cells=tuple([column[i] for i in at] for column in self._cells),
+            rows=tuple(np.array(self.rows, dtype=int)[at].tolist()),
+            _cells=tuple(column.take(at) for column in self._cells),
             _whole=self._whole or self,
         )
 
     def _mark(self, column: str) -> str:
-        """Return the decimal mark that the column, or failing that the table, shows."""
-        cells = self._cells[self._index(column)]
-        own = _cell.marks(cells)
-        if len(own) == 2:
-            first, second = sorted(own.values())
-            raise InputError(
-                f"{self.where(second, column)}: {quoted(cells[second])} has another decimal mark "
-                f"than {quoted(cells[first])} in row {self.rows[first]}; use one throughout"
-            )
-        doubtful = [i for i, cell in enumerate(cells) if _cell.is_ambiguous(cell)]
-        if not doubtful:
-            return next(iter(own), ".")
-        shown = set(own) or {mark for other in self._cells for mark in _cell.marks(other[:2000])}
-        commas = any("," in str(cells[i]) for i in doubtful)
-        if not commas and "," not in shown and self._delimiter != ";":
-            return "."
-        # Where commas separate the cells, a quoted "1,5" elsewhere does not make 9.045 a thousand.
-        weak = not own and not commas and self._delimiter == ","
-        if len(shown) == 1 and not weak and not self._is_slip(cells, doubtful, mark := shown.pop()):
-            return mark
-        at = next(i for i in doubtful if not commas or "," in str(cells[i]))
-        values = sorted(_cell.parse(cells[at], mark) or 0.0 for mark in ".,")
-        raise InputError(
-            f"{self.where(at, column)}: {quoted(cells[at])} could be {values[0]:g} or "
-            f"{values[1]:g}; {_SETTLE}"
+        whole = self._whole or self
+        return self._reading.decimal or numbers.decimal_mark(
+            whole._cells[self._index(column)],
+            whole._cells,
+            self._reading.delimiter,
+            partial(whole.where, column=column),
         )
 
-    @staticmethod
-    def _is_slip(cells: Sequence[Cell], doubtful: list[int], mark: str) -> bool:
-        """Tell whether what would be thousands is more likely the other decimal mark."""
-        grouped = {i for i in doubtful if mark not in str(cells[i])}
-        rest = [_cell.parse(cell, mark) for i, cell in enumerate(cells) if i not in grouped]
-        sizes = [abs(value) for value in rest if value is not None]
-        if not grouped or not sizes:
-            return False
-        return min(abs(_cell.parse(cells[i], mark) or 0.0) for i in grouped) > 30 * max(sizes)
-
-    @staticmethod
-    def _plain_numbers(cells: Sequence[Cell]) -> NDArray[np.float64] | None:
-        """Convert at once a column of bare numbers with decimal points; None if it is not one."""
-        try:
-            values = np.array([float(cell) if cell not in ("", "NA") else np.nan for cell in cells])
-        except ValueError:
-            return None
-        # float() also takes "1_000", "inf" and the digits of other scripts.
-        joined = "".join(cell for cell in cells if isinstance(cell, str))
-        return None if np.isinf(values).any() or "_" in joined or not joined.isascii() else values
+    def _convert(self, column: str, allow_missing: bool, rare: Any, factor: float = 1) -> Floats:
+        """Return a column's numbers; ``rare(cell, decimal mark)`` reads the other cells."""
+        cells, mark = self._cells[self._index(column)], self._mark(column)
+        where = partial(self.where, column=column)
+        values = numbers.convert(
+            cells, mark, self._reading.missing, where, lambda cell: rare(cell, mark), factor
+        )
+        if not allow_missing:
+            self._refuse_missing(np.isnan(values), column)
+        return values
 
     def numbers(self, column: str, *, allow_missing: bool = False) -> NDArray[np.float64]:
         """Return a column as finite floats.
 
-        With `allow_missing`, an empty cell or a spelling of NA becomes NaN. Anything else that
-        is not a finite number is an error that names its row.
+        With `allow_missing`, an empty cell or a spelling of NA becomes NaN. A number may be
+        followed by the column's unit. Anything else is an error that names its row.
         """
-        cells = self._cells[self._index(column)]
-        mark = self._decimal or (self._whole or self)._mark(column)
-        values = self._plain_numbers(cells) if mark == "." else None
-        if values is None:
-            values = np.empty(len(cells))
-            for i, cell in enumerate(cells):
-                value = math.nan if _cell.is_missing(cell) else _cell.parse(cell, mark)
-                if value is None or math.isinf(value):
-                    why = " with this --decimal" if value is None and _cell.is_number(cell) else ""
-                    raise InputError(
-                        f"{self.where(i, column)}: {quoted(cell)} is not a finite number{why}"
-                    )
-                values[i] = value
-        if not allow_missing:
-            self._refuse_missing(np.isnan(values), column)
-        return values
+        own = self.units.get(self.columns[self._index(column)], "")
+
+        def with_own_unit(cell: Cell, mark: str) -> float | None:
+            number, unit = numbers.with_unit(cell)
+            return _cell.parse(number, mark) if unit and unit.lower() == own.lower() else None
+
+        return self._convert(column, allow_missing, with_own_unit)
 
     def _refuse_missing(self, missing: ArrayLike, column: str) -> None:
         if (at := np.flatnonzero(missing)).size:
@@ -209,17 +315,30 @@ class Table:
         It is an error if the file declares another unit for the column. With `check_size`, a
         median that no lumber has as its strength (under 10 or over 300 MPa) gives a warning.
         """
+        return self._stresses(column, units, allow_missing, check_size, lambda cell: cell)
+
+    def _stresses(
+        self, column: str, units: str | None, allow_missing: bool, check_size: bool, part: Any
+    ) -> Floats:
+        """As `stress`, for the text that `part` takes from each cell that is no bare number."""
         name = self.columns[self._index(column)]
         unit = known_unit("MPa" if units is None else units)
-        declared = stress_unit(self.units.get(name, ""))
-        if declared not in (None, unit):
-            raise InputError(
-                f"{self.source}: column {quoted(name)} is marked as {declared} but would be read "
-                f"as {unit}; give --units {declared}"
-            )
-        values = to_mpa(self.numbers(column, allow_missing=allow_missing), unit)
-        present = values[~np.isnan(values)]
-        if check_size and declared is None and present.size:
+
+        def agrees(marked: str) -> bool:
+            if (declared := stress_unit(marked)) not in (None, unit):
+                raise InputError(
+                    f"{self.source}: column {quoted(name)} is marked as {declared} but would be "
+                    f"read as {unit}; give --units {declared}"
+                )
+            return declared is not None
+
+        def with_unit(cell: Cell, mark: str) -> float | None:
+            number, marked = numbers.with_unit(part(cell))
+            return _cell.parse(number, mark) if not marked or agrees(marked) else None
+
+        declared = agrees(self.units.get(name, ""))
+        values = to_mpa(self._convert(column, allow_missing, with_unit), unit)
+        if check_size and not declared and (present := values[~np.isnan(values)]).size:
             median = float(np.median(present))
             if not _PLAUSIBLE_MPA[0] <= median <= _PLAUSIBLE_MPA[1]:
                 warn(
@@ -228,14 +347,94 @@ class Table:
                 )
         return values
 
+    def time_unit(self, column: str) -> str | None:
+        """Return the unit that a column's heading gives, as ``time_days``, or else the user."""
+        name, given = self.columns[self._index(column)], self._reading.time_unit
+        own = self.units.get(name) or split_time_unit(name)[1]
+        if own and hours_in(own) and given and hours_in(given) not in (None, hours_in(own)):
+            warn(f"{self.source}: column {quoted(name)} keeps its unit {own}, not --time-unit")
+        return own if own and (hours_in(own) or not given) else given
+
+    def holds_dates(self, column: str) -> bool:
+        """Tell whether a column holds dates: written as such, or as numbers that must be dates.
+
+        Those are 20181015, Unix times, and a spreadsheet's day numbers under a heading that says
+        "date" or with ``time_unit="date"``.
+        """
+        if _dates.are_written(self._cells[self._index(column)]):
+            return True
+        unit = self.time_unit(column)
+        said = unit == "date" or "dat" in self.columns[self._index(column)].lower()
+        values = self._cells[self._index(column)].plain_numbers[0]
+        values = values[~np.isnan(values) & ~np.isin(values, list(self._reading.missing.numbers))]
+        if not values.size or (self._reading.time_unit and hours_in(unit or "")):
+            return False
+        least = _dates.SERIALS[not said or bool(hours_in(unit or ""))]
+        return unit == "date" or (values.min() >= least and _dates.from_numbers(values) is not None)
+
+    def dates(self, column: str, *, allow_missing: bool = True) -> NDArray[np.datetime64]:
+        """Return a column of dates, with any time of day, as ``datetime64[us]``; NaT if missing.
+
+        They may be ISO, day first or month first, have month names, or be a workbook's. The order
+        is decided from the whole column, and it is an error if that leaves it open. Times with an
+        offset become UTC. Numbers are read as 20181015, as Unix times or as a spreadsheet's days.
+        """
+        j, whole = self._index(column), self._whole or self
+        if _dates.are_written(self._cells[j]):
+            order, missing = self._reading.date_order, self._reading.missing
+            order = order or _dates.order_in(self.units.get(self.columns[j], ""))
+            where = partial(self.where, column=column)
+            found = _dates.convert(self._cells[j], order, missing, where, whole._cells)
+        elif (read := _dates.from_numbers(self.numbers(column, allow_missing=True))) is not None:
+            found = read
+        else:
+            raise InputError(
+                f"{self.source}: the numbers in column {quoted(self.columns[j])} are not dates; "
+                "name another with --column"
+            )
+        if not allow_missing:
+            self._refuse_missing(np.isnat(found), column)
+        return found
+
+    def hours(
+        self, column: str, *, allow_missing: bool = False, unit: str | None = None
+    ) -> NDArray[np.float64]:
+        """Return a column of lengths of time, in hours.
+
+        Bare numbers are in the `unit`, or else that of `time_unit`, or else hours. A cell may
+        also be a workbook's duration, ``36:15:00``, ``2 d 4 h`` or ``P2DT4H``. Dates are refused,
+        and so are numbers without a unit that could be dates.
+        """
+        name = self.columns[self._index(column)]
+        if self.holds_dates(column):
+            raise InputError(
+                f"{self.source}: column {quoted(name)} holds dates, where lengths of time are "
+                "needed; name another with --column, or give --time-unit"
+            )
+        unit = unit or self.time_unit(column)
+        if (size := hours_in(unit or "h")) is None:
+            raise InputError(
+                f"{self.source}: column {quoted(name)} has the unit {quoted(unit or '')}, where "
+                "one of time is needed; give --time-unit, such as h, days or years"
+            )
+        bare = self._cells[self._index(column)].plain_numbers[0]
+        bare = bare[~np.isnan(bare) & ~np.isin(bare, list(self._reading.missing.numbers))]
+        if unit is None and bare.size and bare.min() >= _dates.SERIALS[0]:
+            raise InputError(
+                f"{self.source}: the numbers in column {quoted(name)}, from {bare.min():.15g}, "
+                "could be dates or hours; give --time-unit date or --time-unit h"
+            )
+        return self._convert(column, allow_missing, partial(_dates.duration, unit=unit), size)
+
     def text(self, column: str, *, allow_missing: bool = False) -> list[str]:
         """Return a column as trimmed labels; a missing one is "" if `allow_missing`.
 
         In a column of whole numbers, ``2.0`` and ``2`` are both "2". Labels that differ only in
         letter case stay apart, with a warning.
         """
-        cells = self._cells[self._index(column)]
-        label = {cell: _cell.as_text(cell) for cell in dict.fromkeys(cells)}
+        cells, codes = self._cells[self._index(column)].distinct()
+        marks = self._reading.missing
+        label = {i: _cell.as_text(cell) for i, cell in enumerate(cells) if cell not in marks}
         label = {c: text for c, text in label.items() if text.lower() not in _cell.MISSING_TEXT}
         if all(re.fullmatch(r"-?\d+([.,]00?)?", text) for text in label.values()):
             label = {c: re.split("[.,]", text)[0] for c, text in label.items()}
@@ -249,24 +448,41 @@ class Table:
                     f"{quoted(column)} differ only in letter case, and count as different"
                 )
                 break
-        labels = [label.get(cell, "") for cell in cells]
+        labels = [label.get(code, "") for code in codes.tolist()]
         if not allow_missing:
             self._refuse_missing([not text for text in labels], column)
         return labels
 
+    def _coded(self, column: str) -> tuple[list[str], NDArray[Any]]:
+        """Return a column's different cells in lower case, "" if missing, and their places."""
+        cells, codes = self._cells[self._index(column)].distinct()
+        texts = []
+        for cell in cells:
+            number = _cell.parse(cell, "," if "," in str(cell) else ".")
+            text = _cell.as_text(cell if number is None else float(number)).lower()
+            gone = _cell.is_missing(cell) or (
+                cell in self._reading.missing and number not in (0, 1)
+            )
+            texts.append("" if gone else text)
+        return texts, codes
+
     def flags(self, column: str, *, allow_missing: bool = False) -> NDArray[np.float64]:
         """Return a column of 1/0, yes/no or true/false as 1.0 and 0.0; NaN where missing."""
-        values = np.full(len(self), np.nan)
-        for i, cell in enumerate(self._cells[self._index(column)]):
-            number = _cell.parse(cell, "," if "," in str(cell) else ".")
-            text = _cell.as_text(cell if number is None else number).lower()
-            if text in _FLAGS:
-                values[i] = _FLAGS[text]
-            elif not _cell.is_missing(cell):
-                raise InputError(
-                    f"{self.where(i, column)}: {quoted(cell)} is not 1 or 0, yes or no, "
-                    "true or false"
-                )
+        values = meanings.decode(self, column, roles.flag, "1 or 0, yes or no, true or false")
         if not allow_missing:
             self._refuse_missing(np.isnan(values), column)
         return values
+
+    def outcomes(self) -> NDArray[np.float64] | None:
+        """Return 1.0 for each piece that did not break, 0.0 if it broke, and NaN if it is not said.
+
+        The column has the role ``censored``, ``survived``, ``broke`` or ``outcome``, a heading that
+        means one of those, or words such as "failed" and "survived" for cells. Flags take their
+        sense from the role or the heading; under "status" they are an error. Columns that say the
+        same must agree. Without such a column, or with an empty one, the result is None.
+        """
+        return meanings.outcomes(self)
+
+    def counts(self) -> NDArray[np.int64]:
+        """Return how many pieces each row stands for: the role ``count``, or else all ones."""
+        return meanings.counts(self)

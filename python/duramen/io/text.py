@@ -1,13 +1,13 @@
 """Delimited text: its encoding, its separator and its rows."""
 
 import codecs
-import csv
 import re
-from collections.abc import Iterator
 
 from duramen.errors import InputError, warn
-from duramen.io.cells import Cell, Row, is_missing, is_number, is_word, quoted, tidy
-from duramen.io.units import is_unit
+from duramen.io.cells import Cell, is_missing, is_number, is_word, quoted
+from duramen.io.grid import Grid
+from duramen.io.numbers import with_unit
+from duramen.io.units import is_unit, split_unit, stress_unit
 
 SAMPLE_ROWS = 400
 _NAMED = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "none": ""}
@@ -19,7 +19,7 @@ _BOMS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = [f"cp{n}" for n in (*range(1250, 1259), 874, 932, 949, 950)] + ["gb18030"]
-_COMMENT = re.compile(r"#+[ ]+(?=\S)")
+_COMMENT = re.compile(r"\n(?:#+ +(?=\S)(.*)|#+ *(?=\n)|#[-=*#]{3}.*|(?:```|~~~).*)")
 
 
 def _code_page(raw: bytes) -> str:
@@ -35,7 +35,7 @@ def _code_page(raw: bytes) -> str:
 
 def decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, str | None]:
     """Return the text, and the name of the code page if that had to be guessed."""
-    guess = None
+    text = guess = None
     encoding = next((name for bom, name in _BOMS if raw.startswith(bom)), encoding)
     if encoding is None:
         even, odd = raw[0:2000:2].count(0), raw[1:2000:2].count(0)
@@ -44,54 +44,52 @@ def decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, str | No
         else:
             encoding = "utf-8"
             try:
-                raw.decode(encoding)
+                text = raw.decode(encoding)
             except UnicodeDecodeError:
                 patched = raw.decode(encoding, "replace")
                 bad = patched.count("\ufffd")
                 if len(patched) - len(patched.encode("ascii", "ignore")) > 4 * bad and 0 not in raw:
-                    return patched, "UTF-8 with damaged characters"
-                encoding = guess = "latin-1" if 0 in raw else _code_page(raw)
+                    text, guess = patched, "UTF-8 with damaged characters"
+                else:
+                    encoding = guess = "latin-1" if 0 in raw else _code_page(raw)
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(encoding) if text is None else text
     except LookupError:
         raise InputError(f"--encoding: {encoding!r} is not a known text encoding") from None
     except UnicodeError:
         raise InputError(f"{source} is not {encoding} text; name its --encoding") from None
     text = text.rstrip("\x1a")  # the end-of-file mark of DOS programs
-    if re.search(r"[\x00-\x08]", text):
+    if any(chr(code) in text for code in range(9)):
         raise InputError(f"{source} is neither a text table nor an xlsx, xls or ods workbook")
     return text, guess
 
 
-def _records(lines: list[str], delimiter: str, source: str) -> Iterator[Row]:
-    if delimiter in ("", " "):
-        token = re.compile(r'"([^"]*)"(?!\S)|([^ \t\n]+)' if delimiter else r'^"(.*)"$|(.+)')
-        for number, line in enumerate(lines, 1):
-            yield number, [tidy(a or b) for a, b in token.findall(line)]
-        return
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    number = 1
-    try:
-        for cells in reader:
-            # A stray quotation mark would swallow the rows below it into one cell.
-            if reader.line_num > number and any(_holds_rows(c, delimiter, cells) for c in cells):
-                raise csv.Error
-            yield number, list(map(tidy, cells))
-            number = reader.line_num + 1
-    except csv.Error:
-        raise InputError(
-            f"{source}, row {number}: a quotation mark is not closed, or a cell is far too long"
-        ) from None
+def _grid(text: str, delimiter: str, source: str) -> Grid:
+    grid = Grid(text, delimiter, source)
+    for number, cells in map(grid.row, grid.wrapped.tolist()):
+        # A stray quotation mark would swallow the rows below it into one cell.
+        if any(_holds_rows(str(cell), delimiter, len(cells)) for cell in cells):
+            raise InputError(f"{source}, row {number}: a quotation mark is not closed")
+    return grid
 
 
-def _holds_rows(cell: str, delimiter: str, cells: list[str]) -> bool:
+def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
     lines = [line.split(delimiter) for line in cell.split("\n")[1:]]
-    return any(len(p) >= len(cells) and any(is_number(c.strip()) for c in p) for p in lines)
+    return any(len(p) >= width and any(is_number(c.strip()) for c in p) for p in lines)
+
+
+def _is_amount(cell: Cell) -> bool:
+    number, unit = with_unit(cell)
+    return is_number(number) and (not unit or is_unit(unit))
 
 
 def _one_column(lines: list[str], source: str, decimal: str | None) -> bool:
     """Tell whether the comma of ``12,5`` or the space of ``4 500`` is part of a number."""
     cells = [line.strip() for line in lines]
+    if all(stress_unit(with_unit(cell)[1]) for cell in cells[len(cells) // 2 :]) and (
+        cells and (len(cells[0].split()) == 1 or split_unit(cells[0])[1])
+    ):
+        return True
     start = next((i for i, cell in enumerate(cells) if is_number(cell)), len(cells))
     above, body = cells[:start], [c for c in cells[start:] if not is_missing(c)]
     numbers = [cell for cell in body if is_number(cell)]
@@ -136,7 +134,7 @@ def _separator(lines: list[str], source: str, decimal: str | None) -> str:
         scores[delimiter] = (
             # "1,5 2,5" cut at its commas leaves "5 2".
             2 * sum(any(map(_is_torn, cells)) for cells in split) <= len(split),
-            2 * sum(any(map(is_number, cells)) for cells in split) >= len(split),
+            2 * sum(any(map(_is_amount, cells)) for cells in split) >= len(split),
             delimiter not in ", " and len(widths) == 1,
             any(len(cells) == max(widths) and not any(map(is_number, cells)) for cells in top),
         )
@@ -145,7 +143,8 @@ def _separator(lines: list[str], source: str, decimal: str | None) -> str:
 
 def _sample_cells(lines: list[str], delimiter: str) -> list[list[Cell]]:
     try:
-        return [cells for _, cells in _records(lines, delimiter, "")]
+        grid = _grid("".join(lines), delimiter, "")
+        return [grid.row(i)[1] for i in range(len(grid))]
     except InputError:  # the sample may start inside a quoted cell
         return [list(line.strip().split(delimiter)) for line in lines]
 
@@ -156,47 +155,53 @@ def _is_torn(cell: Cell) -> bool:
     return bool(re.fullmatch(r"[-+\d.,]+(?:[ \t]+[-+\d.,]+)+", cell))
 
 
-def split(
-    text: str, source: str, delimiter: str | None, decimal: str | None
-) -> tuple[list[Row], str]:
-    """Return the rows of a text, and its separator: " " for any white space, "" for none."""
-    lines = [line + "\n" for line in text.replace("\r\n", "\n").replace("\r", "\n").split("\n")]
+def _first_lines(text: str) -> list[str]:
+    end = 0
+    for _ in range(SAMPLE_ROWS):
+        end = text.find("\n", end) + 1 or len(text)
+    return [line + "\n" for line in text[:end].split("\n")]
+
+
+def split(text: str, source: str, delimiter: str | None, decimal: str | None) -> tuple[Grid, str]:
+    """Return the cells of a text, and its separator: " " for any white space, "" for none."""
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    for invisible in "\u200b\u200e\u200f\ufeff":
+        text = text.replace(invisible, "")
     if delimiter is not None:
         delimiter = _NAMED.get(delimiter.lower(), delimiter)
         if len(delimiter) > 1 or delimiter.isalnum() or delimiter in ('"', "\n", "\r"):
             raise InputError(
                 "--delimiter must be comma, semicolon, tab, space, none or one punctuation mark"
             )
-    if hint := re.fullmatch(r'"?sep=([^\w"])"?\s*', lines[0], re.IGNORECASE):
-        lines[0], delimiter = "\n", hint[1] if delimiter is None else delimiter
-    at, comment = _drop_comments(lines, source)
+    if hint := re.match(r'"?sep=([^\w"\n])"?[ \t]*(?=\n)', text, re.IGNORECASE):
+        text, delimiter = text[hint.end() :], hint[1] if delimiter is None else delimiter
+    text, comment = _drop_comments(text, source)
+    lines = _first_lines(text.lstrip("\n"))
     if delimiter is None:
         delimiter = _separator(lines, source, decimal)
-    rows = list(_records(lines, delimiter, source))
     if comment:
         # NumPy writes its header as a comment, right above the data.
-        names = _sample_cells([comment], delimiter)[0]
-        below = rows[at + 1][1] if at + 1 < len(rows) else []
-        if len(names) == len(below) and all(map(is_word, names)) and any(map(is_number, below)):
-            rows[at] = (at + 1, names)
-    return rows, delimiter
+        names, below = (_sample_cells([line], delimiter) for line in (comment, lines[0]))
+        fits = names and below and len(names[0]) == len(below[0])
+        if fits and all(map(is_word, names[0])) and any(map(is_number, below[0])):
+            rest = text.lstrip("\n")
+            text = "\n" * (len(text) - len(rest) - 1) + f"{comment}\n{rest}"
+    return _grid(text, delimiter, source), delimiter
 
 
-def _drop_comments(lines: list[str], source: str) -> tuple[int, str]:
-    """Blank out code fences and "# " comments; return the last comment above all other text."""
-    last, at_top, doubtful = (0, ""), True, 0
-    for i, line in enumerate(lines):
-        if line.startswith(("```", "~~~")):
-            lines[i] = "\n"
-        elif line[0] == "#" and (comment := _COMMENT.match(line)):
-            if re.match(r"# \d+[,;\t|]", line) and not doubtful:
-                doubtful = i + 1
-            last, lines[i] = (i, line[comment.end() :]) if at_top else last, "\n"
-        elif at_top and line.strip():
-            at_top = False
-    if doubtful:
+def _drop_comments(text: str, source: str) -> tuple[str, str]:
+    """Blank out code fences and "# " comments; return the comment right above all other text."""
+    if not any(mark in text for mark in "#`~"):
+        return text, ""
+    text = "\n" + text
+    if label := re.search(r"\n# \d+[,;\t|]", text):
+        row = text.count("\n", 0, label.end())
         warn(
-            f"{source}: lines that start with '# ', such as row {doubtful}, were skipped as "
+            f"{source}: lines that start with '# ', such as row {row}, were skipped as "
             "comments; put a label like '# 2' in quotes"
         )
-    return last
+    bare = _COMMENT.sub("\n", text)[1:]
+    blank = len(bare) - len(bare.lstrip("\n"))
+    above = _COMMENT.fullmatch("\n" + text.split("\n", blank + 1)[blank])
+    return bare, (above[1] if above else "") or ""

@@ -1,10 +1,12 @@
 """Units of stress and time, and the units that a file declares for its columns."""
 
 import re
+import unicodedata
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from duramen import _checks
 from duramen.errors import InputError
 
 # A pound-force is 4.4482216152605 N and a square inch is 645.16 mm², both exactly.
@@ -18,22 +20,24 @@ _SPELLINGS = {name.lower(): name for name in _IN_MPA} | {
     "msi": "Mpsi",
 }
 _IN_HOURS = {
+    "ms|milliseconds?": 1 / 3600e3,
     "s|secs?|seconds?": 1 / 3600,
-    "mins?|minutes?": 1 / 60,
-    "h|hrs?|hours?": 1.0,
+    "mins?|minutes?|m?m:ss": 1 / 60,
+    "h|hrs?|hours?|h?h:mm(:ss)?": 1.0,
     "d|days?": 24.0,
-    "weeks?": 168.0,
+    "wks?|weeks?": 168.0,
     "months?": 730.0,
     "y|yrs?|years?": 8760.0,
 }
 _OTHER_UNIT = re.compile(
     r"(pa|[km]?n|lbf?s?|kips?|k?g|[cm]?m|in|inch(es)?|ft|%|°?[cf]|s|secs?|seconds?|mins?|minutes?"
-    r"|h|hrs?|hours?|d|days?|weeks?|months?|y|yrs?|years?|units?|[-–—]|text|no\.?|count)[23]?"
+    r"|h|hrs?|hours?|d|days?|weeks?|months?|y|yrs?|years?|units?|[-–—]|text|no\.?|count"
+    r"|ms|hz|[µμu]m|deg[cf]?|h?h:mm(:ss)?|m?m:ss)[23]?"
 )
 
 
 def _plain(unit: str) -> str:
-    return re.sub(r"[\s^()\[\]]", "", unit).replace("²", "2").replace("³", "3").lower()
+    return re.sub(r"[\s^()\[\]]", "", unicodedata.normalize("NFKC", unit)).lower()
 
 
 def stress_unit(text: str) -> str | None:
@@ -49,19 +53,29 @@ def hours_in(text: str) -> float | None:
 
 def is_unit(text: str) -> bool:
     """Tell whether a cell reads like a unit of measurement."""
-    if text[:1] + text[-1:] in ("()", "[]") or stress_unit(text):
+    if unicodedata.normalize("NFKC", text[:1] + text[-1:]) in ("()", "[]") or stress_unit(text):
         return True
     return all(p in _SPELLINGS or _OTHER_UNIT.fullmatch(p) for p in _plain(text).split("/"))
 
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """Split a column name such as ``MOR (psi)`` or ``MOR_psi`` into its stem and its unit."""
-    if match := re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]", name):
+    if match := re.fullmatch(r"(.+?)\s*[(\[（［]([^()\[\]（）［］]+)[)\]）］]", name):
         return match[1], match[2].strip()
     for match in re.finditer(r"[\s_,./]+", name):
         if match.start() and stress_unit(name[match.end() :]):
             return name[: match.start()], name[match.end() :]
     return name, None
+
+
+def split_time_unit(name: str) -> tuple[str, str | None]:
+    """Split a heading such as ``time_days``, ``Time in h`` or ``Days`` into stem and unit."""
+    stem, unit = split_unit(name)
+    match = re.fullmatch(r"(?:(.*?)[\s_,./]+(?:in[\s_]+)?)?([^\W\d_]+)", stem, re.IGNORECASE)
+    # One letter alone is more likely a variable's name than a unit.
+    if unit is None and match and len(stem) > 1 and hours_in(match[2]):
+        return match[1] or "", match[2]
+    return stem, unit
 
 
 def known_unit(units: str) -> str:
@@ -72,26 +86,19 @@ def known_unit(units: str) -> str:
     return name
 
 
-def _floats(values: ArrayLike) -> NDArray[np.float64]:
-    try:
-        return np.asarray(values, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError("values must be numbers") from None
-
-
 def to_mpa(values: ArrayLike, units: str) -> NDArray[np.float64]:
     """Convert stresses to MPa.
 
     Parameters
     ----------
     values : array_like
-        Stresses in `units`. NaN stays NaN.
+        Stresses in `units`. NaN stays NaN; what is masked, and pandas's NA, become NaN.
     units : {"MPa", "psi", "ksi", "kPa", "GPa", "Mpsi"}
         In any letter case.
     """
-    return _floats(values) * _IN_MPA[known_unit(units)]
+    return _checks.floats("values", values, masked_as_nan=True) * _IN_MPA[known_unit(units)]
 
 
 def from_mpa(values: ArrayLike, units: str) -> NDArray[np.float64]:
     """Convert stresses in MPa to `units`: the inverse of `to_mpa`."""
-    return _floats(values) / _IN_MPA[known_unit(units)]
+    return _checks.floats("values", values, masked_as_nan=True) / _IN_MPA[known_unit(units)]

@@ -1,88 +1,134 @@
-"""The rows of one sheet of an xlsx, xls or ods workbook."""
+"""The cells of one sheet of an xlsx, xls or ods workbook."""
 
-import re
 import zipfile
+from datetime import date, datetime, time, timedelta
 from io import BytesIO
 from typing import Any
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from duramen.errors import InputError
-from duramen.io.cells import Cell, Row, is_number, listed, tidy
+from duramen.errors import InputError, warn
+from duramen.io import sheets
+from duramen.io.cells import Cell, Percent, is_number, listed, some_rows, tidy
+from duramen.io.grid import Grid
+from duramen.io.sheets import MAX_UNPACKED_BYTES, Extras
 
-MAX_UNPACKED_BYTES = 1_000_000_000
+_ERROR = "#ERROR!"
+# A duration that is formatted as a time of day arrives as a date so soon after day zero.
+_DAY_ZERO, _LAST_DURATION = datetime(1899, 12, 31), datetime(1900, 2, 28)
 
 
-def _check_size(raw: bytes, source: str, max_cells: int) -> None:
-    """Refuse a workbook that is small only because it is compressed or sparse."""
-    if not raw.startswith(b"PK"):
-        return
-    with zipfile.ZipFile(BytesIO(raw)) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(f"{source} unpacks to more than the limit of 1 GB")
-        for name in archive.namelist():
-            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                continue
-            # calamine allocates the whole rectangle around the cells that hold a value.
-            filled = re.finditer(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(name))
-            height, letters = 0, b""
-            for cell in filled:
-                height = max(height, int(cell[2]))
-                letters = max(letters, cell[1], key=lambda text: (len(text), text))
-            width = sum((code - 64) * 26**i for i, code in enumerate(reversed(letters)))
-            if width * height > max_cells:
+class _Book:
+    """A workbook whose sheets are loaded once, and only after their size has been checked."""
+
+    def __init__(self, raw: bytes, source: str) -> None:
+        self.source = source
+        self.archive = zipfile.ZipFile(BytesIO(raw)) if raw.startswith(b"PK") else None
+        self.extras: dict[str, Extras] = {}
+        if self.archive is not None:
+            if sum(entry.file_size for entry in self.archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise InputError(f"{source} unpacks to more than the limit of 1 GB")
+            self.extras = sheets.scan_ods(self.archive, source)
+        self.book = CalamineWorkbook.from_filelike(BytesIO(raw))
+
+    def sheet(self, name: str) -> CalamineSheet:
+        if name not in self.extras:
+            found = self.archive and sheets.scan_xlsx(self.archive, name, self.source)
+            self.extras[name] = found or Extras()
+        return self.book.get_sheet_by_name(name)
+
+    def has_data(self, name: str) -> bool:
+        """Tell a sheet with a column of numbers from a cover sheet or one of notes."""
+        columns = zip(*self.sheet(name).to_python(nrows=200), strict=True)
+        return any(sum(is_number(_cell(value)) for value in column) > 1 for column in columns)
+
+    def choose(self, sheet: str | int | None) -> str:
+        names = self.book.sheet_names
+        if sheet is None:
+            filled = [
+                entry.name
+                for entry in self.book.sheets_metadata
+                if entry.typ == SheetTypeEnum.WorkSheet
+                and entry.visible == SheetVisibleEnum.Visible
+            ]
+            if len(filled) > 1:
+                filled = [name for name in filled if self.sheet(name).height]
+            if len(filled) > 1:
+                filled = [name for name in filled if self.has_data(name)] or filled
+            if len(filled) > 1:
                 raise InputError(
-                    f"{source}: a sheet reaches to cell {letters.decode()}{height}, "
-                    f"beyond the limit of {max_cells:,} cells"
+                    f"{self.source} has the sheets {listed(filled)}; choose one with --sheet"
                 )
-
-
-def _has_data(book: CalamineWorkbook, name: str) -> bool:
-    """Tell a sheet with a column of numbers from a cover sheet or one of notes."""
-    rows = book.get_sheet_by_name(name).to_python(nrows=200)
-    columns = zip(*rows, strict=True)
-    return any(sum(is_number(_cell(value)) for value in column) > 1 for column in columns)
-
-
-def _choose(book: CalamineWorkbook, source: str, sheet: str | int | None) -> str:
-    names = book.sheet_names
-    if sheet is None:
-        filled = [
-            entry.name
-            for entry in book.sheets_metadata
-            if entry.typ == SheetTypeEnum.WorkSheet
-            and entry.visible == SheetVisibleEnum.Visible
-            and book.get_sheet_by_name(entry.name).height
-        ]
-        if len(filled) > 1:
-            filled = [name for name in filled if _has_data(book, name)] or filled
-        if len(filled) > 1:
-            raise InputError(f"{source} has the sheets {listed(filled)}; choose one with --sheet")
-        return (filled or names)[0]
-    if isinstance(sheet, str):
-        alike = [name for name in names if tidy(name).casefold() == tidy(sheet).casefold()]
-        if alike:
-            return sheet if sheet in alike else alike[0]
-    if str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
-        return names[int(sheet) - 1]
-    raise InputError(f"{source} has no sheet {sheet!r}; --sheet can be {listed(names)}")
+            return (filled or names)[0]
+        if isinstance(sheet, str):
+            alike = [name for name in names if tidy(name).casefold() == tidy(sheet).casefold()]
+            if alike:
+                return sheet if sheet in alike else alike[0]
+        if str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
+            return names[int(sheet) - 1]
+        raise InputError(f"{self.source} has no sheet {sheet!r}; --sheet can be {listed(names)}")
 
 
 def _cell(value: Any) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
+    if isinstance(value, date):
+        moment = value if isinstance(value, datetime) else datetime.combine(value, time())
+        if _DAY_ZERO <= moment <= _LAST_DURATION and moment.time() != time():
+            value = moment - _DAY_ZERO
+    if isinstance(value, timedelta) and value >= timedelta():
+        hours, rest = divmod(value, timedelta(hours=1))
+        return f"{hours}:{str(rest).partition(':')[2]}"
     return tidy(str(value))
 
 
+def _restore(rows: list[list[Cell]], extras: Extras, source: str) -> None:
+    """Put back what calamine gives as empty cells and as bare numbers."""
+    rows += [[] for _ in range(extras.height - len(rows))]
+    for row in rows:
+        row += [""] * (extras.width - len(row))
+    for i, j in extras.percents:
+        if not isinstance(rows[i][j], str):
+            rows[i][j] = Percent(rows[i][j])
+    for i, j in extras.errors:
+        rows[i][j] = _ERROR
+    if unsolved := [(i, j) for i, j in extras.unsolved if rows[i][j] == ""]:
+        warn(
+            f"{source}: {len(unsolved):,} formula(s), the first in row {unsolved[0][0] + 1}, have "
+            "no saved value and count as missing; open the workbook and save it again"
+        )
+        for i, j in unsolved:
+            rows[i][j] = _ERROR
+    # A row with no cell of its own only makes a merged row taller.
+    own = [any(cell != "" for cell in row) for row in rows] if extras.merged else []
+    for (top, j), (bottom, _) in extras.merged:
+        for i in range(top + 1, min(bottom + 1, len(rows))):
+            if own[i] and j < len(rows[i]):
+                rows[i][j] = rows[top][j]
+
+
+def _hide(rows: list[list[Cell]], extras: Extras, source: str, hidden: str | None) -> None:
+    inside = (i for span in extras.hidden for i in range(span.start, min(span.stop, len(rows))))
+    found = [i for i in inside if any(cell != "" for cell in rows[i])]
+    if found and hidden is None:
+        warn(
+            f"{source}: {len(found):,} hidden row(s) were read like the others "
+            f"({some_rows([i + 1 for i in found])}); give --hidden skip or --hidden keep"
+        )
+    for i in found if hidden == "skip" else ():
+        rows[i] = []
+
+
 def read_sheet(
-    raw: bytes, source: str, sheet: str | int | None, max_cells: int
-) -> tuple[list[Row], str]:
-    """Return the chosen sheet's rows, or the only data sheet's, and its name if it has company."""
+    raw: bytes, source: str, sheet: str | int | None, hidden: str | None
+) -> tuple[Grid, str]:
+    """Return the chosen sheet's cells, or the only data sheet's, and its name for messages."""
     try:
-        _check_size(raw, source, max_cells)
-        book = CalamineWorkbook.from_filelike(BytesIO(raw))
-        name = _choose(book, source, sheet)
-        values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        book = _Book(raw, source)
+        name = book.choose(sheet)
+        loaded, extras = book.sheet(name), book.extras[name]
+        extras.merged += loaded.merged_cell_ranges or []
+        values = loaded.to_python(skip_empty_area=False)
     except (InputError, KeyboardInterrupt, MemoryError):
         raise
     except BaseException as error:  # a panic in calamine is not an Exception
@@ -90,5 +136,9 @@ def read_sheet(
             f"{source} cannot be opened as an xlsx, xls or ods workbook: "
             "it is damaged, has a password or is another kind of file"
         ) from error
-    rows = [(i, list(map(_cell, row))) for i, row in enumerate(values, 1)]
-    return rows, name if len(book.sheet_names) > 1 else ""
+    if len(book.book.sheet_names) > 1:
+        source = f"{source} (sheet {name})"
+    rows = [list(map(_cell, row)) for row in values]
+    _restore(rows, extras, source)
+    _hide(rows, extras, source, hidden)
+    return Grid.of(rows, source), source

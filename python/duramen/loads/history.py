@@ -59,6 +59,9 @@ class History:
         t, s = _amounts("time", time, MAX_HOURS, 2), _amounts("stress", stress, MAX_STRESS, 2)
         if t.size != s.size:
             raise InputError(f"time has {t.size} values, but stress has {s.size}")
+        self._join(t, s, name)
+
+    def _join(self, t: Floats, s: Floats, name: str) -> None:
         check.each("time", t, np.diff(t, prepend=0) >= 0, "in order")
         if t[-1] == t[0]:
             raise InputError("time never advances: the history has no duration")
@@ -74,7 +77,10 @@ class History:
         h, s = _amounts("hours", hours, MAX_HOURS, 1), _amounts("stress", stress, MAX_STRESS, 1)
         if h.size != s.size:
             raise InputError(f"hours has {h.size} values, but stress has {s.size}")
-        return cls(np.repeat(np.r_[0, np.cumsum(h)], 2)[1:-1], np.repeat(s, 2), name)
+        check.number("the sum of hours", h.sum(), at_most=MAX_HOURS)
+        history = cls.__new__(cls)  # the limit is on the steps, each of which makes two points
+        history._join(np.repeat(np.r_[0, np.cumsum(h)], 2)[1:-1], np.repeat(s, 2), name)
+        return history
 
     @property
     def duration(self) -> float:

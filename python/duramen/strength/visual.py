@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from duramen import _checks
 from duramen._core import strength as _core
 from duramen.errors import InputError, warn
 from duramen.strength import _inputs
@@ -62,13 +63,16 @@ def _codes(grades: Any, n: int) -> tuple[list[Any], NDArray[np.intp]]:
     """Return the distinct labels, and the position among them of each piece's."""
     if not hasattr(grades, "__len__") or getattr(grades, "ndim", 1) != 1 or len(grades) != n:
         raise InputError(f"grades must hold one label for each of the {n:,} strengths")
+    _checks.unmasked("grades", grades)
     values = grades.tolist() if hasattr(grades, "tolist") else grades
     try:
         position = {label: i for i, label in enumerate(dict.fromkeys(values))}
     except TypeError:
         raise InputError("grades must hold numbers or text") from None
     codes = np.fromiter(map(position.__getitem__, values), np.intp, n)
-    absent = [i for label, i in position.items() if str(label) in ("", "nan", "None", "<NA>")]
+    absent = [
+        i for label, i in position.items() if str(label) in ("", "nan", "None", "<NA>", "NaT")
+    ]
     if absent:
         count = np.isin(codes, absent).sum()
         raise InputError(f"grades is missing in {count:,} of {n:,} rows; remove those rows first")

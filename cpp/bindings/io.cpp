@@ -1,0 +1,94 @@
+#include <string>
+
+#include "common.hpp"
+#include "duramen/io/dates.hpp"
+#include "duramen/io/numbers.hpp"
+
+namespace duramen::bindings {
+namespace {
+
+using Indices = ArrayOf<std::uint32_t>;
+using Bytes = ArrayOf<std::uint8_t>;
+
+// Hands a container's memory to NumPy, without a copy.
+template <class T, class Container>
+ArrayOf<T> adopt(Container&& values) {
+    auto* kept = new Container(std::move(values));
+    const py::capsule owner(kept, [](void* p) { delete static_cast<Container*>(p); });
+    return ArrayOf<T>(static_cast<py::ssize_t>(kept->size()),
+                      reinterpret_cast<const T*>(kept->data()), owner);
+}
+
+py::tuple arrays(io::Cells&& c) {
+    using U = std::uint32_t;
+    return py::make_tuple(adopt<std::uint8_t>(std::move(c.text)), adopt<U>(std::move(c.start)),
+                          adopt<std::uint8_t>(std::move(c.look)), adopt<U>(std::move(c.first)),
+                          adopt<U>(std::move(c.line)), adopt<U>(std::move(c.values)),
+                          adopt<U>(std::move(c.wrapped)));
+}
+
+// The last cell is an empty one in no row, which stands for those that a short row lacks.
+py::tuple split(std::string_view text, std::string_view delimiter, std::size_t most) {
+    require(text.size() < (1u << 31), "the text is too long");
+    return arrays(released(1, [&](Team&) {
+        io::Cells cells = io::split(text, delimiter, most);
+        cells.add("");
+        return cells;
+    }));
+}
+
+// Calls visit(i, cell) for the chosen cells.
+template <class Visit>
+void each_cell(const Bytes& text, const Indices& start, const Indices& chosen, Visit&& visit) {
+    const char* base = reinterpret_cast<const char*>(text.data());
+    const std::uint32_t *from = start.data(), *at = chosen.data();
+    const std::size_t cells = size(start), bytes = size(text), n = size(chosen);
+    const py::gil_scoped_release release;
+    for (std::size_t i = 0; i < n; ++i) {
+        const std::size_t k = at[i];
+        require(k + 1 < cells && from[k] < from[k + 1] && from[k + 1] <= bytes, "no such cell");
+        visit(i, std::string_view(base + from[k], from[k + 1] - from[k] - 1));
+    }
+}
+
+py::bytes join(const Bytes& text, const Indices& start, const Indices& chosen) {
+    std::string joined;
+    each_cell(text, start, chosen,
+              [&](std::size_t, std::string_view cell) { joined.append(cell).push_back('\0'); });
+    return joined;
+}
+
+py::tuple numbers(const Bytes& text, const Indices& start, const Indices& chosen) {
+    Array values(chosen.size());
+    Bytes forms(chosen.size());
+    each_cell(text, start, chosen,
+              [value = values.mutable_data(), form = forms.mutable_data()](std::size_t i, auto c) {
+                  const io::Number number = io::read_number(c);
+                  value[i] = number.value, form[i] = static_cast<std::uint8_t>(number.form);
+              });
+    return py::make_tuple(values, forms);
+}
+
+py::tuple dates(const Bytes& text, const Indices& start, const Indices& chosen, int order) {
+    require(order >= 0 && order <= 2, "no such order");
+    ArrayOf<std::int64_t> times(chosen.size());
+    Bytes traits(chosen.size());
+    each_cell(
+        text, start, chosen,
+        [order, time = times.mutable_data(), trait = traits.mutable_data()](std::size_t i, auto c) {
+            const io::Date date = io::DateReader(c).read(static_cast<io::Order>(order));
+            time[i] = date.microseconds, trait[i] = date.traits;
+        });
+    return py::make_tuple(times, traits);
+}
+
+}  // namespace
+}  // namespace duramen::bindings
+
+DURAMEN_BINDINGS(io, m) {
+    using namespace duramen::bindings;
+    m.def("split", &split);
+    m.def("join", &join);
+    m.def("numbers", &numbers);
+    m.def("dates", &dates);
+}

@@ -1,0 +1,126 @@
+"""A file's cells, kept as one text. Only the few that Python looks at become objects."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from duramen._checks import Floats
+from duramen._core import io as _core
+from duramen.errors import InputError
+from duramen.io.cells import Cell, Percent, Row, tidy
+
+Indices = NDArray[np.integer[Any]]
+MAX_CELLS = 20_000_000
+# These stand before a workbook's numbers, and between its cells. No cell's text has them.
+_NUMBER, _PERCENT, _BETWEEN = "\x01", "\x02", "\x03"
+_CONTROL = re.compile(r"[\x00-\x08\n\r]+")
+
+
+class Look(IntEnum):
+    """What a cell's first characters suggest: a value starts with a digit, perhaps signed."""
+
+    EMPTY, VALUE, WORD = range(3)
+
+
+class Form(IntEnum):
+    """How a number is spelt. The doubtful forms are those such as ``1.234``."""
+
+    OTHER, EMPTY, UNMARKED, POINT, COMMA, DOUBTFUL_POINT, DOUBTFUL_COMMA = range(7)
+
+
+def _stored(cell: Cell) -> str:
+    if not isinstance(cell, str):
+        return (_PERCENT if isinstance(cell, Percent) else _NUMBER) + repr(float(cell))
+    text = _CONTROL.sub(" ", cell).strip()
+    return '"' + text.replace('"', '""') + '"' if text.startswith('"') else text
+
+
+def _restored(text: str) -> Cell:
+    if text[:1] == _NUMBER:
+        return float(text[1:])
+    return Percent(text[1:]) if text[:1] == _PERCENT else tidy(text)
+
+
+class Grid:
+    """The rows that are not blank. `delimiter` is " " for any white space, and "" for none."""
+
+    def __init__(self, text: str, delimiter: str, source: str = "") -> None:
+        parts = _core.split(text.encode(errors="replace"), delimiter.encode(), MAX_CELLS)
+        self.text, self.start, self.look, self.first, self.lines, self.values, self.wrapped = parts
+        if self.look.size - 1 > MAX_CELLS:
+            raise InputError(f"{source} has more than the limit of {MAX_CELLS:,} cells")
+        self.lengths = np.diff(self.first)
+
+    @classmethod
+    def of(cls, rows: Iterable[Sequence[Cell]], source: str = "") -> "Grid":
+        """Return the grid of a workbook's rows."""
+        return cls("\n".join(_BETWEEN.join(map(_stored, row)) for row in rows), _BETWEEN, source)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def row(self, i: int) -> Row:
+        """Return a row's number in the file, and its cells."""
+        return int(self.lines[i]), Column(self, np.arange(*self.first[i : i + 2])).cells()
+
+    def column(self, j: int, rows: Indices) -> "Column":
+        """Return cell `j` of each of `rows`; an empty one where a row is too short."""
+        empty = self.first[-1]
+        return Column(self, np.where(self.lengths[rows] > j, self.first[rows] + j, empty))
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Some cells of a grid."""
+
+    grid: Grid
+    at: Indices
+
+    @classmethod
+    def of(cls, texts: Sequence[str]) -> "Column":
+        """Return a column of texts without line ends."""
+        grid = Grid(f"-{_BETWEEN}" + _BETWEEN.join(texts).replace('"', "?"), _BETWEEN)
+        return cls(grid, np.arange(1, len(texts) + 1))
+
+    def __len__(self) -> int:
+        return len(self.at)
+
+    def __getitem__(self, i: int | np.integer[Any]) -> Cell:
+        return self.take([i]).cells()[0]
+
+    def take(self, rows: Any) -> "Column":
+        """Return the cells that `rows` indexes."""
+        return Column(self.grid, self.at[rows])
+
+    def distinct(self) -> tuple[list[Cell], Indices]:
+        """Return the different cells in the order in which they appear, and each cell's place."""
+        places: dict[str, int] = {}
+        codes = [places.setdefault(text, len(places)) for text in self._texts()]
+        return list(map(_restored, places)), np.array(codes, dtype=np.intp)
+
+    def cells(self) -> list[Cell]:
+        """Return every cell."""
+        return list(map(_restored, self._texts()))
+
+    def _texts(self) -> list[str]:
+        return _core.join(self.grid.text, self.grid.start, self.at).decode().split("\0")[:-1]
+
+    @property
+    def looks(self) -> Indices:
+        """Each cell's `Look`."""
+        return self.grid.look[self.at]
+
+    @cached_property
+    def plain_numbers(self) -> tuple[Floats, Indices]:
+        """Each cell's value, were its one point or comma decimal, and its `Form`."""
+        return _core.numbers(self.grid.text, self.grid.start, self.at)
+
+    def plain_dates(self, order: int) -> tuple[Indices, Indices]:
+        """Return microseconds since 1970, and the traits that ``dates.hpp`` describes."""
+        return _core.dates(self.grid.text, self.grid.start, self.at, order)
