@@ -72,7 +72,7 @@ def test_missing_values_and_small_grades_are_reported(run):
 @pytest.mark.parametrize(
     ("options", "columns", "message"),
     [
-        ("", {"MOR": np.r_[MOR[1:], 0]}, "row 601, column 'MOR': 0 MPa is not a positive"),
+        ("", {"MOR": np.r_[MOR[1:], 0]}, "row 601, column 'MOR': 0.0 is not a positive"),
         ("", {"MOR": np.full(600, 40)}, "constant"),
         ("--by g", {"g": ["A"] * 599 + ["B"]}, "grade 'B': mor has too few values"),
         ("--moe MOE --moe-cuts 9,90", {}, "empty bin: no piece has MOE 90 and up"),

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from duramen import _checks
+from duramen import _checks, io, proofload, reports
 from duramen.cli.options import ClusterJob, Reader, Units
 from duramen.errors import InputError
 from duramen.reports import Report
@@ -48,9 +48,11 @@ def _levels(given: Repeated) -> dict[str, tuple[str, float]]:
     return levels
 
 
-def _counts(flag: str, given: Repeated, groups: Sequence[str], most: int) -> dict[str, int]:
+def _counts(flag: str, given: Repeated, groups: Sequence[str]) -> dict[str, int]:
     return {
-        name: _checks.count(f"{flag} of group {name!r}", value, at_least=0, at_most=most)
+        name: _checks.count(
+            f"{flag} of group {name!r}", value, at_least=0, at_most=proofload.MAX_PIECES
+        )
         for name, value in _pairs(flag, "GROUP=N", given, groups).items()
     }
 
@@ -145,43 +147,42 @@ def command(
 
     `duramen proofload pieces.csv --level R20=MOR:34.2 --level T20=UTS:20.4 --transform UTS=sqrt`
     """
-    from duramen import proofload
-    from duramen.cli.proofload_file import Layout, read
-    from duramen.cli.proofload_report import report
-    from duramen.proofload._model import MAX_PIECES, MAX_REPLICATES
-
     levels = _levels(level)
     names = list(levels)
-    layout = Layout(
-        levels=levels,
-        transforms=_pairs("--transform", "MODE=sqrt or MODE=log", transform),
-        holding=_counts("--holding", holding, names, MAX_PIECES),
-        units=units,
-        group=group,
-        columns=_pairs("--strength", "MODE=COLUMN", strength),
-        status=status,
-        broken=_pairs("--broken", "GROUP=LABEL", broken, names),
-        survivors=_pairs("--survivors", "GROUP=LABEL", survivors, names),
-        shoulders=shoulder or [],
-        ignored=ignore or [],
-        drop_above_level=drop_above_level,
-        positive_rho=positive_rho,
-    )
+    lost = _counts("--holding", holding, names)
+    layout: dict[str, Any] = {
+        "transform": _pairs("--transform", "MODE=sqrt or MODE=log", transform),
+        "strength": _pairs("--strength", "MODE=COLUMN", strength),
+        "broken": _pairs("--broken", "GROUP=LABEL", broken, names),
+        "survivors": _pairs("--survivors", "GROUP=LABEL", survivors, names),
+    }
     chosen = _chosen(damaged, names)
     held = {
         name: _checks.number(f"--months of group {name!r}", value)
         for name, value in _pairs("--months", "GROUP=MONTHS", months, names).items()
     }
-    sizes = _counts("--size", size, names, MAX_PIECES)
-    _checks.count("--replicates", replicates, at_most=MAX_REPLICATES)
+    sizes = _counts("--size", size, names)
+    _checks.count("--replicates", replicates, at_most=proofload.MAX_REPLICATES)
     _checks.number("--significance", significance, above=0, below=1)
     for name in names if held or sizes else ():
         if name not in held:
             raise InputError(f"the equal-rank regression needs --months for group {name!r}")
-        if name not in sizes and name not in layout.holding:
+        if name not in sizes and name not in lost:
             raise InputError(f"the equal-rank regression needs --holding or --size for {name!r}")
 
-    experiment, settings = read(reader.read(file), layout)
+    experiment = io.read_proofload(
+        reader.read(file, containing=group or "Group"),
+        levels,
+        **layout,
+        holding=lost,
+        units=units,
+        group=group,
+        status=status,
+        shoulder=shoulder or [],
+        ignore=ignore or [],
+        drop_above_level=drop_above_level,
+        positive_rho=positive_rho,
+    )
     ranks = proofload.equal_rank(experiment, held, sizes) if held else None
     analysis = proofload.analyse(
         experiment,
@@ -195,14 +196,4 @@ def command(
         executor=job.executor,
         progress=job.progress("Testing for damage"),
     )
-    settings |= {
-        "Replicates per test": replicates,
-        "Significance": significance,
-        "Deciding p-values": "Holm-adjusted" if adjust == "holm" else "raw",
-        "Damaged groups": "chosen by the tests" if chosen is None else "given by --damaged",
-        "Threshold η": "estimated" if eta is None else eta,
-    }
-    if len(experiment.shoulders) == 2:
-        settings["Correlation ρ"] = "from 0 to 0.98" if positive_rho else "from −0.98 to 0.98"
-    progress = job.progress("Profile intervals")
-    return report(experiment, analysis, ranks, significance, adjust == "holm", settings, progress)
+    return reports.proofload(analysis, ranks, progress=job.progress("Profile intervals"))

@@ -1,24 +1,15 @@
-"""``duramen strength``: read the pieces, sort them into grades, and analyse each."""
+"""``duramen strength``: its flags."""
 
 import math
-import re
-from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
-import numpy as np
 import typer
 
-from duramen import _checks
-from duramen._checks import Floats
+from duramen import _checks, io, reports, strength
 from duramen.cli.options import Job, Reader, Units
-from duramen.errors import InputError, warn
+from duramen.errors import InputError
 from duramen.reports import Report
-
-if TYPE_CHECKING:
-    from duramen.io import Table
-
-_MOST_TAILS = 10
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -29,9 +20,7 @@ def _numbers(flag: str, text: str, **limits: float) -> list[float]:
     return [_checks.number(f"each of {flag}", part, **limits) for part in text.split(",")]
 
 
-def _range(text: str | None) -> tuple[float, float]:
-    if text is None:
-        return -math.inf, math.inf
+def _range(text: str) -> tuple[float, float]:
     if text.count(":") != 1:
         raise InputError(f"--moe-range must be LOW:HIGH, LOW: or :HIGH, not {text!r}")
     low, high = (
@@ -41,44 +30,6 @@ def _range(text: str | None) -> tuple[float, float]:
     if low >= high:
         raise InputError(f"--moe-range {text} is an empty bin: LOW must be below HIGH")
     return low, high
-
-
-def _refuse(table: "Table", column: str, values: Floats, bad: Any, problem: str) -> None:
-    if (at := np.flatnonzero(bad)).size:
-        more = f" (as in {at.size - 1:,} more)" if at.size > 1 else ""
-        raise InputError(f"{table.where(at[0], column)}: {values[at[0]]:g} {problem}{more}")
-
-
-def _missing(table: "Table", column: str, absent: Any, effect: str) -> dict[str, Any]:
-    rows = [table.rows[i] for i in np.flatnonzero(absent)]
-    if rows:
-        listed = ", ".join(map(str, rows[:8])) + (", ..." if rows[8:] else "")
-        warn(
-            f"{column!r} is missing in {len(rows):,} of {len(table):,} rows, left out of {effect} "
-            f"(row{'s' * (len(rows) > 1)} {listed})"
-        )
-    return {"column": column, "missing": len(rows), "left_out_of": effect, "rows": rows}
-
-
-def _natural(label: str) -> list[Any]:
-    """Sort C9 before C16."""
-    parts = re.split(r"([0-9]{1,18})", label.casefold())
-    return [int(part) if i % 2 else part for i, part in enumerate(parts)]
-
-
-def _bins(text: str, limits: tuple[float, float]) -> dict[str, tuple[float, float]]:
-    cuts = [limits[0], *_numbers("--moe-cuts", text), limits[1]]
-    if not all(low < high for low, high in pairwise(cuts)):
-        raise InputError(
-            "--moe-cuts makes an empty bin: the cuts must increase, within any --moe-range"
-        )
-
-    def name(low: float, high: float) -> str:
-        if high == math.inf:
-            return f"MOE {low:.12g} and up"
-        return f"MOE below {high:.12g}" if low == -math.inf else f"MOE {low:.12g} to {high:.12g}"
-
-    return {name(*pair): pair for pair in pairwise(cuts)}
 
 
 def command(
@@ -122,83 +73,26 @@ def command(
     For the whole file and each grade: Weibull fits to all the pieces and to the weakest, tests of
     those fits, the pseudo-truncated Weibull, and predicted against observed failures.
     """
-    from duramen.cli.strength_report import Loading, report
-    from duramen.strength._survey import survey
-    from duramen.strength.goodness import MAX_REPLICATES
-    from duramen.strength.visual import MAX_GRADES
-
     if moe is None and (moe_cuts, moe_range) != (None, None):
         raise InputError("--moe-cuts and --moe-range need --moe COLUMN")
     if by is not None and moe_cuts is not None:
         raise InputError("give --by or --moe-cuts, not both")
-    loading = Loading(
-        _checks.number("--divisor", divisor, above=0),
-        _checks.number("--exceedance", exceedance, above=0, below=1),
-        _checks.number("--load-cov", load_cov, at_least=1e-9, at_most=100),
-    )
-    shares = [] if tails.lower() == "none" else _numbers("--tails", tails, above=0, below=1)
-    if len(shares) > _MOST_TAILS:
-        raise InputError(f"--tails has {len(shares)} shares; the limit is {_MOST_TAILS}")
-    if replicates is not None:
-        _checks.count("--replicates", replicates, at_most=MAX_REPLICATES)
-    limits = _range(moe_range)
-    bins = {} if moe_cuts is None else _bins(moe_cuts, limits)
-
-    table = reader.read(file)
-    columns = [table.find(name) or name for name in (mor, moe, by) if name is not None]
-    if len(set(columns)) < len(columns):
-        raise InputError("--mor, --moe and --by must name different columns")
-    w, x, moe_label = table.stress(mor, units, allow_missing=True), None, ""
-    _refuse(table, mor, w, w <= 0, "MPa is not a positive strength")
-    known = ~np.isnan(w)
-    missing = [_missing(table, columns[0], ~known, "everything")]
-    if moe is not None:
-        x, moe_label = table.numbers(moe, allow_missing=True), columns[1]
-        unit = table.units.get(moe_label, "the file's unit")
-        moe_label += "" if unit in moe_label else f" ({unit})"
-        _refuse(table, moe, x, x <= 0, "is not a positive stiffness")
-        _refuse(table, moe, x, (x < limits[0]) | (x > limits[1]), "is outside --moe-range")
-        effect = "the grades and the fits that use MOE" if bins else "the fits that use MOE"
-        missing.append(_missing(table, columns[1], np.isnan(x), effect))
-        x = x[known]
-
-    members = {}
-    if by is not None:
-        labels = np.array(table.text(by, allow_missing=True), dtype=object)
-        missing.append(_missing(table, columns[-1], labels == "", "the grades"))
-        names = sorted(dict.fromkeys(filter(None, labels)), key=_natural)
-    else:
-        names = list(bins)
-    if len(names) > MAX_GRADES:
-        raise InputError(f"there are {len(names):,} grades; the limit is {MAX_GRADES}")
-    for name in names:
-        if x is not None and bins:
-            low, high = bins[name]
-            members[name] = (x >= low) & ((x < high) | (high == limits[1]))
-            if not members[name].any():
-                raise InputError(f"--moe-cuts makes an empty bin: no piece has {name}")
-        else:
-            members[name] = labels[known] == name
-
-    found = survey(
-        w[known],
-        x,
-        members,
-        bins,
-        limits,
-        tails=list(dict.fromkeys(shares)),
-        replicates=replicates,
-        progress=job.progress("Fitting and testing"),
+    choices: dict[str, Any] = {
+        "moe_cuts": [] if moe_cuts is None else _numbers("--moe-cuts", moe_cuts),
+        "moe_range": None if moe_range is None else _range(moe_range),
+        "tails": [] if tails.lower() == "none" else _numbers("--tails", tails, above=0, below=1),
+        "divisor": _checks.number("--divisor", divisor, above=0),
+        "exceedance": _checks.number("--exceedance", exceedance, above=0, below=1),
+        "load_cov": _checks.number("--load-cov", load_cov, at_least=1e-9, at_most=100),
+    }
+    pieces = io.read_pieces(reader.read(file, containing=mor), mor, moe, by, units=units)
+    found = strength.survey(
+        pieces,
+        **choices,
         method=method,
+        replicates=replicates,
         seed=job.seed,
         threads=job.threads,
+        progress=job.progress("Fitting and testing"),
     )
-    settings = {
-        "Strength column": columns[0],
-        "Unit of strength in the file": units or "MPa",
-        "Stiffness column": moe_label or "none",
-        "Grades": f"by {columns[-1]}" if by else f"MOE cut at {moe_cuts}" if bins else "none",
-        "MOE limits of the sample": moe_range or "none",
-        "Weibull fits": "maximum likelihood" if method == "mle" else "least squares",
-    }
-    return report(found, loading, settings, missing, moe_label)
+    return reports.strength(found)

@@ -96,6 +96,10 @@ class Result:
         """Return the result as dicts, lists, strings and Python numbers."""
         return _public_fields(self)
 
+    def to_columns(self) -> dict[str, Any]:
+        """Return the result's table, as the values of each column by its name."""
+        return dict(self._columns())
+
     def to_frame(self) -> Any:
         """Return the result's table as a pandas DataFrame (needs the ``pandas`` extra)."""
         import pandas

@@ -12,6 +12,8 @@ from duramen.io.units import from_mpa, to_mpa
 if TYPE_CHECKING:
     from duramen.io.duration_tests import read_duration_tests, write_duration_tests
     from duramen.io.history import read_history
+    from duramen.io.pieces import read_pieces
+    from duramen.io.proofload import read_proofload
 
 __all__ = [
     "OutputError",
@@ -22,6 +24,8 @@ __all__ = [
     "load_result",
     "read_duration_tests",
     "read_history",
+    "read_pieces",
+    "read_proofload",
     "read_table",
     "save_result",
     "to_mpa",
@@ -34,6 +38,8 @@ _LAZY = {
     "read_duration_tests": "duration_tests",
     "write_duration_tests": "duration_tests",
     "read_history": "history",
+    "read_pieces": "pieces",
+    "read_proofload": "proofload",
 }
 
 

@@ -237,6 +237,13 @@ class Table:
             return place
         return f"{place}, column {quoted(self.columns[self._index(column)])}"
 
+    def refuse(self, bad: ArrayLike, column: str, problem: str) -> None:
+        """Raise an error that quotes the first cell at which `bad` is true, if there is one."""
+        if (at := np.flatnonzero(bad)).size:
+            more = f" (as in {at.size - 1:,} more)" if at.size > 1 else ""
+            place, cell = self.where(at[0], column), self.cell(at[0], column)
+            raise InputError(f"{place}: {cell:.40} {problem}{more}")
+
     def cell(self, index: int, column: str) -> str:
         """Return the text of the cell in the row at `index` (from 0)."""
         return _cell.as_text(self._cells[self._index(column)][index])

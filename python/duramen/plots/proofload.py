@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from duramen import plots
 from duramen.proofload import DamageFit, DamageTests, Experiment, Group, Profile, Survivors
-from duramen.proofload.bootstrap import tested
 from duramen.proofload.profiles import ratio_curve
 
 _MOST_POINTS = 2000
@@ -81,9 +80,8 @@ def tests(
 ) -> Figure:
     """Draw each group's likelihood ratio against eta, with the test's critical value."""
     figure, panels = _panels([experiment.group(name) for name in names])
-    data = experiment._data(names)
     for g, axes in panels:
-        curve = ratio_curve(tested(data, experiment.groups.index(g)))
+        curve = ratio_curve(experiment, g.name)
         axes.plot(*curve, label="profile", **plots.series(0))
         test = results[g.name]
         null = np.sort(test.null[~np.isnan(test.null)])

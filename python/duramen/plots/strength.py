@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from duramen import plots
-from duramen.strength._survey import GRADED, JOINT, WEIBULL, Grade
+from duramen.strength.surveys import GRADED, JOINT, WEIBULL, Grade
 
 _MOST_POINTS = 3000
 _POINTS: dict[str, Any] = {"linestyle": "", "marker": "o", "color": "#70757a", "mew": 0}
@@ -53,11 +53,11 @@ def _height(p: Any) -> Any:
 
 
 @plots.style()
-def probability_plot(grades: Sequence[Grade], divisor: float) -> Figure:
+def probability_plot(grades: Sequence[Grade]) -> Figure:
     """Draw the ordered strengths and the fits on Weibull paper, where a Weibull is straight."""
     figure, panels = _panels(grades, "MOR (MPa)", "Share of pieces weaker")
     for grade, axes in panels:
-        w, load = np.sort(grade.mor), grade.percentile / divisor
+        w, load = np.sort(grade.mor), grade.allowable
         ranks = np.arange(1, w.size + 1)
         if w.size > _MOST_POINTS:
             # Every piece at the two ends, where they can be told apart.
@@ -85,7 +85,7 @@ def probability_plot(grades: Sequence[Grade], divisor: float) -> Figure:
 
 
 @plots.style()
-def histogram(grades: Sequence[Grade], divisor: float) -> Figure:
+def histogram(grades: Sequence[Grade]) -> Figure:
     """Draw a histogram of strength under the fitted densities."""
     figure, panels = _panels(grades, "MOR (MPa)", "Density (1/MPa)")
     for grade, axes in panels:
@@ -97,7 +97,7 @@ def histogram(grades: Sequence[Grade], divisor: float) -> Figure:
             density = distribution.pdf(x)
             axes.plot(x, density, **line)
             top = max(top, min(density.max(), 2 * heights.max()))
-        _mark_load(axes, grade.percentile / divisor)
+        _mark_load(axes, grade.allowable)
         axes.set(xlim=(0, x[-1]), ylim=(0, 1.06 * top))
     return plots.with_legend(figure, 3)
 

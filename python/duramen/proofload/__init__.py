@@ -4,6 +4,8 @@ The model is that of Yang (2025, chapter 3). Strengths and levels are in MPa and
 parameters are on the transformed scale.
 """
 
+from duramen.proofload._model import MAX_PIECES as MAX_PIECES
+from duramen.proofload._model import MAX_REPLICATES as MAX_REPLICATES
 from duramen.proofload.bootstrap import DamageTest, DamageTests, damage_test, damage_tests
 from duramen.proofload.distributions import Survivors, TruncatedNormal
 from duramen.proofload.estimation import DamageFit, fit, gradient, loglik

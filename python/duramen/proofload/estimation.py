@@ -46,6 +46,11 @@ class DamageFit(Fit):
     _experiment: Experiment
     _bounds: Mapping[str, tuple[float, float]]
 
+    @property
+    def experiment(self) -> Experiment:
+        """The experiment that was fitted."""
+        return self._experiment
+
     def confint(self, level: float = 0.95, method: str = "wald") -> dict[str, tuple[float, float]]:
         """Return confidence intervals by parameter.
 

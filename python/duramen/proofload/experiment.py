@@ -102,12 +102,15 @@ class Experiment(Result):
     positive_rho : bool
         With two modes, take it as known that rho is not negative, in every test and fit. The tests
         gain power, because a negative correlation can imitate damage.
+    origin : mapping, optional
+        How the experiment was read from a file, by label, for the report.
     """
 
     shoulders: Mapping[str, Floats]
     groups: tuple[Group, ...]
     transform: Mapping[str, str]
     positive_rho: bool
+    origin: Mapping[str, Any]
     _scaled: _model.Data
 
     def __init__(
@@ -118,6 +121,7 @@ class Experiment(Result):
         *,
         drop_above_level: bool = False,
         positive_rho: bool = False,
+        origin: Mapping[str, Any] | None = None,
     ) -> None:
         given = _model.mapping("shoulders", shoulders)
         members = _members(groups)
@@ -138,6 +142,7 @@ class Experiment(Result):
             groups=tuple(members),
             transform=Frozen(_model.transforms(given, transform)),
             positive_rho=bool(positive_rho),
+            origin=Frozen(_model.mapping("origin", {} if origin is None else origin)),
         )
         vars(self)["_scaled"] = _model.Data(
             [self._shoulder(mode) for mode in given],

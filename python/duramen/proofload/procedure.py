@@ -27,11 +27,18 @@ class Analysis(Result):
         Unless given: the groups whose test rejected, and those that lost pieces during the hold.
     fit : DamageFit
         The joint fit with an alpha for each of them.
+    significance : float
+    adjust : str
+    chosen_by_tests : bool
+        False if the damaged groups were given.
     """
 
     tests: DamageTests
     damaged: tuple[str, ...]
     fit: DamageFit
+    significance: float = 0.05
+    adjust: str = "holm"
+    chosen_by_tests: bool = True
 
     def _columns(self) -> Mapping[str, list[Any]]:
         names = self.tests.tests
@@ -104,5 +111,8 @@ def analyse(
         tests=tests,
         damaged=final.damaged,
         fit=final,
+        significance=significance,
+        adjust=adjust,
+        chosen_by_tests=chosen is None,
         warnings=tuple(dict.fromkeys([*tests.warnings, *notes, *final.warnings])),
     )

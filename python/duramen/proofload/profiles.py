@@ -12,7 +12,8 @@ from duramen._checks import Floats
 from duramen._core import proofload as core
 from duramen.errors import warn
 from duramen.inference import Result
-from duramen.proofload import _model
+from duramen.proofload import _model, bootstrap
+from duramen.proofload.experiment import Experiment
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,8 +87,10 @@ def allowed_fall(level: float, jumps: bool) -> float:
     return -math.log((1 - level) / (1 + math.sqrt(level)))
 
 
-def ratio_curve(tested: _model.Data) -> tuple[Floats, Floats]:
+def ratio_curve(experiment: Experiment, group: str) -> tuple[Floats, Floats]:
     """Return values of eta, and the statistic that a group's test would have at each."""
+    index = experiment.groups.index(experiment.group(group))
+    tested = bootstrap.tested(experiment._data([group]), index)
     _, null, best = core.likelihood_ratio(tested)
     lower, upper = core.default_box(tested)
     index = best.size - 2

@@ -11,6 +11,8 @@ from duramen.strength.gaussian_weibull import GaussianWeibullFit, fit_gaussian_w
 from duramen.strength.goodness import GoodnessOfFit, goodness_of_fit
 from duramen.strength.joint import GaussianWeibull
 from duramen.strength.loads import LognormalLoad, failure_probability
+from duramen.strength.pieces import Pieces
+from duramen.strength.surveys import Survey, survey
 from duramen.strength.tolerance import (
     ToleranceBound,
     nonparametric_quantile,
@@ -29,8 +31,10 @@ __all__ = [
     "GaussianWeibullFit",
     "GoodnessOfFit",
     "LognormalLoad",
+    "Pieces",
     "PseudoTruncatedMixture",
     "PseudoTruncatedWeibull",
+    "Survey",
     "ToleranceBound",
     "VisualGradesFit",
     "WeibullFit",
@@ -44,6 +48,7 @@ __all__ = [
     "fit_weibull_many",
     "goodness_of_fit",
     "nonparametric_quantile",
+    "survey",
     "tolerance_bound",
     "tolerance_factor",
     "tolerance_sample_size",

@@ -35,6 +35,14 @@ def measurements(name: str, values: Any, fewest: int, *, positive: bool = True) 
     return x
 
 
+def labels(grades: Any) -> list[str]:
+    """Return each piece's grade as text, and "" where it is missing."""
+    if not hasattr(grades, "__len__") or getattr(grades, "ndim", 1) != 1:
+        raise InputError("grades must hold one label for each strength")
+    texts = map(str, _checks.unmasked("grades", grades))
+    return ["" if text in ("nan", "None", "<NA>", "NaT") else text for text in texts]
+
+
 def varying(name: str, x: Floats) -> None:
     """Refuse a sample whose values are all the same."""
     if x.min() == x.max():

@@ -1,14 +1,13 @@
 """The tables, findings and figures of ``duramen strength``."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from duramen.reports import Chart, Report, ResultTable
-from duramen.strength._survey import GRADED, WEIBULL, Grade, Model, Survey
-from duramen.strength.loads import LognormalLoad, observed_failures
+from duramen.errors import InputError
+from duramen.reports.report import Chart, Report, ResultTable
+from duramen.strength.surveys import GRADED, WEIBULL, Grade, Survey
 
 Row = dict[str, Any]
 _PANELS = 4
@@ -88,40 +87,6 @@ _REFERENCES = (
 )
 
 
-@dataclass(frozen=True)
-class Loading:
-    """How a grade's loads follow from its 5th percentile."""
-
-    divisor: float
-    exceedance: float
-    cov: float
-
-
-def _interval(name: str, estimate: Any) -> Row:
-    return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
-
-
-def _fit_row(grade: Grade, name: str, model: Model, loading: Loading) -> Row:
-    n, allowable = grade.mor.size, grade.percentile / loading.divisor
-    row = {"grade": grade.name, "model": name, "n": n}
-    for key in ("shape", "scale"):
-        row |= {key: model.fit.params[key], f"{key}_se": model.fit.se[key]}
-    row |= _interval("q05", model.fit.quantile(0.05, *model.which)) | {"allowable": allowable}
-    for prefix in ("", "lognormal_"):
-        keys = ("pf", "pf_low", "pf_high", "predicted", "observed")
-        row |= {prefix + key: None for key in keys}
-        if not math.isnan(allowable):
-            load = (
-                LognormalLoad(allowable, loading.exceedance, loading.cov) if prefix else allowable
-            )
-            chance = model.fit.failure_probability(load, *model.which)
-            observed = observed_failures(grade.mor, load)
-            row |= _interval(f"{prefix}pf", chance)
-            row[f"{prefix}predicted"] = n * chance.value
-            row[f"{prefix}observed"] = observed if prefix else int(observed)
-    return row
-
-
 def _sample_row(grade: Grade) -> Row:
     mean, bounds = grade.mor.mean(), {f"bound_{k}": v for k, v in grade.bounds.items()}
     row = {"grade": grade.name, "n": grade.mor.size, "mean": mean}
@@ -152,7 +117,8 @@ def _table(name: str, title: str, rows: Sequence[Row], only: str = "", **more: A
     return ResultTable.from_rows(name, title, rows, **more)
 
 
-def _tables(found: Survey, fits: list[Row], loading: Loading) -> Iterator[ResultTable]:
+def _tables(found: Survey) -> Iterator[ResultTable]:
+    fits = [row for grade in found.grades for row in grade.predictions.values()]
     yield _table("fits", "Fits", fits, show="nowhere")
     yield _table(
         "samples",
@@ -172,12 +138,12 @@ def _tables(found: Survey, fits: list[Row], loading: Loading) -> Iterator[Result
     tests = [row for grade in found.grades for row in _test_rows(grade)]
     yield _table("tests", "Tests of the Weibull fits", tests, note="A small p rejects the fit.")
     if counted := [row for row in fits if row["observed"] is not None]:
-        title = f"Failures at the allowable stress (5th percentile / {loading.divisor:g})"
+        title = f"Failures at the allowable stress (5th percentile / {found.divisor:g})"
         columns = "pf pf_low pf_high predicted observed"
         yield _table("failures", title, counted, f"grade model allowable {columns}")
         title = (
-            f"Failures under a lognormal load with CoV {loading.cov:g} that exceeds the allowable "
-            f"stress with probability {loading.exceedance:g}"
+            f"Failures under a lognormal load with CoV {found.load_cov:g} that exceeds the "
+            f"allowable stress with probability {found.exceedance:g}"
         )
         columns = " ".join(f"lognormal_{key}" for key in columns.split())
         yield _table("lognormal", title, counted, f"grade model {columns}")
@@ -192,7 +158,8 @@ def _tables(found: Survey, fits: list[Row], loading: Loading) -> Iterator[Result
         yield _table("visual_grades", title, rows, note=note, show="report")
 
 
-def _finding(grade: Grade, rows: Mapping[str, Row]) -> str:
+def _finding(grade: Grade) -> str:
+    rows = grade.predictions
     p = grade.tests[WEIBULL].pvalue["anderson_darling"]
     verdict = "rejected" if p < 0.05 else "not rejected"
     text = f"Grade {grade.name}: a Weibull is {verdict} at the 5% level (A², p = {p:.2g})."
@@ -203,32 +170,6 @@ def _finding(grade: Grade, rows: Mapping[str, Row]) -> str:
     if GRADED in rows:
         text += f", and the pseudo-truncated model {rows[GRADED]['predicted']:#.3g}"
     return f"{text}; the sample has {plain['observed']}."
-
-
-def _doubts(grade: Grade, rows: Mapping[str, Row]) -> Iterator[str]:
-    """Say where the data contradict a model on the unsafe side, or favour the plain Weibull."""
-    from scipy.special import bdtrc
-
-    short = [
-        f"{name} ({row['predicted']:#.3g})"
-        for name, row in rows.items()
-        if row["observed"] and bdtrc(row["observed"] - 1, row["n"], row["pf"]) < 0.025
-    ]
-    if short:
-        yield (
-            f"grade {grade.name!r}: {rows[WEIBULL]['observed']} of the pieces are below the "
-            f"allowable stress, significantly more than predicted by {', '.join(short)}"
-        )
-    if GRADED in rows:
-        plain, graded = (
-            grade.models[name].distribution().logpdf(grade.mor).sum() for name in (WEIBULL, GRADED)
-        )
-        # The Weibull has two parameters of this grade's own, worth 3 by chance at the 5% level.
-        if plain - graded > 3:
-            yield (
-                f"grade {grade.name!r}: the pseudo-truncated model fits worse than the plain "
-                f"Weibull, by {plain - graded:.1f} in log-likelihood; do not rely on it here"
-            )
 
 
 def _assumption(found: Survey) -> str:
@@ -257,57 +198,53 @@ def _draw(kind: str, *args: Any) -> Any:
     return getattr(strength, kind)(*args)
 
 
-def _charts(grades: Sequence[Grade], divisor: float, moe_label: str) -> Iterator[Chart]:
+def _charts(grades: Sequence[Grade], moe_label: str) -> Iterator[Chart]:
     paired = [grade for grade in grades if grade.joint is not None and grade.pairs()[0].size]
     for kind, shown, option, caption in (
         (
             "probability_plot",
             grades,
-            divisor,
+            (),
             "Weibull probability plot. A Weibull is a straight line; pieces that fall below it at "
             "the left show a thinner lower tail.",
         ),
-        ("histogram", grades, divisor, "Strengths and the fitted densities."),
+        ("histogram", grades, (), "Strengths and the fitted densities."),
         (
             "contours",
             paired,
-            moe_label,
+            (moe_label,),
             "MOE and MOR, with contours that enclose the given shares of the Gaussian–Weibull fit.",
         ),
     ):
         for i in range(0, len(shown), _PANELS):
             name = f"{kind}_{i // _PANELS + 1}" if i else kind
-            yield Chart(name, caption, partial(_draw, kind, shown[i : i + _PANELS], option))
+            yield Chart(name, caption, partial(_draw, kind, shown[i : i + _PANELS], *option))
 
 
-def report(
-    found: Survey, loading: Loading, settings: Row, missing: list[Row], moe_label: str
-) -> Report:
-    """Describe a survey. `missing` has an entry for each column that was read."""
-    fits: list[Row] = []
-    summary: list[str] = []
-    doubts: list[str] = []
-    for grade in found.grades:
-        rows = {name: _fit_row(grade, name, model, loading) for name, model in grade.models.items()}
-        fits += rows.values()
-        summary.append(_finding(grade, rows))
-        doubts += _doubts(grade, rows)
-    tables = list(_tables(found, fits, loading))
+def strength(survey: Survey) -> Report:
+    """Return the report of ``duramen strength``.
+
+    Parameters
+    ----------
+    survey : duramen.strength.Survey
+        The result of `duramen.strength.survey`, on strengths in MPa.
+    """
+    if not isinstance(survey, Survey):
+        raise InputError(f"survey must come from strength.survey, not be {survey!r:.60}")
+    tables, missing = list(_tables(survey)), survey.pieces.missing
     if gaps := [{k: v for k, v in row.items() if k != "rows"} for row in missing if row["missing"]]:
         tables.append(_table("missing", "Missing values", gaps))
+    moe_label = survey.pieces.origin.get("Stiffness column", "MOE")
     return Report(
         title="The lower tail of strength",
-        summary=[*summary, _assumption(found)],
-        settings={
-            **settings,
-            "Divisor": loading.divisor,
-            "Lognormal load: exceedance": loading.exceedance,
-            "Lognormal load: CoV": loading.cov,
-        },
+        summary=[*map(_finding, survey.grades), _assumption(survey)],
+        settings=survey.settings,
         method=_METHOD,
         references=_REFERENCES,
         tables=tables,
-        charts=list(_charts(found.grades, loading.divisor, moe_label)),
-        warnings=doubts,
+        charts=list(_charts(survey.grades, moe_label)),
+        warnings=survey.warnings,
         data={"missing_rows": {row["column"]: row["rows"] for row in missing}},
+        kind="strength",
+        seed=survey.seed,
     )

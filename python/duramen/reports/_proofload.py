@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from duramen.errors import InputError
 from duramen.inference.spread import Progress, spread
 from duramen.proofload import Analysis, DamageFit, EqualRankFit, Experiment, Profile
-from duramen.reports import Chart, Report, ResultTable
+from duramen.reports.report import Chart, Report, ResultTable
 
 Row = dict[str, Any]
 _PANELS = 6
@@ -71,7 +72,7 @@ def _table(name: str, title: str, rows: Sequence[Row], **options: Any) -> Result
 
 
 def _rows(result: Any) -> list[Row]:
-    return ResultTable("", "", result._columns()).records()
+    return ResultTable("", "", result.to_columns()).records()
 
 
 def _parameters(fit: DamageFit, profiles: Mapping[str, Profile]) -> list[Row]:
@@ -186,18 +187,41 @@ def _charts(
             yield Chart(f"{name}_profile", caption, profiles[name].plot)
 
 
-def report(
-    experiment: Experiment,
-    analysis: Analysis,
-    ranks: EqualRankFit | None,
-    significance: float,
-    holm: bool,
-    settings: Row,
-    progress: Progress | None,
+def _settings(analysis: Analysis) -> Row:
+    fit, experiment = analysis.fit, analysis.fit.experiment
+    settings = {
+        **experiment.origin,
+        "Transforms": dict(experiment.transform),
+        "Replicates per test": analysis.tests[experiment.groups[0].name].replicates,
+        "Significance": analysis.significance,
+        "Deciding p-values": "Holm-adjusted" if analysis.adjust == "holm" else "raw",
+        "Damaged groups": "chosen by the tests"
+        if analysis.chosen_by_tests
+        else "given by --damaged",
+        "Threshold η": fit.params["eta"] if "eta" in fit.fixed else "estimated",
+    }
+    if len(experiment.shoulders) == 2:
+        settings["Correlation ρ"] = f"from {'0' if experiment.positive_rho else '−0.98'} to 0.98"
+    return settings
+
+
+def proofload(
+    analysis: Analysis, ranks: EqualRankFit | None = None, *, progress: Progress | None = None
 ) -> Report:
-    """Trace the profiles of an analysis, and describe it."""
-    fit = analysis.fit
-    names = fit._profiled()
+    """Return the report of ``duramen proofload``, for which the profiles are traced.
+
+    Parameters
+    ----------
+    analysis : duramen.proofload.Analysis
+    ranks : duramen.proofload.EqualRankFit, optional
+    progress : callable, optional
+        Called as ``progress(done, total)``.
+    """
+    if not isinstance(analysis, Analysis):
+        raise InputError(f"analysis must come from proofload.analyse, not be {analysis!r:.60}")
+    fit, experiment = analysis.fit, analysis.fit.experiment
+    significance, holm = analysis.significance, analysis.adjust == "holm"
+    names = [name for name in fit.params if not name.startswith(("mu_", "sigma_"))]
     profiles = dict(zip(names, spread(fit.profile, names, None, progress), strict=True))
     survivors = list(_survivors(experiment, fit))
     scales = " and of ".join(_scale(experiment, mode) for mode in experiment.shoulders)
@@ -222,7 +246,9 @@ def report(
     if ranks is not None:
         rows = _rows(ranks)
         labels = _LABELS | {"low_95": "95% from"}
-        tables.append(ResultTable.from_rows("equal_rank", ranks._title(), rows, labels=labels))
+        tables.append(
+            ResultTable.from_rows("equal_rank", repr(ranks).partition("\n")[0], rows, labels=labels)
+        )
         data["equal_rank"] = {"pieces": ranks.pieces, "r_squared": ranks.r_squared}
     return Report(
         title="Damage from proof loading",
@@ -230,11 +256,13 @@ def report(
             *_verdicts(experiment, analysis, significance, holm),
             *_estimates(experiment, fit, profiles, survivors),
         ],
-        settings=settings,
+        settings=_settings(analysis),
         method=_METHOD,
         references=_REFERENCES,
         tables=tables,
         charts=list(_charts(experiment, analysis, profiles, significance)),
         warnings=analysis.warnings,
         data=data,
+        kind="proofload",
+        seed=analysis.tests[experiment.groups[0].name].seed,
     )

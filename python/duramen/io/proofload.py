@@ -1,20 +1,24 @@
-"""From a table of pieces and the flags of ``duramen proofload`` to an experiment."""
+"""A proof-loading experiment from a table of pieces. Messages name the command's flags."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from duramen import _checks
 from duramen._checks import Floats
 from duramen.errors import InputError, warn
-from duramen.io import Table, to_mpa
-from duramen.io.cells import listed
+from duramen.io.cells import listed, some_rows
+from duramen.io.reader import read_table
+from duramen.io.table import Table
+from duramen.io.units import to_mpa
 from duramen.proofload import Experiment, Group
 
 
 @dataclass(frozen=True)
-class Layout:
+class _Plan:
     """What the flags say about the file. Levels are in `units`."""
 
     levels: Mapping[str, tuple[str, float]]
@@ -23,13 +27,10 @@ class Layout:
     units: str | None
     group: str | None
     columns: Mapping[str, str]
-    status: str | None
     broken: Mapping[str, str]
     survivors: Mapping[str, str]
     shoulders: Sequence[str]
     ignored: Sequence[str]
-    drop_above_level: bool
-    positive_rho: bool
 
     def labels(self, name: str) -> list[str]:
         """Return the labels that a proof-loaded group's rows may have."""
@@ -44,13 +45,13 @@ def _filled(table: Table, column: str) -> Any:
         return None
 
 
-def _group_column(table: Table, layout: Layout) -> str:
-    if layout.group is not None:
-        return table.find(layout.group) or layout.group
+def _group_column(table: Table, plan: _Plan) -> str:
+    if plan.group is not None:
+        return table.find(plan.group) or plan.group
     if table.header_row is None and len(table.columns) == 2:
         text = [column for column in table.columns if _filled(table, column) is None]
         if len(text) == 2:  # a faulty strength, which is better reported as one
-            wanted = {label for name in layout.levels for label in layout.labels(name)}
+            wanted = {label for name in plan.levels for label in plan.labels(name)}
             text = [c for c in text if wanted.intersection(table.text(c, allow_missing=True))]
         if len(text) == 1:
             return text[0]
@@ -62,13 +63,13 @@ def _group_column(table: Table, layout: Layout) -> str:
     return found
 
 
-def _modes(table: Table, layout: Layout, group: str) -> tuple[dict[str, str], dict[str, str]]:
+def _modes(table: Table, plan: _Plan, group: str) -> tuple[dict[str, str], dict[str, str]]:
     """Return each mode's column, and the mode that each spelling in the flags stands for."""
     columns: dict[str, str] = {}
     spellings: dict[str, str] = {}
-    given = {mode.casefold(): column for mode, column in layout.columns.items()}
-    loaded = [mode for mode, _ in layout.levels.values()]
-    for text in (*loaded, *layout.columns, *layout.transforms):
+    given = {mode.casefold(): column for mode, column in plan.columns.items()}
+    loaded = [mode for mode, _ in plan.levels.values()]
+    for text in (*loaded, *plan.columns, *plan.transforms):
         mode = spellings[text] = next((m for m in columns if m.casefold() == text.casefold()), text)
         if mode in columns:
             continue
@@ -103,15 +104,15 @@ def _other_mode(table: Table, column: str, loaded: Any) -> dict[str, str]:
     return found if len(found) == 1 else {}
 
 
-def _check_labels(table: Table, layout: Layout, present: Iterable[str]) -> set[str]:
+def _check_labels(table: Table, plan: _Plan, present: Iterable[str]) -> set[str]:
     """Check that every label in the flags has rows and one use, and return them."""
-    known, uses = list(present), {label: "--ignore" for label in layout.ignored}
-    claims = [(label, "--shoulder") for label in layout.shoulders]
+    known, uses = list(present), {label: "--ignore" for label in plan.ignored}
+    claims = [(label, "--shoulder") for label in plan.shoulders]
     needed = [*uses.items(), *claims]
-    for name in layout.levels:
+    for name in plan.levels:
         use = f"group {name!r}"
-        claims += [(label, use) for label in layout.labels(name)]
-        apart = [given[name] for given in (layout.broken, layout.survivors) if name in given]
+        claims += [(label, use) for label in plan.labels(name)]
+        apart = [given[name] for given in (plan.broken, plan.survivors) if name in given]
         needed += [(label, use) for label in apart or [name]]
         if len(set(apart)) < len(apart):
             raise InputError(f"{use}: --broken and --survivors need different labels")
@@ -127,7 +128,7 @@ def _check_labels(table: Table, layout: Layout, present: Iterable[str]) -> set[s
 
 
 @dataclass(frozen=True)
-class _Pieces:
+class _Measured:
     """The rows that have one strength each."""
 
     table: Table
@@ -145,22 +146,22 @@ class _Pieces:
 
 
 def _pieces(
-    table: Table, layout: Layout, labels: Any, columns: Mapping[str, str], status: str | None
-) -> _Pieces:
-    values = np.array([table.stress(c, layout.units, allow_missing=True) for c in columns.values()])
+    table: Table, plan: _Plan, labels: Any, columns: Mapping[str, str], status: str | None
+) -> _Measured:
+    values = np.array([table.stress(c, plan.units, allow_missing=True) for c in columns.values()])
     counts = (~np.isnan(values)).sum(axis=0)
     flags = table.flags(status, allow_missing=True) if status else np.full(len(table), np.nan)
     kept = counts > 0
     if (blank := np.flatnonzero(~kept & (labels != ""))).size:
-        rows = ", ".join(str(table.rows[i]) for i in blank[:8]) + ", ..." * (blank.size > 8)
+        rows = some_rows([table.rows[i] for i in blank])
         hint = "; name any other mode with --strength, and count losses in the hold with --holding"
         warn(
             f"{blank.size:,} piece(s) of {listed(dict.fromkeys(labels[blank]))} have no strength "
-            f"and are left out (row {rows}){hint * (len(columns) == 1)}"
+            f"and are left out ({rows}){hint * (len(columns) == 1)}"
         )
     mode = np.argmax(~np.isnan(values), axis=0)
     strength = values[mode, np.arange(mode.size)]
-    pieces = _Pieces(
+    pieces = _Measured(
         table.select(kept), list(columns), labels[kept], mode[kept], strength[kept], flags[kept]
     )
     if (unlabelled := np.flatnonzero(pieces.label == "")).size:
@@ -177,42 +178,42 @@ def _pieces(
     return pieces
 
 
-def _shoulders(pieces: _Pieces, layout: Layout, claimed: set[str]) -> dict[str, list[str]]:
+def _shoulders(pieces: _Measured, plan: _Plan, claimed: set[str]) -> dict[str, list[str]]:
     """Return the labels of each mode's shoulder. A forgotten level must not make one."""
     found: dict[str, list[str]] = {mode: [] for mode in pieces.modes}
     advice = "give it a --level, or name it with --shoulder or --ignore"
     for label in dict.fromkeys(pieces.label):
-        if label in claimed and label not in layout.shoulders:
+        if label in claimed and label not in plan.shoulders:
             continue
         rows = pieces.label == label
         modes = [pieces.modes[i] for i in np.unique(pieces.mode[rows])]
         mixed = len(modes) > 1 or {0.0, 1.0} <= set(pieces.status[rows])
-        if label not in layout.shoulders and (mixed or layout.shoulders):
+        if label not in plan.shoulders and (mixed or plan.shoulders):
             raise InputError(f"group {label!r} has no proof-load level; {advice}")
         for mode in modes:
             found[mode].append(label)
     for mode, labels in found.items():
-        if len(labels) > 1 and not layout.shoulders:
+        if len(labels) > 1 and not plan.shoulders:
             raise InputError(
                 f"groups {listed(labels)} have no proof-load level, so any could be the shoulder "
                 f"of {mode}; for each, {advice}"
             )
         if not labels:
             raise InputError(
-                f"group {next(iter(layout.levels))!r} has nothing to be compared with: there is "
+                f"group {next(iter(plan.levels))!r} has nothing to be compared with: there is "
                 f"no shoulder group, broken in {mode} without a proof load"
             )
     return found
 
 
-def _group(pieces: _Pieces, layout: Layout, name: str, mode: str) -> Group:
-    level = float(to_mpa(layout.levels[name][1], layout.units or "MPa"))
-    rows = np.isin(pieces.label, layout.labels(name))
+def _group(pieces: _Measured, plan: _Plan, name: str, mode: str) -> Group:
+    level = float(to_mpa(plan.levels[name][1], plan.units or "MPa"))
+    rows = np.isin(pieces.label, plan.labels(name))
     said = np.full(rows.size, np.nan)
     # If only one kind of piece has a label of its own, the group's name labels the other kind.
     for value, given, other in (
-        (1, layout.broken, layout.survivors),
-        (0, layout.survivors, layout.broken),
+        (1, plan.broken, plan.survivors),
+        (0, plan.survivors, plan.broken),
     ):
         if name in given or (name in other and other[name] != name):
             said[pieces.label == given.get(name, name)] = value
@@ -239,42 +240,117 @@ def _group(pieces: _Pieces, layout: Layout, name: str, mode: str) -> Group:
                 "strength; if they broke during the hold, remove them and count them in --holding"
             )
     x = pieces.strength
-    return Group(name, mode, level, x[rows & broke], x[rows & ~broke], layout.holding.get(name))
+    return Group(name, mode, level, x[rows & broke], x[rows & ~broke], plan.holding.get(name))
 
 
-def read(table: Table, layout: Layout) -> tuple[Experiment, dict[str, Any]]:
-    """Return the experiment, and how the file was understood."""
-    group = _group_column(table, layout)
+def read_proofload(
+    source: str | os.PathLike[str] | Table,
+    levels: Mapping[str, tuple[str, float]],
+    *,
+    transform: Mapping[str, str] | None = None,
+    holding: Mapping[str, int] | None = None,
+    units: str | None = None,
+    group: str | None = None,
+    strength: Mapping[str, str] | None = None,
+    status: str | None = None,
+    broken: Mapping[str, str] | None = None,
+    survivors: Mapping[str, str] | None = None,
+    shoulder: Sequence[str] = (),
+    ignore: Sequence[str] = (),
+    drop_above_level: bool = False,
+    positive_rho: bool = False,
+    **options: Any,
+) -> Experiment:
+    """Read a table with a row per piece, as ``duramen proofload`` does with the same flags.
+
+    Parameters
+    ----------
+    source : str, path-like or Table
+    levels : mapping of str to (str, float)
+        By group, the mode of its proof load and the level in `units`.
+    transform, drop_above_level, positive_rho
+        As for `duramen.proofload.Experiment`.
+    holding : mapping of str to int, optional
+        By group, how many pieces broke during the hold.
+    units : {"MPa", "psi", "ksi"}, optional
+    group, status : str, optional
+        The columns of the groups' labels, and of whether the proof load broke a piece (or "none").
+    strength : mapping of str to str, optional
+        By mode, its column, if that is not named as the mode.
+    broken, survivors : mapping of str to str, optional
+        By group, the label of those pieces, if they have their own.
+    shoulder, ignore : sequence of str
+        The labels of the control groups, and of groups to leave out.
+    **options
+        For `read_table`.
+
+    Returns
+    -------
+    duramen.proofload.Experiment
+        In MPa, with how the file was understood as its ``origin``.
+    """
+    if (
+        not isinstance(levels, Mapping)
+        or not levels
+        or any(np.shape(p) != (2,) for p in levels.values())
+    ):
+        raise InputError(
+            "levels must map each group to its mode and level, as {'R20': ('MOR', 34.2)}"
+        )
+    levels = {
+        g: (m, _checks.number(f"the level of {g!r}", x, above=0)) for g, (m, x) in levels.items()
+    }
+    for name in (*(holding or ()), *(broken or ()), *(survivors or ())):
+        _checks.choice("group", name, levels)
+    shoulder, ignore = ([x] if isinstance(x, str) else list(x) for x in (shoulder, ignore))
+    plan = _Plan(
+        levels,
+        transform or {},
+        holding or {},
+        units,
+        group,
+        strength or {},
+        broken or {},
+        survivors or {},
+        shoulder,
+        ignore,
+    )
+    table = (
+        source
+        if isinstance(source, Table)
+        else read_table(source, containing=group or "Group", **options)
+    )
+    group = _group_column(table, plan)
     labels = np.array(table.text(group, allow_missing=True), dtype=object)
-    claimed = _check_labels(table, layout, filter(None, dict.fromkeys(labels)))
-    columns, spellings = _modes(table, layout, group)
-    wanted = ~np.isin(labels, layout.ignored)
+    claimed = _check_labels(table, plan, filter(None, dict.fromkeys(labels)))
+    columns, spellings = _modes(table, plan, group)
+    wanted = ~np.isin(labels, plan.ignored)
     table, labels = table.select(wanted), labels[wanted]
     if len(columns) == 1:
-        loaded = np.isin(labels, [label for name in layout.levels for label in layout.labels(name)])
+        loaded = np.isin(labels, [label for name in plan.levels for label in plan.labels(name)])
         columns |= _other_mode(table, next(iter(columns.values())), loaded)
-    status = table.find("Broken") if layout.status is None else layout.status
+    status = table.find("Broken") if status is None else status
     status = None if status == "none" else status
 
-    pieces = _pieces(table, layout, labels, columns, status)
-    shoulders = _shoulders(pieces, layout, claimed)
-    experiment = Experiment(
+    pieces = _pieces(table, plan, labels, columns, status)
+    shoulders = _shoulders(pieces, plan, claimed)
+    transform = {spellings[mode]: kind.lower() for mode, kind in plan.transforms.items()}
+    return Experiment(
         {
             mode: pieces.strength[np.isin(pieces.label, names) & (pieces.mode == i)]
             for i, (mode, names) in enumerate(shoulders.items())
         },
-        [_group(pieces, layout, g, spellings[mode]) for g, (mode, _) in layout.levels.items()],
-        {spellings[mode]: kind.lower() for mode, kind in layout.transforms.items()},
-        drop_above_level=layout.drop_above_level,
-        positive_rho=layout.positive_rho,
+        [_group(pieces, plan, g, spellings[mode]) for g, (mode, _) in plan.levels.items()],
+        transform,
+        drop_above_level=drop_above_level,
+        positive_rho=positive_rho,
+        origin={
+            "Unit of strength in the file": plan.units or "MPa",
+            "Group column": group,
+            "Strength columns": columns,
+            "Status column": status,
+            "Shoulder groups": shoulders,
+            "Groups left out": list(plan.ignored),
+            "Pieces broken above their level": "left out" if drop_above_level else "kept",
+        },
     )
-    return experiment, {
-        "Unit of strength in the file": layout.units or "MPa",
-        "Group column": group,
-        "Strength columns": columns,
-        "Status column": status,
-        "Shoulder groups": shoulders,
-        "Groups left out": list(layout.ignored),
-        "Transforms": dict(experiment.transform),
-        "Pieces broken above their level": "left out" if layout.drop_above_level else "kept",
-    }
