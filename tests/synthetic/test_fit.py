@@ -149,9 +149,9 @@ def test_a_parameter_without_effect_has_no_standard_error():
 def test_collapsed_weights_lead_to_compression_unless_it_is_forbidden():
     model = synthetic.Model(normals(20), lambda theta, eps: theta[0] + eps)
     observed = np.random.default_rng(1).standard_normal(20)
-    with pytest.warns(DuramenWarning, match="compressed to 1"):
-        fit = synthetic.fit(model, observed, {"a": 5}, seed=1)
-    assert fit.compressed
+    fit = synthetic.fit(model, observed, {"a": 5}, seed=1)
+    assert fit.compressed and not fit.warnings
+    assert "compressed to 1" in fit.notes[0] and fit.notes[0] in repr(fit)
     assert fit.params["a"] == pytest.approx(observed.mean(), abs=0.1)
     assert fit.se["a"] == pytest.approx(20**-0.5, rel=0.1)
     with pytest.warns(DuramenWarning, match="convex hull|weights rest on"):

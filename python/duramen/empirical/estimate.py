@@ -20,8 +20,8 @@ from duramen.inference.kept import Kept
 from duramen.inference.mcmc import Schedule, Target, run
 from duramen.inference.optimise.criteria import Tilted
 from duramen.inference.optimise.problem import Point, Problem, matrix, require_size
-from duramen.inference.optimise.search import closest
-from duramen.inference.optimise.solve import Solved, solve
+from duramen.inference.optimise.search import closest, optimum
+from duramen.inference.optimise.solve import Solved, conclude
 from duramen.inference.optimise.variance import VARIANCES
 from duramen.inference.parameters import Bounds, PriorLike, Space, Theta
 from duramen.inference.spread import Progress
@@ -297,7 +297,8 @@ def _problem(
 
 
 def _estimate(problem: Problem, first: Point, criterion: Tilted, variance: str) -> Solved:
-    found = solve(problem, criterion, closest(problem, first), variance, tolerance=1e-6, span=0.05)
+    end = optimum(problem, criterion, closest(problem, first), 1e-6)
+    found = conclude(problem, criterion, end, variance, 1e-6, 0.05)
     if found.status == "outside_hull":
         found.notes.append(f"{OUTSIDE}. The estimates are the closest match")
     return found

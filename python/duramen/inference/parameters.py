@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +23,13 @@ class Theta(np.ndarray[Any, np.dtype[np.float64]]):
     """The vector that a user's function receives: ``theta[0]`` and ``theta["loc"]`` both work."""
 
     _names: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, names: tuple[str, ...], x: Floats) -> Theta:
+        """A copy of ``x`` that also answers to the names."""
+        theta = np.array(x, dtype=np.float64).view(cls)
+        theta._names = names
+        return theta
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, str):
@@ -58,6 +65,7 @@ class Space:
     lower: Floats
     upper: Floats
     prior: Callable[[Any], float] | Mapping[str, Prior] | None = None
+    twins: tuple[int, int] | None = None  # two parameters that the model lets change places
 
     @classmethod
     def of(
@@ -92,9 +100,7 @@ class Space:
 
     def theta(self, x: Floats) -> Theta:
         """A copy of ``x`` that also answers to the names."""
-        theta = np.array(x, dtype=np.float64).view(Theta)
-        theta._names = self.names
-        return theta
+        return Theta.of(self.names, x)
 
     def contains(self, x: Floats) -> bool:
         """Whether ``x`` is strictly within the bounds."""
@@ -118,7 +124,12 @@ class Space:
 
     def describe(self, x: Floats) -> str:
         """``x`` as text for a message."""
-        return ", ".join(f"{name} = {value:.6g}" for name, value in zip(self.names, x, strict=True))
+        return describe(self.names, x)
+
+
+def describe(names: Iterable[str], x: Iterable[float]) -> str:
+    """Parameters as text for a message."""
+    return ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, x, strict=True))
 
 
 def _start(start: Any) -> tuple[tuple[str, ...], Floats]:

@@ -1,5 +1,6 @@
 """Fit a model that can only be simulated, from summaries of the data."""
 
+from duramen.synthetic.coverage import Coverage
 from duramen.synthetic.estimate import Slices, SyntheticFit, fit
 from duramen.synthetic.match import Match
 from duramen.synthetic.model import Model
@@ -8,6 +9,7 @@ from duramen.synthetic.sampling import abc, mcmc
 
 __all__ = [
     "MG1",
+    "Coverage",
     "GAndK",
     "Match",
     "Model",

@@ -6,20 +6,27 @@ import math
 
 import numpy as np
 
-from duramen._checks import Floats
-from duramen.inference.optimise.problem import Problem
-from duramen.inference.optimise.solve import Solved
+from duramen.synthetic._search import Answer, few_effective, projected
+
+# Dropping this share of the simulations, all from one tail, moves their mean a tenth of a
+# standard error.
+MANY_FAILED = 0.05
 
 
-def few_effective(rows: int) -> float:
-    """The effective number of simulations below which tilted weights are mostly noise."""
-    return min(20, rows / 4)
+def failures(kept: int, rows: int) -> tuple[list[str], list[str]]:
+    """What to say of failed simulations: as a warning, or else as a note."""
+    said = f"{rows - kept:,} of {rows:,} simulations failed (NaN or infinite) and were dropped"
+    if rows - kept <= MANY_FAILED * rows:
+        return [], [said] * (kept < rows)
+    return [
+        f"{said}. That biases the fit, unless real data like theirs would have been discarded too"
+    ], []
 
 
-def advice(
-    found: Solved, problem: Problem, method: str, variance: str, effective: float
-) -> list[str]:
+def advice(answer: Answer, method: str, variance: str) -> list[str]:
     """What the simulation studies of Yang (2025, section 4.4) warn against, and too few rows."""
+    found, effective = answer.found, answer.effective
+    problem = projected(answer.problem, answer.compression)
     over = problem.target.size > found.free.size
     remedy = "more simulations, compress=True or method='sl'" if over else "more simulations"
     if problem.space.prior is not None and not over:
@@ -31,9 +38,9 @@ def advice(
             "parameter value tried; the estimates are the closest match and have no standard "
             f"errors. If check() finds the model compatible, use {remedy}"
         )
-    elif effective < few_effective(problem.rows):
+    elif effective < few_effective(rows := len(found.outcome.point.g)):
         notes.append(
-            f"the weights rest on about {effective:.0f} of the {problem.rows:,} simulations, so "
+            f"the weights rest on about {effective:.0f} of the {rows:,} simulations, so "
             f"the estimates and standard errors are noisy; use {remedy}"
         )
     if method == "sel" and over:
@@ -57,7 +64,7 @@ def advice(
             f"variance={variance!r} {fault} with more summaries than parameters "
             "(over-identified); use variance='hessian'"
         )
-    elif method == "sl" and (skewed := _far_from_normal(found.outcome.point.g)):
+    elif method == "sl" and (skewed := _far_from_normal(answer)):
         notes.append(
             f"SL takes the summaries to be normal, but those at index {skewed} are far from it, "
             "so its intervals may be too narrow; use method='setel'"
@@ -65,7 +72,8 @@ def advice(
     return notes
 
 
-def _far_from_normal(g: Floats) -> str:
+def _far_from_normal(answer: Answer) -> str:
+    g = answer.point.g if answer.selection is None else answer.point.g @ answer.selection.T
     z = (g - g.mean(axis=0)) / np.maximum(g.std(axis=0), 1e-150)
     square = z * z
     skewness, excess = (square * z).mean(axis=0), (square * square).mean(axis=0) - 3

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -68,18 +68,25 @@ class Match(Result):
         return {"summary": list(range(self.observed.size)), **columns}
 
 
-def assess(problem: Problem, point: Point, jacobian: Floats, settled: bool) -> Match:
+def assess(
+    problem: Problem, point: Point, jacobian: Floats, settled: bool, selection: Floats | None = None
+) -> Match:
     """Compare at ``point``. The rows of ``jacobian`` are the ways in which the mean can move.
 
     Each simulated row stands in for the data and is refitted linearly, which removes those
     directions. Unless the fit has ``settled`` at a regular optimum, the observed row has already
-    come as close as it can, and none of its distance is removed.
+    come as close as it can, and none of its distance is removed. ``point`` holds the columns
+    ``g @ selection`` of the problem, whose others are zero.
     """
     from scipy.special import chdtrc, chdtri
 
     g = point.g
-    rows, m = g.shape
-    mean, whitener = g.mean(axis=0), problem.whitener(g)
+    if selection is not None:
+        g, jacobian = g @ selection.T, jacobian @ selection.T
+    varied = ~problem.idle(g, problem.spread(g))
+    rows, m = len(g), int(varied.sum())
+    mean, whitener = g.mean(axis=0), np.zeros((varied.size, m))
+    whitener[varied] = replace(problem, target=problem.target[varied]).whitener(g[:, varied])
     gap = mean @ whitener
     axes = np.linalg.svd(jacobian @ whitener)[2] if len(jacobian) else np.eye(m)
     # SL can come to rest far from the data, where it trades distance against spread.

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen.errors import InputError
-from duramen.inference.optimise.problem import Point, Problem, matrix, require_size
+from duramen.inference.optimise.problem import Problem, matrix, require_size
 from duramen.inference.parameters import Bounds, PriorLike, Space, Theta
+from duramen.synthetic._simulator import OneByOne, draw_seeds
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 MAX_SIMULATIONS = 10_000_000
 
 
 class Model:
-    """A simulator, split into its randomness and the rest.
+    """A simulator, split into its randomness and the rest; see also `from_simulator`.
 
     Parameters
     ----------
@@ -30,6 +34,8 @@ class Model:
         each data set, and draws nothing itself. ``theta[0]`` and ``theta["name"]`` both work.
     """
 
+    _source = "summaries"  # the user's function, as messages call it
+
     def __init__(
         self,
         noise: Callable[[np.random.Generator, int], Any],
@@ -40,6 +46,25 @@ class Model:
         if not callable(summaries):
             raise InputError("summaries must be a function of (theta, eps)")
         self._functions = noise, summaries
+
+    @staticmethod
+    def from_simulator(simulate: Callable[[Any, np.random.Generator], Any]) -> Model:
+        """Make a model from a function that simulates one data set at each call.
+
+        Parameters
+        ----------
+        simulate : callable
+            ``simulate(theta, rng)`` returns the m summaries of one data set, or NaN if the run
+            failed. It draws all its random numbers from ``rng``, a NumPy `Generator`, which has
+            the same seeds at all parameters. ``theta[0]`` and ``theta["name"]`` both work.
+
+        Returns
+        -------
+        Model
+        """
+        if not callable(simulate):
+            raise InputError("simulate must be a function of (theta, rng)")
+        return _FromSimulator(simulate)
 
     def __repr__(self) -> str:
         return "Model(noise={!r}, summaries={!r})".format(*self._functions)
@@ -71,7 +96,7 @@ class Model:
         space = Space.of(params)
         r = _checks.count("simulations", simulations, at_most=MAX_SIMULATIONS)
         eps = self.noise(np.random.default_rng(_checks.seed(seed)), r)
-        values = matrix(self.summaries(space.theta(space.start), eps), "summaries")
+        values = matrix(self.summaries(space.theta(space.start), eps), self._source)
         if values.ndim != 2 or len(values) != r:
             raise InputError(f"summaries must return {r} rows; got shape {values.shape}")
         return values
@@ -85,16 +110,40 @@ class Model:
         """The model on that many threads, which only a native one can use."""
         return self
 
+    def _through(self, executor: Executor | None) -> Model:
+        """The model on that executor, which only one `from_simulator` can use."""
+        return self
+
+
+class _FromSimulator(Model):
+    _source = "simulate"
+
+    def __init__(self, simulate: Callable[..., Any], executor: Executor | None = None) -> None:
+        super().__init__(draw_seeds, OneByOne(simulate, executor))
+        self._simulate = simulate
+
+    def __repr__(self) -> str:
+        return f"Model.from_simulator({self._simulate!r})"
+
+    def _through(self, executor: Executor | None) -> Model:
+        return _FromSimulator(self._simulate, executor)
+
 
 class Fixed:
-    """``summaries`` on one draw of the noise, which it cannot change."""
+    """``summaries`` on one draw of the noise, which it cannot change.
 
-    def __init__(self, summaries: Callable[[Any, Any], Any], eps: Any) -> None:
-        self._summaries = summaries
+    ``tally`` holds the number of data sets simulated, here and by every `head`.
+    """
+
+    def __init__(
+        self, summaries: Callable[[Any, Any], Any], eps: Any, rows: int, tally: list[int]
+    ) -> None:
+        self._summaries, self._rows, self._tally = summaries, rows, tally
         self._eps = _each_array(_read_only, eps)
         self._writes = False
 
     def __call__(self, theta: Theta) -> Any:
+        self._tally[0] += self._rows
         if not self._writes:
             try:
                 return self._summaries(theta, self._eps)
@@ -104,10 +153,10 @@ class Fixed:
                 self._writes = True
         return self._summaries(theta, _each_array(np.copy, self._eps))
 
-    def head(self, rows: int, total: int) -> Fixed:
+    def head(self, rows: int) -> Fixed:
         """The same on the first rows of the noise."""
-        eps = _each_array(lambda a: a[:rows] if a.shape[:1] == (total,) else a, self._eps)
-        return Fixed(self._summaries, eps)
+        eps = _each_array(lambda a: a[:rows] if a.shape[:1] == (self._rows,) else a, self._eps)
+        return Fixed(self._summaries, eps, rows, self._tally)
 
 
 def _read_only(array: Any) -> Any:
@@ -169,46 +218,26 @@ class Setup:
 
     def problem(self, function: Callable[[Theta], Any], rows: int) -> Problem:
         """The conditions ``function(theta) - observed``."""
-        return Problem(function, self.space, self.observed, rows, 1.0, "summary", "summaries")
+        source = self.model._source
+        return Problem(function, self.space, self.observed, rows, 1.0, "summary", source, True)
 
-    def fixed(self, rows: int, seed: int) -> Problem:
+    def draw(self, x: Floats, rng: np.random.Generator) -> Floats:
+        """The summaries of a data set simulated at ``x``: the first of a batch that succeeds."""
+        # Not one row alone, which a user's function may well squeeze into a vector.
+        rows = 2 * self.observed.size + 2
+        for _ in range(100):
+            fixed = Fixed(self.model.summaries, self.model.noise(rng, rows), rows, [0])
+            values = replace(self.problem(fixed, rows), target=0 * self.observed).conditions(x)
+            if (sound := np.isfinite(values).all(axis=1)).any():
+                return np.array(values[sound.argmax()])
+        raise InputError(f"every simulation fails at {self.space.describe(x)}")
+
+    def fixed(
+        self, rows: int, seed: int, executor: Executor | None = None, tally: list[int] | None = None
+    ) -> Problem:
         """The problem on the noise that ``seed`` gives."""
         # A stream apart from default_rng(seed), which may well have made the user's test data.
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2**32 - 1,)))
-        return self.problem(Fixed(self.model.summaries, self.model.noise(rng, rows)), rows)
-
-    def pilot(self, problem: Problem) -> tuple[Problem, Point]:
-        """The problem on a few of its rows, if it can be cut so, and its point at the start."""
-        start = problem.require(self.space.start)
-        rows = max(200, 20 * self.observed.size, problem.rows // 40)
-        if 2 * rows <= problem.rows and isinstance(problem.function, Fixed):
-            small = self.problem(problem.function.head(rows, problem.rows), rows)
-            point = _on_fewer_rows(small, start.x)
-            if point is not None and _same(problem, point.g, start.g[:rows]):
-                # A rare event can leave a summary constant in the few, though not in all.
-                if small.redundancy(point) and not problem.redundancy(start):
-                    return problem, start
-                return small, point
-        if not _same(problem, problem.require(start.x).g, start.g):
-            raise InputError(
-                "summaries gave different values for the same parameters and noise; draw all "
-                "random numbers in noise(rng, r), and none in summaries"
-            )
-        return problem, start
-
-
-def _on_fewer_rows(small: Problem, x: Floats) -> Point | None:
-    """The point, or None if a simulator that has just run on all the rows needs them all."""
-    try:
-        return small.at(x)
-    except Exception:
-        try:
-            small.at(x)
-        except Exception:
-            return None
-        raise  # the same rows ran this time, so they were not the cause
-
-
-def _same(problem: Problem, a: Floats, b: Floats) -> bool:
-    rounding = 1e-12 * (np.abs(b) + np.abs(problem.target))
-    return bool((np.abs(a - b) <= 1e-4 * b.std(axis=0) + rounding).all())
+        model = self.model._through(executor)
+        function = Fixed(model.summaries, model.noise(rng, rows), rows, tally or [0])
+        return replace(self.problem(function, rows), divisible=True)

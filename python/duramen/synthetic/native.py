@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -333,6 +333,12 @@ class MG1(Native):
 
     def _width(self) -> int:
         return 2 * self.n
+
+    def _space(
+        self, start: Mapping[str, float], bounds: Bounds | None, prior: PriorLike | None
+    ) -> Space:
+        space = super()._space(start, bounds, prior)
+        return replace(space, twins=(space.names.index("theta1"), space.names.index("theta2")))
 
     def _summaries(self, values: list[float], eps: Floats) -> Floats:
         low, high, rate = values

@@ -19,7 +19,8 @@ from duramen.inference.optimise.problem import Point
 from duramen.inference.optimise.search import optimum
 from duramen.inference.parameters import Bounds, PriorLike
 from duramen.inference.spread import Progress
-from duramen.synthetic.estimate import METHODS, approach, criterion_of
+from duramen.synthetic._search import approach, criterion_of
+from duramen.synthetic.estimate import METHODS
 from duramen.synthetic.match import assess
 from duramen.synthetic.model import MAX_SIMULATIONS, Model, Setup
 
@@ -176,7 +177,7 @@ def _begin(
     if root is not None:
         point = problem.require(setup.space.start)
     else:
-        outcome = approach(setup, problem)
+        outcome = approach(problem, 0, [])[0]
         if method in ("sel", "setel"):
             outcome = optimum(problem, criterion_of("setel"), outcome, 0.05)
         point, root = outcome.point, outcome.axes()

@@ -18,7 +18,9 @@ from duramen.inference.optimise.stencil import (
     differentiate,
     first_steps,
     magnitude,
+    nearest_positive,
     principal_steps,
+    spread_information,
 )
 
 # Lengths are in standard errors.
@@ -27,13 +29,19 @@ ACCEPTABLE = 0.3  # a gap at which a search that can get no closer still counts 
 FAR_NOISE = 0.1  # the relative error allowed in derivatives that need only point the way
 FRESH = 25  # tolerances moved before differences are stale: their error is of second order
 FRESH_FOR_MATCHING = 0.5  # a root is a root, whichever Jacobian led to it
+STALE = 1.0  # differences taken this far away can lead a search, but cannot end it
 SHORT_STEP = 0.1  # a step below this, and an eighth of the model's, suggests a kink
 # Shares of the promised gain at which a step is kept, and the trust region shrinks or grows.
 KEEP, SHRINK, GROW = 1e-3, 0.1, 0.5  # the customary values
 STEEP = 10  # an objective above this is outside any confidence region, so bold steps are safe
+STRADDLE = 0.25  # steps that jumps have widened stay this wide: kinks defeat a narrower gradient
+STALLED = 0.02  # a gain in log-likelihood that is no more than the jumps in a simulated one
 POLL_STEPS = (0.5, 0.15)  # wide enough to straddle kinks, and then as fine as they allow
 POLL_MOVES = 6  # after so many the slope is real, and the gradient gets another turn
 BFGS_RANGE = (0.2, 10)  # how far one step may change the curvature; 0.2 is Powell's damping
+# Simulations are differenced on so few rows as add this share of the Monte Carlo error that a
+# standard error has anyway, 1 / sqrt(2 rows). The two together are then 5% larger.
+THRIFT = 1 / 3
 FLATTEST = 1e-12  # the least eigenvalue of a unit-diagonal Hessian that is above rounding
 
 
@@ -50,12 +58,8 @@ class Outcome:
 
     def combined(self, matrix: Floats) -> Outcome:
         """The same for the conditions ``g @ matrix``."""
-        parts = [
-            replace(d, first=d.first @ matrix, second=d.second @ matrix)
-            for d in self.stencil.differences
-        ]
         point = replace(self.point, g=np.asfortranarray(self.point.g @ matrix))
-        return replace(self, point=point, stencil=replace(self.stencil, differences=parts))
+        return replace(self, point=point, stencil=self.stencil.mapped(lambda rows: rows @ matrix))
 
     def axes(self) -> Floats:
         """The axes of the error ellipsoid, as columns: a first proposal for a sampler."""
@@ -77,10 +81,25 @@ def redifferentiate(
     else:
         steps = principal_steps(problem, point.x, previous.curvature, old)
     # Roughness falls with the root of the number of rows, and grows with the root of the step.
-    roughness = old.roughness * math.sqrt(len(previous.point.g) / len(point.g))
+    roughness = old.roughness * math.sqrt(old.rows / len(point.g))
     share = min(max(2 * (roughness / (noise * old.size)) ** 2, 0.25), 1.0)
-    size = max(SMALLEST_STEP, old.size * share)
+    least = min(old.size, STRADDLE) if problem.simulated else SMALLEST_STEP
+    size = max(least, old.size * share)
     return differentiate(problem, point, steps * (size / old.size), size, noise)
+
+
+def thrifty(problem: Problem, point: Point, previous: Outcome) -> Stencil:
+    """As `redifferentiate`, on no more of the simulations than the mean row's Jacobian needs."""
+    if problem.divisible and 2 * previous.stencil.rows <= len(point.g):
+        allowed = THRIFT**2 / (2 * len(point.g))
+        needed = min(previous.stencil.scatter(problem, previous.point) / allowed, problem.rows)
+        few = problem.head(max(int(needed), previous.stencil.rows, 10 * (point.g.shape[1] + 1)))
+        some = point.head(few.rows)
+        if few is not problem and len(some.g) > 3 * point.g.shape[1] and not few.redundancy(some):
+            stencil = redifferentiate(few, some, previous)
+            if stencil.scatter(few, some) < 3 * allowed * stencil.rows:
+                return stencil.extended(problem, some, point)
+    return redifferentiate(problem, point, previous)
 
 
 @dataclass
@@ -105,32 +124,43 @@ class Descent:
         """Descend from ``point``, reusing the differences of a descent that ended there."""
         problem, matching = self.problem, isinstance(self.criterion, Matching)
         usable = FRESH_FOR_MATCHING if matching else FRESH * self.tolerance
-        if previous is not None and previous.point is point and previous.travelled <= usable:
+        if previous is not None and previous.point is point and previous.stencil.is_extended:
+            stencil, travelled = previous.stencil, max(previous.travelled, STALE * (not matching))
+        elif previous is not None and previous.point is point and previous.travelled <= usable:
             stencil, travelled = previous.stencil, previous.travelled
         else:
-            stencil, travelled = redifferentiate(problem, point, previous, self.far), 0.0
+            stencil, travelled = self._differences(point, previous), 0.0
         strikes = 0  # steps that fell far short of the model's
         converged = blocked = False
+        before = math.inf  # the objective where the last fresh differences were taken
         secant: tuple[Floats, Floats, Floats] | None = None
         for _ in range(self.iterations):
-            local = self.criterion.local(point.g)
+            local, stencil = self.criterion.local(point.g), stencil.on(point)
             value = self._value(point)
-            gradient, gauss, noise = self._derivatives(local, stencil)
+            gradient, gauss, noise = self._derivatives(point, local, stencil)
             hessian = gauss if secant is None else _bfgs(*secant, gradient)
             model = _Quadratic(problem, point.x, gradient, hessian, stencil)
-            nearby = max(FRESH * self.tolerance, stencil.size / 10 * matching)
+            nearby = max(
+                FRESH * self.tolerance, stencil.size * (matching / 10 + rough(problem, stencil) / 2)
+            )
             current = travelled <= nearby
             remaining = model.length(model.step(np.inf))
-            resolved = max(self.tolerance, noise / stencil.size)
+            resolved = max(self.tolerance, noise / stencil.size, jitter(problem, stencil))
             if converged or (current and remaining < resolved):
                 converged, blocked = True, False
                 break
+            if not travelled:
+                before = value
             failures, moved = problem.failures, None
             if remaining >= resolved and strikes < self.patience:
-                moved = self._advance(point, value, model, noise, remaining)
+                # Only fresh differences are trusted over the objective itself.
+                leeway = 0.0 if problem.simulated and travelled else noise
+                moved = self._advance(point, value, model, leeway, remaining)
                 blocked = problem.failures > failures
             if moved is None and (current or strikes >= self.patience):
-                if self.far or remaining < NEGLIGIBLE or blocked:
+                # Among jumps, what is left of a simulated objective is mostly Monte Carlo error.
+                near_enough = ACCEPTABLE if rough(problem, stencil) else NEGLIGIBLE
+                if self.far or remaining < near_enough or blocked:
                     converged = remaining < ACCEPTABLE
                     break
                 moved, converged = self._poll(point, value, gauss, stencil)
@@ -142,7 +172,8 @@ class Descent:
             else:
                 step, point = moved.x - point.x, moved
                 travelled += max(length := model.length(step), 1e-300)
-                strikes += not self.far and length < min(remaining / 8, SHORT_STEP)
+                short = not self.far and length < min(remaining / 8, SHORT_STEP)
+                strikes += short and (current or not problem.simulated)
                 secant = None if matching else (hessian, step, gradient)
                 if self.until(point):
                     break
@@ -150,24 +181,42 @@ class Descent:
                 quick = matching and not self.far and 0 <= self._value(point) < value / 10
                 if (quick and problem.space.prior is None) or travelled <= FRESH * self.tolerance:
                     continue
+                # Simulations are dear, and old differences serve until the steps become short.
+                serves = length > SHORT_STEP and travelled < 2 * STALE
+                serves |= travelled <= nearby and not matching
+                if problem.simulated and not self.far and serves:
+                    continue
                 if matching and remaining < NEGLIGIBLE and travelled <= nearby:
                     converged = True  # all that is left is rounding, or jumps
                     break
-            here = Outcome(point, stencil, gauss, False, math.inf, False)
-            stencil, travelled = redifferentiate(problem, point, here, self.far), 0.0
+            kinked = problem.simulated and not matching and (strikes or rough(problem, stencil))
+            if kinked and before - self._value(point) < STALLED and remaining < 1 and not blocked:
+                converged = True
+                break
+            here = Outcome(point, stencil.on(point), gauss, False, math.inf, False)
+            stencil, travelled = self._differences(point, here), 0.0
         if self.far and travelled:
             travelled = math.inf  # it was measured in another metric
-        return Outcome(point, stencil, gauss, converged, travelled, blocked)
+        return Outcome(point, stencil.on(point), gauss, converged, travelled, blocked)
+
+    def _differences(self, point: Point, previous: Outcome | None) -> Stencil:
+        if previous is not None and isinstance(self.criterion, Matching) and not self.far:
+            return thrifty(self.problem, point, previous)
+        return redifferentiate(self.problem, point, previous, self.far)
 
     def _value(self, point: Point | None) -> float:
         return math.inf if point is None else self.criterion.value(point.g) - point.log_prior
 
-    def _derivatives(self, local: Local, stencil: Stencil) -> tuple[Floats, Floats, float]:
+    def _derivatives(
+        self, point: Point, local: Local, stencil: Stencil
+    ) -> tuple[Floats, Floats, float]:
         """Gradient and Gauss-Newton curvature, and the noise in the objective over one step."""
         parts = stencil.differences
         gradient = np.array([(local.slope * d.first).sum() - d.prior_first for d in parts])
         jacobian = stencil.jacobian(local.weights) @ local.whitener
         gauss = jacobian @ jacobian.T + prior_curvature(stencil)
+        if self.problem.normal and not isinstance(self.criterion, Matching):
+            gauss += spread_information(point.g, [d.first for d in parts], local.whitener)
         inverse = stencil.inverse()
         noise = 0.0
         if stencil.size > SMALLEST_STEP and not isinstance(self.criterion, Matching):
@@ -216,7 +265,7 @@ class Descent:
         """
         axes = principal_steps(self.problem, point.x, curvature, stencil) / stencil.size
         moves = 0
-        for length in POLL_STEPS:
+        for length in POLL_STEPS[: 1 if rough(self.problem, stencil) else None]:
             while True:
                 found = [
                     [self.problem.at(point.x + s * length * a) for a in axes.T] for s in (1, -1)
@@ -289,8 +338,20 @@ def objective_noise(slope: Floats, second: Floats) -> float:
 
 def prior_curvature(stencil: Stencil) -> Floats:
     """Minus the Hessian of the log prior per step, made positive semi-definite."""
-    values, vectors = np.linalg.eigh(-stencil.prior_hessian)
-    return np.asarray((vectors * np.maximum(values, 0.0)) @ vectors.T)
+    return nearest_positive(-stencil.prior_hessian)
+
+
+def rough(problem: Problem, stencil: Stencil) -> bool:
+    """Whether jumps in the simulations have widened the steps."""
+    return problem.simulated and stencil.size > SMALLEST_STEP
+
+
+def jitter(problem: Problem, stencil: Stencil) -> float:
+    """How far jumps in the simulations move their mean over one step, in standard errors.
+
+    To search more finely than this would be to fit the seed.
+    """
+    return stencil.roughness * math.sqrt(len(stencil.differences)) * rough(problem, stencil)
 
 
 def _bfgs(hessian: Floats, step: Floats, before: Floats, after: Floats) -> Floats:

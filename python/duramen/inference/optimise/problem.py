@@ -22,6 +22,10 @@ LARGEST = 1e150
 # Rows x columns x parameters: the differences are held in memory, 8 bytes each.
 MAX_DIFFERENCES = 250_000_000
 MAX_COLUMNS = 500
+# Where fewer simulations than this share succeed, the simulator counts as failing outright.
+LEAST_SUCCESS = 0.1
+
+Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,26 @@ class Point:
     x: Floats
     g: Floats
     log_prior: float
+    kept: Indices | None = None  # which simulations the rows are, if some failed
+
+    def head(self, rows: int) -> Point:
+        """The point as the first ``rows`` simulations would give it."""
+        if self.kept is None:
+            return replace(self, g=self.g[:rows])
+        return replace(self, g=self.g[self.kept < rows], kept=self.kept[self.kept < rows])
+
+
+def aligned(rows: Floats, kept: Indices | None, point: Point) -> Floats:
+    """The ``rows`` of simulations ``kept``, paired with those of ``point``, at their own mean.
+
+    A neighbour stands in for one that failed.
+    """
+    if kept is point.kept:
+        return rows
+    wanted = np.arange(len(point.g)) if point.kept is None else point.kept
+    picks = wanted if kept is None else np.searchsorted(kept, wanted)
+    paired = rows[picks % len(rows)]
+    return np.asarray(paired + (rows.mean(axis=0) - paired.mean(axis=0)))
 
 
 @dataclass
@@ -49,6 +73,11 @@ class Problem:
     units: float
     noun: str  # what a column is called in messages: "summary" or "moment condition"
     source: str  # the argument that holds the user's function
+    simulated: bool = False  # failed rows are dropped, and a column of zeros is let be
+    normal: bool = False  # the rows' covariance informs, as well as their mean
+    divisible: bool = (
+        False  # ``function.head(n)`` gives the first n rows at their share of the cost
+    )
     calls: int = 0
     failures: int = 0
     last_failure: str = ""
@@ -58,27 +87,49 @@ class Problem:
         log_prior = self.space.log_prior(x)
         return None if log_prior == -math.inf else self._evaluate(x, log_prior)
 
-    def _evaluate(self, x: Floats, log_prior: float) -> Point | None:
+    def conditions(self, x: Floats) -> Floats:
+        """All the rows at ``x``, failed or not."""
         self.calls += 1
         with np.errstate(all="ignore"):
-            values = matrix(self.function(self.space.theta(x)), self.source)
+            try:
+                values = self.function(self.space.theta(x))
+            except Exception as error:
+                if not isinstance(error, InputError) and not hasattr(error, "__notes__"):
+                    error.add_note(f"raised by {self.source} at {self.space.describe(x)}")
+                raise
+            values = matrix(values, self.source)
             shape = (self.rows, self.target.size)
+            if self.simulated and values.shape == (self.rows, 1) and np.isnan(values).all():
+                return np.full(shape, np.nan)  # failed runs need not know the number of summaries
             if values.shape != shape:
                 raise InputError(
                     f"{self.source} must return an array of shape {shape}, with one column for "
-                    f"each {self.noun}; got shape {values.shape}"
+                    f"each {self.noun}; got shape {values.shape} at {self.space.describe(x)}"
                 )
-            g = np.subtract(values, self.target, order="F")
-        if not np.abs(g).max() < LARGEST:
-            bad = ~(np.abs(g) < LARGEST)
-            self.failures += 1
-            self.last_failure = (
-                f"{self.source} returned NaN, infinite or overflowing values at "
-                f"{self.space.describe(x)}: {bad.any(axis=1).sum()} of {self.rows} rows, first in "
-                f"the {self.noun} at index {bad.any(axis=0).argmax()}"
-            )
-            return None
-        return Point(x, g, log_prior)
+            return np.asarray(np.subtract(values, self.target, order="F"))
+
+    def _evaluate(self, x: Floats, log_prior: float) -> Point | None:
+        g = self.conditions(x)
+        if np.abs(g).max() < LARGEST:
+            return Point(x, g, log_prior)
+        bad = ~(np.abs(g) < LARGEST)
+        kept = np.flatnonzero(~bad.any(axis=1))
+        if self.simulated and kept.size >= max(LEAST_SUCCESS * self.rows, 2 * g.shape[1] + 2):
+            return Point(x, np.asfortranarray(g[kept]), log_prior, kept)
+        self.failures += 1
+        self.last_failure = (
+            f"{self.source} returned NaN, infinite or overflowing values at "
+            f"{self.space.describe(x)}: {self.rows - kept.size} of {self.rows} rows, first in "
+            f"the {self.noun} at index {bad.any(axis=0).argmax()}"
+        )
+        return None
+
+    def head(self, rows: int) -> Problem:
+        """The problem on its first rows, if it is `divisible` and has twice as many."""
+        if not self.divisible or 2 * rows > self.rows:
+            return self
+        function: Any = self.function
+        return replace(self, function=function.head(rows), rows=rows)
 
     def visit(self, x: Floats) -> Point | None:
         """As `at`, for a sampler: to skip where the function fails would distort the posterior."""
@@ -113,9 +164,11 @@ class Problem:
             whole.upper[free],
             None if whole.prior is None else lambda theta: whole.log_prior(complete(theta)),
         )
-        return replace(
-            self, space=space, function=lambda theta: self.function(whole.theta(complete(theta)))
-        )
+
+        def function(theta: Theta) -> Any:
+            return self.function(whole.theta(complete(theta)))
+
+        return replace(self, space=space, function=function, divisible=False)
 
     def spread(self, g: Floats) -> Floats:
         """Column standard deviations, with zero for a column that varies only by rounding."""
@@ -123,13 +176,17 @@ class Problem:
         size = np.maximum(np.abs(g[0]), np.abs(g[0] + self.target))
         return np.where(sd > 1e-14 * size, sd, 0.0)
 
+    def idle(self, g: Floats, sd: Floats) -> NDArray[np.bool_]:
+        """The columns that are zero throughout, up to rounding: they hold whatever the weights."""
+        return np.asarray((sd == 0) & (np.abs(g[0]) <= 1e-12 * np.abs(self.target)))
+
     def whitener(self, g: Floats, *, diagonal: bool = False) -> Floats:
         """W (m x m) such that ``mean(g) @ W`` is in standard errors.
 
         Constant and collinear columns are tolerated, as they may only be so at a poor start.
         """
-        sd = self.spread(g)
-        scale = np.where(sd > 0, sd, np.where(g[0] == 0, 1.0, 0.01 * np.abs(g[0])))
+        sd, idle = self.spread(g), np.maximum(np.abs(self.target), 1.0)
+        scale = np.where(sd > 0, sd, np.where(self.idle(g, sd), idle, 0.01 * np.abs(g[0])))
         if diagonal:
             return np.diag(math.sqrt(self.units) / scale)
         values, vectors = np.linalg.eigh(_correlation(g, sd))
@@ -138,12 +195,18 @@ class Problem:
 
     def redundancy(self, point: Point) -> str:
         """Which column is constant, or a linear function of others; empty if none is."""
-        where = self.space.describe(point.x)
         sd = self.spread(point.g)
-        if not sd.all():
+        constant = sd == 0
+        if self.simulated and (~constant).sum() >= point.x.size:
+            constant &= ~self.idle(point.g, sd)
+        where = self.space.describe(point.x)
+        if constant.any():
+            j = int(constant.argmax())
+            seen = f", and the observed one is {self.target[j]:.6g}" * self.simulated
             return (
-                f"the {self.noun} at index {np.argmin(sd)} is constant: it is the same in all "
-                f"{self.rows} rows at {where}. Remove it, or start where it varies"
+                f"the {self.noun} at index {j} is constant: it is "
+                f"{point.g[0, j] + self.target[j]:.6g} in all {len(point.g)} rows at {where}"
+                f"{seen}. Remove it, or start where it varies"
             )
         values, vectors = np.linalg.eigh(_correlation(point.g, sd))
         if values[0] < 1e-13 * values[-1]:

@@ -13,9 +13,11 @@ from duramen.inference.optimise.criteria import Criterion, Matching, Tilted
 from duramen.inference.optimise.descent import (
     ACCEPTABLE,
     NEGLIGIBLE,
+    STALE,
     Descent,
     Outcome,
-    redifferentiate,
+    jitter,
+    thrifty,
 )
 from duramen.inference.optimise.problem import Point, Problem
 from duramen.inference.optimise.stencil import magnitude
@@ -23,6 +25,7 @@ from duramen.inference.optimise.stencil import magnitude
 RESTARTS = 8
 PATIENCE = 600  # calls of the function per parameter, after which there are no more restarts
 ROOT = 1e-8  # how closely a root is sought, in standard errors
+LAST_STEP = 1e-5  # a step this short is taken on the differences, which spares a simulation
 
 
 def misfit(problem: Problem, point: Point) -> float:
@@ -33,65 +36,42 @@ def misfit(problem: Problem, point: Point) -> float:
 
 def closest(problem: Problem, start: Point, *, restarts: int = RESTARTS) -> Outcome:
     """Where the mean row is nearest to zero. Unlike EL, that distance is finite everywhere."""
-    from scipy.special import chdtri
-
     allowed = problem.calls + PATIENCE * start.x.size
-    best = _match(problem, start)
-    m, p = problem.target.size, start.x.size
-    spare = m if problem.space.prior is not None else m - p
-    expected = chdtri(spare, 1e-3) if spare else 0.1
+    best = match(problem, start)
     rng = np.random.default_rng(0)
     for attempt in range(restarts):
-        if problem.calls > allowed and attempt > 1:
-            break
-        if _score(problem, best) + 2 * best.point.log_prior < expected and best.converged:
+        if (problem.calls > allowed and attempt > 1) or matches_well(problem, best):
             break
         if (point := _scattered(problem, rng, 1 + attempt / 4)) is not None:
-            other = _match(problem, point)
-            if _score(problem, other) < _score(problem, best) - 0.05:
+            other = match(problem, point)
+            if mismatch(problem, other) < mismatch(problem, best) - 0.05:
                 best = other
     if problem.redundancy(best.point) and (cause := problem.redundancy(start)):
         raise InputError(cause)
-    if restarts and spare and misfit(problem, best.point) > chdtri(spare, 0.5):
-        for point in _beyond(problem, best):
-            other = _explore(problem, point, best)
-            if _score(problem, other) < _score(problem, best) - 0.05:
-                best = other
     return best
 
 
-def _beyond(problem: Problem, best: Outcome) -> list[Point]:
-    """The most promising points well outside the error ellipsoid, where another valley may lie."""
-    x, space, axes = best.point.x, problem.space, best.axes()
-    cov = axes @ axes.T
-    found = []
-    for direction in cov / np.sqrt(np.diag(cov))[:, None]:
-        for step in (6 * direction, -6 * direction):
-            room = np.where(step > 0, space.upper - x, x - space.lower)
-            point = problem.at(x + np.sign(step) * np.minimum(np.abs(step), 0.6 * room))
-            if point is not None and not problem.redundancy(point):
-                found.append(point)
-    return sorted(found, key=lambda at: misfit(problem, at) - 2 * at.log_prior)[:3]
+def matches_well(problem: Problem, outcome: Outcome) -> bool:
+    """Whether the mean row is as near zero as it would be 999 times in 1,000 for a true model."""
+    from scipy.special import chdtri
+
+    if not outcome.converged or problem.redundancy(outcome.point):
+        return False
+    m = np.count_nonzero(problem.spread(outcome.point.g))
+    spare = m if problem.space.prior is not None else m - outcome.point.x.size
+    expected = chdtri(spare, 1e-3) if spare else 0.1 + (2 * jitter(problem, outcome.stencil)) ** 2
+    return bool(misfit(problem, outcome.point) < expected)
 
 
-def _explore(problem: Problem, point: Point, known: Outcome) -> Outcome:
-    """The match reached from ``point``, or ``known`` as soon as the way leads back there."""
-
-    def back(at: Point) -> bool:
-        gap = at.x - known.point.x
-        return bool(gap @ known.curvature @ gap < 1)
-
-    other = Descent(problem, Matching(problem), 0.05, 12, until=back).run(point, known)
-    return known if back(other.point) else other
-
-
-def _score(problem: Problem, outcome: Outcome) -> float:
+def mismatch(problem: Problem, outcome: Outcome) -> float:
+    """What matches are compared by, on the scale of twice the log-likelihood."""
     if problem.redundancy(outcome.point):
         return math.inf
     return misfit(problem, outcome.point) - 2 * outcome.point.log_prior + (not outcome.converged)
 
 
-def _match(problem: Problem, point: Point) -> Outcome:
+def match(problem: Problem, point: Point) -> Outcome:
+    """One descent to where the mean row is nearest to zero."""
     # Far away, the correlations are not those at the solution and would mislead.
     far = Descent(problem, Matching(problem, diagonal=True), ACCEPTABLE, 60, far=True, radius=1.0)
     first = far.run(point)
@@ -116,27 +96,35 @@ def _scattered(problem: Problem, rng: np.random.Generator, width: float) -> Poin
     return min(found, key=lambda at: misfit(problem, at) - 2 * at.log_prior, default=None)
 
 
-def carry_over(problem: Problem, guide: Outcome) -> Outcome | None:
-    """Continue on all the rows from the match on a few, whose Jacobian serves for a start."""
-    point = problem.at(guide.point.x)
-    if point is None:
-        return None
-    if problem.space.prior is None:
-        whitener, rows = problem.whitener(point.g), len(guide.point.g)
-        jacobian = guide.stencil.jacobian(np.full(rows, 1 / rows)) @ whitener
-        # Near a root each step costs one run of the function, and can save a set of differences.
-        for _ in range(5 if problem.target.size == point.x.size else 1):
-            residual = point.g.mean(axis=0) @ whitener
-            move = np.linalg.lstsq(jacobian.T, -residual, rcond=1e-3)[0]
-            trial = problem.at(point.x + guide.stencil.steps @ move)
-            if trial is None or not misfit(problem, trial) < misfit(problem, point):
-                break
-            point = trial
-            if misfit(problem, point) < (guide.stencil.size / 20) ** 2:
-                break
-    return replace(
-        guide, point=point, stencil=redifferentiate(problem, point, guide), travelled=0.0
+def carry_over(problem: Problem, point: Point, guide: Outcome) -> Outcome:
+    """Continue at ``point``, on all the rows, from the match on a few and its Jacobian."""
+    if problem.space.prior is not None or problem.target.size > point.x.size:
+        # The optimum lies elsewhere, and the guide's own differences can lead there.
+        stencil = guide.stencil.extended(problem, guide.point, point)
+        return replace(guide, point=point, stencil=stencil, travelled=STALE)
+    # The step costs one run of the function, and can save a set of differences.
+    trial = problem.at(
+        point.x + guide.stencil.steps @ _newton(point, guide, problem.whitener(point.g))
     )
+    if trial is not None and misfit(problem, trial) < misfit(problem, point):
+        point = trial
+    return replace(guide, point=point, stencil=thrifty(problem, point, guide), travelled=0.0)
+
+
+def _newton(point: Point, guide: Outcome, whitener: Floats) -> Floats:
+    """The move that brings the mean row nearest to zero, in the steps of the guide's stencil."""
+    jacobian = guide.stencil.mean_jacobian() @ whitener
+    return np.linalg.lstsq(jacobian.T, -point.g.mean(axis=0) @ whitener, rcond=1e-3)[0]
+
+
+def _last_step(problem: Problem, near: Outcome) -> Outcome:
+    point, stencil = near.point, near.stencil
+    move = _newton(point, near, problem.whitener(point.g))
+    x = point.x + stencil.steps @ move
+    if np.linalg.norm(move) * stencil.size > 10 * LAST_STEP or not problem.space.contains(x):
+        return near
+    g = point.g + sum(share * d.first for share, d in zip(move, stencil.differences, strict=True))
+    return replace(near, point=replace(point, x=x, g=np.asfortranarray(g)))
 
 
 def optimum(problem: Problem, criterion: Criterion, near: Outcome, tolerance: float) -> Outcome:
@@ -144,9 +132,11 @@ def optimum(problem: Problem, criterion: Criterion, near: Outcome, tolerance: fl
     square = problem.target.size == near.point.x.size and problem.space.prior is None
     if square and isinstance(criterion, Tilted):
         # Equal weights are the best there can be, so a root is the optimum.
-        near = Descent(problem, Matching(problem), ROOT, 40).run(near.point, near)
-        if near.converged and misfit(problem, near.point) < 1e-4:
-            return near
+        close = LAST_STEP if problem.simulated else ROOT
+        near = Descent(problem, Matching(problem), close, 40).run(near.point, near)
+        allowed = max(1e-4, (2 * jitter(problem, near.stencil)) ** 2)
+        if near.converged and misfit(problem, near.point) < allowed:
+            return _last_step(problem, near) if problem.simulated else near
     if problem.redundancy(near.point):
         return replace(near, converged=False)
     if isinstance(criterion, Tilted):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from duramen.errors import InputError
 from duramen.inference.optimise.criteria import Criterion, Matching
 from duramen.inference.optimise.descent import Descent, Outcome, redifferentiate
 from duramen.inference.optimise.problem import Point, Problem
-from duramen.inference.optimise.search import misfit, on_bounds, optimum
+from duramen.inference.optimise.search import misfit, on_bounds
 from duramen.inference.optimise.variance import Curvature, identification
 
 
@@ -27,7 +27,9 @@ class Solved:
     free: NDArray[np.bool_]  # not on a bound
     cov: Floats
     sampling_cov: Floats  # over fresh rows
-    notes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # warnings
+    remark: str = ""  # on a routine change of method
+    lower: Point | None = None  # a point that the Hessian's differences found to be better
 
     @property
     def converged(self) -> bool:
@@ -35,21 +37,40 @@ class Solved:
         return self.status not in ("outside_hull", "not_converged")
 
 
-def solve(
+def conclude(
     problem: Problem,
     criterion: Criterion,
-    near: Outcome,
+    outcome: Outcome,
     variance: str,
-    *,
     tolerance: float,
     span: float,
+    *,
     guard: bool = False,
 ) -> Solved:
-    """Finish from the closest match. ``tolerance`` and ``span`` are in standard errors.
+    """Judge the end of a descent, and go on from it if the Hessian's steps find a lower point.
 
-    With ``guard``, the Hessian's covariance is widened where it rests on few simulations.
+    ``tolerance`` and ``span`` are in standard errors. With ``guard``, the Hessian's covariance is
+    widened where it rests on few simulations.
     """
-    outcome = optimum(problem, criterion, near, tolerance)
+    found = _judge(problem, criterion, outcome, variance, span, guard)
+    for _ in range(3):
+        if found.lower is None:
+            return found
+        outcome = Descent(problem, criterion, tolerance, radius=1.0).run(found.lower, found.outcome)
+        found = _judge(problem, criterion, outcome, variance, span, guard)
+    if found.lower is None:
+        return found
+    return _judge(problem, criterion, replace(outcome, converged=False), variance, span, guard)
+
+
+def _judge(
+    problem: Problem,
+    criterion: Criterion,
+    outcome: Outcome,
+    variance: str,
+    span: float,
+    guard: bool,
+) -> Solved:
     if outcome.blocked and not outcome.converged:
         raise InputError(f"{problem.last_failure}. Fix that, or rule it out with bounds")
     x, names = outcome.point.x, problem.space.names
@@ -76,7 +97,7 @@ def solve(
         _add_covariance(estimate, problem, criterion, outcome, variance, span, guard)
     elif free.any():
         inner = problem.holding(x, ~free)
-        point = Point(x[free], outcome.point.g, outcome.point.log_prior)
+        point = replace(outcome.point, x=x[free])
         _add_covariance(estimate, inner, criterion, _survey(inner, point), variance, span, guard)
     return estimate
 
@@ -114,7 +135,17 @@ def _add_covariance(
         )
         return
     curvature = Curvature(problem, criterion, outcome, span)
-    cov = curvature.guarded() if guard else curvature.covariance(variance)
+    may_replace = problem.simulated and variance == "hessian"
+    cov = None
+    if not (may_replace and curvature.too_rough()):
+        cov = curvature.guarded() if guard else curvature.covariance(variance)
+        estimate.lower = curvature.lower if estimate.free.all() else None
+    if cov is None and may_replace:
+        cov, variance = curvature.expected(), "ql"
+        estimate.remark = (
+            "the objective is too rough for a Hessian, so the covariance is from the expected "
+            "information"
+        )
     if cov is None:
         estimate.status = "singular"
         estimate.notes.append(

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.inference.optimise.problem import Point, Problem
+from duramen.inference.optimise.problem import Indices, Point, Problem, aligned
 
 SMALLEST_STEP = 0.05  # in standard errors
 LARGEST_STEP = 1.0
@@ -40,6 +40,49 @@ class Stencil:
     size: float  # the intended effect of a step, in standard errors
     roughness: float  # the noise that jumps put into a first difference, in standard errors
     prior_hessian: Floats  # of the log prior, per step
+    rows: int  # how many rows were differenced; any others are `extended` from these
+    kept: Indices | None  # as in the point at which it was taken
+    is_extended: bool = False
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> Stencil:
+        """The stencil with each matrix of differences changed."""
+        parts = [
+            replace(d, first=change(d.first), second=change(d.second)) for d in self.differences
+        ]
+        return replace(self, differences=parts)
+
+    def on(self, point: Point) -> Stencil:
+        """The stencil for a nearby point, at which other simulations may have failed."""
+        if self.kept is point.kept:
+            return self
+        return replace(self.mapped(lambda rows: aligned(rows, self.kept, point)), kept=point.kept)
+
+    def extended(self, problem: Problem, few: Point, point: Point) -> Stencil:
+        """Differences on a ``few`` rows, carried to all of ``point``'s by regression on the rows.
+
+        That is exact for a shift or a scaling, and leaves little of any other smooth change.
+        """
+        whitener = problem.whitener(few.g)
+        some, every = _regressors(few.g, whitener), _regressors(point.g, whitener)
+        solver = np.linalg.pinv(some, rcond=1e-8)
+
+        def extend(rows: Floats) -> Floats:
+            slopes = solver @ rows
+            rest = np.resize(rows - some @ slopes, point.g.shape)
+            return np.asarray(every @ slopes + (rest - rest.mean(axis=0)))
+
+        return replace(self.mapped(extend), kept=point.kept, is_extended=True)
+
+    def scatter(self, problem: Problem, point: Point) -> float:
+        """The variance of a row's first differences that `extended` leaves, over their effect²."""
+        n, whitener = self.rows, problem.whitener(point.g)
+        some = _regressors(point.g[:n], whitener)
+        solver, worst = np.linalg.pinv(some, rcond=1e-8), 0.0
+        for d in self.differences:
+            rows = d.first[:n] @ whitener
+            rest = np.sum((rows - some @ (solver @ rows)) ** 2) / max(n - some.shape[1], 1)
+            worst = max(worst, rest / max(float(np.sum(rows.mean(axis=0) ** 2)), 1e-300))
+        return worst
 
     @property
     def steps(self) -> Floats:
@@ -52,9 +95,39 @@ class Stencil:
         scale = np.abs(steps).max(axis=1)
         return np.asarray(np.linalg.pinv(steps / scale[:, None], rcond=1e-15) / scale)
 
+    def mean_jacobian(self) -> Floats:
+        """The change per step in the mean row, p x m."""
+        return np.array([d.first.mean(axis=0) for d in self.differences])
+
     def jacobian(self, weights: Floats) -> Floats:
         """The change per step in the weighted mean row, p x m."""
         return np.array([weights @ d.first for d in self.differences])
+
+
+def _regressors(g: Floats, whitener: Floats) -> Floats:
+    return np.column_stack([np.ones(len(g)), g @ whitener])
+
+
+def spread_information(g: Floats, firsts: list[Floats], whitener: Floats) -> Floats:
+    """What the rows' covariance tells of each step, if they are normal: tr(S_j S_k) / 2.
+
+    S is the whitened change in the covariance. Multiplying the estimates from two halves of the
+    rows keeps their noise from counting as information.
+    """
+    z, half = (g - g.mean(axis=0)) @ whitener, len(g) // 2
+    changes = []
+    for first in firsts:
+        d = (first - first.mean(axis=0)) @ whitener
+        parts = z[:half].T @ d[:half] / half, z[half:].T @ d[half:] / (len(g) - half)
+        changes.append([(part + part.T).ravel() for part in parts])
+    one, other = np.swapaxes(changes, 0, 1)
+    return nearest_positive((one @ other.T + other @ one.T) / 4)
+
+
+def nearest_positive(matrix: Floats) -> Floats:
+    """A symmetric matrix without its negative eigenvalues."""
+    values, vectors = np.linalg.eigh(matrix)
+    return np.asarray((vectors * np.maximum(values, 0.0)) @ vectors.T)
 
 
 def differentiate(
@@ -77,7 +150,7 @@ def differentiate(
         else:
             if np.any([d.step for d in differences], axis=0).all():
                 prior = _prior_hessian(problem, point, differences)
-                return Stencil(differences, size, worst, prior)
+                return Stencil(differences, size, worst, prior, len(point.g), point.kept)
             # A parameter's share of every step was lost in rounding. Alone, it cannot be.
             steps = first_steps(problem, point.x)
             continue
@@ -117,7 +190,7 @@ def mixed_differences(
                 if math.isfinite(value):
                     alone = a * first[j] + b * first[k] + (second[j] + second[k]) / 8
                     found.append((value - alone) / (a * b))
-                if len(found) == 2 and len(second) > 4:
+                if len(found) == 2:
                     break
             hessian[j, k] = hessian[k, j] = np.mean(found) if found else np.nan
     return hessian
@@ -200,8 +273,14 @@ class _Probe:
             return Difference(length * step, zero, zero, 0.0, 0.0, central=True), 0.0
         return found, self._roughness(found, size)
 
+    def _at(self, x: Floats) -> Point | None:
+        point = self._problem.at(x)
+        if point is None or point.kept is self._point.kept:
+            return point
+        return replace(point, g=aligned(point.g, point.kept, self._point))
+
     def _difference(self, step: Floats) -> Difference | None:
-        here, at = self._point, self._problem.at
+        here, at = self._point, self._at
         ahead, behind = at(here.x + step), at(here.x - step)
         if ahead is not None and behind is not None:
             up, down = ahead.g - here.g, behind.g - here.g
@@ -227,6 +306,9 @@ class _Probe:
         varied = self._spread > 0
         ratio = (self._point.g + d.first + d.second / 2).std(axis=0)[varied] / self._spread[varied]
         stretch = np.abs(np.log(np.maximum(ratio, 1e-3))).max(initial=0.0) / 2
+        if self._problem.normal:
+            information = spread_information(self._point.g, [d.first], self._whitener)
+            stretch = max(stretch, math.sqrt(information[0, 0]))
         return math.hypot(max(float(shift + bend), stretch), math.sqrt(abs(d.prior_second)))
 
     def _roughness(self, d: Difference, size: float) -> float:
@@ -234,7 +316,7 @@ class _Probe:
         if rough > self._noise * size:
             # Smooth curvature also shows in second differences. It, unlike jumps, is predicted
             # half way along by the parabola. The factor is exact for a random walk.
-            middle = self._problem.at(self._point.x + d.step / 2)
+            middle = self._at(self._point.x + d.step / 2)
             if middle is not None:
                 miss = middle.g - self._point.g - d.first / 2 - d.second / 8
                 rough = min(rough, 4 / 3 * self._error_of_mean(miss))

@@ -14,10 +14,18 @@ import numpy as np
 from duramen._checks import Floats
 from duramen.inference.optimise.criteria import Criterion, Tilted
 from duramen.inference.optimise.descent import Outcome, objective_noise, prior_curvature
-from duramen.inference.optimise.problem import Problem
-from duramen.inference.optimise.stencil import mixed_differences, principal_steps
+from duramen.inference.optimise.problem import Point, Problem
+from duramen.inference.optimise.stencil import (
+    mixed_differences,
+    principal_steps,
+    spread_information,
+)
 
 VARIANCES = ("hessian", "ql", "jacobian", "sandwich", "m")
+# The noise in a second difference over one standard error, as a share of the curvature: what is
+# aimed at, and the most at which a Hessian is still better than the expected information.
+HESSIAN_NOISE, TOO_NOISY = 0.05, 0.1
+BETTER = 0.125  # the gain in log-likelihood of moving half a standard error
 
 
 class Curvature:
@@ -43,6 +51,33 @@ class Curvature:
             self._at_root = square and np.linalg.norm(self._lambda) ** 2 * problem.units < 0.1
         self._prior = prior_curvature(self._stencil)
         self._hessian: Floats | None = None
+        self.lower: Point | None = None  # the best point seen, if it is clearly better
+        self._gain = BETTER
+
+    def too_rough(self) -> bool:
+        """Whether jumps in the objective would swamp its second differences."""
+        return not self._at_root and self._noise() > TOO_NOISY
+
+    def expected(self) -> Floats | None:
+        """The inverse of the expected information, plus the estimate's variance over fresh rows."""
+        cov = self._per_parameter(_inverse(self._expected() + self._prior))
+        return None if cov is None else cov * (1 + np.sum(self._local.weights**2))
+
+    def _expected(self) -> Floats:
+        """A' B^-1 A on the unweighted rows, and whatever their covariance tells."""
+        g, stencil = self._outcome.point.g, self._stencil
+        jacobian = stencil.mean_jacobian() @ self._whitener
+        information = self._problem.units * jacobian @ jacobian.T
+        if self._problem.normal:
+            firsts = [d.first for d in stencil.differences]
+            information += spread_information(g, firsts, self._whitener)
+        return np.asarray(information)
+
+    def _noise(self) -> float:
+        """In a second difference over one standard error. It grows as the root of the step."""
+        slope, stencil = self._local.slope, self._stencil
+        noise = max(objective_noise(slope, d.second) for d in stencil.differences)
+        return noise / math.sqrt(stencil.size)
 
     def covariance(self, kind: str) -> Floats | None:
         """The estimate of that kind, or None if a matrix in it is not positive definite."""
@@ -69,9 +104,7 @@ class Curvature:
         """
         if self._at_root:
             return self.covariance("hessian")
-        n = len(self._g)
-        jacobian = self._stencil.jacobian(np.full(n, 1 / n)) @ self._whitener
-        plain = _inverse(self._problem.units * jacobian @ jacobian.T + self._prior)
+        plain = _inverse(self._expected() + self._prior)
         cov = _inverse(self._objective_hessian() + self._prior)
         if cov is None or plain is None:
             return self._per_parameter(cov)
@@ -85,7 +118,7 @@ class Curvature:
     def sampling_covariance(self, kind: str) -> Floats | None:
         """How the estimate would vary over fresh rows."""
         if not isinstance(self._criterion, Tilted):
-            bread = meat = self._ql()
+            bread, meat = self._expected(), self._outer(self._normal_influence())
         else:
             bread = self._ql() if kind in ("ql", "jacobian") else self._objective_hessian()
             meat = self._outer(self._influence() if self._exponential else self._scores())
@@ -152,16 +185,29 @@ class Curvature:
             columns.append(column - column.mean())
         return np.column_stack(columns)
 
+    def _normal_influence(self) -> Floats:
+        """Each row's influence on the score of SL, through the mean and the covariance; n x p."""
+        mean = self._g.mean(axis=0)
+        c = self._g - mean
+        moved = c - c * (c @ mean)[:, None]  # what a row does to the whitened mean
+        columns = []
+        for difference in self._stencil.differences:
+            d = difference.first @ self._whitener
+            slope = d.mean(axis=0)
+            e = d - slope
+            change = (c.T @ e + e.T @ c) / len(c)
+            column = (e @ mean) * (1 - c @ mean) + moved @ (slope - change @ mean)
+            column += np.sum(c * (e - c @ change / 2), axis=1)
+            columns.append(column - column.mean())
+        return np.column_stack(columns)
+
     def _objective_hessian(self) -> Floats:
         """The Hessian of the criterion alone. At a root it is exactly A' B^-1 A."""
         if self._at_root:
             return self._ql()
         if self._hessian is None:
-            stencil = self._stencil
-            noise = max(objective_noise(self._local.slope, d.second) for d in stencil.differences)
-            # Jumps put noise into a second difference as the square root of its step.
-            span = (noise / math.sqrt(stencil.size) / 0.05) ** (2 / 3)
-            span = min(max(span, self._span, stencil.size), 1.0)
+            span = (self._noise() / HESSIAN_NOISE) ** (2 / 3)
+            span = min(max(span, self._span, self._stencil.size), 1.0)
             for _ in range(3):
                 self._hessian = self._second_differences(span)
                 if _inverse(self._hessian + self._prior) is not None or span >= 1.5:
@@ -172,11 +218,16 @@ class Curvature:
 
     def _second_differences(self, span: float) -> Floats:
         problem, stencil, point = self._problem, self._stencil, self._outcome.point
-        centre = self._criterion.value(point.g)
+        centre, noise = self._criterion.value(point.g), 2 * self._noise()
 
         def change(step: Floats) -> float:
             there = problem.at(point.x + step)
-            return math.inf if there is None else self._criterion.value(there.g) - centre
+            if there is None:
+                return math.inf
+            rise = self._criterion.value(there.g) - centre
+            if (gain := there.log_prior - point.log_prior - rise) > self._gain + noise:
+                self.lower, self._gain = there, gain
+            return rise
 
         steps = principal_steps(problem, point.x, self._outcome.curvature, stencil)
         steps *= span / stencil.size
@@ -213,9 +264,12 @@ def identification(problem: Problem, outcome: Outcome) -> tuple[list[str], list[
     over one standard error, and with the slope's own sampling error.
     """
     stencil, g = outcome.stencil, outcome.point.g
-    n, whitener = len(g), problem.whitener(g)
-    jacobian = stencil.jacobian(np.full(n, 1 / n)) @ whitener
-    values, vectors = np.linalg.eigh(jacobian @ jacobian.T + prior_curvature(stencil))
+    n, whitener = stencil.rows, problem.whitener(g)
+    jacobian = stencil.mean_jacobian() @ whitener
+    information = jacobian @ jacobian.T + prior_curvature(stencil)
+    if problem.normal:
+        information += spread_information(g, [d.first for d in stencil.differences], whitener)
+    values, vectors = np.linalg.eigh(information)
     bends, errors = np.zeros((2, len(values)))
     for j, d in enumerate(stencil.differences):
         second = d.second @ whitener

@@ -1,0 +1,297 @@
+"""Other optima than the one that a descent found: looking for them, and ranking them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from duramen._checks import Floats
+from duramen.inference.optimise.criteria import Criterion, Matching
+from duramen.inference.optimise.descent import NEGLIGIBLE, Descent, Outcome
+from duramen.inference.optimise.problem import Point, Problem
+from duramen.inference.optimise.search import mismatch, optimum
+from duramen.inference.optimise.stencil import magnitude
+from duramen.inference.parameters import Theta
+
+STARTS = 3  # further starts, by default: each costs about a tenth of a first fit's search
+MAX_STARTS = 1000
+SCREENED = 4  # points tried for each start that is followed
+BEYOND = 6  # standard errors: outside any confidence region, but near enough for a next valley
+SCOUT_STEPS = 12  # Gauss-Newton finds a valley in fewer, if it is going to
+LINEAR = 0.4  # where an optimum's Jacobian predicts the mean within this share, Newton leads back
+PROMISING = 12  # log-likelihood within which a crude search's end is worth a careful one
+HILL = 0.1  # the rise in log-likelihood between two optima that makes them two
+# The sign of an unbounded parameter is often arbitrary, as a scale's is. So the start's sign is
+# given up only for a gain in log-likelihood that simulation noise could not make.
+SIGN_HANDICAP = 2.0
+
+
+@dataclass(frozen=True)
+class Rival:
+    """Another local optimum, which the data do not rule out.
+
+    Attributes
+    ----------
+    params : mapping of str to float
+    drop : float
+        How far its log-likelihood, with any log prior, is below the estimate's.
+    """
+
+    params: Mapping[str, float]
+    drop: float
+
+
+@dataclass(frozen=True)
+class _Forgiving:
+    """The function, failing quietly wherever it always raises. No answer rests on such points."""
+
+    problem: Problem
+    raised: list[str]
+
+    def __call__(self, theta: Theta) -> Any:
+        problem, x = self.problem, np.asarray(theta)
+        failed = np.full((problem.rows, problem.target.size), np.nan)
+        if twins := problem.space.twins:
+            # With the two in the other order, the model is only its own mirror image.
+            start, (j, k) = problem.space.start, twins
+            if (x[j] - x[k]) * (start[j] - start[k]) < 0:
+                return failed
+        try:
+            return problem.function(theta)
+        except Exception as error:
+            try:
+                problem.function(theta)
+            except Exception:
+                where = problem.space.describe(x)
+                self.raised.append(f"{type(error.__cause__ or error).__name__} at {where}")
+                return failed
+            raise  # it ran this time, so the parameters were not the cause
+
+
+def forgiving(problem: Problem, raised: list[str]) -> Problem:
+    """The problem for looking around: where its function raises, that is added to ``raised``."""
+    return replace(problem, function=_Forgiving(problem, raised), divisible=False)
+
+
+def _candidates(problem: Problem, best: Outcome, count: int) -> list[Floats]:
+    """Points all over the space, then the optimum's mirror images and points just outside it."""
+    x, space, axes = best.point.x, problem.space, best.axes()
+    rng, size = np.random.default_rng(0), magnitude(problem, x)
+    strata = rng.permuted(np.tile(np.arange(count), (x.size, 1)), axis=1).T
+    share = (strata + rng.uniform(0.1, 0.9, strata.shape)) / count
+    points = x + 3 * size * (2 * share - 1)
+    for j, (low, high) in enumerate(zip(space.lower, space.upper, strict=True)):
+        if math.isfinite(high - low):
+            points[:, j] = low + (high - low) * share[:, j]
+        elif math.isfinite(end := low if math.isfinite(low) else high):
+            gap = max(x[j] - end, space.start[j] - end, key=abs)
+            points[:, j] = end + gap * 5 ** (2 * share[:, j] - 1)
+    found = [*points, *(x * (1 - 2 * np.eye(x.size)))]
+    cov = axes @ axes.T
+    for direction in cov / np.sqrt(np.diag(cov))[:, None]:
+        for step in (BEYOND * direction, -BEYOND * direction):
+            room = np.where(step > 0, space.upper - x, x - space.lower)
+            found.append(x + np.sign(step) * np.minimum(np.abs(step), 0.6 * room))
+    return [y for y in found if space.contains(y) and _apart(y, best) > 1]
+
+
+def _apart(x: Floats, known: Outcome) -> float:
+    """The distance from a known optimum, in its standard errors."""
+    gap = x - known.point.x
+    return math.sqrt(max(float(gap @ known.curvature @ gap), 0.0))
+
+
+class _Scout:
+    """Crude least squares on the mean row, in the metric of the best match and on a few rows."""
+
+    def __init__(self, problem: Problem, best: Outcome, raised: list[str]) -> None:
+        g, stencil = best.point.g, best.stencil
+        self._best, self._rough = best, stencil.roughness * math.sqrt(stencil.rows) > 0.25
+        few = problem.head(len(g) if self._rough else 2 * problem.target.size + 4)
+        self._few, self._whitener = forgiving(few, raised), problem.whitener(g)
+        some = best.point.head(few.rows).g
+        self._offset = g.mean(axis=0) - some.mean(axis=0) if len(some) else 0.0
+        self._home = g.mean(axis=0) @ self._whitener
+        self._slopes = stencil.inverse().T @ stencil.mean_jacobian() @ self._whitener
+        self._errors = np.minimum(np.linalg.norm(best.axes(), axis=1), magnitude(few, best.point.x))
+
+    def residual(self, x: Floats) -> Floats:
+        point = self._few.at(x)
+        mean = np.full(len(self._whitener), np.nan) if point is None else point.g.mean(axis=0)
+        return np.asarray((mean + self._offset) @ self._whitener)
+
+    def leads_back(self, x: Floats, residual: Floats) -> bool:
+        expected = (x - self._best.point.x) @ self._slopes
+        miss = np.linalg.norm(residual - self._home - expected)
+        return _apart(x, self._best) < 2 or bool(miss < LINEAR * np.linalg.norm(expected))
+
+    def run(self, x: Floats, residual: Floats) -> Floats | None:
+        """Where the search from ``x`` ends, unless it leads back or fits far worse."""
+        space, jacobian, reach = self._few.space, None, 1.0
+        for _ in range(SCOUT_STEPS):
+            scale = np.abs(x - self._best.point.x) + self._errors
+            above, below, fresh = space.upper - x, x - space.lower, jacobian is None
+            if jacobian is None:
+                steps = np.minimum(
+                    scale * (0.2 if self._rough else 0.02), np.maximum(above, below) / 2
+                )
+                steps *= np.where(above > below, 1, -1)
+                jacobian = (
+                    np.array([self.residual(x + s) - residual for s in np.diag(steps)]).T / steps
+                )
+                if not np.isfinite(jacobian).all():
+                    break
+            move = np.linalg.lstsq(jacobian * scale, -residual, rcond=1e-6)[0]
+            move *= scale * reach / max(np.abs(move).max(), reach)
+            move = move.clip(-0.8 * below, 0.8 * above)
+            if not residual @ residual - np.sum((residual + jacobian @ move) ** 2) > 0.1:
+                break
+            there = self.residual(x + move)
+            if not there @ there < residual @ residual:
+                jacobian, reach = (
+                    (jacobian, np.abs(move / scale).max() / 3) if fresh else (None, reach)
+                )
+                continue
+            # Broyden's update spares new differences for as long as the steps succeed.
+            turn = move / scale**2
+            jacobian = jacobian + np.outer(there - residual - jacobian @ move, turn) / (turn @ move)
+            x, residual, reach = x + move, there, min(2 * reach, 1.0)
+            if self.leads_back(x, residual):
+                return None
+        return x if residual @ residual < self._home @ self._home + 2 * PROMISING else None
+
+
+def other_matches(problem: Problem, best: Outcome, starts: int, raised: list[str]) -> list[Outcome]:
+    """Other places where the mean row is about as near zero as at ``best``, or nearer.
+
+    Starts are taken in turn from the points that fit best for their distance, which is the mark
+    of a fold, and from anywhere. Where the function raises, that is added to ``raised``.
+    """
+    if not starts or problem.redundancy(best.point):
+        return []
+    scout, careful = _Scout(problem, best, raised), forgiving(problem, raised)
+    points = _candidates(problem, best, SCREENED * starts)
+    residuals = [scout.residual(x) for x in points]
+    folds = [np.linalg.norm(r) / _apart(x, best) for x, r in zip(points, residuals, strict=True)]
+    usable = [
+        i
+        for i, fold in enumerate(folds)
+        if math.isfinite(fold) and not scout.leads_back(points[i], residuals[i])
+    ]
+    turns = zip(sorted(usable, key=folds.__getitem__), usable, strict=True)
+    known = [best]
+    for i in list(dict.fromkeys(i for pair in turns for i in pair))[:starts]:
+        x = scout.run(points[i], residuals[i])
+        if x is not None and (point := careful.at(x)) is not None and not _back(known)(point):
+            other = Descent(careful, Matching(careful), NEGLIGIBLE, 15, until=_back(known)).run(
+                point
+            )
+            close = mismatch(problem, other) < mismatch(problem, best) + PROMISING
+            if close and not _back(known)(other.point):
+                known.append(other)
+    return known[1:]
+
+
+def _back(known: Sequence[Outcome]) -> Callable[[Point], bool]:
+    return lambda point: any(_apart(point.x, other) < 1 for other in known)
+
+
+def other_optima(
+    problem: Problem,
+    criterion: Criterion,
+    known: Sequence[Outcome],
+    starts: int,
+    tolerance: float,
+    raised: list[str],
+) -> list[Outcome]:
+    """Further minima of the criterion itself, for when the mean row is a poor guide to them.
+
+    Descents begin at the lowest of many points, passing over any from which the way to a known
+    minimum is downhill.
+    """
+    careful, found = forgiving(problem, raised), list(known)
+
+    def height(point: Point | None) -> float:
+        return math.inf if point is None else criterion.value(point.g) - point.log_prior
+
+    best = min(found, key=lambda outcome: height(outcome.point))
+    count = SCREENED * starts * (1 + best.point.x.size)
+    places = [problem.space.start, *_candidates(problem, best, count)] if starts else []
+    heights = np.array([height(careful.at(x)) for x in places])
+    for i in np.argsort(heights)[: min(len(places) // 2 + 1, np.isfinite(heights).sum())]:
+        if any(_downhill(careful, height, places[i], heights[i], other) for other in found):
+            continue
+        point = careful.require(places[i])
+        other = Descent(careful, criterion, 0.05, 30, radius=1.0, until=_back(found)).run(point)
+        if not _back(found)(other.point):
+            if height(other.point) < min(height(outcome.point) for outcome in found) + PROMISING:
+                other = optimum(careful, criterion, other, tolerance)
+            found.append(other)
+        if not (starts := starts - 1):
+            break
+    return found[len(known) :]
+
+
+def _downhill(
+    problem: Problem, height: Callable[[Point | None], float], x: Floats, top: float, to: Outcome
+) -> bool:
+    """Whether the objective falls all along the straight line from ``x`` to a minimum."""
+    for share in (0.25, 0.5, 0.75):
+        if not (level := height(problem.at(x + share * (to.point.x - x)))) < top + HILL:
+            return False
+        top = level
+    return height(to.point) < top + HILL
+
+
+def rank(
+    problem: Problem, ends: Sequence[Outcome], height: Callable[[Point], float], noise: float = 0.0
+) -> tuple[int, tuple[Rival, ...]]:
+    """Which end is the answer, and those of the others that a 95% region would hold.
+
+    ``height`` is minus the log-likelihood and log prior. The first end is the one that the start
+    led to, and gives way only to a gain that is clear of the ``noise`` in a height.
+    """
+    from scipy.special import chdtri
+
+    if len(ends) == 1:
+        return 0, ()
+    space, first = problem.space, ends[0].point.x
+    unbounded = np.isinf(space.lower) & np.isinf(space.upper) & (space.start * first > 0)
+    heights = np.array([height(end.point) for end in ends])
+    flipped = np.array([(end.point.x * first < 0)[unbounded].any() for end in ends])
+    handicaps = np.where(flipped, SIGN_HANDICAP, min(HILL + 3 * noise, SIGN_HANDICAP))
+    handicaps[0] = 0.0
+    best = int(np.argmin(heights + handicaps))
+    kept, rivals, careful = [best], [], forgiving(problem, [])
+
+    def parted(i: int, k: int) -> bool:
+        between = (careful.at(a * ends[i].point.x + (1 - a) * ends[k].point.x) for a in (0.5, 0.2))
+        top = max(heights[i], heights[k]) + HILL
+        return _apart(ends[i].point.x, ends[k]) > 1 and any(
+            point is None or height(point) > top for point in between
+        )
+
+    for i in map(int, np.argsort(heights)):
+        close = heights[i] < heights[best] + chdtri(first.size, 0.05) / 2
+        if i != best and close and ends[i].converged and all(parted(i, k) for k in kept):
+            kept.append(i)
+            params = dict(zip(space.names, ends[i].point.x.tolist(), strict=True))
+            rivals.append(Rival(params, float(heights[i] - heights[best])))
+    return best, tuple(rivals)
+
+
+def rival_warnings(rivals: Sequence[Rival]) -> list[str]:
+    """The warning about rival optima, if there are any."""
+    if not rivals:
+        return []
+    where = ", ".join(f"{name} = {value:.4g}" for name, value in rivals[0].params.items())
+    more = f", and {len(rivals) - 1} more" * (len(rivals) > 1)
+    return [
+        f"the data do not rule out a rival optimum at {where} (log-likelihood "
+        f"{0.0 - round(rivals[0].drop, 2):+.2f}){more}; see rivals. The standard errors describe "
+        "only the estimate's, and bounds can exclude the others"
+    ]

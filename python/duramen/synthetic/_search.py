@@ -1,0 +1,267 @@
+"""From the start to the estimate: a pilot search on a few simulations, then the true objective."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from duramen._checks import Floats
+from duramen.errors import InputError
+from duramen.inference.optimise.criteria import Criterion, Gaussian, Matching, Tilted
+from duramen.inference.optimise.descent import NEGLIGIBLE, Descent, Outcome
+from duramen.inference.optimise.problem import Point, Problem
+from duramen.inference.optimise.rivals import PROMISING, Rival, other_matches, other_optima, rank
+from duramen.inference.optimise.search import (
+    carry_over,
+    closest,
+    match,
+    matches_well,
+    misfit,
+    mismatch,
+    optimum,
+)
+from duramen.inference.optimise.solve import Solved, conclude
+from duramen.inference.optimise.stencil import spread_information
+from duramen.inference.parameters import Theta
+from duramen.synthetic.match import Match, assess
+
+TOLERANCE = 2e-3  # standard errors; far below the Monte Carlo error of any feasible run
+# The least rows of a first and a second pilot, and their rows for each summary. The first finds
+# the optimum within a sixth of a standard error. The second is for when that one goes astray.
+PILOTS = ((40, 8), (200, 20))
+# Where the summaries' covariance holds this share of what SL knows of some parameter, their mean
+# is no guide to SL's optimum.
+SPREAD_MATTERS = 0.3
+
+
+def criterion_of(method: str) -> Criterion:
+    """Minus the log-likelihood of that name."""
+    return Gaussian() if method == "sl" else Tilted(method == "setel", 1.0)
+
+
+def approach(problem: Problem, starts: int, raised: list[str]) -> list[Outcome]:
+    """The closest match, then any rivals. Most of the way is covered on a few simulations.
+
+    ``problem`` is marked as not divisible if its first rows cannot be had alone.
+    """
+    for (least, each), last in zip(PILOTS, (False, True), strict=True):
+        pilot = problem.head(max(least, each * problem.target.size, last * problem.rows // 40))
+        if pilot is problem or (start := _on_fewer_rows(pilot)) is None:
+            continue
+        if pilot.redundancy(start) and last and not problem.redundancy(problem.require(start.x)):
+            break  # a rare event can leave a summary constant in the few, though not in all
+        best = closest(pilot, start) if last else match(pilot, start)
+        if last or matches_well(pilot, best):
+            guides = _shortlist(pilot, [best, *other_matches(pilot, best, starts, raised)])
+            points = [problem.at(guide.point.x) for guide in guides]
+            if points[0] is None or not _same(problem, points[0].head(pilot.rows), guides[0].point):
+                break
+            pairs = zip(points, guides, strict=True)
+            return [carry_over(problem, point, guide) for point, guide in pairs if point]
+    problem.divisible = False
+    best = closest(problem, _repeatable(problem, problem.require(problem.space.start)))
+    return _shortlist(problem, [best, *other_matches(problem, best, starts, raised)])
+
+
+def _shortlist(problem: Problem, ends: list[Outcome]) -> list[Outcome]:
+    scores = [mismatch(problem, end) for end in ends]
+    return [end for end, s in zip(ends, scores, strict=True) if s <= min(scores) + PROMISING]
+
+
+def _on_fewer_rows(pilot: Problem) -> Point | None:
+    """The point at the start, or None if the simulator may need all its rows."""
+    try:
+        point = pilot.at(pilot.space.start)
+    except Exception:
+        try:
+            pilot.at(pilot.space.start)
+        except Exception:
+            return None
+        raise  # the same rows ran this time, so they were not the cause
+    return point and _repeatable(pilot, point)
+
+
+def _repeatable(problem: Problem, point: Point) -> Point:
+    if (again := problem.at(point.x)) is None or not _same(problem, again, point):
+        remedy = "in noise(rng, r), and none in summaries"
+        raise InputError(
+            f"{problem.source} gave different values for the same parameters and noise; draw all "
+            f"random numbers {'from its rng' if problem.source == 'simulate' else remedy}"
+        )
+    return point
+
+
+def _same(problem: Problem, one: Point, other: Point) -> bool:
+    a, b = one.g, other.g
+    rounding = 1e-12 * (np.abs(b) + np.abs(problem.target))
+    return a.shape == b.shape and bool((np.abs(a - b) <= 1e-4 * b.std(axis=0) + rounding).all())
+
+
+@dataclass(frozen=True)
+class _Projection:
+    whole: Problem
+    matrix: Floats
+
+    def __call__(self, theta: Theta) -> Floats:
+        return self.whole.conditions(np.asarray(theta)) @ self.matrix
+
+    def head(self, rows: int) -> _Projection:
+        return _Projection(self.whole.head(rows), self.matrix)
+
+
+def projected(whole: Problem, matrix: Floats | None) -> Problem:
+    """The problem in the summaries' combinations ``g @ matrix``; None leaves them as they are."""
+    if matrix is None:
+        return whole
+    return replace(whole, function=_Projection(whole, matrix), target=np.zeros(matrix.shape[1]))
+
+
+@dataclass
+class Answer:
+    """A finished search. ``problem`` has the summaries that were not set aside."""
+
+    problem: Problem
+    found: Solved
+    match: Match
+    point: Point  # of `problem`
+    effective: float
+    rivals: tuple[Rival, ...]
+    compression: Floats | None
+    selection: Floats | None = None
+    by_spread: bool = False  # whether the summaries' covariance carries much of the information
+    notes: list[str] = field(default_factory=list)
+
+
+def search(
+    whole: Problem,
+    nears: list[Outcome],
+    method: str,
+    variance: str,
+    compress: bool | None,
+    starts: int,
+    raised: list[str],
+) -> Answer:
+    """Finish from the closest matches, on the method's own objective."""
+    g, notes, selection = nears[0].point.g, [], None
+    idle = whole.idle(g, whole.spread(g))
+    if idle.any() and not whole.redundancy(nears[0].point):
+        selection = np.eye(idle.size)[:, ~idle]
+        nears = [near.combined(selection) for near in nears]
+        notes.append(
+            f"set aside as constant, and equal to the observed value: the summary at index "
+            f"{', '.join(map(str, np.flatnonzero(idle)))}"
+        )
+    problem = replace(projected(whole, selection), normal=method == "sl")
+    finish = _Finish(whole, selection, problem, method, variance)
+    over = problem.target.size > problem.space.start.size
+    if compress and over:
+        answer = finish.compressed(nears)
+    else:
+        criterion = criterion_of(method)
+        ends = [optimum(problem, criterion, near, TOLERANCE) for near in nears]
+        by_spread = problem.normal and _spread_share(problem, ends[0]) > SPREAD_MATTERS
+        if problem.normal and (by_spread or not ends[0].converged):
+            ends += other_optima(problem, criterion, ends, 2 * starts, TOLERANCE, raised)
+        noise = 0.0 if by_spread or len(ends) == 1 else _noise(problem, criterion, ends[0].point)
+        best, rivals = rank(problem, ends, lambda at: criterion.value(at.g) - at.log_prior, noise)
+        other = None
+        if compress is None and over and method == "setel" and _collapsed(criterion, ends[best]):
+            other = finish.compressed(nears)
+        if other is not None and other.match.compatible and other.found.converged:
+            answer = other
+            notes.append(
+                "the observed summaries are at or beyond the edge of the simulations' convex hull, "
+                f"so they were compressed to {problem.space.start.size}; see compress"
+            )
+        else:
+            answer = finish.plain(criterion, ends[best], rivals)
+            answer.by_spread = by_spread
+    answer.selection, answer.notes = (
+        selection,
+        notes + [answer.found.remark] * bool(answer.found.remark),
+    )
+    return answer
+
+
+def _spread_share(problem: Problem, end: Outcome) -> float:
+    """The largest share of the information in any direction that is the covariance's."""
+    g, stencil = end.point.g, end.stencil
+    whitener = problem.whitener(g)
+    jacobian = stencil.mean_jacobian() @ whitener
+    spread = spread_information(g, [d.first for d in stencil.differences], whitener)
+    shares = np.linalg.eigvals(np.linalg.pinv(jacobian @ jacobian.T + spread) @ spread)
+    return float(shares.real.max())
+
+
+def _effective(criterion: Criterion, point: Point) -> float:
+    if not isinstance(criterion, Tilted):
+        return float(len(point.g))
+    return 1 / float(np.sum(criterion.solve(point.g).weights ** 2))
+
+
+def _noise(problem: Problem, criterion: Criterion, point: Point) -> float:
+    """The Monte Carlo error of the objective, roughly."""
+    effective = _effective(criterion, point)
+    return math.sqrt(misfit(problem, point) / effective) if effective > 0 else 0.0
+
+
+def few_effective(rows: int) -> float:
+    """The effective number of simulations below which tilted weights are mostly noise."""
+    return min(20, rows / 4)
+
+
+def _collapsed(criterion: Criterion, end: Outcome) -> bool:
+    """Whether too few simulations lie beyond the observed summaries to weight them."""
+    rows = len(end.point.g)
+    return not _effective(criterion, end.point) >= (
+        few_effective(rows) if end.converged else rows / 2
+    )
+
+
+@dataclass(frozen=True)
+class _Finish:
+    """The last stage of a search: the covariance, and the check of the match."""
+
+    whole: Problem
+    selection: Floats | None
+    problem: Problem
+    method: str
+    variance: str
+
+    def plain(self, criterion: Criterion, end: Outcome, rivals: tuple[Rival, ...]) -> Answer:
+        found = self._conclude(self.problem, criterion, end)
+        point = found.outcome.point
+        match = self._assess(point, found.outcome, found)
+        return Answer(self.problem, found, match, point, _effective(criterion, point), rivals, None)
+
+    def compressed(self, nears: list[Outcome]) -> Answer:
+        problem, criterion = self.problem, criterion_of(self.method)
+        nears = [Descent(problem, Matching(problem), NEGLIGIBLE, 10).run(n.point, n) for n in nears]
+        noise = _noise(problem, Gaussian(), nears[0].point)
+        best, rivals = rank(
+            problem, nears, lambda at: misfit(problem, at) / 2 - at.log_prior, noise
+        )
+        near = nears[best]
+        whitener = problem.whitener(near.point.g)
+        matrix = whitener @ np.linalg.qr((near.stencil.mean_jacobian() @ whitener).T)[0]
+        small = replace(projected(problem, matrix), noun="compressed summary")
+        end = optimum(small, criterion, near.combined(matrix), TOLERANCE)
+        found = self._conclude(small, criterion, end)
+        point = problem.require(found.outcome.point.x)
+        effective = _effective(criterion, found.outcome.point)
+        match = self._assess(point, near, found)
+        return Answer(problem, found, match, point, effective, rivals, matrix)
+
+    def _conclude(self, problem: Problem, criterion: Criterion, end: Outcome) -> Solved:
+        # SETEL's objective is the rougher, so its Hessian takes wider steps.
+        span = 0.5 if self.method == "setel" else 0.1
+        guard = self.method == "setel" and self.variance == "hessian"
+        return conclude(problem, criterion, end, self.variance, TOLERANCE, span, guard=guard)
+
+    def _assess(self, point: Point, slopes: Outcome, found: Solved) -> Match:
+        jacobian = slopes.stencil.mean_jacobian()
+        if not found.free.all():
+            jacobian = (slopes.stencil.inverse().T @ jacobian)[found.free]
+        return assess(self.whole, point, jacobian, found.converged, self.selection)
