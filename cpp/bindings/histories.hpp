@@ -6,6 +6,9 @@
 
 namespace duramen::bindings {
 
+// Times and stresses.
+using Points = std::pair<Array, Array>;
+
 inline loads::History to_history(const Array& time, const Array& stress) {
     require(size(time) == size(stress), "time and stress differ in length");
     return loads::join(time.data(), stress.data(), size(time));

@@ -1,11 +1,12 @@
-// The random loads are bound here too, since the study takes them as they are.
 #include <pybind11/stl.h>
 
 #include <memory>
-#include <string>
-#include <tuple>
+#include <variant>
 
-#include "duramen/reliability/exact.hpp"
+#include "duramen/damage/canadian/study.hpp"
+#include "duramen/damage/gamma/study.hpp"
+#include "duramen/damage/law/study.hpp"
+#include "duramen/damage/us/study.hpp"
 #include "duramen/reliability/study.hpp"
 #include "histories.hpp"
 
@@ -13,115 +14,96 @@ namespace duramen::bindings {
 namespace {
 
 using namespace reliability;
-using Draws = std::vector<std::pair<std::string, Array>>;
 
-Model to_model(const std::string& name) {
-    return name == "us" ? Model::us : name == "canadian" ? Model::canadian : Model::gamma;
-}
-
-// For each table of draws, the batches' estimates [draw][phi][batch] and the lives used [draw].
-py::list simulate(const Sampler& sampler, const Draws& tables, const std::vector<double>& phi,
-                  double lives, bool short_term, int threads) {
-    require(!phi.empty() && std::is_sorted(phi.begin(), phi.end()), "phi must increase");
-    std::vector<Block> blocks;
-    for (const auto& [name, table] : tables) {
-        const std::size_t width = parameters(to_model(name)), n = rows_of(table, width);
-        for (std::size_t i = 0; i < n; i += Block::most) {
-            blocks.emplace_back(to_model(name), table.data() + i * width,
-                                std::min(Block::most, n - i), phi.size());
-        }
-    }
-    const Precision precision{lives};
-    const Plan plan(phi, short_term, precision.tolerance());
-    released(threads, [&](Team& team) { estimate(sampler, plan, precision, blocks, team); });
-
-    py::list results;
-    auto block = blocks.begin();
-    for (const auto& table : tables) {
-        const std::size_t n = extent(table.second, 0);
-        Array estimates = empty(n, phi.size(), batches), used = empty(n);
-        double *out = estimates.mutable_data(), *count = used.mutable_data();
-        for (std::size_t i = 0; i < n; i += Block::most, ++block) {
-            for (std::size_t draw = 0; draw < block->size(); ++draw) {
-                *count++ = static_cast<double>(block->replicates(draw) * sampler.size());
-                for (std::size_t j = 0; j < phi.size(); ++j) {
-                    for (std::size_t b = 0; b < batches; ++b) *out++ = block->estimate(draw, j, b);
-                }
-            }
-        }
-        results.append(py::make_tuple(estimates, used));
-    }
-    return results;
-}
-
-Array exact(const Array& time, const Array& stress, const std::string& name, const Array& table,
-            const std::vector<double>& phi, int threads) {
-    const loads::History history = to_history(time, stress);
-    const Model model = to_model(name);
-    const std::size_t width = parameters(model), n = rows_of(table, width);
-    Array result = empty(n, phi.size());
-    const double* rows = table.data();
-    double* out = result.mutable_data();
+Array prepare(const Kernel& kernel, const Array& table, int threads) {
+    const std::size_t n = rows_of(table, kernel.columns);
+    if (!kernel.prepare) return table;
+    Array rows = empty(n, kernel.width);
+    const double* draws = table.data();
+    double* out = rows.mutable_data();
     released(threads, [&](Team& team) {
-        const auto curve =
-            loads::duration_curve(model == Model::gamma ? history : loads::History{}, team);
         parallel_for(team, n, [&](std::size_t i) {
-            if (model == Model::us)
-                us_exact(history, rows + i * width, phi, out + i * phi.size(), team);
-            if (model == Model::gamma)
-                gamma_exact(curve, rows + i * width, phi, out + i * phi.size(), team);
+            kernel.prepare(draws + i * kernel.columns, out + i * kernel.width);
         });
     });
-    return result;
+    return rows;
 }
 
-// The hours and the stress of each hold of one plain random history.
-py::tuple sample(const loads::RandomLoad& load, std::uint64_t seed, std::uint64_t index) {
-    Stream stream(seed, index);
-    const loads::Leading leading{stream.uniform(), stream.uniform(), stream.uniform(),
-                                 stream.uniform()};
-    std::vector<double> hours, stress;
-    for (const loads::Segment& segment : load.history(leading, stream)) {
-        hours.push_back(segment.hours);
-        stress.push_back(segment.to);
+Exposure exposure(const std::variant<loads::Loading, Points>& load,
+                  const std::optional<Points>& past, double resistance_sd, double effect_sd) {
+    Exposure made{
+        {}, {}, past ? to_history(past->first, past->second) : History{}, resistance_sd, effect_sd};
+    if (const auto* points = std::get_if<Points>(&load)) {
+        made.history = to_history(points->first, points->second);
+        require(!made.history.empty(), "the history has no duration");
+    } else {
+        made.loading = std::get<loads::Loading>(load);
     }
-    return py::make_tuple(to_array(hours), to_array(stress));
+    return made;
 }
 
-void bind_loads(py::module_& m) {
-    using namespace loads;
-    py::class_<Design>(m, "Design").def(py::init<double, double, double, double, double>());
-    py::class_<Occupancy>(m, "Occupancy").def(py::init<double, double, double>());
-    py::class_<Gumbel>(m, "Gumbel").def(py::init<double, double>());
-    py::class_<RandomLoad>(m, "RandomLoad").def("sample", &sample);
-    py::class_<Residential, RandomLoad>(m, "Residential")
-        .def(py::init<Design, Occupancy, Occupancy, double>());
-    py::class_<Snow, RandomLoad>(m, "Snow").def(
-        py::init<Design, Gumbel, double, double, std::size_t, double, double>());
-    py::class_<Wind, RandomLoad>(m, "Wind")
-        .def(py::init<Design, Gumbel, double, double, double, double, double>())
-        .def("normaliser", &Wind::normaliser);
+// The batches' estimates [draw][column][batch], and each draw's rounds and chance of survival.
+py::tuple results(const Study& study, std::size_t model) {
+    const Tally& tally = study.tally(model);
+    const std::size_t n = tally.size(), columns = study.plan().columns();
+    Array estimates = empty(n, columns, batches), rounds = empty(n), survival = empty(n);
+    double* out = estimates.mutable_data();
+    for (std::size_t draw = 0; draw < n; ++draw) {
+        rounds.mutable_data()[draw] = static_cast<double>(tally.rounds(draw));
+        survival.mutable_data()[draw] = tally.survival(draw);
+        for (std::size_t j = 0; j < columns; ++j) {
+            for (const double p : tally.estimates(draw, j)) *out++ = p;
+        }
+    }
+    return py::make_tuple(estimates, rounds, survival);
 }
 
 }  // namespace
 
 DURAMEN_BINDINGS(reliability, m) {
-    bind_loads(m);
-    m.def("exact", &exact);
-    m.def("simulate",
-          [](const loads::RandomLoad& load, const Draws& tables, const std::vector<double>& phi,
-             double lives, bool short_term, std::uint64_t seed, int threads) {
-              return simulate(Sampler(load, Precision{lives}.replicate_size(), seed), tables, phi,
-                              lives, short_term, threads);
-          });
-    m.def("simulate_history", [](const Array& time, const Array& stress, const Draws& tables,
-                                 const std::vector<double>& phi, double lives, bool short_term,
-                                 std::uint64_t seed, int threads) {
-        const loads::History history = to_history(time, stress);
-        require(!history.empty(), "the history has no duration");
-        return simulate(Sampler(history, Precision{lives}.replicate_size() / 4, seed), tables, phi,
-                        lives, short_term, threads);
-    });
+    py::class_<Kernel>(m, "Kernel").def("prepare", &prepare);
+    m.attr("us") = damage::us_kernel;
+    m.attr("canadian") = damage::canadian_kernel;
+    m.attr("gamma") = damage::gamma_kernel;
+    m.attr("law") = damage::law_kernel;
+    m.attr("law_points") = damage::Rate::points;
+    m.attr("batches") = batches;
+
+    py::class_<Exposure>(m, "Exposure").def(py::init(&exposure));
+    py::class_<damage::Strength>(m, "Strength")
+        .def(py::init(
+            [](const Array& cdf, double first, double step, double spread, double extrapolated) {
+                require(size(cdf) > 1, "too few strengths");
+                return damage::Strength{
+                    {cdf.data(), cdf.data() + size(cdf)}, first, 1 / step, spread, extrapolated};
+            }));
+    py::class_<Plan>(m, "Plan").def(
+        py::init<std::vector<double>, bool, double, std::optional<damage::Strength>>());
+    py::class_<Precision>(m, "Precision").def(py::init<double, std::size_t, double>());
+    py::class_<Study>(m, "Study")
+        .def(py::init([](const Exposure& exposure, const Plan& plan, std::size_t size,
+                         std::size_t pool, std::uint64_t seed) {
+            require(
+                !plan.log_phi.empty() && std::is_sorted(plan.log_phi.begin(), plan.log_phi.end()),
+                "phi must increase");
+            return std::make_unique<Study>(released(1,
+                                                    [&](Team& team) {
+                                                        return Sampler(exposure, plan.short_term,
+                                                                       size, pool, seed, team);
+                                                    }),
+                                           plan);
+        }))
+        .def(
+            "add",
+            [](Study& study, const Kernel& kernel, const Array& rows, const Precision& precision) {
+                study.add(kernel, rows.data(), rows_of(rows, kernel.width), precision);
+            },
+            py::arg(), py::arg().noconvert(), py::arg(), py::keep_alive<1, 3>())
+        .def("step",
+             [](Study& study, int threads) {
+                 return released(threads, [&](Team& team) { return study.step(team); });
+             })
+        .def("results", &results);
     m.def("sobol", [](std::uint64_t seed, std::uint32_t n) {
         const Sobol points{Stream(seed)};
         Array result = empty(n, Sobol::dimensions);

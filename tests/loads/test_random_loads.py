@@ -5,7 +5,8 @@ import pickle
 import numpy as np
 import pytest
 from duramen import InputError, loads
-from duramen.loads.random_loads import SNOW_CITIES, WIND_CITIES
+from duramen.loads.snow import SNOW_CITIES
+from duramen.loads.wind import WIND_CITIES
 from scipy import stats
 
 YEAR = 8760

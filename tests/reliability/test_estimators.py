@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 from duramen import damage, loads, reliability
 from duramen._core import reliability as core
+from duramen.damage.model import gather
 from duramen.loads import History
 from duramen.reliability.engine import Setting, estimate
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+pytestmark = pytest.mark.filterwarnings("ignore:the characteristic strength")
 MODELS = {
     "us": damage.US(68.5, 79.7, 0.426),
     "gamma": damage.GammaProcess(0.084, 3.7e-9, 0.027, 0.094, 0.00144, 2327, 4.35, 0.27),
@@ -34,9 +36,8 @@ PHI = np.array([0.7, 0.85, 1.0, 1.2, 1.5, 1.9])
 
 
 def one_draw(model, load, phi=PHI, **options):
-    row = [value for value in dataclasses.astuple(model) if value is not None]
-    calibration = damage.Calibration({model._key: [row]}, characteristic_strength=20.68)
-    return reliability.curves(calibration, load, phi, **({"seed": 1} | options)).draws(model._key)
+    options = {"seed": 1, "characteristic_strength": 20.68} | options
+    return reliability.curves(model, load, phi, **options).draws(model._key)
 
 
 def share_broken(pieces, history, phi):
@@ -69,9 +70,8 @@ def test_a_random_load_matches_plain_monte_carlo(load):
 @pytest.mark.parametrize("name", MODELS)
 def test_short_term_failure_is_the_peak_passing_the_strength(name):
     model, n = MODELS[name], 60_000
-    row = np.array([[value for value in dataclasses.astuple(model) if value is not None]])
-    setting = Setting(History([0, 5, 9], [3, 30, 10]), 1, None, 100_000, 1)
-    p = estimate(setting, {model._key: row}, PHI, short_term=True)[model._key].pf[0]
+    setting = Setting(History([0, 5, 9], [3, 30, 10]), 1, 100_000, 1)
+    p = estimate(setting, {"": gather([model])}, PHI, short_term=True)[""].pf[0]
     plain = (model.sample(n, seed=4).strength()[:, None] < 30 * PHI).mean(0)
     assert (abs(p - plain) < 4.5 * np.sqrt(p * (1 - p) / n) + 2 / n).all()
 
@@ -90,7 +90,7 @@ def test_interpolation_in_phi_leaves_no_bias(count):
 def test_the_error_is_honest_and_beats_plain_lives(load):
     full = damage.hemlock()
     few = damage.Calibration({m: d[:8] for m, d in full.draws.items()}, full.bic, 20.68)
-    runs = [reliability.curves(few, load, PHI, years=20, seed=seed) for seed in range(16)]
+    runs = [reliability.curves(few, load, PHI, years=20, seed=seed) for seed in range(40)]
     for model in few.models:
         pf, mcse = np.array([(d.pf, d.pf_mcse) for d in (r.draws(model) for r in runs)]).swapaxes(
             0, 1

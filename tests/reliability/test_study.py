@@ -97,9 +97,10 @@ def test_hemlocks_strength_is_never_applied_silently():
     unknown = damage.Calibration({"us": FULL.draws["us"][:2]})
     with pytest.warns(DuramenWarning, match="no characteristic strength"):
         assumed = reliability.curves(unknown, WIND, 1, seed=1)
-    stronger = reliability.curves(unknown, WIND, 0.5, characteristic_strength=41.36, seed=1)
+    with pytest.warns(DuramenWarning, match="far from the calibration's own.*--strength"):
+        stronger = reliability.curves(unknown, WIND, 0.5, characteristic_strength=41.36, seed=1)
     assert stronger.beta() == pytest.approx(assumed.beta())
-    assert not stronger.warnings
+    assert not reliability.curves(unknown, WIND, 1, characteristic_strength=21, seed=1).warnings
     with pytest.warns(DuramenWarning, match="check the units"):
         reliability.curves(unknown, WIND, 0.01, characteristic_strength=3000, seed=1)
 

@@ -1,78 +1,48 @@
 from collections.abc import Sequence
-from typing import TypeAlias
 
 from duramen._checks import Floats
+from duramen._core.loads import Loading
 
-_Draws: TypeAlias = Sequence[tuple[str, Floats]]
+batches: int
+law_points: int
 
-class Design:
-    def __init__(
-        self, years: float, scale: float, dead_ratio: float, dead_mean: float, dead_sd: float, /
-    ) -> None: ...
+class Kernel:
+    def prepare(self, table: Floats, threads: int, /) -> Floats: ...
 
-class Occupancy:
-    def __init__(self, mean_hours: float, shape: float, scale: float, /) -> None: ...
-
-class Gumbel:
-    def __init__(self, a: float, b: float, /) -> None: ...
-
-class RandomLoad:
-    def sample(self, seed: int, index: int, /) -> tuple[Floats, Floats]: ...
-
-class Residential(RandomLoad):
-    def __init__(
-        self, design: Design, sustained: Occupancy, extraordinary: Occupancy, quiet_hours: float, /
-    ) -> None: ...
-
-class Snow(RandomLoad):
+class Exposure:
     def __init__(
         self,
-        design: Design,
-        ground: Gumbel,
-        roof_mean: float,
-        roof_cov: float,
-        segments: int,
-        winter_hours: float,
-        return_period: float,
+        load: Loading | tuple[Floats, Floats],
+        past: tuple[Floats, Floats] | None,
+        resistance_sd: float,
+        effect_sd: float,
         /,
     ) -> None: ...
 
-class Wind(RandomLoad):
+class Strength:
+    def __init__(
+        self, cdf: Floats, first: float, step: float, spread: float, extrapolated: float, /
+    ) -> None: ...
+
+class Plan:
     def __init__(
         self,
-        design: Design,
-        speed: Gumbel,
-        exposure_mean: float,
-        exposure_cov: float,
-        gust_hours: float,
-        return_period: float,
-        normaliser: float,
+        log_phi: Sequence[float],
+        short_term: bool,
+        tolerance: float,
+        strength: Strength | None,
         /,
     ) -> None: ...
-    def normaliser(self) -> float: ...
 
-def exact(
-    time: Floats, stress: Floats, model: str, draws: Floats, phi: Sequence[float], threads: int, /
-) -> Floats: ...
-def simulate(
-    load: RandomLoad,
-    draws: _Draws,
-    phi: Sequence[float],
-    lives: float,
-    short_term: bool,
-    seed: int,
-    threads: int,
-    /,
-) -> list[tuple[Floats, Floats]]: ...
-def simulate_history(
-    time: Floats,
-    stress: Floats,
-    draws: _Draws,
-    phi: Sequence[float],
-    lives: float,
-    short_term: bool,
-    seed: int,
-    threads: int,
-    /,
-) -> list[tuple[Floats, Floats]]: ...
+class Precision:
+    def __init__(self, lives: float, least_rounds: int, most: float, /) -> None: ...
+
+class Study:
+    def __init__(
+        self, exposure: Exposure, plan: Plan, size: int, pool: int, seed: int, /
+    ) -> None: ...
+    def add(self, kernel: Kernel, rows: Floats, precision: Precision, /) -> None: ...
+    def step(self, threads: int, /) -> int: ...
+    def results(self, model: int, /) -> tuple[Floats, Floats, Floats]: ...
+
 def sobol(seed: int, n: int, /) -> Floats: ...

@@ -61,12 +61,15 @@ class Job:
     ] = None
     seed: Annotated[
         int, _option("The same seed gives the same results (default: 1).", "N", "Running")
-    ] = 1
+    ] = None  # type: ignore[assignment]
     threads: Annotated[
         int | None, _option("How many threads to use (default: every core).", "N", "Running")
     ] = None
 
     def __post_init__(self) -> None:
+        #: Without the flag, a study file's seed stands.
+        self.seed_given = self.seed is not None
+        self.seed = self.seed if self.seed_given else 1
         if self.seed < 0:
             raise InputError(f"--seed must be 0 or more, not {self.seed}")
         if self.threads is not None and self.threads < 1:

@@ -1,224 +1,221 @@
 """``duramen reliability``."""
 
-import os
+import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from duramen.cli.options import ClusterJob, Reader, Units
-from duramen.errors import InputError, warn
+from duramen.errors import InputError
 from duramen.reports import Report
 
-if TYPE_CHECKING:
-    from duramen.damage import Calibration
-    from duramen.loads import History, RandomLoad
-    from duramen.reliability import Curves
-
-_STUDY = ("residential", "snow:vancouver", "snow:quebec-city", "wind:halifax")
-_MAX_LOADS, _MAX_TARGETS = 50, 20
-_DESIGN = "The design equation"
+_MATERIAL, _LOADS, _DESIGN, _QUESTION = "The material", "The loads", "The design", "The question"
 
 
-def _option(text: str, metavar: str, panel: str | None = None) -> Any:
+def _option(metavar: str, panel: str, text: str) -> Any:
     return typer.Option(help=text, metavar=metavar, show_default=False, rich_help_panel=panel)
+
+
+def _switch(name: str, panel: str, text: str) -> Any:
+    return typer.Option(name, help=text, rich_help_panel=panel)
 
 
 def command(
     job: ClusterJob,
     reader: Reader,
+    study: Annotated[
+        Path | None, _option("FILE", _QUESTION, "A TOML file of the study. Flags outrank it.")
+    ] = None,
+    phi: Annotated[
+        str | None,
+        _option(
+            "LIST", _QUESTION, "Performance factors, as `0.8,1.0` or `0.5:1.5:11` (the default)."
+        ),
+    ] = None,
+    target_beta: Annotated[
+        list[float] | None,
+        _option("B", _QUESTION, "Find the φ and K_D that reach this β. Repeatable."),
+    ] = None,
+    target_index: Annotated[
+        Literal["mean", "predictive"] | None,
+        _option("mean|predictive", _QUESTION, "The index that must reach it (default: mean)."),
+    ] = None,
+    years: Annotated[
+        float | None,
+        _option("YEARS", _QUESTION, "The service life (default: 50, or all of a file)."),
+    ] = None,
+    over_time: Annotated[
+        bool, _switch("--over-time", _QUESTION, "Also give β and the annual index year by year.")
+    ] = False,
+    survived: Annotated[
+        str | None, _option("FILE", _QUESTION, "A history of stress that the member has outlasted.")
+    ] = None,
+    lives: Annotated[
+        float | None, _option("N", _QUESTION, "Be as precise as N plain lives (default: 100000).")
+    ] = None,
+    calibration: Annotated[
+        Path | None, _option("DIR", _MATERIAL, "A calibration folder (default: western hemlock).")
+    ] = None,
+    strength: Annotated[
+        str | None,
+        _option(
+            "STRENGTH",
+            _MATERIAL,
+            "In place of the calibration's: `lognormal:MEAN:COV`, `weibull:SHAPE:SCALE`, or a "
+            "sample as `FILE:COLUMN`.",
+        ),
+    ] = None,
+    models: Annotated[
+        str | None,
+        _option(
+            "LIST",
+            _MATERIAL,
+            "Of `us,canadian,gamma,madison,short-term` (default: the calibration's).",
+        ),
+    ] = None,
+    prior: Annotated[
+        str | None, _option("LIST", _MATERIAL, "Prior model weights, as `us=1,canadian=2,gamma=1`.")
+    ] = None,
+    units: Units = None,
     load: Annotated[
         list[str] | None,
         _option(
-            "`residential`, `snow:CITY`, `wind:CITY`, or a file with the columns time (hours) and "
-            "stress at φ = 1. Repeatable (default: four loads).",
             "LOAD",
+            _LOADS,
+            "`residential`, `dead`, `snow:CITY`, `wind:CITY`, a station's record as `snow:FILE`, a "
+            "sum as `snow:ottawa+wind:halifax`, or a file of time and stress at φ = 1. Repeatable "
+            "(default: four loads).",
         ),
     ] = None,
-    phi: Annotated[
-        str, _option("Performance factors, as `0.8,1.0` or `0.5:1.5:11` (the default).", "LIST")
-    ] = "0.5:1.5:11",
-    calibration: Annotated[
-        Path | None, _option("A calibration folder (default: western hemlock).", "DIR")
-    ] = None,
-    target_beta: Annotated[
-        list[float] | None, _option("Find the φ and K_D that reach this β. Repeatable.", "B")
-    ] = None,
-    years: Annotated[
-        float | None, _option("The service life (default: 50, or all of a file).", "YEARS")
-    ] = None,
-    lives: Annotated[
-        float, _option("Be as precise as this many plain lives (default: 100000).", "N")
-    ] = 100_000,
-    prior: Annotated[
-        str | None, _option("Prior model weights, as `us=1,canadian=2,gamma=1`.", "LIST")
-    ] = None,
     steps: Annotated[
-        bool, typer.Option("--steps", help="A file's stress holds until the next row: no ramps.")
+        bool, _switch("--steps", _LOADS, "A file's stress holds until the next row: no ramps.")
     ] = False,
-    units: Units = None,
-    characteristic_strength: Annotated[
-        float | None, _option("In place of the calibration's.", "STRESS", _DESIGN)
+    code: Annotated[
+        Literal["thesis", "eurocode"] | None,
+        _option("thesis|eurocode", _DESIGN, "The factors and words to use (default: thesis)."),
     ] = None,
     dead_ratio: Annotated[
-        float | None, _option("Nominal dead over live load (default: 0.25).", "X", _DESIGN)
+        str | None,
+        _option(
+            "LIST", _DESIGN, "Nominal dead over live load (default: 0.25; eurocode: 1), or several."
+        ),
+    ] = None,
+    weights: Annotated[
+        str | None,
+        _option(
+            "LIST",
+            _DESIGN,
+            "Each situation's weight in one common φ: load by load, ratio by ratio.",
+        ),
     ] = None,
     dead_factor: Annotated[
-        float | None, _option("The dead load factor (default: 1.25).", "X", _DESIGN)
+        float | None, _option("X", _DESIGN, "The dead load factor (default: 1.25; eurocode: 1.35).")
     ] = None,
     live_factor: Annotated[
-        float | None, _option("The live load factor (default: 1.5).", "X", _DESIGN)
+        float | None, _option("X", _DESIGN, "The live load factor (default: 1.5).")
+    ] = None,
+    companion_factor: Annotated[
+        float | None,
+        _option("X", _DESIGN, "That of a sum's later loads (default: 0, or the code's)."),
+    ] = None,
+    characteristic_strength: Annotated[
+        float | None,
+        _option(
+            "STRESS", _DESIGN, "The 5th percentile to design with. It changes no piece's strength."
+        ),
     ] = None,
 ) -> Report:
     """Compute the reliability index β against the performance factor φ.
 
     With no options: western hemlock over 50 years, under residential load, snow in Vancouver and
     Quebec City, and wind in Halifax.
+
+    Example: `duramen reliability --strength lognormal:40:0.2 --load snow:ottawa --target-beta 3`
     """
-    from duramen import loads, reliability
-    from duramen.cli.reliability_report import report
+    from duramen import io, reports
 
-    values, weights, targets = _phi(phi), _prior(prior), _targets(target_beta or [])
-    design = {"dead_ratio": dead_ratio, "dead_factor": dead_factor, "live_factor": live_factor}
-    design = {name: value for name, value in design.items() if value is not None}
-    chosen = _loads(load or list(_STUDY), design, reader, units, steps)
-    histories = sum(isinstance(each, loads.History) for each in chosen)
-    if histories and (design or characteristic_strength is not None):
-        warn("a load from a file is already a stress; the design equation does not apply to it")
-    if steps and not histories:
-        warn("--steps has no effect, because no load comes from a file")
-    lumber = _calibration(calibration, job, reader, units)
-    strength = _strength(characteristic_strength, units)
-    results = [
-        reliability.curves(
-            lumber,
-            each,
-            values,
-            years=years,
-            lives=lives,  # type: ignore[arg-type]  # a float, so that 1e6 is accepted
-            prior=weights,
-            characteristic_strength=strength,
-            seed=job.seed,
-            threads=job.threads,
-            executor=job.executor,
-            progress=job.progress(each.name),
-        )
-        for each in chosen
-    ]
-    factors = [row for result in results for row in _factors(result, targets, job)]
-    return report(results, chosen, factors, lumber, calibration, weights, steps)
+    design = {
+        "code": code,
+        "dead_ratio": _numbers("--dead-ratio", dead_ratio),
+        "dead_factor": dead_factor,
+        "live_factor": live_factor,
+        "companion_factor": companion_factor,
+    }
+    described = io.read_study(
+        study,
+        read=reader.read,
+        reading=reader.options,
+        phi=_numbers("--phi", phi),
+        target_beta=target_beta or None,
+        target_index=target_index,
+        years=years,
+        over_time=over_time or None,
+        survived=survived,
+        lives=lives,
+        calibration=calibration,
+        strength=strength,
+        models=models,
+        prior=_prior(prior),
+        units=units,
+        load=load or None,
+        steps=steps or None,
+        design={name: value for name, value in design.items() if value is not None},
+        weights=_numbers("--weights", weights),
+        characteristic_strength=characteristic_strength,
+        seed=job.seed if job.seed_given else None,
+    )
+    job.seed = described.description["seed"]
+    for path in filter(None, [study, calibration or described.description.get("calibration")]):
+        job.record(path)
+    running: dict[str, Any] = {"executor": job.executor, "progress": job.progress("Simulating")}
+    result = described.run(threads=job.threads, **running)
+    running["progress"] = job.progress("Finding factors")
+    report = reports.reliability(result, study=described, **running)
+    kept = job.out and job.out / "study.toml"
+    if study and kept and kept.exists() and kept.samefile(study):
+        # The user's own file stays as it is.
+        return dataclasses.replace(report, files={})
+    return report
 
 
-def _phi(text: str) -> Any:
-    import numpy as np
-
+def _numbers(flag: str, text: str | None) -> list[float] | None:
+    """Return the numbers of a list, or of a range FIRST:LAST:COUNT."""
     from duramen import _checks as check
-    from duramen.reliability.study import MAX_PHI_VALUES, checked_phi
+    from duramen.reliability.study import MAX_PHI_VALUES
 
+    if text is None:
+        return None
+    parts = text.split(":" if ":" in text else ",")
     try:
-        numbers = [float(part) for part in text.split(":" if ":" in text else ",")]
+        numbers = [float(part) for part in parts]
         if ":" in text:
             first, last, count = numbers
     except ValueError:
         raise InputError(
-            f"--phi {text!r:.60}: give numbers as 0.8,1.0, or FIRST:LAST:COUNT as 0.5:1.5:11"
+            f"{flag} {text!r:.60}: give numbers as 0.8,1.0, or FIRST:LAST:COUNT as 0.5:1.5:11"
         ) from None
     if ":" not in text:
-        return checked_phi(numbers)
-    n = check.count("--phi's COUNT, in FIRST:LAST:COUNT,", count, at_most=MAX_PHI_VALUES)
+        if flag == "--phi" and len(parts) == 2 and parts[0] == "0" and parts[1].isdecimal():
+            raise InputError(
+                f"--phi {text}: did you mean 0.{parts[1]}? A comma separates values, and phi must "
+                "be positive"
+            )
+        return numbers
+    n = check.count(f"{flag}'s COUNT, in FIRST:LAST:COUNT,", count, at_most=MAX_PHI_VALUES)
     if n == 1 and first != last:
-        raise InputError(f"--phi {text!r:.60}: a range needs a COUNT of 2 or more")
-    checked_phi([first, last])
+        raise InputError(f"{flag} {text!r:.60}: a range needs a COUNT of 2 or more")
     # Rounded, so that 0.7 is the 0.7 that a user would type.
-    return checked_phi([float(f"{x:.12g}") for x in np.linspace(first, last, n)])
+    return [float(f"{first + (last - first) * i / max(n - 1, 1):.12g}") for i in range(n)]
 
 
 def _prior(text: str | None) -> dict[str, Any] | None:
+    from duramen import _checks as check
+
     if text is None:
         return None
     pairs = [part.partition("=") for part in text.split(",")]
     weights = {name.strip().lower(): weight for name, equals, weight in pairs if equals}
     if len(weights) < len(pairs):
         raise InputError(f"--prior {text!r:.60}: give each model once, as us=1,canadian=2,gamma=1")
-    return weights
-
-
-def _targets(given: list[float]) -> list[float]:
-    from duramen.reliability.results import checked_target
-
-    if len(given) > _MAX_TARGETS:
-        raise InputError(f"{len(given)} targets were given; the limit is {_MAX_TARGETS}")
-    return list(dict.fromkeys(map(checked_target, given)))
-
-
-def _strength(given: float | None, units: str | None) -> float | None:
-    from duramen.io import to_mpa
-
-    return None if given is None else float(to_mpa(given, units or "MPa"))
-
-
-def _loads(
-    names: list[str], design: dict[str, Any], reader: Reader, units: str | None, steps: bool
-) -> "list[RandomLoad | History]":
-    from duramen import loads
-    from duramen.io.history import STRESS_NAMES, from_table
-
-    if len(names) > _MAX_LOADS:
-        raise InputError(f"{len(names)} loads were given; the limit is {_MAX_LOADS}")
-    chosen: list[RandomLoad | History] = []
-    for name in names:
-        kind, colon, city = name.strip().lower().partition(":")
-        if kind == "residential" and not colon:
-            chosen.append(loads.Residential(**design))
-        elif kind in ("snow", "wind") and (colon or not os.path.isfile(name)):
-            chosen.append((loads.Snow if kind == "snow" else loads.Wind).city(city, **design))
-        elif os.path.exists(name):
-            table = reader.read(name, containing=STRESS_NAMES)
-            chosen.append(from_table(table, name, units, steps))
-        else:
-            raise InputError(
-                f"--load {name!r:.200} is neither a file nor residential, snow:CITY or wind:CITY"
-            )
-    return list({each.name: each for each in chosen}.values())
-
-
-def _calibration(
-    folder: Path | None, job: ClusterJob, reader: Reader, units: str | None
-) -> "Calibration":
-    from duramen import damage
-
-    if folder is None:
-        return damage.hemlock()
-    # With a load file too, the flags for reading may be meant for that file alone.
-    try:
-        found = damage.Calibration.load(folder, units=units, **reader.options)
-    except InputError:
-        if not (job.inputs and reader.options):
-            raise
-        found = damage.Calibration.load(folder, units=units)
-    job.record(folder)
-    return found
-
-
-def _factors(result: "Curves", targets: list[float], job: ClusterJob) -> list[dict[str, Any]]:
-    """Return a row for each target and model. One model's refusal does not stop the others."""
-    rows = []
-    for beta in targets:
-        refusals = []
-        for model in result.models:
-            row: dict[str, Any] = {"load": result.load, "model": model, "target_beta": beta}
-            for label, find in (("phi", result.phi_for), ("K_D", result.duration_factor)):
-                name = label.lower()
-                try:
-                    progress = job.progress(f"{result.load}: {label} for β = {beta:g}")
-                    factor = find(beta, model, executor=job.executor, progress=progress)
-                    numbers = (factor.value, factor.low, factor.high)
-                except InputError as error:
-                    refusals.append(f"{result.load}, {model}: no {label}, because {error}")
-                    numbers = (float("nan"),) * 3
-                row |= dict(zip((name, f"{name}_low", f"{name}_high"), numbers, strict=True))
-            rows.append(row)
-        if len(refusals) == 2 * len(result.models):
-            raise InputError(refusals[-2])
-        warn(*refusals)
-    return rows
+    return {name: check.number(f"prior of {name}", weight) for name, weight in weights.items()}

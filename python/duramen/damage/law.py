@@ -5,17 +5,22 @@ from __future__ import annotations
 import dataclasses
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from duramen._checks import Floats
-from duramen.damage.model import Model, Place, require
+from duramen.damage.model import Model, Place, StudyModel, require
+from duramen.damage.tabulate import tabulate
+from duramen.errors import InputError
 
 #: The columns that follow a fitted law's own: those of its lognormal strength.
 STRENGTH_COLUMNS = ("strength_median", "strength_sigma")
+# Each draw's tables take 16 kB.
+MAX_STUDY_DRAWS = 10_000
 
 
 class Law(Model, ABC):
@@ -38,6 +43,8 @@ class Law(Model, ABC):
     ...     def source(self, r):
     ...         return np.exp(-self.a + self.b * r)
     """
+
+    _literature: ClassVar[str] = ""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -70,6 +77,21 @@ class Law(Model, ABC):
         return cls(**dict(zip(cls._fields(), row.tolist(), strict=False)))
 
     @classmethod
+    def _for_study(cls, table: Floats, reference_rate: float) -> StudyModel:
+        tabulated = cls._gather([cls._from_row(row, reference_rate) for row in table])
+        tabulated.rows[:, :2] = np.column_stack([np.log(table[:, -2]), table[:, -1]])
+        return dataclasses.replace(tabulated, has_strength=True)
+
+    @classmethod
+    def _gather(cls, models: Sequence[Any]) -> StudyModel:
+        if len(models) > MAX_STUDY_DRAWS:
+            raise InputError(f"a law has {len(models):,} draws; the limit is {MAX_STUDY_DRAWS:,}")
+        rows = np.array([np.concatenate([[0, 1], tabulate(law)]) for law in models])
+        return StudyModel(
+            cls._key, cls._label, "law", rows, np.arange(len(rows)), False, cls._literature
+        )
+
+    @classmethod
     def _check(cls, draws: Floats, place: Place) -> None:
         for name, x in zip(cls._columns(), draws.T, strict=True):
             require(name, x, np.isfinite(x), "a finite number", place)
@@ -86,6 +108,7 @@ class Madison(Law):
     """
 
     _label = "Madison curve"
+    _literature = "Wood (1951): the Madison curve."
 
     def source(self, r: Floats) -> Floats:
         """Return one over the hours to failure at each stress ratio."""
@@ -101,3 +124,7 @@ class ShortTerm(Law):
     def source(self, r: Floats) -> Floats:
         """Return 0 below a stress ratio of 1, and infinity from there on."""
         return np.where(np.asarray(r) >= 1, np.inf, 0.0)
+
+
+#: The laws that a study may ask for by name.
+LAWS: dict[str, Law] = {law._key: law for law in (Madison(), ShortTerm())}

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -31,6 +31,9 @@ class Model:
     _ranges: ClassVar[dict[str, tuple[float, float]]]
     #: The name and the width of the headerless file, in psi, in which Yang (2025) publishes draws.
     _published: ClassVar[tuple[str, int] | None] = None
+    #: The column by which draws are sorted for a study: neighbours share vector registers, and
+    #: cost least when they are alike.
+    _alike: ClassVar[int] = 0
 
     def __post_init__(self) -> None:
         given = {
@@ -65,6 +68,22 @@ class Model:
         raise NotImplementedError
 
     @classmethod
+    def _for_study(cls, table: Floats, reference_rate: float) -> StudyModel:
+        """Return draws as the model's kernel takes them: its columns, and then the rate."""
+        rows = np.column_stack([table, np.full(len(table), reference_rate)])
+        order = np.argsort(table[:, cls._alike], kind="stable")
+        return StudyModel(cls._key, cls._label, cls._key, rows, order)
+
+    @classmethod
+    def _gather(cls, models: Sequence[Any]) -> StudyModel:
+        """Return the same for draws that are given as objects."""
+        rows = [model._row() for model in models]
+        rates = {getattr(model, "reference_rate", STANDARD_RATE) for model in models}
+        if len(rates) > 1 or len({row.size for row in rows}) > 1:
+            raise InputError(f"the draws of the {cls._label} model differ in their form")
+        return cls._for_study(np.array(rows), rates.pop())
+
+    @classmethod
     def _check(cls, draws: Floats, place: Place) -> None:
         """Refuse an impossible parameter."""
         for name, x in zip(cls._columns(draws.shape[1]), draws.T, strict=True):
@@ -97,3 +116,32 @@ class Ensemble:
 
     def __len__(self) -> int:
         return len(self.table)
+
+    def for_study(self) -> StudyModel:
+        return self.kind._for_study(self.table, self.reference_rate)
+
+
+@dataclass(frozen=True, eq=False)
+class StudyModel:
+    """Draws of one model as plain numbers, which any machine's core can run.
+
+    `kernel` names its kernel in ``_core.reliability``, and `order` is the best in which to run the
+    rows. Without `has_strength` the model needs to be given a distribution of strength.
+    """
+
+    name: str
+    label: str
+    kernel: str
+    rows: Floats
+    order: np.ndarray
+    has_strength: bool = True
+    #: The literature to credit for a law.
+    source: str = ""
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+def gather(models: Sequence[Model]) -> StudyModel:
+    """Return models of one class as the draws of a study."""
+    return type(models[0])._gather(models)

@@ -49,3 +49,17 @@ def spread(
     if progress is not None:
         progress(len(items), len(items))
     return results
+
+
+def part_of(progress: Progress | None, i: int, parts: int) -> Progress | None:
+    """Return the progress of one of several parts, which never goes back."""
+    if not callable(progress):
+        return progress
+    steps, reached = 1000, 0
+
+    def report(done: int, total: int) -> None:
+        nonlocal reached
+        reached = max(steps * done // total, reached)
+        progress(steps * i + reached, steps * parts)
+
+    return report

@@ -14,9 +14,12 @@ if TYPE_CHECKING:
     from duramen.io.history import read_history
     from duramen.io.pieces import read_pieces
     from duramen.io.proofload import read_proofload
+    from duramen.io.snow import read_snow
+    from duramen.io.study import Study, read_study
 
 __all__ = [
     "OutputError",
+    "Study",
     "Table",
     "format_csv",
     "format_json",
@@ -26,6 +29,8 @@ __all__ = [
     "read_history",
     "read_pieces",
     "read_proofload",
+    "read_snow",
+    "read_study",
     "read_table",
     "save_result",
     "to_mpa",
@@ -38,6 +43,9 @@ _LAZY = {
     "read_duration_tests": "duration_tests",
     "write_duration_tests": "duration_tests",
     "read_history": "history",
+    "read_snow": "snow",
+    "read_study": "study",
+    "Study": "study",
     "read_pieces": "pieces",
     "read_proofload": "proofload",
 }

@@ -105,3 +105,19 @@ def checked(history: History) -> History:
     if not isinstance(history, History):
         raise InputError(f"history must be a duramen.loads.History, not {type(history).__name__}")
     return history
+
+
+def first_years(history: History, years: float | None) -> History:
+    """Return the start of a history or, without `years`, all of it."""
+    if years is None:
+        return history
+    end = check.number("years", years, above=0) * YEAR
+    if end > history.duration * (1 + 1e-9):
+        raise InputError(
+            f"{history.name} lasts {history.duration / YEAR:.6g} years, not the {years:g} asked "
+            "for; leave years out to use all of it"
+        )
+    end = min(end, history.duration)
+    i = int(np.searchsorted(history.time, end))
+    last = np.interp(end, history.time[i - 1 : i + 1], history.stress[i - 1 : i + 1])
+    return History(np.r_[history.time[:i], end], np.r_[history.stress[:i], last], history.name)

@@ -1,10 +1,12 @@
-"""Figures of load histories."""
+"""Figures of load histories and snow records."""
 
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from duramen import plots
+from duramen.loads import RecordedSnow
 from duramen.loads.history import YEAR, History
 
 
@@ -20,3 +22,34 @@ def histories(shown: Sequence[History]) -> Figure:
     axes[-1, 0].set_xlabel(f"Time ({unit})")
     axes[-1, 0].set_ylim(bottom=0)
     return figure
+
+
+@plots.style()
+def snow_record(site: RecordedSnow) -> Figure:
+    """Draw a record's winters, their Gumbel fit and the load–duration curve."""
+    figure, (winters, fit, lying) = plots.subplots(1, 3, size=(9.0, 3.4))
+    winters.bar(site.winters, site.maxima, color=plots.COLOURS[0], label="used")
+    if site.dropped:
+        years = [year for year, _ in site.dropped]
+        winters.plot(
+            years, [0] * len(years), "x", color=plots.COLOURS[1], clip_on=False, label="dropped"
+        )
+    winters.axhline(site.nominal, color=plots.INK, linewidth=0.8, label="nominal")
+    winters.set(xlabel="Winter", ylabel="Maximum (the file's unit)")
+
+    n = len(site.maxima)
+    periods = np.geomspace(1.02, max(200, 2 * n), 60)
+    fit.plot(periods, site.ground_load(periods), color=plots.INK, linewidth=1.6, label="Gumbel fit")
+    for limit, label in zip(site.limits(), ("95% limits at 50 years", None), strict=True):
+        fit.plot(periods, limit.ground_load(periods), label=label, **plots.dashed(0), linewidth=0.9)
+    # Gringorten's plotting positions, which are nearly unbiased for a Gumbel.
+    observed = (n + 0.12) / (np.arange(n, 0, -1) - 0.44)
+    fit.plot(observed, sorted(site.maxima), "o", color=plots.COLOURS[0], markersize=3)
+    fit.set(xlabel="Return period (years)", ylabel="Ground load (the file's unit)")
+    fit.set_ylim(bottom=0)
+    plots.log_scale(fit, "x")
+
+    lying.plot(*site.duration_curve(), color=plots.INK, linewidth=1.6)
+    lying.set(xlabel="Days a year above it", ylabel="Ground load over nominal")
+    lying.set_ylim(bottom=0)
+    return plots.with_legend(figure, 4)

@@ -1,73 +1,193 @@
 """Figures of the reliability study."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from duramen import plots
-from duramen.damage.models import LABELS, MODELS
-from duramen.reliability import Curves
-from duramen.reliability.posterior import distinct
+from duramen.errors import InputError
+from duramen.reliability import Curves, OverTime
+from duramen.reliability.pooled import distinct
+from duramen.reliability.results import parts_of
 
 _BAND = "#d9dce0"
-_AVERAGE = {"color": plots.INK, "linestyle": "-", "linewidth": 2.0}
-_LINES = {model: plots.dashed(i) for i, model in enumerate(MODELS)} | {"bma": _AVERAGE}
+_AVERAGE: dict[str, Any] = {"color": plots.INK, "linestyle": "-", "linewidth": 2.0}
+_BETA = "Reliability index β"
 
 
-def _panel(axes: Axes, result: Curves) -> None:
+def _grid(
+    panels: Sequence[Callable[[Axes], None]],
+    x_label: str,
+    targets: Sequence[float],
+    ax: Axes | None,
+) -> Figure:
+    """Draw each panel on shared scales, under one legend."""
+    columns = min(len(panels), 2)
+    if ax is None:
+        rows = -(-len(panels) // columns)
+        figure, grid = plots.subplots(rows, columns, squeeze=False, sharex=True, sharey=True)
+    elif len(panels) == 1:
+        figure, grid = ax.figure, np.array([ax])  # type: ignore[assignment]
+    else:
+        raise InputError(f"ax holds one panel, but this figure has {len(panels)}")
+    keys: dict[str, Any] = {}
+    for i, axes in enumerate(grid.flat):
+        if i >= len(panels):
+            axes.remove()
+            continue
+        panels[i](axes)
+        for target in targets:
+            axes.axhline(target, color=plots.COLOURS[5], linewidth=0.8, label="target")
+        if i % columns == 0:
+            axes.set_ylabel(_BETA)
+        if i + columns >= len(panels):
+            axes.set_xlabel(x_label)
+            axes.xaxis.set_tick_params(labelbottom=True)
+        keys |= {label: key for key, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    if ax is not None:
+        ax.legend(keys.values(), keys)
+    elif keys:
+        ncols = min(len(keys), 3) if columns == 1 else len(keys) if len(keys) < 7 else 4
+        figure.legend(keys.values(), keys, loc="outside upper center", ncols=ncols)
+    return figure
+
+
+def _curve(axes: Axes, result: Curves, model: str, x: Any, line: dict[str, Any], band: str) -> None:
+    """Draw one model's β, with its band "filled", as "lines", or as "none"."""
     order = np.argsort(result.phi)
-    phi, models = result.phi[order], distinct(result.weights)
-    for i, model in enumerate(models):
-        line, sure = _LINES[model], result.resolved(model)[order]
-        beta = result.beta(model)[order]
-        low, high = (np.where(sure, end[order], np.nan) for end in result.interval(model))
-        if np.ptp(phi) == 0:
-            x = phi * (1 + 0.01 * (i - (len(models) - 1) / 2))
-            axes.plot([x[0]] * 2, [low[0], high[0]], **line)
-            axes.plot(x[sure], beta[sure], "o", color=line["color"])
+    beta, sure = result.beta(model)[order], result.resolved(model)[order]
+    low, high = (np.where(sure, end[order], np.nan) for end in result.interval(model))
+    thin: dict[str, Any] = line | {"linewidth": 0.8, "label": None}
+    if band != "none" and (high > low).any():
+        if np.ptp(x) == 0:
+            axes.plot([x[0]] * 2, [low[0], high[0]], color=line["color"], linewidth=1)
+        elif band == "filled":
+            axes.fill_between(x, low, high, color=_BAND, lw=0, zorder=0, label="its 95% band")
         else:
-            x = phi
-            # Only one band is filled, since overlapping fills cannot be told apart.
-            if model == models[-1]:
-                axes.fill_between(x, low, high, color=_BAND, linewidth=0, zorder=0)
-            else:
-                axes.plot(x, low, x, high, **(line | {"linewidth": 0.8}))
-            few = "o" if sure.sum() < 4 else ""
-            axes.plot(x, np.where(sure, beta, np.nan), marker=few, **line)
-        if not sure.all():
-            axes.plot(x[~sure], beta[~sure], "x", color=line["color"])
-    axes.set_title(f"{plots.label(result.load)}, {result.years:.4g} years")
+            axes.plot(x, low, x, high, **thin)
+    axes.plot(x, np.where(sure, beta, np.nan), marker="o" if sure.sum() < 4 else "", **line)
+    if not sure.all():
+        axes.plot(x[~sure], beta[~sure], "x", color=line["color"], label="not resolved")
+
+
+def _models(axes: Axes, result: Curves) -> None:
+    phi, models = np.sort(result.phi), distinct(result.models, result.weights)
+    labels = parts_of(result).labels | {"bma": "Bayesian average"}
+    for i, model in enumerate(models):
+        look = _AVERAGE if model == "bma" else plots.dashed(i % 5)
+        # Side by side, where there is one φ. Only one band is filled, as fills cannot be told
+        # apart.
+        x = phi * (1 + 0.01 * (i - (len(models) - 1) / 2)) if np.ptp(phi) == 0 else phi
+        _curve(
+            axes,
+            result,
+            model,
+            x,
+            look | {"label": labels[model]},
+            "filled" if model == models[-1] else "lines",
+        )
+    if result.new is not None and result.weights:
+        look = {
+            "color": plots.COLOURS[5],
+            "linewidth": 2.0,
+            "linestyle": (0, (1, 1)),
+            "label": "when new",
+        }
+        _curve(axes, result.new, "bma", phi * (1.04 if np.ptp(phi) == 0 else 1), look, "none")
+    if np.ptp(phi) == 0:
+        axes.set_xticks(phi[:1], [f"{phi[0]:g}"])
+        axes.set_xlim(0.93 * phi[0], 1.07 * phi[0])
+
+
+def _ratios(axes: Axes, results: Sequence[Curves]) -> None:
+    """Draw the last model, which is the average if there is one, at each dead ratio."""
+    for i, result in enumerate(results):
+        colour = colormaps["viridis"](0.85 * i / max(len(results) - 1, 1))
+        label = f"dead ratio {result.design.dead_ratio:g}" if result.design else None
+        look = {"color": colour, "linestyle": plots.DASHES[i % len(plots.DASHES)], "label": label}
+        _curve(axes, result, result.models[-1], np.sort(result.phi), look, "none")
 
 
 @plots.style()
-def curves(results: Sequence[Curves], targets: Sequence[float] = ()) -> Figure:
-    """Draw β against φ with 95% bands, one panel for each load."""
-    columns = min(len(results), 2)
-    rows = -(-len(results) // columns)
-    figure, grid = plots.subplots(rows, columns, squeeze=False, sharex=True, sharey=True)
-    for i, axes in enumerate(grid.flat):
-        if i >= len(results):
-            axes.remove()
-            continue
-        _panel(axes, results[i])
-        for target in targets:
-            axes.axhline(target, color=plots.COLOURS[5], linewidth=0.8)
-        if i % columns == 0:
-            axes.set_ylabel("Reliability index β")
-        if i + columns >= len(results):
-            axes.set_xlabel("Performance factor φ")
-            axes.xaxis.set_tick_params(labelbottom=True)
-    names = {**LABELS, "bma": "Bayesian average"}
-    models = distinct(results[0].weights)
-    keys: list[Artist] = [Line2D([], [], label=names[model], **_LINES[model]) for model in models]
-    if np.ptp(results[0].phi) > 0:
-        keys.append(Patch(color=_BAND, label="its 95% band"))
-    if not all(result.resolved(model).all() for result in results for model in result.models):
-        keys.append(Line2D([], [], color=plots.INK, marker="x", ls="", label="not resolved"))
-    figure.legend(handles=keys, loc="outside upper center", ncols=6 if columns > 1 else 3)
-    return figure
+def curves(
+    results: Sequence[Curves], targets: Sequence[float] = (), ax: Axes | None = None
+) -> Figure:
+    """Draw β against φ, one panel for each load: each model, or else each dead ratio."""
+    by_load: dict[str, list[Curves]] = {}
+    for result in results:
+        by_load.setdefault(result.load, []).append(result)
+
+    def panel(own: list[Curves]) -> Callable[[Axes], None]:
+        def draw(axes: Axes) -> None:
+            _ratios(axes, own) if len(by_load) < len(results) else _models(axes, own[0])
+            axes.set_title(f"{plots.label(own[0].load)}, {own[0].years:.4g} years")
+
+        return draw
+
+    return _grid(list(map(panel, by_load.values())), "Performance factor φ", targets, ax)
+
+
+@plots.style()
+def situations(rows: Sequence[Mapping[str, Any]]) -> Figure:
+    """Draw each situation's β at a common φ against its dead ratio."""
+    loads = list(dict.fromkeys(row["load"] for row in rows))
+    ratios = sorted({row["dead_ratio"] for row in rows if row["dead_ratio"] >= 0})
+
+    def draw(axes: Axes) -> None:
+        for i, load in enumerate(loads):
+            own = sorted(
+                (row for row in rows if row["load"] == load), key=lambda x: x["dead_ratio"]
+            )
+            places = np.searchsorted(ratios, [row["dead_ratio"] for row in own])
+            x = places + 0.3 * (i - (len(loads) - 1) / 2) / len(loads)
+            look = plots.series(i, marker=True)
+            axes.plot(x, [row["beta"] for row in own], label=plots.label(load, 28), **look)
+            low, high = ([row[end] for row in own] for end in ("beta_low", "beta_high"))
+            axes.vlines(x, low, high, color=look["color"], linewidth=0.8)
+        axes.set_xticks(range(len(ratios)), [f"{ratio:.3g}" for ratio in ratios])
+        axes.set_title(f"At φ = {rows[0]['phi']:.3f}")
+
+    return _grid([draw], "Nominal dead load over live load", [rows[0]["target_beta"]], None)
+
+
+@plots.style()
+def over_time(
+    shown: Sequence[OverTime],
+    new: Sequence[OverTime | None] = (),
+    titles: Sequence[str] = (),
+    targets: Sequence[float] = (),
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw the last model's indices against time, beside a new member's if there is one."""
+
+    def panel(i: int, ageing: OverTime) -> Callable[[Axes], None]:
+        def draw(axes: Axes) -> None:
+            model, years = list(ageing.beta)[-1], ageing.years
+            marker: dict[str, Any] = {"marker": "o" if years.size < 4 else ""}
+            axes.plot(years, ageing.beta[model], label="mean β", **_AVERAGE, **marker)
+            low, high = ageing.beta_low[model], ageing.beta_high[model]
+            if (high > low).any():
+                axes.fill_between(
+                    years, low, high, color=_BAND, lw=0, zorder=0, label="its 95% band"
+                )
+                axes.plot(
+                    years, ageing.beta_predictive[model], label="predictive β", **plots.dashed(0)
+                )
+            axes.plot(
+                years, ageing.beta_annual[model], label="annual β", **plots.dashed(2), **marker
+            )
+            if new and (fresh := new[i]) is not None:
+                axes.plot(
+                    years, fresh.beta[model], label="mean β when new", **plots.dashed(1), **marker
+                )
+            axes.set_title(
+                f"{plots.label(titles[i] if titles else ageing.load)}, φ = {ageing.phi:g}"
+            )
+
+        return draw
+
+    return _grid([panel(i, x) for i, x in enumerate(shown)], "Years from now", targets, ax)

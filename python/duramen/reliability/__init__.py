@@ -1,7 +1,21 @@
 """The reliability of a member over its service life, and the factors that reach a target."""
 
+from duramen.reliability.ageing import OverTime, ResidualStrength
+from duramen.reliability.design import Design
+from duramen.reliability.factors import Factor, Factors
 from duramen.reliability.results import Curves, Draws
 from duramen.reliability.study import curves
-from duramen.reliability.targets import Factor
+from duramen.reliability.sweep import Sweep, sweep
 
-__all__ = ["Curves", "Draws", "Factor", "curves"]
+__all__ = [
+    "Curves",
+    "Design",
+    "Draws",
+    "Factor",
+    "Factors",
+    "OverTime",
+    "ResidualStrength",
+    "Sweep",
+    "curves",
+    "sweep",
+]

@@ -1,34 +1,38 @@
-"""Run the kernels over a calibration's draws, here or on an executor."""
+"""Run the kernels over the models' draws, here or on an executor."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from duramen import _checks as check
-from duramen import _core
 from duramen._checks import Floats
 from duramen._core import reliability as core
-from duramen.damage.models.gamma.model import full_gamma_rows
+from duramen.damage.model import StudyModel
+from duramen.inference.distributions import log_sd, normal_quantile
 from duramen.inference.result import freeze
 from duramen.inference.spread import Progress, spread
 from duramen.loads import History, RandomLoad
+from duramen.reliability.design import Design
+from duramen.reliability.strengths import StrengthTable
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-# Work is cut at multiples of this many draws, and summed by them, so that how it is cut cannot
-# change a result even by rounding.
-BLOCK = 64
-BATCHES = 16
+BATCHES = core.batches
 # A probability whose standard error is a larger share of it than this is not resolved.
 MOST_RELATIVE_ERROR = 0.35
-# Draws that sit side by side share vector registers, and cost least when they are alike.
-_ORDER_BY = {"us": 0, "canadian": 8, "gamma": 6}
+# Work is cut at multiples of this many draws, and summed by them, so that how it is cut cannot
+# change a result even by rounding.
+_BLOCK = 64
+_USUAL_LIVES = 100_000
+# The values of a simulated load that one thread holds at a time.
+_MOST_OPAQUE_VALUES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -37,9 +41,19 @@ class Setting:
 
     load: RandomLoad | History
     years: float
-    strength: float | None
     lives: int
     seed: int
+    design: Design | None = None
+    characteristic_strength: float | None = None
+    #: For the models that have no strength or, with `replaces`, for all.
+    strength: StrengthTable | None = None
+    replaces: bool = False
+    past: History | None = None
+    #: Models that barely count, and so get a twenty-fifth of the lives at most.
+    slight: frozenset[str] = frozenset()
+
+    def uses_table(self, model: StudyModel) -> bool:
+        return self.replaces or not model.has_strength
 
 
 @dataclass(frozen=True)
@@ -47,101 +61,218 @@ class Estimates:
     """One model's probabilities of failure, by draw and φ.
 
     `influence` is what each independent batch does to the sum of β over draws, by φ. The draws
-    share their lives, so the error of their mean cannot be had from their own errors.
+    share their lives, so the error of their mean cannot be had from their own errors. `precise` is
+    false where the effort ran out first, and `extrapolated` is the part of `pf` that lies below a
+    sample's weakest piece. `survival` is the probability of outlasting the past.
     """
 
     pf: Floats
     pf_mcse: Floats
+    precise: np.ndarray
+    extrapolated: Floats
+    survival: Floats
     influence: Floats
 
     @cached_property
     def beta(self) -> Floats:
         """The index, infinite where the probability is 0 or 1."""
-        return cast("Floats", freeze(_index(self.pf)))
+        return cast("Floats", freeze(index_of(self.pf)))
 
     @property
     def beta_mcse(self) -> Floats:
         return self.pf_mcse / _density(self.beta)
 
     @property
-    def resolved(self) -> np.ndarray:
+    def estimable(self) -> np.ndarray:
+        """Whether the probability is far enough from 0 and 1, for its error, to give a β."""
         tail = np.minimum(self.pf, 1 - self.pf)
         inside = (self.pf > 1e-300) & (self.pf < 1 - 1e-11)
         return inside & (self.pf_mcse <= MOST_RELATIVE_ERROR * tail)
 
+    @property
+    def resolved(self) -> np.ndarray:
+        return self.estimable & self.precise
 
-def _index(pf: Floats) -> Floats:
-    return -_core.vector_function("norm_ppf", np.where(pf < 1 - 1e-14, pf, 1))
+
+def index_of(pf: Floats) -> Floats:
+    """Return β. A probability that is 1 but for rounding counts as 1."""
+    return -normal_quantile(np.where(pf < 1 - 1e-14, pf, 1))
 
 
 def _density(beta: Floats) -> Floats:
     return np.maximum(np.exp(-0.5 * beta**2) / np.sqrt(2 * np.pi), 1e-300)
 
 
-def _from_batches(batches: Floats) -> tuple[Floats, Floats, Floats]:
+def _from_batches(batches: Floats, survival: Floats, phis: int, lives: int) -> Estimates:
+    """Return estimates whose `influence` has a row for each block of draws."""
+    below = batches[:, phis:].mean(2) if batches.shape[1] > phis else np.zeros((len(batches), phis))
+    batches = batches[:, :phis]
     pf = np.clip(batches.mean(2), 0, 1)
     # Relative to the estimate, because the squares of a tiny one would underflow.
-    scale = np.maximum(pf, 1e-300)[..., None]
+    scale = np.maximum(abs(batches).max(2), 1e-300)[..., None]
     deviations = (batches - pf[..., None]) / scale
     mcse = scale[..., 0] * np.sqrt((deviations**2).sum(2) / (BATCHES * (BATCHES - 1)))
-    beta = _index(pf)[..., None]
+    beta = index_of(pf)[..., None]
     deviations *= np.where(np.isfinite(beta), scale / _density(beta), 0)
-    starts = range(0, len(pf), BLOCK)
-    return pf, mcse, np.stack([deviations[i : i + BLOCK].sum(0) for i in starts])
+    influence = np.stack([deviations[i : i + _BLOCK].sum(0) for i in range(0, len(pf), _BLOCK)])
+    precise = mcse <= np.sqrt(pf * (1 - pf) / lives) + 1e-13
+    return Estimates(pf, mcse, precise, below, np.repeat(survival[:, None], phis, 1), influence)
+
+
+def _joined(parts: Sequence[Estimates], axis: int) -> Estimates:
+    names = (field.name for field in fields(Estimates))
+    return Estimates(*(np.concatenate([getattr(x, name) for x in parts], axis) for name in names))
+
+
+@dataclass(frozen=True)
+class _Share:
+    """Some draws of a model, and the effort that each may take."""
+
+    kernel: str
+    rows: Floats
+    uses_table: bool
+    least_rounds: int
+    most_members: float
+
+
+@lru_cache(maxsize=8)
+def _prepared(kernel: str, rows: bytes, n: int, threads: int) -> Floats:
+    """Return a kernel's own tables for its draws, which every load and target can share."""
+    found: core.Kernel = getattr(core, kernel)
+    return found.prepare(np.frombuffer(rows).reshape(n, -1).copy(), threads)
+
+
+def _sizes(setting: Setting, short_term: bool) -> tuple[int, int]:
+    """Return the members of a replicate, and the lives of the pool that they are chosen from."""
+    # Larger replicates stratify better, but the first round alone must not overshoot the precision.
+    size = 16
+    while size < 256 and setting.lives > 40 * size**2:
+        size *= 2
+    if isinstance(setting.load, History):
+        return max(size // 4, 4), 0
+    pool = 8 * size
+    if opaque := setting.load._opaque_events(setting.years):
+        fits = 2 ** int(math.log2(max(_MOST_OPAQUE_VALUES / opaque, 32)))
+        pool = min(64 * size, fits)
+    # Only the peak counts without duration of load, and it is what the pool is sorted by.
+    return min(max(size // 4, 16) if short_term else size, pool), pool
+
+
+def _study(setting: Setting, phi: list[float], short_term: bool, uses_table: bool) -> core.Study:
+    load, design, past = setting.load, setting.design, setting.past
+    # A past is not scaled by φ, so then each φ is a load of its own.
+    scale, phi = (1.0, phi) if past is None else (phi[0], [1.0])
+    resistance, effect = map(
+        log_sd, (design.resistance_cov, design.effect_cov) if design else (0, 0)
+    )
+    table = setting.strength if uses_table else None
+    if table is not None:
+        # Integrated exactly. Only what the past does not share must be drawn with each life.
+        table = table.uncertain(resistance, effect if past is None else 0)
+        resistance, effect = 0, 0 if past is None else effect
+    if isinstance(load, History):
+        stress = (load.time, scale * load.stress)
+    else:
+        assert design is not None and setting.characteristic_strength is not None
+        limit = scale * setting.characteristic_strength
+        stress = load._loading(setting.years, limit, design, design.companion_factors(load))  # type: ignore[assignment]
+    exposure = core.Exposure(stress, (past.time, past.stress) if past else None, resistance, effect)
+    # Errors other than sampling's shrink with it. Among survivors, p_F is a small difference.
+    tolerance = min(math.sqrt(_USUAL_LIVES / setting.lives), 1) * (1 if past is None else 0.1)
+    plan = core.Plan(np.log(phi).tolist(), short_term, tolerance, table.native() if table else None)
+    return core.Study(exposure, plan, *_sizes(setting, short_term), setting.seed)
 
 
 def _work(
     setting: Setting,
-    phi: list[float],
     short_term: bool,
     threads: int | None,
-    draws: dict[str, Floats],
-) -> dict[str, tuple[Floats, Floats, Floats]]:
-    load, done = setting.load, {}
-    options = (phi, setting.lives, short_term, setting.seed, check.threads(threads))
-    if isinstance(load, History):
-        for model in draws.keys() - {"canadian"} if not short_term else ():
-            pf = core.exact(load.time, load.stress, model, draws[model], phi, options[-1])
-            done[model] = pf, np.zeros_like(pf), np.zeros((1, len(phi), BATCHES))
-        rest = [(model, table) for model, table in draws.items() if model not in done]
-        found = core.simulate_history(load.time, load.stress, rest, *options)
-    else:
-        assert setting.strength is not None
-        rest = list(draws.items())
-        found = core.simulate(load._native(setting.years, setting.strength), rest, *options)
-    return done | {m: _from_batches(x) for (m, _), (x, _) in zip(rest, found, strict=True)}
+    advance: Callable[[float], None] | None,
+    item: tuple[list[float], dict[str, _Share]],
+) -> dict[str, Estimates]:
+    (phi, shares), cores = item, check.threads(threads)
+    study = _study(setting, phi, short_term, next(iter(shares.values())).uses_table)
+    for share in shares.values():
+        rows = _prepared(share.kernel, share.rows.tobytes(), len(share.rows), cores)
+        precision = core.Precision(setting.lives, share.least_rounds, share.most_members)
+        study.add(getattr(core, share.kernel), rows, precision)
+    draws, rounds = sum(len(share.rows) for share in shares.values()), 0
+    while left := study.step(cores):
+        rounds += 1
+        if advance is not None:
+            # How long the last draws will take is unknown, so each round covers part of the rest.
+            advance(1 - (left / draws) ** 0.25 / math.sqrt(1 + rounds / 4))
+    found = (study.results(i) for i in range(len(shares)))
+    return {
+        name: _from_batches(batches, survival, len(phi), setting.lives)
+        for name, (batches, _, survival) in zip(shares, found, strict=True)
+    }
+
+
+def _share(setting: Setting, model: StudyModel, draws: np.ndarray) -> _Share:
+    # Few draws cost little, and are given the rounds that make their β good to about 0.005.
+    least = min(max(128 // len(model), 1), 4)
+    most = setting.lives * (1 / 25 if model.name in setting.slight else 4)
+    return _Share(model.kernel, model.rows[draws], setting.uses_table(model), least, most)
 
 
 def estimate(
     setting: Setting,
-    draws: Mapping[str, Floats],
+    models: Mapping[str, StudyModel],
     phi: Sequence[float] | Floats,
     *,
+    draws: Mapping[str, np.ndarray] | None = None,
     short_term: bool = False,
     threads: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Estimates]:
-    """Return each model's estimates, in the order of its draws and of `phi`."""
-    distinct, columns = np.unique(phi, return_inverse=True)
-    orders = {m: np.argsort(table[:, _ORDER_BY[m]], kind="stable") for m, table in draws.items()}
-    tables = {
-        model: (full_gamma_rows(table) if model == "gamma" else table)[orders[model]]
-        for model, table in draws.items()
+    """Return each model's estimates, in the order of its draws and of `phi`.
+
+    `draws` may keep only some of each model's, by a mask. That changes no draw's result.
+    """
+    distinct = sorted(set(map(float, phi)))
+    columns = np.searchsorted(distinct, phi)
+    runs = [distinct] if setting.past is None else [[value] for value in distinct]
+    orders = {
+        m: x.order if draws is None else x.order[draws[m][x.order]] for m, x in models.items()
     }
     # Each item generates the lives anew, so items are large unless there is a reason.
-    small = executor is not None or len(distinct) > 100 or isinstance(setting.load, History)
-    size = BLOCK if small else 8 * BLOCK
-    items = [
-        {model: table[i : i + size] for model, table in tables.items() if i < len(table)}
-        for i in range(0, max(map(len, tables.values())), size)
+    size = _BLOCK if executor is not None or len(runs[0]) > 100 else 8 * _BLOCK
+    parts = [
+        {
+            name: _share(setting, models[name], order[i : i + size])
+            for name, order in orders.items()
+            if i < order.size and setting.uses_table(models[name]) == uses_table
+        }
+        for uses_table in (False, True)
+        for i in range(0, max(map(len, orders.values())), size)
     ]
-    work = partial(_work, setting, distinct.tolist(), short_term, threads)
-    results = spread(work, items, executor, progress)
+    items = [(run, part) for run in runs for part in parts if part]
+    whole, advance = _fine_progress(progress, len(items), executor is None)
+    results = spread(partial(_work, setting, short_term, threads, advance), items, executor, whole)
     estimates = {}
-    for model, order in orders.items():
-        parts = zip(*(result[model] for result in results if model in result), strict=True)
-        pf, mcse, influence = map(np.concatenate, parts)
+    for name, order in orders.items():
+        own = [result[name] for result in results if name in result]
+        each = len(own) // len(runs)
+        found = _joined([_joined(own[i : i + each], 0) for i in range(0, len(own), each)], 1)
         back = np.ix_(np.argsort(order), columns)
-        estimates[model] = Estimates(pf[back], mcse[back], influence.sum(0)[columns])
+        by_draw = {f.name: getattr(found, f.name)[back] for f in fields(found)[:-1]}
+        estimates[name] = replace(found, **by_draw, influence=found.influence.sum(0)[columns])
     return estimates
+
+
+def _fine_progress(
+    progress: Progress | None, items: int, here: bool
+) -> tuple[Progress | None, Callable[[float], None] | None]:
+    """Return what to call after each item and, for work done here, within one."""
+    if not callable(progress) or not here:
+        return progress, None
+    steps, finished = 1000, 0
+
+    def whole(done: int, _: int) -> None:
+        nonlocal finished
+        finished = done
+        progress(steps * done, steps * items)
+
+    return whole, lambda share: progress(steps * finished + int(steps * share), steps * items)

@@ -2,37 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from duramen import _checks as check
 from duramen._checks import Floats
-from duramen.errors import InputError, warn
+from duramen.errors import InputError
 from duramen.inference import Result
 from duramen.inference.result import plain
 from duramen.inference.spread import Progress
-from duramen.reliability.engine import Estimates
-from duramen.reliability.posterior import Posterior, mixture
-from duramen.reliability.targets import Factor, Search
+from duramen.loads import History, RandomLoad, RecordedSnow
+from duramen.loads.load import leaves, mapped
+from duramen.reliability import ageing
+from duramen.reliability.design import Design
+from duramen.reliability.engine import Estimates, Setting, estimate
+from duramen.reliability.factors import Targets
+from duramen.reliability.lumber import Lumber
+from duramen.reliability.pooled import Pool, finite
+from duramen.reliability.targets import Search
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from matplotlib.figure import Figure
-
-MAX_TARGET = 8.0
-
-
-def checked_target(beta: float) -> float:
-    """Return a target reliability index."""
-    return check.number("the target beta", beta, at_least=-MAX_TARGET, at_most=MAX_TARGET)
-
-
-def _finite(values: Floats) -> Floats:
-    return np.where(np.isfinite(values), values, np.nan)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -71,11 +67,11 @@ class Draws(Result):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Curves(Result):
+class Curves(Targets, Result):
     """Reliability against the performance factor φ, under one load.
 
-    A method's `model` is "us", "canadian", "gamma" or "bma", their Bayesian average. Its arrays
-    have a value for each of `phi`.
+    A method's `model` is one of `models`. The default, "bma", is their Bayesian average, or a lone
+    model. Its arrays have a value for each of `phi`.
 
     Attributes
     ----------
@@ -83,11 +79,18 @@ class Curves(Result):
         The load's name.
     phi : ndarray
     weights : mapping
-        Each model's posterior probability.
+        The posterior probability of each model in the average.
     years : float
     characteristic_strength : float or None
         MPa. A given history needs none.
     lives, seed : int
+    design : Design or None
+    strength : str or None
+        What replaced the calibration's strength.
+    survived : str or None
+        The name of the history that the members have outlasted.
+    assumptions : tuple of str
+        What the study took for granted in joining its parts.
     """
 
     load: str
@@ -97,47 +100,83 @@ class Curves(Result):
     characteristic_strength: float | None
     lives: int
     seed: int
+    design: Design | None = None
+    strength: str | None = None
+    survived: str | None = None
+    assumptions: tuple[str, ...] = ()
+    _situation: str
+    _new: Curves | None
+    _lumber: Lumber
     _estimates: Mapping[str, Estimates]
     _search: Search
     _threads: int | None
 
     @property
     def models(self) -> tuple[str, ...]:
-        """The calibration's models, and then "bma"."""
-        return (*self.weights, "bma")
+        """The models that were studied and then, if they have an average, "bma"."""
+        return (*self._estimates, *["bma"] * bool(self.weights))
 
-    def _shares(self, model: str) -> dict[str, float]:
-        return mixture(check.choice("model", model, self.models), self.weights)
+    @property
+    def new(self) -> Curves | None:
+        """For survivors, the same study of a new member."""
+        return self._new
 
-    def _posterior(self, model: str) -> Posterior:
-        return Posterior(self._estimates, self._shares(model))
+    @property
+    def _nearest(self) -> float:
+        return float(self.phi[abs(self.phi - 1).argmin()])
+
+    def _situations(self) -> list[tuple[Search, float]]:
+        return [(self._search, 1.0)]
+
+    def _mixtures(self) -> tuple[Sequence[str], Mapping[str, float], str, int | None]:
+        return self.models, self.weights, self._situation, self._threads
+
+    def _pool(self, model: str) -> Pool:
+        return Pool(self._estimates, self._shares(model))
 
     def beta(self, model: str = "bma") -> Floats:
         """Return the posterior mean of β; NaN if some draw's probability came out as 0 or 1."""
-        return _finite(self._posterior(model).mean("beta"))
+        return finite(self._pool(model).mean("beta"))
+
+    def beta_predictive(self, model: str = "bma") -> Floats:
+        """Return −Φ⁻¹ of the mean probability of failure.
+
+        Design with this index, which counts what is unknown about the model as risk. Use `beta`
+        and its band to compare models, or with the literature.
+        """
+        return finite(self._pool(model).beta_predictive())
 
     def interval(self, model: str = "bma", level: float = 0.95) -> tuple[Floats, Floats]:
         """Return the lower and the upper ends of the equal-tailed credible band of β."""
-        posterior = self._posterior(model)
-        low, high = _finite(posterior.interval(posterior.pooled("beta"), check.level(level)))
+        pool = self._pool(model)
+        low, high = finite(pool.interval(pool.pooled("beta"), check.level(level)))
         return low, high
 
     def pf(self, model: str = "bma") -> Floats:
         """Return the posterior mean of the probability of failure."""
-        return self._posterior(model).mean("pf")
+        return self._pool(model).mean("pf")
 
     def beta_mcse(self, model: str = "bma") -> Floats:
         """Return the Monte Carlo standard error of `beta`, given the calibration's draws."""
-        return np.where(np.isnan(self.beta(model)), np.nan, self._posterior(model).beta_mcse())
+        return np.where(np.isnan(self.beta(model)), np.nan, self._pool(model).beta_mcse())
 
     def resolved(self, model: str = "bma") -> np.ndarray:
         """Return False where over 1% of the posterior has a probability too extreme to resolve."""
-        return self._posterior(model).resolved()
+        return self._pool(model).resolved()
+
+    def extrapolated(self, model: str = "bma") -> Floats:
+        """Return the share of p_F that is due to pieces weaker than a sample's weakest."""
+        pool = self._pool(model)
+        return np.clip(pool.mean("extrapolated") / np.maximum(pool.mean("pf"), 1e-300), 0, 1)
+
+    def survival(self, model: str = "bma") -> float:
+        """Return the probability that a member outlasts the history that was `survived`."""
+        return float(np.clip(self._pool(model).mean("survival").mean(), 0, 1))
 
     def draws(self, model: str) -> Draws:
         """Return one model's results draw by draw, in the calibration's order."""
         found = self._estimates[check.choice("model", model, self._estimates)]
-        beta = _finite(found.beta)
+        beta = finite(found.beta)
         return Draws(
             model=model,
             phi=self.phi,
@@ -148,83 +187,70 @@ class Curves(Result):
             resolved=found.resolved,
         )
 
-    def phi_for(
+    def over_time(
         self,
-        beta: float,
-        model: str = "bma",
-        level: float = 0.95,
+        phi: float | None = None,
+        years: float | None = None,
         *,
         executor: Executor | None = None,
         progress: Progress | None = None,
-    ) -> Factor:
-        """Return the performance factor at which the mean reliability index is `beta`.
+    ) -> ageing.OverTime:
+        """Return β and the annual index year by year, and so the years until a target is reached.
 
-        It is computed afresh, so it need not lie among `phi`.
-
-        Raises
-        ------
-        InputError
-            If no φ reaches the target, or the probabilities near it cannot be resolved.
+        Parameters
+        ----------
+        phi : float, optional
+            By default, that of `phi` which is nearest to 1.
+        years : float, optional
+            How far to look: by default, the service life.
+        executor : concurrent.futures.Executor, optional
+        progress : callable, optional
         """
-        return self._factor("phi", beta, model, level, executor, progress)
-
-    def duration_factor(
-        self,
-        beta: float,
-        model: str = "bma",
-        level: float = 0.95,
-        *,
-        executor: Executor | None = None,
-        progress: Progress | None = None,
-    ) -> Factor:
-        """Return K_D: the φ that reaches `beta`, over the φ that would without duration of load.
-
-        Without it, a member fails only if its peak stress passes its strength on the standard
-        ramp, by the same model. Errors are those of `phi_for`.
-        """
-        return self._factor("K_D", beta, model, level, executor, progress)
-
-    def _factor(
-        self,
-        name: str,
-        beta: float,
-        model: str,
-        level: float,
-        executor: Executor | None,
-        progress: Progress | None,
-    ) -> Factor:
-        target = checked_target(beta)
-        shares, level = self._shares(model), check.level(level)
+        at = check.number("phi", self._nearest if phi is None else phi, at_least=1e-6, at_most=1e6)
+        end = self.years if years is None else check.number("years", years, above=0, at_most=1e3)
         options = {"threads": self._threads, "executor": executor, "progress": progress}
-        value, each, posterior = self._search.solve(target, shares, False, options)
-        if name == "K_D":
-            brief, each_brief, _ = self._search.solve(target, shares, True, options)
-            known = np.isfinite(each_brief)
-            value, each = (
-                value - brief,
-                np.where(known, each - np.where(known, each_brief, 0), np.inf),
-            )
-        low, high = np.exp(posterior.interval(each, level)).tolist()
-        if not 0 < low <= high < np.inf:
-            raise InputError(f"too many draws never reach β = {target:g} for this interval")
-        notes = ["a target β above 5 is beyond what the study is made to resolve"] * (target > 5)
-        warn(*notes)
-        return Factor(
-            name=name,
-            model=model,
-            beta=target,
-            value=float(np.exp(value)),
-            low=low,
-            high=high,
-            level=level,
-            warnings=tuple(notes),
+        return ageing.over_time(self._search.setting, self._lumber, self.models, at, end, options)
+
+    def residual_strength(
+        self, quantiles: ArrayLike | None = None, *, executor: Executor | None = None
+    ) -> ageing.ResidualStrength:
+        """Return the short-term strength that the survivors have left, beside a new member's.
+
+        `quantiles` are shares of the members: by default the 5th percentile and the median.
+        """
+        options = {"threads": self._threads, "executor": executor}
+        return ageing.residual_strength(
+            self._search.setting, self._lumber, self.models, quantiles, options
         )
 
-    def plot(self) -> Figure:
+    def record_interval(
+        self, model: str = "bma", level: float = 0.95, *, executor: Executor | None = None
+    ) -> tuple[float, float]:
+        """Return β in the harshest and the mildest climate that a snow record's length allows.
+
+        It is the mean index, at that of `phi` which is nearest to 1. See `RecordedSnow.limits`.
+        """
+        setting, shares, ends = self._search.setting, self._shares(model), []
+        load, models = setting.load, {name: self._lumber.models[name] for name in shares}
+        if isinstance(load, History) or not any(isinstance(x, RecordedSnow) for x in leaves(load)):
+            raise InputError(f"{self.load} has no snow from a record")
+        for side in (1, 0):
+
+            def limit(term: RandomLoad, side: int = side) -> RandomLoad:
+                return term.limits(level)[side] if isinstance(term, RecordedSnow) else term
+
+            changed = replace(setting, load=mapped(load, limit))
+            found = estimate(
+                changed, models, [self._nearest], threads=self._threads, executor=executor
+            )
+            ends.append(float(finite(Pool(found, shares).mean("beta"))[0]))
+        return ends[0], ends[1]
+
+    def plot(self, ax: Any = None) -> Figure:
         """Return a Matplotlib figure of β against φ, with 95% bands."""
         from duramen.plots import reliability
 
-        return reliability.curves([self])
+        return reliability.curves([self], ax=ax)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the settings and, under "table", the columns of `to_frame`."""
@@ -234,18 +260,52 @@ class Curves(Result):
         return f"Reliability over {self.years:g} years"
 
     def _columns(self) -> dict[str, Any]:
-        parts = [
-            (
-                self.phi,
-                self.beta(m),
-                *self.interval(m),
-                self.pf(m),
-                self.beta_mcse(m),
-                self.resolved(m),
-            )
-            for m in self.models
-        ]
-        names = ("phi", "beta", "beta_low", "beta_high", "pf", "beta_mcse", "resolved")
+        def columns(m: str) -> dict[str, Any]:
+            low, high = self.interval(m)
+            found = {
+                "phi": self.phi,
+                "beta": self.beta(m),
+                "beta_low": low,
+                "beta_high": high,
+                "pf": self.pf(m),
+                "beta_mcse": self.beta_mcse(m),
+                "resolved": self.resolved(m),
+                "beta_predictive": self.beta_predictive(m),
+                "dead_ratio": np.full(
+                    self.phi.size, self.design.dead_ratio if self.design else None
+                ),
+            }
+            if self._lumber.strength and self._lumber.strength.weakest:
+                found["extrapolated"] = self.extrapolated(m)
+            if self.new is not None:
+                found["beta_new"] = self.new.beta(m)
+                found["beta_predictive_new"] = self.new.beta_predictive(m)
+                found["survival"] = np.full(self.phi.size, self.survival(m))
+            return found
+
+        parts = [columns(model) for model in self.models]
         models = [model for model in self.models for _ in self.phi]
-        numbers = dict(zip(names, map(np.concatenate, zip(*parts, strict=True)), strict=True))
+        numbers = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return {"load": [self.load] * len(models), "model": models, **numbers}
+
+
+@dataclass(frozen=True)
+class Makeup:
+    """What a result was made of, for its report and its figures."""
+
+    setting: Setting
+    lumber: Lumber
+    #: The load's name and, in a sweep, the dead ratio.
+    situation: str
+    #: Each model's name for people.
+    labels: dict[str, str]
+    columns: Callable[[], dict[str, Any]]
+
+
+def parts_of(result: Curves) -> Makeup:
+    """Return what `result` was made of."""
+    labels = {name: model.label for name, model in result._lumber.models.items()}
+    labels["bma"] = labels[next(iter(result.weights))] if len(result.weights) == 1 else "Average"
+    return Makeup(
+        result._search.setting, result._lumber, result._situation, labels, result._columns
+    )

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from duramen import _checks as check
 from duramen._checks import Floats, Seed
-from duramen.damage import Calibration
 from duramen.errors import InputError, warn
-from duramen.inference.spread import Progress
-from duramen.loads.history import YEAR, History
-from duramen.loads.random_loads import HEMLOCK_STRENGTH, RandomLoad
-from duramen.reliability.engine import Estimates, Setting, estimate
-from duramen.reliability.posterior import Posterior, distinct, mixture
+from duramen.inference.spread import Progress, part_of
+from duramen.loads import History, RandomLoad
+from duramen.loads.history import YEAR, first_years
+from duramen.reliability.design import Design
+from duramen.reliability.engine import Setting, estimate
+from duramen.reliability.lumber import Lumber, describe_lumber
+from duramen.reliability.pooled import distinct
 from duramen.reliability.results import Curves
 from duramen.reliability.targets import Search
 
@@ -27,6 +28,10 @@ DEFAULT_PHI = tuple(i / 10 for i in range(5, 16))
 MAX_PHI_VALUES = 1000
 MAX_RESULTS = 10_000_000
 MAX_LIVES = 100_000_000
+# Below these shares of survivors, a past is first hard to believe, and then beyond computing.
+_FEW_SURVIVE, _NONE_SURVIVE = 0.05, 1e-4
+# Beyond this share of p_F, the answer is more the fitted tail's than the sample's.
+_MOST_EXTRAPOLATED = 0.5
 
 
 def checked_phi(phi: ArrayLike) -> Floats:
@@ -36,64 +41,157 @@ def checked_phi(phi: ArrayLike) -> Floats:
     return values.copy()
 
 
-def _first_years(history: History, years: float | None) -> History:
-    if years is None:
-        return history
-    end = check.number("years", years, above=0) * YEAR
-    if end > history.duration * (1 + 1e-9):
-        raise InputError(
-            f"{history.name} lasts {history.duration / YEAR:.6g} years, not the {years:g} asked "
-            "for; leave years out to use all of it"
-        )
-    end = min(end, history.duration)
-    i = int(np.searchsorted(history.time, end))
-    last = np.interp(end, history.time[i - 1 : i + 1], history.stress[i - 1 : i + 1])
-    return History(np.r_[history.time[:i], end], np.r_[history.stress[:i], last], history.name)
+def design_for(load: Any, design: Design | None) -> Design | None:
+    """Return the design that goes with a load. A history has none: it is a stress already."""
+    if not isinstance(load, RandomLoad | History):
+        raise InputError("load must be one from duramen.loads, as Residential() or a History")
+    if not isinstance(design, Design | None):
+        raise InputError("design must be a duramen.reliability.Design")
+    return None if isinstance(load, History) else design or Design(**load._design())
 
 
-def _strength(calibration: Calibration, given: float | None) -> tuple[float, list[str]]:
-    """Return the characteristic strength, with any reason to doubt it."""
-    notes, strength = [], calibration.characteristic_strength
-    if given is not None:
-        strength = check.number("characteristic_strength", given, above=0, at_most=1e5)
-    if strength is None:
-        strength = HEMLOCK_STRENGTH
+def _listed(phi: Floats) -> str:
+    return ", ".join(f"{value:g}" for value in phi[:6]) + ", …" * (phi.size > 6)
+
+
+def _doubts(result: Curves, lumber: Lumber) -> list[str]:
+    notes, name = [], result._situation
+    models = distinct(result.models, result.weights)
+    if result.new is not None:
+        shares = {model: result.survival(model) for model in models}
+        worst = min(shares, key=shares.__getitem__)
+        few = f"next to no member survives {result.survived}"
+        if max(shares.values()) < _NONE_SURVIVE:
+            raise InputError(f"{few}: fewer than 1 in 10,000. Check its units, and the strength")
+        if shares[worst] < _FEW_SURVIVE:
+            notes.append(
+                f"{few} ({max(shares[worst], 0):.2g} of them, by the {worst} model), so the "
+                "survivors are unlike any tested piece. Check its units, and the strength"
+            )
+    for model in models:
+        if (flagged := result.phi[~result.resolved(model)]).size:
+            why = "the probability of failure of some draws is too near 0 or 1"
+            if model in lumber.slight:
+                why += (
+                    ", or too costly for a model of next to no weight; study it alone to spend more"
+                )
+            notes.append(
+                f"{name}, {model}: β is not resolved at φ = {_listed(flagged)}, where {why}"
+            )
+    table = lumber.strength
+    if (
+        table
+        and table.weakest
+        and (beyond := result.extrapolated(models[-1]) > _MOST_EXTRAPOLATED).any()
+    ):
         notes.append(
-            "the calibration gives no characteristic strength, so western hemlock's "
-            f"{strength} MPa was used. For other lumber these results are wrong: set "
-            "characteristic_strength in calibration.json, or give --characteristic-strength"
+            f"{name}: at φ = {_listed(result.phi[beyond])}, over half of p_F comes from pieces "
+            f"weaker than the sample's weakest ({table.weakest:.3g} MPa), and so from the fitted "
+            "tail"
         )
-    for model, draws in calibration.draws.items():
-        some = range(0, len(draws), -(-len(draws) // 5))
-        pieces = [calibration.model(model, i).sample(9, i).strength(threads=1) for i in some]
-        median = np.sort(np.concatenate(pieces))[len(pieces) * 9 // 2]
-        if not 0.7 < median / strength < 10:
-            notes.append(
-                f"the {model} draws give a median short-term strength near {median:.3g} MPa, which "
-                f"does not fit a characteristic strength of {strength:g} MPa; check the units"
-            )
-    return strength, notes
-
-
-def _unresolved(
-    name: str, phi: Floats, estimates: Mapping[str, Estimates], weights: Mapping[str, float]
-) -> list[str]:
-    notes = []
-    for model in distinct(weights):
-        if (flagged := phi[~Posterior(estimates, mixture(model, weights)).resolved()]).size:
-            listed = ", ".join(f"{value:g}" for value in flagged[:6]) + ", …" * (flagged.size > 6)
-            notes.append(
-                f"{name}, {model}: β is not resolved at φ = {listed}, where the probability of "
-                "failure of some draws is too near 0 or 1"
-            )
     return notes
 
 
+def _curves(lumber: Lumber, setting: Setting, phi: Floats, label: str, **options: Any) -> Curves:
+    estimates, new = estimate(setting, lumber.models, phi, **options), None
+    if setting.past is not None:
+        new = _curves(lumber, replace(setting, past=None), phi, label, **options)
+    result = Curves(
+        load=setting.load.name,
+        phi=phi,
+        weights=lumber.weights,
+        years=setting.years,
+        characteristic_strength=setting.characteristic_strength,
+        lives=setting.lives,
+        seed=setting.seed,
+        design=setting.design,
+        strength=lumber.strength.description if lumber.strength and lumber.replaces else None,
+        survived=setting.past.name if setting.past else None,
+        assumptions=lumber.assumptions,
+        _situation=label,
+        _new=new,
+        _estimates=estimates,
+        _lumber=lumber,
+        _search=Search(setting, lumber.models, phi, estimates),
+        _threads=options["threads"],
+    )
+    own = setting.load._doubts() if isinstance(setting.load, RandomLoad) else ()
+    return replace(result, warnings=(*lumber.warnings, *own, *_doubts(result, lumber)))
+
+
+def run(
+    calibration: Any,
+    situations: Sequence[tuple[RandomLoad | History, Design | None]],
+    phi: ArrayLike,
+    *,
+    strength: Any = None,
+    models: Any = None,
+    survived: History | None = None,
+    years: float | None = None,
+    lives: int = 100_000,
+    prior: Mapping[str, float] | None = None,
+    characteristic_strength: float | None = None,
+    seed: Seed = None,
+    progress: Progress | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+) -> list[Curves]:
+    """Return the curves of each load under its design, all with one seed. See `curves`."""
+    values, key = checked_phi(phi), check.seed(seed)
+    lives = check.count("lives", lives, at_least=100, at_most=MAX_LIVES)
+    check.threads(threads)
+    if not isinstance(survived, History | None):
+        raise InputError("survived must be a duramen.loads.History, in MPa")
+    designs = [design_for(load, design) for load, design in situations]
+    lumber = describe_lumber(
+        calibration, models, strength, characteristic_strength, prior, designed=any(designs)
+    )
+    if not any(designs) and any(design for _, design in situations):
+        note = "a history is already a stress; the design equation does not apply to it"
+        lumber = replace(lumber, warnings=(*lumber.warnings, note))
+    if (
+        results := len(situations) * values.size * sum(map(len, lumber.models.values()))
+    ) > MAX_RESULTS:
+        raise InputError(
+            f"draws × φ values × situations is {results:,}; the limit is {MAX_RESULTS:,}"
+        )
+    settings = []
+    for (load, _), design in zip(situations, designs, strict=True):
+        if isinstance(load, History):
+            load = first_years(load, years)
+            life, limit = load.duration / YEAR, None
+        else:
+            life, limit = (
+                load._years(50 if years is None else years),
+                lumber.characteristic_strength,
+            )
+        strengths = (limit, lumber.strength, lumber.replaces)
+        settings.append(
+            Setting(load, life, lives, key, design, *strengths, survived, lumber.slight)
+        )
+    names = [setting.load.name for setting in settings]
+    found = []
+    for i, (setting, name) in enumerate(zip(settings, names, strict=True)):
+        if setting.design and names.count(name) > 1:
+            name += f", dead ratio {setting.design.dead_ratio:g}"
+        options = {
+            "threads": threads,
+            "executor": executor,
+            "progress": part_of(progress, i, len(names)),
+        }
+        found.append(_curves(lumber, setting, values, name, **options))
+    return found
+
+
 def curves(
-    calibration: Calibration,
+    calibration: Any,
     load: RandomLoad | History,
     phi: ArrayLike = DEFAULT_PHI,
     *,
+    strength: Any = None,
+    design: Design | None = None,
+    models: Any = None,
+    survived: History | None = None,
     years: float | None = None,
     lives: int = 100_000,
     prior: Mapping[str, float] | None = None,
@@ -110,11 +208,25 @@ def curves(
 
     Parameters
     ----------
-    calibration : duramen.damage.Calibration
+    calibration : duramen.damage.Calibration, a model, or a sequence of models
+        A model is such as ``damage.US(...)``, ``damage.Madison()`` or your own `damage.Law`. Those
+        of one class in a sequence are its draws.
     load : duramen.loads.RandomLoad or duramen.loads.History
         A history is the stress at φ = 1, in MPa, and every member carries φ times it.
     phi : array_like
         By default 0.5, 0.6, … 1.5.
+    strength : distribution, fit or array_like, optional
+        Short-term strength in MPa, in place of the calibration's: a SciPy distribution of either
+        style, a distribution or a fit from `duramen.strength`, or a sample. Each piece keeps its
+        behaviour in the stress ratio, independently of its new strength. A law needs this, unless
+        it is among the `models` of a calibration.
+    design : Design, optional
+        In place of the load's own dead ratio and factors.
+    models : sequence, optional
+        The models to study: the calibration's, "madison" or "short-term" by name, and any other as
+        an object or a list of draws. One without a BIC stays out of the average.
+    survived : duramen.loads.History, optional
+        A past that the member has outlasted, in MPa; φ does not scale it. `years` then follow it.
     years : float, optional
         The service life: by default 50, or the whole of a history.
     lives : int
@@ -122,7 +234,7 @@ def curves(
     prior : mapping, optional
         The prior weight of each model; equal by default.
     characteristic_strength : float, optional
-        MPa, in place of the calibration's.
+        MPa, in place of the 5th percentile. It sizes the member, and changes no piece's strength.
     seed : int or numpy.random.Generator, optional
         The same seed gives the same results with any `threads` and any `executor`.
     threads : int, optional
@@ -134,40 +246,21 @@ def curves(
     -------
     Curves
     """
-    if not isinstance(calibration, Calibration):
-        raise InputError("calibration must be a duramen.damage.Calibration, as damage.hemlock()")
-    values, weights = checked_phi(phi), calibration.weights(prior)
-    lives = check.count("lives", lives, at_least=100, at_most=MAX_LIVES)
-    check.threads(threads)
-    if (results := values.size * sum(map(len, calibration.draws.values()))) > MAX_RESULTS:
-        raise InputError(f"draws × φ values is {results:,}; the limit is {MAX_RESULTS:,}")
-    notes = [f"the calibration warns: {message}" for message in calibration.warnings]
-    if isinstance(load, History):
-        load = _first_years(load, years)
-        years, strength = load.duration / YEAR, None
-    elif isinstance(load, RandomLoad):
-        years = load._years(50 if years is None else years)
-        strength, doubts = _strength(calibration, characteristic_strength)
-        notes += doubts
-    else:
-        raise InputError("load must be a Residential, Snow, Wind or History from duramen.loads")
-
-    setting = Setting(load, years, strength, lives, check.seed(seed))
-    estimates = estimate(
-        setting, calibration.draws, values, threads=threads, executor=executor, progress=progress
-    )
-    notes += _unresolved(load.name, values, estimates, weights)
-    warn(*notes)
-    return Curves(
-        load=load.name,
-        phi=values,
-        weights=weights,
+    (result,) = run(
+        calibration,
+        [(load, design)],
+        phi,
+        strength=strength,
+        models=models,
+        survived=survived,
         years=years,
-        characteristic_strength=strength,
         lives=lives,
-        seed=setting.seed,
-        warnings=tuple(notes),
-        _estimates=estimates,
-        _search=Search(setting, calibration.draws),
-        _threads=threads,
+        prior=prior,
+        characteristic_strength=characteristic_strength,
+        seed=seed,
+        threads=threads,
+        executor=executor,
+        progress=progress,
     )
+    warn(*result.warnings)
+    return result

@@ -2,152 +2,261 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from duramen._checks import Floats
+from duramen.damage.law import ShortTerm
+from duramen.damage.model import StudyModel, gather
 from duramen.errors import InputError
-from duramen.inference import Result
-from duramen.reliability.engine import Estimates, Setting, estimate
-from duramen.reliability.posterior import MOST_UNRESOLVED, Posterior
+from duramen.inference.distributions import normal_cdf
+from duramen.reliability.engine import Estimates, Setting, estimate, index_of
+from duramen.reliability.pooled import MOST_UNRESOLVED, interval
 
-# Stretch k holds φ from 0.5 × 3^k to three times that. On its 12 steps, β is so nearly linear in
-# log φ that interpolation errs by less than 0.001.
-_STEPS = 12
-_LOWEST, _HIGHEST = -7, 4
-
-
-def _stretch(k: int) -> Floats:
-    return 0.5 * 3.0 ** (k + np.arange(_STEPS + 1) / _STEPS)
-
-
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Factor(Result):
-    """A design factor with its credible interval. ``float(factor)`` is its value.
-
-    Attributes
-    ----------
-    name : {"phi", "K_D"}
-    model : str
-    beta : float
-        The target.
-    value : float
-        The factor read from the curve of mean β.
-    low, high : float
-        The equal-tailed interval of the factors that the draws give one by one.
-    level : float
-    """
-
-    name: str
-    model: str
-    beta: float
-    value: float
-    low: float
-    high: float
-    level: float
-
-    def __float__(self) -> float:
-        return self.value
+# β is computed on stretches of φ, each a factor of three wide. The middle one is the study's own φ
+# if they are close enough for cubics between them to be good to 0.001, and otherwise from 0.5.
+_WIDTH, _STEPS, _WIDEST_STEP, _START = math.log(3), 7, 0.2, math.log(0.5)
+# How many stretches there are each way: from about 0.0002 to 120.
+_BELOW, _ABOVE = 7, 4
+# Roots are read off straight lines between this many points to a step.
+_FINE = 8
+# Stands for an infinite β; the least double is at 38.5.
+_HUGE = 40.0
 
 
-def _crossings(beta: Floats, log_phi: Floats, target: float) -> tuple[Floats, np.ndarray]:
-    """Return the log φ at which each row first falls to the target, and the step that holds it.
-
-    It is −∞ or +∞ for a row that is wholly below or above the target.
-    """
-    beta, rows = np.clip(beta, -40, 40), np.arange(len(beta))
-    reached = beta <= target
-    after = np.maximum(reached.argmax(1), 1)
-    left, right = beta[rows, after - 1], beta[rows, after]
-    share = (left - target) / np.maximum(left - right, 1e-300)
-    inside = log_phi[after - 1] + share * (log_phi[after] - log_phi[after - 1])
-    return np.where(reached[:, 0], -np.inf, np.where(reached.any(1), inside, np.inf)), after
+def cubics(knots: Floats, x: Floats, order: int = 4) -> Floats:
+    """Return the matrix that takes values at the knots to the nearest polynomials' at `x`."""
+    order = min(order, knots.size)
+    first = np.clip(np.searchsorted(knots, x, "right") - order // 2, 0, knots.size - order)
+    matrix = np.zeros((knots.size, x.size))
+    for i in range(order):
+        others = [
+            (x - knots[first + k]) / (knots[first + i] - knots[first + k])
+            for k in range(order)
+            if k != i
+        ]
+        matrix[first + i, np.arange(x.size)] = np.prod(others, 0)
+    return matrix
 
 
 class Search:
-    """Computes stretches of φ as they are needed, and keeps them for the next question."""
+    """β for each draw under one setting, computed stretch by stretch as needed, and kept."""
 
-    def __init__(self, setting: Setting, draws: Mapping[str, Floats]) -> None:
-        self._setting, self._draws = setting, draws
-        self._known: dict[tuple[bool, int], dict[str, Estimates]] = {}
-        self._subsets: dict[tuple[bool, int, str, bytes], Estimates] = {}
+    def __init__(
+        self,
+        setting: Setting,
+        models: Mapping[str, StudyModel],
+        phi: Floats,
+        estimates: Mapping[str, Estimates],
+    ) -> None:
+        self.setting, self.models = setting, models
+        self._known: dict[tuple[bool, int, str], tuple[Floats, np.ndarray]] = {}
+        self._middle = _START + _WIDTH * np.arange(_STEPS + 1) / _STEPS
+        order = np.argsort(phi)
+        knots = np.log(phi[order])
+        steps = np.diff(knots)
+        if 4 <= knots.size <= 50 and _WIDEST_STEP / 10 < steps.min() <= steps.max() <= _WIDEST_STEP:
+            self._middle = knots
+            for name, found in estimates.items():
+                self._known[False, 0, name] = found.beta[:, order], found.estimable[:, order]
 
-    def keep(self, short_term: bool, k: int, models: list[str], options: dict[str, Any]) -> None:
-        known = self._known.setdefault((short_term, k), {})
-        if wanted := {model: self._draws[model] for model in models if model not in known}:
-            known |= estimate(self._setting, wanted, _stretch(k), short_term=short_term, **options)
+    def knots(self, k: int) -> Floats:
+        """Return the log φ of stretch k."""
+        if k == 0:
+            return self._middle
+        start = self._middle[0] + k * _WIDTH if k < 0 else self._middle[-1] + (k - 1) * _WIDTH
+        return start + _WIDTH * np.arange(_STEPS + 1) / _STEPS
 
-    def _some(
-        self, short_term: bool, k: int, model: str, wanted: np.ndarray, options: dict[str, Any]
-    ) -> Estimates:
-        """Return a stretch for the `wanted` draws alone: far out, the others would cost most."""
-        if wanted.mean() > 0.5:  # the mean curve is likely to need this stretch too
-            self.keep(short_term, k, [model], options)
-            found = self._known[short_term, k][model]
-            return replace(found, pf=found.pf[wanted], pf_mcse=found.pf_mcse[wanted])
-        if (key := (short_term, k, model, wanted.tobytes())) not in self._subsets:
-            draws = {model: self._draws[model][wanted]}
-            self._subsets[key] = estimate(
-                self._setting, draws, _stretch(k), short_term=short_term, **options
-            )[model]
-        return self._subsets[key]
+    def stretch(
+        self, k: int, wanted: Mapping[str, np.ndarray], short_term: bool, options: dict[str, Any]
+    ) -> tuple[Floats, np.ndarray]:
+        """Return β at the knots, and whether it is resolved, for all the models' draws in turn.
 
-    def solve(
-        self, target: float, shares: Mapping[str, float], short_term: bool, options: dict[str, Any]
-    ) -> tuple[float, Floats, Posterior]:
-        """Return the mean curve's log φ, each draw's, and the draws' weights.
-
-        Each model goes only as far as its own draws need, or as the mean does.
+        Only the `wanted` draws are sure to be there: far out, the others would cost most.
         """
-        roots, doubtful = [], 0.0
-        for model, share in shares.items():
-            root, sure = self._each_draw(model, target, short_term, options)
-            roots.append(root)
-            doubtful += share * np.mean(~sure)
-        k = 0
-        while _LOWEST <= k <= _HIGHEST:
-            self.keep(short_term, k, list(shares), options)
-            posterior = Posterior(self._known[short_term, k], shares)
-            mean = np.nan_to_num(posterior.mean("beta"), nan=np.inf)
-            (root,), (after,) = _crossings(mean[None], np.log(_stretch(k)), target)
-            step = 0 if np.isfinite(root) else int(np.sign(root))
-            if step * k < 0:  # between the ends of two stretches, which differ by their errors
-                root, after = np.log(_stretch(k))[-(step > 0)], _STEPS if step > 0 else 1
-            elif step:
-                k += step
-                continue
-            if doubtful <= MOST_UNRESOLVED and posterior.resolved()[after - 1 : after + 1].all():
-                return float(root), np.concatenate(roots), posterior
-            break
-        else:
-            span = f"{_stretch(_LOWEST)[0]:.2g} to {_stretch(_HIGHEST)[-1]:.3g}"
-            raise InputError(f"no φ from {span} gives β = {target:g}")
-        raise InputError(
-            f"β = {target:g} is out of reach: near φ = {np.exp(root):.2g}, the probability of "
-            "failure is too extreme to resolve for some draws. Try more lives or another target"
+        knots, missing = self.knots(k), {}
+        for name, mask in wanted.items():
+            shape = (mask.size, knots.size)
+            empty = np.full(shape, np.nan), np.zeros(shape, bool)
+            beta, _ = self._known.setdefault((short_term, k, name), empty)
+            if (lacking := mask & np.isnan(beta[:, 0])).any():
+                missing[name] = lacking
+        # Without duration of load, all models are one where they share a strength.
+        shared = {m for m in missing if short_term and self.setting.uses_table(self.models[m])}
+        models = {name: self.models[name] for name in missing if name not in shared}
+        draws = dict(missing)
+        if shared:
+            models[""], draws[""] = gather([ShortTerm()]), np.ones(1, bool)
+        if missing:
+            found = estimate(
+                self.setting, models, np.exp(knots), draws=draws, short_term=short_term, **options
+            )
+            for name, mask in missing.items():
+                own, (beta, sure) = (
+                    found["" if name in shared else name],
+                    self._known[short_term, k, name],
+                )
+                beta[mask], sure[mask] = own.beta, own.estimable
+        betas, flags = zip(*(self._known[short_term, k, name] for name in wanted), strict=True)
+        return np.concatenate(betas), np.concatenate(flags)
+
+
+@dataclass(frozen=True)
+class Root:
+    """Where a model's curve meets a target, as log φ: its own, and each of its weighted draws'."""
+
+    value: float
+    draws: Floats
+    weights: Floats
+    #: Why it cannot be had, if it cannot.
+    fault: str = ""
+    #: Each situation's β there, and its draws'.
+    betas: list[tuple[float, Floats]] = field(default_factory=list)
+
+    def over(self, other: Root) -> Root:
+        """Return the ratio of two factors."""
+        known = np.isfinite(other.draws)
+        draws = np.where(known, self.draws - np.where(known, other.draws, 0), np.inf)
+        return replace(
+            self, value=self.value - other.value, draws=draws, fault=self.fault or other.fault
         )
 
-    def _each_draw(
-        self, model: str, target: float, short_term: bool, options: dict[str, Any]
+    def factor(self, level: float) -> tuple[float, float, float]:
+        """Return the factor and the ends of its interval."""
+        if self.fault:
+            raise InputError(self.fault)
+        low, high = np.exp(interval(self.draws, self.weights, level)).tolist()
+        if not 0 < low <= high < np.inf:
+            raise InputError("too many draws never reach the target for this interval")
+        return math.exp(self.value), low, high
+
+
+def _between(beta: Floats, sure: np.ndarray, knots: Floats, x: Floats) -> tuple[Floats, np.ndarray]:
+    """Return β at `x`: on cubics, but on straight lines near a value that is not resolved."""
+    cubic, line, beta = cubics(knots, x), cubics(knots, x, 2), np.clip(beta, -_HUGE, _HUGE)
+    return np.where(~sure @ (cubic != 0), beta @ line, beta @ cubic), ~(~sure @ (line != 0))
+
+
+def _crossings(gap: Floats, x: Floats) -> tuple[Floats, np.ndarray]:
+    """Return the x at which each row first falls to 0, and the point after it.
+
+    It is −∞ or +∞ for a row that is wholly below or above 0.
+    """
+    rows, reached = np.arange(len(gap)), gap <= 0
+    after = np.maximum(reached.argmax(1), 1)
+    left, right = gap[rows, after - 1], gap[rows, after]
+    inside = x[after - 1] + np.clip(left / np.maximum(left - right, 1e-9), 0, 1) * (
+        x[after] - x[after - 1]
+    )
+    return np.where(reached[:, 0], -np.inf, np.where(reached.any(1), inside, np.inf)), after
+
+
+class _Problem:
+    """All the curves that must meet a target: one for each draw, and then one for each mixture."""
+
+    def __init__(
+        self,
+        situations: Sequence[tuple[Search, float]],
+        mixtures: Sequence[Mapping[str, float]],
+        predictive: bool,
+        short_term: bool,
+        options: dict[str, Any],
+    ) -> None:
+        self.situations, self.predictive = situations, predictive
+        self.short_term, self.options = short_term, options
+        models = situations[0][0].models
+        self.sizes = {m: len(x) for m, x in models.items() if any(m in each for each in mixtures)}
+        self.mixing = np.array(
+            [
+                np.concatenate([np.full(n, each.get(m, 0) / n) for m, n in self.sizes.items()])
+                for each in mixtures
+            ]
+        )
+        self.draws = self.mixing.shape[1]
+
+    def curves(
+        self, search: Search, k: int, wanted: np.ndarray, x: Floats
     ) -> tuple[Floats, np.ndarray]:
-        """Return each draw's log φ, and whether it rests on resolved probabilities."""
+        """Return the wanted curves at `x`, within stretch k, and where they are resolved."""
+        mixing = self.mixing[wanted[self.draws :]]
+        needed = wanted[: self.draws] | mixing.any(0)
+        masks = np.split(needed, np.cumsum(list(self.sizes.values()))[:-1])
+        by_model = dict(zip(self.sizes, masks, strict=True))
+        beta, sure = search.stretch(k, by_model, self.short_term, self.options)
+        counted = np.clip(np.where(needed[:, None], beta, 0), -_HUGE, _HUGE)
+        if self.predictive:
+            pf = normal_cdf(-counted)
+            means = index_of(mixing @ pf)
+            firm = np.isfinite(means) & (mixing @ (pf * ~sure) <= MOST_UNRESOLVED * (mixing @ pf))
+        else:
+            means = mixing @ counted
+            firm = (mixing @ ~sure <= MOST_UNRESOLVED) & (mixing @ np.isinf(beta) == 0)
+        own = wanted[: self.draws]
+        return _between(np.r_[beta[own], means], np.r_[sure[own], firm], search.knots(k), x)
 
-        def look(k: int, wanted: np.ndarray) -> tuple[Floats, np.ndarray]:
-            found = self._some(short_term, k, model, wanted, options)
-            root, after = _crossings(found.beta, np.log(_stretch(k)), target)
-            rows, resolved = np.arange(len(root)), found.resolved
-            return root, resolved[rows, after - 1] & resolved[rows, after] & np.isfinite(root)
+    def roots(self, k: int, wanted: np.ndarray, target: float) -> tuple[Floats, np.ndarray]:
+        """Return where the weighted squares of the misses are least, and whether that is sure."""
+        knots = self.situations[0][0].knots(k)
+        x = np.interp(np.arange((knots.size - 1) * _FINE + 1) / _FINE, np.arange(knots.size), knots)
+        misses = slopes = np.zeros(())
+        sure = np.ones((), bool)
+        for search, weight in self.situations:
+            beta, firm = self.curves(search, k, wanted, x)
+            slope = weight * np.maximum(-np.gradient(beta, x, axis=1), 1e-6)
+            misses, slopes, sure = misses + slope * (beta - target), slopes + slope, sure & firm
+        root, after = _crossings(misses / slopes, x)
+        rows = np.arange(root.size)
+        return root, sure[rows, after - 1] & sure[rows, after]
 
-        root, sure = look(0, np.ones(len(self._draws[model]), bool))
-        for side, stretches in ((-1, range(-1, _LOWEST - 1, -1)), (1, range(1, _HIGHEST + 1))):
-            for k in stretches:
-                if not (beyond := root == side * np.inf).any():
-                    break
-                further, firm = look(k, beyond)
-                seam = further == -side * np.inf
-                further[seam] = np.log(_stretch(k))[-(side < 0)]
-                root[beyond], sure[beyond] = further, firm | seam
-        return root, sure
+
+def solve(
+    situations: Sequence[tuple[Search, float]],
+    mixtures: Mapping[str, Mapping[str, float]],
+    target: float,
+    *,
+    predictive: bool,
+    short_term: bool,
+    options: dict[str, Any],
+) -> dict[str, Root]:
+    """Return the φ that comes nearest to the target over weighted situations, for each mixture.
+
+    With one situation, it meets the target. Each draw goes only as far as it needs to, or as a
+    mixture's own curve does.
+    """
+    weighted = [pair for pair in situations if pair[1] > 0]
+    problem = _Problem(weighted, list(mixtures.values()), predictive, short_term, options)
+    first, count = situations[0][0], problem.draws + len(mixtures)
+    root, sure = problem.roots(0, np.ones(count, bool), target)
+    stretch = np.zeros(count, int)
+    for side, last in ((-1, _BELOW), (1, _ABOVE)):
+        for k in range(side, side * (last + 1), side):
+            if not (beyond := root == side * np.inf).any():
+                break
+            further, firm = problem.roots(k, beyond, target)
+            # Between the ends of two stretches, which differ by their errors.
+            further[further == -side * np.inf] = first.knots(k)[-(side < 0)]
+            root[beyond], sure[beyond], stretch[beyond] = further, firm, k
+    sure &= np.isfinite(root)
+
+    found = {}
+    for i, (name, weights) in enumerate(zip(mixtures, problem.mixing, strict=True), problem.draws):
+        own, fault, betas = weights > 0, "", []
+        if not np.isfinite(root[i]):
+            span = f"{np.exp(first.knots(-_BELOW)[0]):.2g} to {np.exp(first.knots(_ABOVE)[-1]):.3g}"
+            fault = f"no φ from {span} gives β = {target:g}"
+        elif not sure[i] or weights @ ~sure[: problem.draws] > MOST_UNRESOLVED:
+            fault = (
+                f"β = {target:g} is out of reach: near φ = {np.exp(root[i]):.2g}, the probability "
+                "of failure is too extreme to resolve for some draws. Try more lives or another "
+                "target"
+            )
+        elif len(situations) > 1:
+            wanted = np.r_[own, np.arange(problem.draws, count) == i]
+            there = (problem.curves(x, stretch[i], wanted, root[i : i + 1]) for x, _ in situations)
+            betas = [(float(beta[-1, 0]), beta[:-1, 0]) for beta, _ in there]
+        found[name] = Root(float(root[i]), root[: problem.draws][own], weights[own], fault, betas)
+    return found

@@ -1,4 +1,5 @@
-// Many logarithms at once, for scalar code that would spend most of its time on them.
+// Many logarithms or normal scores at once, for scalar code that would spend most of its time on
+// them.
 #pragma once
 
 #include <cstddef>
@@ -12,7 +13,6 @@ namespace duramen::simd {
 
 // In place.
 inline void take_logs(double* x, std::size_t n) { DURAMEN_DISPATCH(take_logs)(x, n); }
-
-inline std::size_t active_lanes() { return *DURAMEN_DISPATCH(lanes); }
+inline void take_scores(double* p, std::size_t n) { DURAMEN_DISPATCH(take_scores)(p, n); }
 
 }  // namespace duramen::simd

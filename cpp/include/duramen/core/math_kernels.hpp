@@ -1,5 +1,5 @@
 // Elementary and normal functions on packs, to a few units in the last place.
-// Polynomials are Chebyshev interpolants, computed with 50 digits.
+// The polynomials come from scripts/fit_coefficients.py.
 
 namespace duramen::simd::DURAMEN_ISA {
 
@@ -111,9 +111,9 @@ DURAMEN_INLINE Pack log_norm_cdf(Pack x) {
 
 // Roughly the a >= 0 with log Phi(-a) = log_p, for log_p in [-760, log(1/2)].
 DURAMEN_INLINE Pack rough_tail_point(Pack log_p) {
-    constexpr double c[] = {-0.008009552589203283, 0.2795882627621469, 4.1923871687069045,
-                            -7.78654587819257,     9.210625235111536,  -7.533933141327433,
-                            3.741693624044244,     -0.8257203638925339};
+    constexpr double c[] = {-0.007986006548312019, 0.2792054183829652, 4.194806984658036,
+                            -7.794323948280109,    9.224483453985913,  -7.54771761341958,
+                            3.7488103771806114,    -0.8271918288585908};
     const Pack t = sqrt(-2.0 * log_p);
     return t - polynomial(1.0 / sqrt(t), c);
 }

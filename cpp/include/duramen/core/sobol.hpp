@@ -13,7 +13,7 @@ namespace duramen {
 // Each point is uniform on the unit cube, and the first 2^k are spread evenly over it.
 class Sobol {
    public:
-    static constexpr std::size_t dimensions = 5;
+    static constexpr std::size_t dimensions = 6;
     using Point = std::array<double, dimensions>;
 
     explicit Sobol(Stream stream) {
@@ -54,8 +54,8 @@ class Sobol {
 
     // The primitive polynomials and starting numbers are those of Joe and Kuo (2008).
     static Directions make_directions() {
-        constexpr unsigned degree[] = {32, 1, 2, 3, 3}, inner[] = {0, 0, 1, 1, 2};
-        constexpr std::uint64_t first[][3] = {{}, {1}, {1, 3}, {1, 3, 1}, {1, 1, 1}};
+        constexpr unsigned degree[] = {32, 1, 2, 3, 3, 4}, inner[] = {0, 0, 1, 1, 2, 1};
+        constexpr std::uint64_t first[][4] = {{}, {1}, {1, 3}, {1, 3, 1}, {1, 1, 1}, {1, 1, 3, 3}};
         Directions made{};
         for (std::size_t d = 0; d < dimensions; ++d) {
             auto& v = made[d];

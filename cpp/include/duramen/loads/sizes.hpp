@@ -6,6 +6,7 @@
 #include <cmath>
 #include <cstddef>
 #include <stdexcept>
+#include <utility>
 #include <vector>
 
 #include "duramen/core/logs.hpp"
@@ -48,6 +49,10 @@ class Sizes {
         resample(t, x);
     }
 
+    // From the quantiles themselves, at t = first, first + step, ...
+    Sizes(std::vector<double> quantiles, double first, double step)
+        : table_(std::move(quantiles)), first_(first), density_(1 / step), least_(table_.back()) {}
+
     // The size x at which -log F(x) = s.
     double operator()(double s) const { return look_up(std::log(s)); }
 
@@ -82,11 +87,10 @@ class Sizes {
 
    private:
     static constexpr int points = 8192;
-    static constexpr double first_ = -46;
 
     double look_up(double log_s) const {
         const double place = std::max(log_s - first_, 0.0) * density_;
-        if (!(place < points)) return 0;
+        if (!(place < static_cast<double>(table_.size() - 1))) return least_;
         const auto i = static_cast<std::size_t>(static_cast<int>(place));
         return table_[i] + (table_[i + 1] - table_[i]) * (place - static_cast<int>(i));
     }
@@ -104,7 +108,8 @@ class Sizes {
     }
 
     std::vector<double> table_;
-    double density_ = 1;
+    // The table starts at a chance of e^-46 = 1e-20, far beyond any that matters.
+    double first_ = -46, density_ = 1, least_ = 0;
 };
 
 }  // namespace duramen::loads

@@ -6,143 +6,261 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <utility>
 #include <vector>
 
 #include "duramen/core/sobol.hpp"
 #include "duramen/core/special.hpp"
 #include "duramen/core/threads.hpp"
-#include "duramen/loads/random_loads.hpp"
-#include "duramen/reliability/life.hpp"
+#include "duramen/damage/task.hpp"
+#include "duramen/loads/load.hpp"
+#include "duramen/reliability/strata.hpp"
 
 namespace duramen::reliability {
 
-// Cuts (0, 1) into strata that are ever finer towards 0, and gives each an equal share of points.
-class Strata {
-   public:
-    // On the normal scale the points have the given mean and spread, where a plain sample has 0, 1.
-    Strata(std::size_t count, double mean, double spread) {
-        for (std::size_t j = 0; j <= count; ++j) {
-            edges_.push_back(norm_cdf(
-                spread * norm_ppf(static_cast<double>(j) / static_cast<double>(count)) - mean));
-        }
-    }
+using damage::Member;
+using loads::History;
+using loads::Life;
 
-    // Where the uniform u goes, and its importance weight.
-    std::pair<double, double> operator()(double u) const {
-        const auto count = static_cast<double>(edges_.size() - 1);
-        const auto j = static_cast<std::size_t>(u * count);
-        const double width = edges_[j + 1] - edges_[j];
-        return {edges_[j] + width * (u * count - static_cast<double>(j)), width * count};
-    }
-
-   private:
-    std::vector<double> edges_;
+// What the members go through.
+struct Exposure {
+    // A random load, or else the one history that all of them carry.
+    std::optional<loads::Loading> loading;
+    History history;
+    // What they have survived before it, if anything.
+    History past;
+    // The log spreads of lognormal factors of mean 1 on the strength and on the stress.
+    double resistance_sd = 0, effect_sd = 0;
 };
 
 // Grows with a history's peaks and, far more slowly, with how long they last.
-inline double severity(const loads::History& history) {
+inline double severity(const History& history) {
+    // Stress counts to the power 32, five squarings, which is about as wood has it.
+    constexpr int squarings = 5;
     double total = 0;
     const double per_peak = 1 / std::max(loads::peak(history), 1e-300);
     for (const loads::Segment& s : history) {
-        double power = std::max(s.to * per_peak, 1e-3);
-        for (int i = 0; i < 5; ++i) power *= power;
+        double power = std::max(s.to * per_peak, 1e-3);  // short of underflow
+        for (int i = 0; i < squarings; ++i) power *= power;
         total += s.hours * power;
     }
-    return std::log(total) / 32 - std::log(per_peak);
+    return std::log(total) / (1 << squarings) - std::log(per_peak);
 }
 
 class Sampler {
    public:
-    // What one thread keeps between replicates.
+    // What one thread keeps between replicates. With a past, `survivors` has the same pieces under
+    // that alone.
     struct Space {
-        std::vector<Life> lives;
-        std::vector<Member> members;
+        std::vector<Life> lives, pasts;
+        std::vector<Member> members, survivors;
+        loads::Ladder ladder;
     };
 
-    // `size`, the lives in a replicate, is a power of two from 16 up.
-    Sampler(const loads::RandomLoad& load, std::size_t size, std::uint64_t seed)
-        : load_(&load),
+    // The lives in a replicate and in its pool are powers of two, from 16 and 32 up.
+    Sampler(Exposure exposure, bool short_term, std::size_t size, std::size_t pool,
+            std::uint64_t seed, Team& team)
+        : exposure_(std::move(exposure)),
+          short_term_(short_term),
           size_(size),
-          seed_(seed),
-          chosen_(size, 1.0, 1.6),
-          first_(load.two_sources() ? 32 : pool_size(), 1.0, 1.6),
-          second_(load.two_sources() ? pool_size() / 32 : 1, 0.6, 1.5) {}
-
-    // Every member has the same life, and only the pieces differ.
-    Sampler(const loads::History& history, std::size_t size, std::uint64_t seed)
-        : size_(size), seed_(seed), chosen_(1, 0, 1), first_(1, 0, 1), second_(1, 0, 1) {
-        fixed_.assign(history);
+          pool_(pool),
+          seed_(seed) {
+        if (!exposure_.past.empty()) past_.assign(exposure_.past, for_past, team);
+        if (!exposure_.loading) {
+            fixed_.assign(exposure_.history, for_history, team);
+            return;
+        }
+        chosen_ = Strata(size, severe_mean, severe_spread);
+        aim(team);
     }
 
     std::size_t size() const { return size_; }
+    bool one_life() const { return !exposure_.loading; }
+    bool has_past() const { return !exposure_.past.empty(); }
 
-    void fill(std::size_t replicate, Space& space, Team& team) const {
-        const Sobol points(Stream(seed_, replicate, 0));
-        const std::vector<Sketch> pool = load_ ? sketches(replicate, team) : std::vector<Sketch>{};
-        space.lives.resize(load_ ? size_ : 0);
+    // A batch's rounds go on along its Sobol' points, so that together they are spread more evenly.
+    void fill(std::size_t batch, std::size_t round, Space& space, Team& team) const {
+        Stream stream(seed_, batch, round, 3);
+        const Sobol points(Stream(seed_, batch, 0));
+        const History past = has_past() ? past_.timeline(stream.uniform()) : History{};
+        loads::LoadPtr load;
+        std::vector<Sketch> pool;
+        space.lives.resize(one_life() ? 1 : size_);
+        space.pasts.resize(!has_past() ? 0 : exposure_.resistance_sd > 0 ? space.lives.size() : 1);
+        if (one_life()) {
+            lay_out(fixed_, past, 1, stream.uniform(), 0, space, team);
+        } else {
+            load = exposure_.loading->load->batch(exposure_.loading->years, stream.bits(), pool_);
+            pool = sketches(*load, batch, round, team);
+        }
         space.members.resize(size_);
-        double pick = Stream(seed_, replicate, 3).uniform();
+        double pick = stream.uniform();
         for (std::uint32_t i = 0; i < size_; ++i) {
             team.check();
-            const Sobol::Point u = points[i];
+            const Sobol::Point u = points[static_cast<std::uint32_t>(round * size_) + i];
             const auto [tail, weight] = chosen_(u[0]);
-            if (load_) {
+            if (load) {
                 const auto milder = [tail = tail](const Sketch& s) { return s.weight < tail; };
                 const Sketch& sketch = *std::partition_point(pool.begin(), pool.end() - 1, milder);
-                space.lives[i].assign(
-                    load_->history(sketch.leading, Stream(seed_, replicate, 2, sketch.index)));
+                const History history = life(*load, sketch, batch, round, false);
+                if (short_term_ && !has_past()) {
+                    space.lives[i].peak = loads::peak(history);
+                } else {
+                    space.ladder.assign(history, for_random, team);
+                    lay_out(space.ladder, past, weakness(sketch), stream.uniform(), i, space, team);
+                }
             }
             Member& member = space.members[i];
-            member.life = load_ ? &space.lives[i] : &fixed_;
+            member.life = &space.lives[load ? i : 0];
             member.weight = weight / static_cast<double>(size_);
-            for (std::size_t k = 0; k < 4; ++k) member.normals[k] = norm_ppf(u[load_ ? k + 1 : k]);
-            // Steps of the golden ratio spread the picks evenly over mild and severe lives.
-            member.pick = pick = std::fmod(pick + 0.6180339887498949, 1.0);
+            for (std::size_t k = 0; k < 5; ++k) member.normals[k] = norm_ppf(u[load ? k + 1 : k]);
+            member.pick = pick = std::fmod(pick + loads::golden_step, 1.0);
         }
-        // Each of the Canadian model's searches starts from the last, and n matters most to it.
+        // A kernel may start each search from the last, and alike pieces have alike roots.
         std::sort(space.members.begin(), space.members.end(),
                   [](const Member& a, const Member& b) { return a.normals[1] < b.normals[1]; });
+        space.survivors.clear();
+        for (std::size_t i = 0; i < size_ && has_past(); ++i) {
+            const auto index = static_cast<std::size_t>(space.members[i].life - space.lives.data());
+            space.survivors.push_back(space.members[i]);
+            space.survivors.back().life = &space.pasts[std::min(index, space.pasts.size() - 1)];
+        }
     }
 
    private:
+    // Random lives average out what coarse groups misplace. One history is laid out once a round,
+    // and can afford more; a past is laid out with every life.
+    static constexpr loads::Fineness for_random{8, 32}, for_history{1024, 128}, for_past{1, 64},
+        exact{infinity, infinity};
+    // Points are shifted towards severe lives and widened by these, on the normal scale. They serve
+    // indices from 0 to 5.
+    static constexpr double severe_mean = 1.0, severe_spread = 1.6;
+    // A load may have a second way to a severe life, as residential occupancy has.
+    static constexpr double second_mean = 0.3, second_spread = 1.3;
+    static constexpr std::size_t first_strata = 32, pilot_size = 256;
+
+    // Standard normals. Low values of the first three make a life severe.
+    enum Leading { first, second, third, dead, resistance, effect };
+    using Normals = Sobol::Point;
+
     struct Sketch {
-        loads::Leading leading;
+        Normals z;
         double severity, weight;
         std::uint32_t index;
     };
 
-    std::size_t pool_size() const { return 8 * size_; }
+    static double lognormal(double sd, double z) { return std::exp(sd * (z - sd / 2)); }
+
+    // A weaker member is one under a larger stress, past and future.
+    double weakness(const Sketch& s) const {
+        return 1 / lognormal(exposure_.resistance_sd, s.z[resistance]);
+    }
+
+    History life(const loads::Load& load, const Sketch& s, std::size_t batch, std::size_t round,
+                 bool sketch) const {
+        const auto uniform = [&](Leading k) {
+            return std::clamp(norm_cdf(s.z[k]), 1e-300, 1 - 1e-16);
+        };
+        Stream stream(seed_, batch, round, 2, s.index);
+        const loads::Chance chance{uniform(first), uniform(second), uniform(third), stream,
+                                   s.index};
+        const double factor = weakness(s) * lognormal(exposure_.effect_sd, s.z[effect]);
+        return exposure_.loading->history(load, chance, s.z[dead], factor, sketch);
+    }
+
+    // With a past, both lives hold the very same steps of it, so that their difference is exact.
+    void lay_out(const loads::Ladder& ladder, History past, double weakness, double pick,
+                 std::size_t i, Space& space, Team& team) const {
+        const History timeline = ladder.timeline(pick);
+        if (past.empty()) return space.lives[i].assign(ladder, timeline);
+        for (loads::Segment& s : past) s.from = s.to *= weakness;
+        if (i < space.pasts.size()) {
+            space.ladder.assign(past, exact, team);
+            space.pasts[i].assign(space.ladder, past);
+        }
+        past.insert(past.end(), timeline.begin(), timeline.end());
+        space.ladder.assign(past, exact, team);
+        space.lives[i].assign(space.ladder, past);
+    }
+
+    // Finds the direction in which lives grow severe fastest, whatever the load and the design, by
+    // regression on a pilot. The pool is tilted that way as far as the direction explains.
+    void aim(Team& team) {
+        // A direction that explains this share of the variance gets the whole tilt.
+        constexpr double enough = 0.6;
+        constexpr std::size_t pilot = -1;
+        const std::size_t n = std::min(pilot_size, pool_);
+        const auto load =
+            exposure_.loading->load->batch(exposure_.loading->years, Stream(seed_, 4).bits(), n);
+        const Sobol points(Stream(seed_, pilot, 1));
+        std::vector<Sketch> sample(n);
+        for (std::uint32_t i = 0; i < n; ++i) {
+            team.check();
+            sample[i] = {points[i], 0, 0, i};
+            for (double& z : sample[i].z) z = norm_ppf(z);
+            sample[i].severity = severity(life(*load, sample[i], pilot, 0, true));
+        }
+        // Normal scores in place of severities, which may be heavy-tailed or tied.
+        by_severity(sample);
+        Normals slope{};
+        for (std::size_t i = 0; i < n; ++i) {
+            const double score = norm_ppf((static_cast<double>(i) + 0.5) / static_cast<double>(n));
+            for (std::size_t k = 0; k < slope.size(); ++k)
+                slope[k] += score * sample[i].z[k] / static_cast<double>(n);
+        }
+        double explained = 0;
+        for (const double x : slope) explained += x * x;
+        const double tilt = std::min(explained / enough, 1.0);
+        turn_ = Rotation<Sobol::dimensions>(slope);
+        first_ = Strata(first_strata, tilt * severe_mean, 1 + tilt * (severe_spread - 1));
+        second_ = Strata(pool_ / first_strata, tilt * second_mean, 1 + tilt * (second_spread - 1));
+    }
+
+    static void by_severity(std::vector<Sketch>& pool) {
+        std::sort(pool.begin(), pool.end(), [](const Sketch& a, const Sketch& b) {
+            return a.severity != b.severity ? a.severity > b.severity : a.index < b.index;
+        });
+    }
 
     // From the most severe down, with each weight made the sum of those so far.
-    std::vector<Sketch> sketches(std::size_t replicate, Team& team) const {
-        const Sobol points(Stream(seed_, replicate, 1));
-        std::vector<Sketch> pool(pool_size());
-        for (std::uint32_t i = 0; i < pool.size(); ++i) {
-            if (i % 16 == 0) team.check();
-            const Sobol::Point u = points[i];
+    std::vector<Sketch> sketches(const loads::Load& load, std::size_t batch, std::size_t round,
+                                 Team& team) const {
+        const Sobol points(Stream(seed_, batch, 1));
+        std::vector<Sketch> pool(pool_);
+        std::vector<double> normals(pool_ * Sobol::dimensions);
+        for (std::uint32_t i = 0; i < pool_; ++i) {
+            Sobol::Point u = points[static_cast<std::uint32_t>(round * pool_) + i];
             // The first two coordinates put equally many points in each pair of strata.
-            const auto [first, first_weight] = first_(u[0]);
-            const auto [second, second_weight] = second_(u[1]);
-            const loads::Leading leading{first, second, u[2], u[3]};
-            const double weight = first_weight * second_weight / static_cast<double>(pool.size());
-            pool[i] = {leading,
-                       severity(load_->history(leading, Stream(seed_, replicate, 2, i), true)),
-                       weight, i};
+            const auto [along, first_weight] = first_(u[0]);
+            const auto [across, second_weight] = second_(u[1]);
+            u[0] = along;
+            u[1] = across;
+            std::copy(u.begin(), u.end(), &normals[i * u.size()]);
+            pool[i] = {{}, 0, first_weight * second_weight / static_cast<double>(pool_), i};
         }
-        std::stable_sort(pool.begin(), pool.end(),
-                         [](const Sketch& a, const Sketch& b) { return a.severity > b.severity; });
+        simd::take_scores(normals.data(), normals.size());
+        for (Sketch& s : pool) {
+            if (s.index % 16 == 0) team.check();
+            s.z = turn_(&normals[s.index * Sobol::dimensions]);
+            const History sketch = life(load, s, batch, round, true);
+            s.severity = short_term_ ? loads::peak(sketch) : severity(sketch);
+        }
+        by_severity(pool);
         for (std::size_t i = 1; i < pool.size(); ++i) pool[i].weight += pool[i - 1].weight;
         return pool;
     }
 
-    const loads::RandomLoad* load_ = nullptr;
-    Life fixed_;
-    std::size_t size_;
+    Exposure exposure_;
+    bool short_term_;
+    std::size_t size_, pool_;
     std::uint64_t seed_;
+    loads::Ladder fixed_, past_;
+    Rotation<Sobol::dimensions> turn_;
     Strata chosen_, first_, second_;
 };
 

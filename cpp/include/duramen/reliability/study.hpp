@@ -1,8 +1,8 @@
 // The probability of failure for every draw and phi under one load.
 //
 // Independent replicates are dealt to 16 batches, whose scatter gives the Monte Carlo error. A
-// draw gets half as many again until its estimates are precise enough at every phi. What a block of
-// draws gets depends on nothing outside it, so blocks can be shared out over machines.
+// draw gets more rounds of them until its estimates are precise enough at every phi. What a draw
+// gets depends on no other, so draws can be shared out over machines.
 #pragma once
 
 #include <algorithm>
@@ -12,121 +12,184 @@
 #include <numeric>
 #include <vector>
 
-#include "duramen/reliability/kernels.hpp"
+#include "duramen/damage/task.hpp"
 #include "duramen/reliability/sampler.hpp"
 
 namespace duramen::reliability {
+
+using damage::group_size;
+using damage::Kernel;
+using damage::Plan;
 
 inline constexpr std::size_t batches = 16;
 
 // The precision wanted: that of `lives` plain lives or better, with beta resolved too.
 struct Precision {
     double lives;
+    // The fewest rounds, and the most members that a draw may take.
+    std::size_t least_rounds;
+    double most;
 
-    std::size_t replicate_size() const {
-        std::size_t size = 16;
-        while (size < 256 && lives > 40.0 * static_cast<double>(size * size)) size *= 2;
-        return size;
-    }
-
-    // Errors other than sampling's shrink with it.
-    double tolerance() const { return std::min(std::sqrt(1e5 / lives), 1.0); }
-
-    // Whether the estimate p, of the given variance from `used` lives, needs more.
+    // Whether the estimate p, of the given variance from `used` members, needs more.
     bool lacking(double p, double variance, double used) const {
-        // The margin allows for the variance itself being an estimate.
-        if (1.5 * variance > p * (1 - p) / lives + 1e-26) return used < 4 * lives;
-        if (!(p > 1e-10 && p < 1e-3) || used > std::max(lives / 8, 8000.0)) return false;
+        if (used >= most) return false;
+        if (margin * variance > p * (1 - p) / lives + rounding) return true;
+        if (!(p > rarest && p < rare) || used > std::max(lives / 8, least_for_tail)) return false;
         const double beta = -norm_ppf(p);
-        const double allowed =
-            std::clamp(0.03 * std::sqrt(1e5 / lives), 0.0, 0.05) * std::max(4 * beta - 19, 1.0);
-        return std::sqrt(variance) > allowed * norm_pdf(beta);
+        const double allowed = std::min(usual_error * std::sqrt(usual_lives / lives), worst_error);
+        return std::sqrt(variance) >
+               allowed * std::max(1 + easing * (beta - 5), 1.0) * norm_pdf(beta);
     }
+
+    // The margin allows for the variance itself being an estimate.
+    static constexpr double margin = 1.5, rounding = 1e-26;
+    // Plain lives say little of a rare failure, so there beta's own error is held down too, as far
+    // as an eighth of the lives will do it. The limit eases past beta = 5, which no code asks for.
+    static constexpr double rare = 1e-3, rarest = 1e-10, least_for_tail = 8000;
+    static constexpr double usual_lives = 1e5, usual_error = 0.03, worst_error = 0.05, easing = 4;
 };
 
-// Up to 64 draws of one model, and what is known about them so far.
-class Block {
+// Draws of one model, and what is known about them so far.
+class Tally {
    public:
-    static constexpr std::size_t most = 64;
-
-    // `rows` holds n draws, one after another, and must outlive the block.
-    Block(Model model, const double* rows, std::size_t n, std::size_t phis)
-        : model_(model), rows_(rows), phis_(phis), rounds_(n), open_(n), sums_(batches * n * phis) {
+    // `rows` holds n rows of the kernel's, one after another, and must outlive the tally.
+    Tally(const Kernel& kernel, const double* rows, std::size_t n, const Precision& precision,
+          const Plan& plan, bool has_past)
+        : kernel_(&kernel),
+          rows_(rows),
+          precision_(precision),
+          phis_(plan.log_phi.size()),
+          columns_(plan.columns()),
+          stride_(columns_ * (has_past ? 2 : 1)),
+          rounds_(n),
+          open_(n),
+          sums_(batches * n * stride_) {
         std::iota(open_.begin(), open_.end(), 0);
     }
 
     std::size_t size() const { return rounds_.size(); }
-    std::size_t replicates(std::size_t draw) const { return batches * rounds_[draw]; }
-    bool open() const { return !open_.empty(); }
+    std::size_t open() const { return open_.size(); }
+    std::size_t rounds(std::size_t draw) const { return rounds_[draw]; }
 
-    double estimate(std::size_t draw, std::size_t phi, std::size_t batch) const {
-        return sums_[(batch * size() + draw) * phis_ + phi] / static_cast<double>(rounds_[draw]);
+    // The probability of outlasting the past.
+    double survival(std::size_t draw) const {
+        double failed = 0;
+        for (std::size_t b = 0; b < batches && stride_ > columns_; ++b)
+            failed += mean(draw, columns_, b) / batches;
+        return 1 - failed;
     }
 
-    // Adds one replicate to a batch of each draw that is still open.
-    void add(std::size_t batch, const Plan& plan, const std::vector<Member>& members,
-             std::vector<double>& scratch, Team& team) {
-        const std::size_t width = parameters(model_);
-        std::vector<double> draws(width * group_size), sums;
+    // Each batch's probability of failure, among the members that outlasted any past.
+    std::array<double, batches> estimates(std::size_t draw, std::size_t column) const {
+        std::array<double, batches> found;
+        const double survived = std::max(survival(draw), 1e-300);
+        for (std::size_t b = 0; b < batches; ++b) {
+            const double before = stride_ > columns_ ? mean(draw, columns_ + column, b) : 0;
+            found[b] = (mean(draw, column, b) - before) / survived;
+        }
+        return found;
+    }
+
+    // Adds members to a batch of each draw that is still open.
+    void add(std::size_t batch, const Plan& plan, const std::vector<Member>& members, bool past,
+             std::vector<float>& scratch, Team& team) {
+        std::vector<double> sums;
         for (std::size_t first = 0; first < open_.size(); first += group_size) {
             team.check();
             const std::size_t count = std::min(group_size, open_.size() - first);
-            for (std::size_t i = 0; i < group_size; ++i) {
-                const double* row = rows_ + open_[first + std::min(i, count - 1)] * width;
-                for (std::size_t k = 0; k < width; ++k) draws[k * group_size + i] = row[k];
-            }
-            sums.assign(phis_ * group_size, 0);
-            run_kernel(model_, {plan, members, draws.data(), count, sums.data(), scratch, team});
+            const double* rows[group_size];
+            for (std::size_t i = 0; i < group_size; ++i)
+                rows[i] = rows_ + open_[first + std::min(i, count - 1)] * kernel_->width;
+            sums.assign(columns_ * group_size, 0);
+            kernel_->run({plan, members, rows, count, sums.data(), scratch});
             for (std::size_t i = 0; i < count; ++i) {
-                double* totals = &sums_[(batch * size() + open_[first + i]) * phis_];
-                for (std::size_t j = 0; j < phis_; ++j) totals[j] += sums[j * group_size + i];
+                double* totals =
+                    &sums_[(batch * size() + open_[first + i]) * stride_ + past * columns_];
+                for (std::size_t j = 0; j < columns_; ++j) totals[j] += sums[j * group_size + i];
             }
         }
     }
 
-    // Records that each batch now has `rounds` replicates of `lives` lives, and closes the draws
-    // for which that will do.
-    void settle(std::size_t rounds, std::size_t lives, const Precision& precision) {
+    bool samples_pieces(const Plan& plan) const { return kernel_->samples_pieces || plan.strength; }
+
+    // Records that each batch now has `rounds` replicates of `members`, and closes the draws for
+    // which that will do.
+    void settle(std::size_t rounds, std::size_t members) {
         const auto settled = [&](std::size_t draw) {
             rounds_[draw] = rounds;
-            const auto used = static_cast<double>(replicates(draw) * lives);
+            const auto used = static_cast<double>(batches * rounds * members);
             for (std::size_t phi = 0; phi < phis_; ++phi) {
-                double mean = 0, squares = 0;
-                for (std::size_t b = 0; b < batches; ++b) mean += estimate(draw, phi, b) / batches;
-                for (std::size_t b = 0; b < batches; ++b)
-                    squares += std::pow(estimate(draw, phi, b) - mean, 2);
-                const double variance = squares / (batches * (batches - 1));
-                if (precision.lacking(std::clamp(mean, 0.0, 1.0), variance, used)) return false;
+                const auto found = estimates(draw, phi);
+                const double p = std::accumulate(found.begin(), found.end(), 0.0) / batches;
+                double variance = 0;
+                for (const double x : found)
+                    variance += (x - p) * (x - p) / (batches * (batches - 1));
+                if (precision_.lacking(std::clamp(p, 0.0, 1.0), variance, used)) return false;
             }
             return true;
         };
-        open_.erase(std::remove_if(open_.begin(), open_.end(), settled), open_.end());
+        if (rounds >= precision_.least_rounds)
+            open_.erase(std::remove_if(open_.begin(), open_.end(), settled), open_.end());
     }
 
    private:
-    Model model_;
+    double mean(std::size_t draw, std::size_t column, std::size_t batch) const {
+        return sums_[(batch * size() + draw) * stride_ + column] /
+               static_cast<double>(rounds_[draw]);
+    }
+
+    const Kernel* kernel_;
     const double* rows_;
-    std::size_t phis_;
+    Precision precision_;
+    std::size_t phis_, columns_, stride_;
     std::vector<std::size_t> rounds_, open_;
-    std::vector<double> sums_;  // [batch][draw][phi]
+    std::vector<double> sums_;  // [batch][draw][with the future, or the past alone][column]
 };
 
-inline void estimate(const Sampler& sampler, const Plan& plan, const Precision& precision,
-                     std::vector<Block>& blocks, Team& team) {
-    std::size_t done = 0, rounds = 1;
-    while (std::any_of(blocks.begin(), blocks.end(), [](const Block& b) { return b.open(); })) {
+class Study {
+   public:
+    Study(Sampler sampler, Plan plan) : sampler_(std::move(sampler)), plan_(std::move(plan)) {}
+
+    void add(const Kernel& kernel, const double* rows, std::size_t n, const Precision& precision) {
+        tallies_.emplace_back(kernel, rows, n, precision, plan_, sampler_.has_past());
+    }
+
+    const Plan& plan() const { return plan_; }
+    const Tally& tally(std::size_t model) const { return tallies_.at(model); }
+
+    // Runs one round, and returns how many draws need more.
+    std::size_t step(Team& team) {
         parallel_for(team, batches, [&](std::size_t batch) {
             Sampler::Space space;
-            std::vector<double> scratch;
-            for (std::size_t round = done; round < rounds; ++round) {
-                sampler.fill(round * batches + batch, space, team);
-                for (Block& block : blocks) block.add(batch, plan, space.members, scratch, team);
+            std::vector<float> scratch;
+            sampler_.fill(batch, rounds_, space, team);
+            for (Tally& tally : tallies_) {
+                for (const bool past : {false, true}) {
+                    const std::vector<Member>& members = past ? space.survivors : space.members;
+                    if (members.empty()) continue;
+                    if (sampler_.one_life() && !tally.samples_pieces(plan_)) {
+                        tally.add(batch, plan_, {{members[0].life, 1, {}, 0}}, past, scratch, team);
+                    } else {
+                        tally.add(batch, plan_, members, past, scratch, team);
+                    }
+                }
             }
         });
-        for (Block& block : blocks) block.settle(rounds, sampler.size(), precision);
-        done = rounds;
-        rounds += (rounds + 1) / 2;
+        // After 1, 2, 3, 4, 6, 8, 12, ... rounds, where Sobol' points are at their most even.
+        std::size_t odd = ++rounds_, open = 0;
+        while (odd % 2 == 0) odd /= 2;
+        for (Tally& tally : tallies_) {
+            if (odd <= 3) tally.settle(rounds_, sampler_.size());
+            open += tally.open();
+        }
+        return open;
     }
-}
+
+   private:
+    Sampler sampler_;
+    Plan plan_;
+    std::vector<Tally> tallies_;
+    std::size_t rounds_ = 0;
+};
 
 }  // namespace duramen::reliability

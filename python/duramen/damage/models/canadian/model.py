@@ -63,6 +63,7 @@ class Canadian(Model):
     reference_rate: InitVar[float | None] = None
 
     _key, _label = "canadian", "Canadian"
+    _alike = 8  # mu_s0: the threshold decides how many loads count
     _ranges: ClassVar = {
         f"{moment}_{effect}": limits
         for effect in ("a", "b", "c", "n", "s0")

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from duramen import _checks as check
 from duramen._checks import Floats, Seed
 from duramen._core import damage as core
-from duramen.damage.model import Model, Place, require
+from duramen.damage.model import Model, Place, StudyModel, require
 from duramen.damage.pieces import (
     MAX_PIECES,
     Pieces,
@@ -82,6 +82,10 @@ class GammaProcess(Model):
             if later in named:
                 x = named[later]
                 require(later, x, x >= named[earlier], f"at least {earlier}", place)
+
+    @classmethod
+    def _for_study(cls, table: Floats, reference_rate: float) -> StudyModel:
+        return super()._for_study(full_gamma_rows(table), reference_rate)
 
     def _full_row(self) -> Floats:
         return full_gamma_rows(self._row()[None])[0]

@@ -1,11 +1,14 @@
 """Summaries over the draws of one model, or of several with their weights."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.reliability.engine import BATCHES, Estimates
+from duramen.inference.result import Result, plain
+from duramen.reliability.engine import BATCHES, Estimates, index_of
 
 # A model with less weight than this is left out of the average.
 NEGLIGIBLE_WEIGHT = 1e-9
@@ -13,9 +16,9 @@ NEGLIGIBLE_WEIGHT = 1e-9
 MOST_UNRESOLVED = 0.01
 
 
-def distinct(weights: Mapping[str, float]) -> tuple[str, ...]:
-    """Return the models and their average, or one model alone, which is its own average."""
-    return (*weights, "bma") if len(weights) > 1 else tuple(weights)
+def distinct(models: Iterable[str], weights: Mapping[str, float]) -> tuple[str, ...]:
+    """Return the models, without an average that only repeats one of them."""
+    return tuple(name for name in models if name != "bma" or len(weights) > 1)
 
 
 def mixture(model: str, weights: Mapping[str, float]) -> dict[str, float]:
@@ -26,7 +29,18 @@ def mixture(model: str, weights: Mapping[str, float]) -> dict[str, float]:
     return {name: weight / sum(kept.values()) for name, weight in kept.items()}
 
 
-class Posterior:
+def finite(values: Floats) -> Floats:
+    """Return NaN in place of an infinite index."""
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def interval(values: Floats, weights: Floats, level: float) -> Floats:
+    """Return the equal-tailed interval of values that have a row for each weighted draw."""
+    tails = [(1 - level) / 2, (1 + level) / 2]
+    return np.quantile(values, tails, axis=0, weights=weights, method="inverted_cdf")
+
+
+class Pool:
     """The pooled draws of a mixture of models. Each summary has one value for each φ."""
 
     def __init__(self, estimates: Mapping[str, Estimates], shares: Mapping[str, float]) -> None:
@@ -41,10 +55,11 @@ class Posterior:
         with np.errstate(invalid="ignore"):
             return np.sum(self.weights[:, None] * self.pooled(name), 0)
 
+    def beta_predictive(self) -> Floats:
+        return index_of(self.mean("pf"))
+
     def interval(self, values: Floats, level: float) -> Floats:
-        """Return the equal-tailed interval of values that have a row for each draw."""
-        tails = [(1 - level) / 2, (1 + level) / 2]
-        return np.quantile(values, tails, axis=0, weights=self.weights, method="inverted_cdf")
+        return interval(values, self.weights, level)
 
     def beta_mcse(self) -> Floats:
         influence = sum(each * estimates.influence for estimates, each in self._parts)
@@ -52,3 +67,12 @@ class Posterior:
 
     def resolved(self) -> np.ndarray:
         return np.isfinite(self.mean("beta")) & (self.mean("resolved") >= 1 - MOST_UNRESOLVED)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Tabular(Result):
+    """A result that is all in its table."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the columns of `to_frame` under "table", and the warnings."""
+        return plain({"warnings": self.warnings, "table": self._columns()})

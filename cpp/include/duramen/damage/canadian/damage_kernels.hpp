@@ -1,0 +1,51 @@
+// The Canadian model's damage at the end of a life. With x the excess of the life's stress over a
+// threshold, and G(t) the integral of Q = q x^n so far, it is proportional to
+//     e^G(end) * integral of x^b e^-G(t) dt.
+// This is the study's hot loop. Logs are in base 2, and G is over log 2.
+
+namespace duramen::damage::DURAMEN_ISA {
+
+// The log of the expression above, and G(end).
+struct LifeDamage {
+    Singles log, growth;
+};
+
+// `top` is the excess of the life's top stress, as a share of it. Lanes where it is 0 give nothing
+// of use. `room` holds two registers for each of the life's spells.
+DURAMEN_INLINE LifeDamage life_damage(const Life& life, Singles top, Singles b, Singles n,
+                                      Singles log_q, float* room) {
+    // A spell whose term is this far below the largest adds less than 1e-4 of it.
+    constexpr float negligible = 14;
+    constexpr float absent = -1e30f;
+    // A spell's term is the log of its share of the integral, which at first allows for its own
+    // share g of G only by a factor 1 / max(g, 1).
+    Singles growth{}, best = singles(absent);
+    float* end = room;
+    for (const loads::Spell& spell : life.within(largest(top))) {
+        const Singles x = top - spell.drop, log_x = log2(x);
+        const Singles log_g =
+            clamp(n * log_x + (log_q + spell.log2_hours), -most_exponent, most_exponent);
+        const Singles g = x > 0.0f ? exp2(log_g) : Singles{};
+        const Singles term = b * log_x + (spell.log2_hours - max(log_g, 0.0f)) - growth;
+        const Singles present = x > 0.0f ? term : singles(absent);
+        store(end, present);
+        store(end + single_lanes, g);
+        end += 2 * single_lanes;
+        best = max(present, best);
+        growth += g;
+    }
+    // Within a spell, 2^-G has the mean (1 - 2^-g) / (g log 2). With b near 40, few spells count.
+    const Singles floor = top > 0.0f ? best - negligible : singles(single_infinity);
+    Singles total = singles(1e-6f);
+    for (const float* at = room; at < end; at += 2 * single_lanes) {
+        const SingleMask counts = load(at) >= floor;
+        if (!any(counts)) continue;
+        const Singles g = min(load(at + single_lanes), most_exponent);
+        const Singles share =
+            exp2(max(load(at) - best, -negligible)) * (g < 1.0f ? mean_decay(g) : 1.0f - exp2(-g));
+        total += counts ? share : Singles{};
+    }
+    return {best + log2(total * log2ef) + growth, growth};
+}
+
+}  // namespace duramen::damage::DURAMEN_ISA

@@ -1,0 +1,232 @@
+// Where Canadian pieces fail under one life.
+//
+// Raising log a and lowering logit sigma0 both bring failure nearer, and between them they carry
+// most of the variance. Along a line in their plane a piece fails beyond one point t, so
+// P(failure | life, the other effects) = Phi(-t). With another strength, the line is one piece, and
+// the load grows until it fails.
+
+namespace duramen::damage::DURAMEN_ISA {
+
+// The draws' parameters, and the direction of their lines.
+struct Population {
+    explicit Population(const Task& task)
+        : log_rate(log(single_column(task, 10))), live(live_lanes(task)) {
+        for (std::size_t k = 0; k < 5; ++k) {
+            mean[k] = single_column(task, 2 * k);
+            spread[k] = single_column(task, 2 * k + 1);
+        }
+        // A spread that a float can still tell from none.
+        spread[a] = max(spread[a], 1e-6f);
+        // The long-term strength follows log a one for one, and the threshold less the higher it
+        // is. Any direction is unbiased; this weight gave the least variance on hemlock.
+        constexpr float lag = 0.3f;
+        const Singles pull = spread[logit] / (1.0f + lag * bounded_exp(-mean[logit]));
+        const Singles norm = 1.0f / sqrt(spread[a] * spread[a] + pull * pull);
+        cosine = spread[a] * norm;
+        sine = pull * norm;
+    }
+
+    DURAMEN_INLINE Singles effect(std::size_t k, double z) const {
+        return mean[k] + spread[k] * static_cast<float>(z);
+    }
+
+    enum { a, b, c, n, logit };
+    Singles mean[5], spread[5], log_rate, cosine, sine;
+    SingleMask live;
+};
+
+// The unknown is v = log(top stress / threshold - 1), in which the log of the damage is nearly
+// linear with slope b.
+template <bool own_strength>
+class Line {
+   public:
+    DURAMEN_INLINE Line(const Task& task, const Population& p, const Member& member, float* room)
+        : life_(*member.life),
+          room_(room),
+          log_top_(static_cast<float>(std::log(task.plan.short_term ? life_.peak : life_.top()))) {
+        const auto [first, z_n, z_b, z_c, last] = member.normals;
+        // The limits are those of CanadianPieces.
+        b_ = clamp(bounded_exp(p.effect(p.b, z_b)), 1e-3f, 1e5f);
+        n_ = min(bounded_exp(p.effect(p.n, z_n)), 1e3f);
+        log_q_ = n_ * p.effect(p.c, z_c);
+        log_kb_ = p.log_rate + log(b_ + 1.0f);
+        log_f_ = log_q_ - p.log_rate;
+        per_b_ = 1.0f / b_;
+        const Singles per_b1 = 1.0f / (b_ + 1.0f);
+        Singles log_a, spread;
+        if constexpr (own_strength) {
+            const auto across = static_cast<float>(first);
+            log_a = p.mean[p.a] + p.spread[p.a] * p.sine * across;
+            logit_ = p.mean[p.logit] + p.spread[p.logit] * p.cosine * across;
+            excess_fall_ = p.spread[p.a] * p.cosine * b_ * per_b1;
+            logit_fall_ = p.spread[p.logit] * p.sine;
+            spread = excess_fall_ + logit_fall_;
+            per_fall_ = 1.0f / spread;
+            share_ = logit_fall_ * per_fall_;
+        } else {
+            log_a = p.effect(p.a, last);
+            logit_ = clamp(p.effect(p.logit, first), -most_v / 2, -least_v / 2);
+            spread = singles(static_cast<float>(task.plan.strength->spread));
+        }
+        excess_ = (log_kb_ - b_ * log_a) * per_b1;
+        if constexpr (!own_strength) weakening_ = weakening(excess_, p.live);
+        // A tolerance in t becomes one in log strength, within what floats and a cusp allow.
+        scale_ = static_cast<float>(task.plan.tolerance) * clamp(spread, 0.01f, 0.5f);
+    }
+
+    // A root, and what predicts the next one: v + logit sigma0 hardly changes with phi.
+    struct Root {
+        float log_phi;
+        Singles t, v, lean, sum, trend;
+    };
+
+    // A start from the top stress alone, plus `shift` / b for all that this leaves out.
+    DURAMEN_INLINE Root guess(float log_phi, Singles shift) const {
+        constexpr float usual_lean = 0.25f, log_threshold = -0.3f;  // as shares of the top stress
+        const Singles t = (excess_ + logit_ - (log_phi + log_top_ + log_threshold)) * per_fall_;
+        const auto log_hours = static_cast<float>(life_.levels[0].log_above);
+        const Singles sum = (shift - log_kb_ - log_hours + excess_ - excess_fall_ * t) * per_b_;
+        return {log_phi, t, sum - (logit_ - logit_fall_ * t), singles(usual_lean), sum, Singles{}};
+    }
+
+    DURAMEN_INLINE Singles b() const { return b_; }
+
+    // The root at `log_phi` in the `wanted` lanes, by regula falsi, since the damage has a cusp
+    // wherever the threshold crosses a level. The last step starts within `tolerance` of t.
+    Root solve(float log_phi, const Root& near, SingleMask wanted, float tolerance) const {
+        const float step = log_phi - near.log_phi;
+        const Singles allowed = tolerance * scale_;
+        Singles v = clamp(near.v + (near.trend - share_) * step / (1.0f - share_ * near.lean),
+                          least_v, most_v);
+        Singles low = singles(-single_infinity), high = -low, f_low{}, f_high{}, root = v;
+        SingleMask open = wanted;
+        for (int i = 0; i < most_steps && any(open); ++i) {
+            const Point point = locate(log_phi, v, open);
+            const auto [f, growth] = gap(point, open);
+            const Singles slope = 1.0f - share_ * point.lean;
+            const SingleMask over = f > 0.0f;
+            // Away from a bracket, the last two points tell how much steeper than `slope` f is.
+            const Singles steep =
+                i == 0 ? usual_steepness * slope + growth
+                       : max((f - (over ? f_high : f_low)) / (v - (over ? high : low)), slope);
+            high = over ? v : high;
+            f_high = over ? f : f_high;
+            low = over ? low : v;
+            f_low = over ? f_low : f;
+            const Singles width = high - low;
+            const SingleMask held = width < single_infinity;
+            const Singles part = (held ? f_low : f) / (held ? f_low - f_high : steep);
+            const Singles next =
+                held ? low + part * width
+                     : clamp(v - clamp(part, -longest_step, longest_step), least_v, most_v);
+            root = open ? next : root;
+            // f rises at least at `slope`, which bounds the error in v and so in the threshold.
+            const Singles error = min(abs(f), width * slope);
+            open &= ((error > slope) | (error * point.lean > allowed * slope)) & (next != v);
+            // Regula falsi can stall at one end, so later steps cut at least a quarter off.
+            v = open ? (i >= 3 ? (held ? low + clamp(part, 0.25f, 0.75f) * width : next) : next)
+                     : v;
+        }
+        const Point point = locate(log_phi, root, wanted);
+        const Singles sum = root + logit_ - logit_fall_ * point.t;
+        const Singles trend = std::abs(step) > least_trend_step
+                                  ? clamp((sum - near.sum) * (1 / step), -most_trend, most_trend)
+                                  : near.trend;
+        return {log_phi, point.t, root, min(point.lean, most_lean), sum, trend};
+    }
+
+    // The t at which the peak meets the short-term strength. It moves from `t` only by the c term.
+    DURAMEN_INLINE Singles short_term(float log_phi, SingleMask open) const {
+        // log strength = excess + softplus(logit) falls along the line, and is convex.
+        Singles t = (excess_ + softplus(logit_) - (log_phi + log_top_)) * per_fall_;
+        for (int i = 0; i < most_steps && any(open); ++i) {
+            const Singles logit = logit_ - logit_fall_ * t, excess = excess_ - excess_fall_ * t;
+            const Singles lifted = softplus(logit), sigma0 = bounded_exp(logit - lifted);
+            const Singles step =
+                (excess - weakening<false>(excess, open) + lifted - (log_phi + log_top_)) /
+                (excess_fall_ + logit_fall_ * sigma0);
+            t = open ? t + step : t;
+            open &= (abs(step) > 0.03f) & (abs(t) < 100.0f);
+        }
+        return t;
+    }
+
+    // The log of the short-term strength that the piece needs.
+    DURAMEN_INLINE Singles need(const Root& root) const {
+        return log_top_ + softplus(-logit_) - softplus(root.v);
+    }
+
+   private:
+    // The threshold lies between 1e-11 of the top stress below it and 1e-17 of it above zero.
+    static constexpr float least_v = -25, most_v = 40, longest_step = 4;
+    static constexpr int most_steps = 80;
+    // Lower spells join in as v grows, which makes f about this much steeper than the top alone.
+    static constexpr float usual_steepness = 1.05f;
+    // These only keep a prediction tame; the search corrects it.
+    static constexpr float least_trend_step = 0.01f, most_trend = 0.3f, most_lean = 0.9f;
+
+    DURAMEN_INLINE static Singles softplus(Singles x) {
+        return max(x, 0.0f) + log(1.0f + bounded_exp(-abs(x)));
+    }
+
+    // The piece whose threshold v describes. `lean` is the top stress's excess over that stress.
+    struct Point {
+        Singles t, lean, log_stress;
+    };
+
+    DURAMEN_INLINE Point locate(float log_phi, Singles v, SingleMask wanted) const {
+        const Singles odds = exp2(v * log2ef), lifted = log(1.0f + odds),
+                      lean = odds / (1.0f + odds);
+        if constexpr (!own_strength)
+            return {Singles{}, lean, excess_ - weakening_ + logit_ + lifted};
+        const Singles t = (excess_ + logit_ + lifted - (log_phi + log_top_)) * per_fall_;
+        return {t - weakening(excess_ - excess_fall_ * t, wanted) * per_fall_, lean,
+                singles(log_phi + log_top_)};
+    }
+
+    // How far the c term lowers the log of the short-term strength: nearly always not at all.
+    // With `held`, the piece moves along the line so as to keep its threshold.
+    template <bool held = own_strength>
+    DURAMEN_INLINE Singles weakening(Singles excess, SingleMask wanted) const {
+        constexpr float unseen = -9, first_order = 0.01f;
+        const Singles log_f = log_f_ + (n_ + 1.0f) * excess;  // log(c^n x^(n+1) / rate)
+        if (!any(wanted & (log_f > unseen))) return Singles{};
+        const Singles first_term = bounded_exp(log_f) / (b_ + n_ + 2.0f);
+        Singles fall = log_f > unseen ? first_term / (b_ + 1.0f) : Singles{};
+        const SingleMask large = wanted & (first_term > first_order);
+        for (std::size_t i = 0; i < single_lanes && any(large); ++i) {
+            if (large[i])
+                fall[i] = static_cast<float>(
+                    ramp_weakening(log_f[i], b_[i], n_[i], held ? share_[i] : 1));
+        }
+        return fall;
+    }
+
+    // The log of the damage over b, eased where it is large, and G's part in it. Above 0 is
+    // failure.
+    struct Gap {
+        Singles f, growth;
+    };
+
+    DURAMEN_INLINE Gap gap(const Point& point, SingleMask wanted) const {
+        const Singles log2_q = (log_q_ + n_ * point.log_stress) * log2ef - std::log2(ln2f);
+        const auto [log_damage, g] =
+            life_damage(life_, wanted ? point.lean : Singles{}, b_, n_, log2_q, room_);
+        const Singles excess = excess_ - excess_fall_ * point.t;
+        const Singles whole =
+            (log_kb_ - excess + ln2f * log_damage) * per_b_ - excess + point.log_stress;
+        const Singles f = wanted ? whole : Singles{}, growth = ln2f * g * per_b_;
+        if (!any(f > 1.0f)) return {f, growth};
+        return {f > 1.0f ? 1.0f + log(f) : f, growth / max(f, 1.0f)};
+    }
+
+    const Life& life_;
+    float* room_;
+    float log_top_;
+    Singles b_, n_, log_q_, log_kb_, log_f_, per_b_, scale_, weakening_{};
+    // At t, log((1 - sigma0) tau_s) = excess_ - excess_fall_ t but for the c term, and
+    // logit sigma0 = logit_ - logit_fall_ t. Their sum is the log of the threshold.
+    Singles excess_, logit_, excess_fall_{}, logit_fall_{}, per_fall_{}, share_{};
+};
+
+}  // namespace duramen::damage::DURAMEN_ISA

@@ -1,0 +1,173 @@
+// P(failure | life) = Q(eta, 1 / xi), where over the levels from the peak down
+//     eta = u sum (g(hours above level k) - g(hours above level k - 1)) (phi s_k - tau_star)+.
+
+namespace duramen::damage::DURAMEN_ISA {
+
+// u g(t), and its mean up to t. Times are given by their logs in base 2.
+class StudyClock {
+   public:
+    explicit StudyClock(const Task& task) {
+        constexpr std::size_t exponents[] = {1, 2, 3, 8}, breakpoints[] = {4, 5, 9};
+        for (std::size_t k = 0; k < 4; ++k) a_[k] = single_column(task, exponents[k]);
+        for (std::size_t i = 0; i < single_lanes; ++i) {
+            log_u_[i] = static_cast<float>(std::log2(task.rows[i][0]));
+            for (std::size_t k = 0; k < 3; ++k)
+                log_t_[k][i] = static_cast<float>(std::log2(task.rows[i][breakpoints[k]]));
+        }
+        for (std::size_t k = 0; k < 3; ++k) {
+            bend_[k] = a_[k + 1] - a_[k];
+            area_[k] = (*this)(log_t_[k]) * (1.0f / (a_[k] + 1.0f) - 1.0f / (a_[k + 1] + 1.0f));
+        }
+    }
+
+    DURAMEN_INLINE Singles operator()(Singles log_t) const {
+        Singles log_g = log_u_ + a_[0] * log_t;
+        for (std::size_t k = 0; k < 3; ++k) log_g += bend_[k] * max(log_t - log_t_[k], 0.0f);
+        return bounded_exp2(log_g);
+    }
+
+    DURAMEN_INLINE Singles mean(Singles log_t) const {
+        Singles a = a_[0], earlier{};
+        for (std::size_t k = 0; k < 3; ++k) {
+            const SingleMask past = log_t > log_t_[k];
+            a = past ? a_[k + 1] : a;
+            earlier += past ? area_[k] * bounded_exp2(log_t_[k] - log_t) : Singles{};
+        }
+        return earlier + (*this)(log_t) / (a + 1.0f);
+    }
+
+   private:
+    Singles log_u_{}, a_[4], log_t_[3] = {}, bend_[3] = {}, area_[3];
+};
+
+// Adds P(failure) at any eta, from the draws' tables.
+class GammaFailure {
+   public:
+    explicit GammaFailure(const Task& task)
+        : task_(task),
+          first_(single_column(task, gamma_row::first_root)),
+          density_(single_column(task, gamma_row::per_root)) {}
+
+    DURAMEN_INLINE void add(std::size_t phi, double weight, Singles eta) const {
+        constexpr auto least = static_cast<float>(gamma_row::least_shape);
+        const Singles place =
+            clamp((sqrt(sqrt(max(eta, 0.0f))) - first_) * density_, 0, gamma_row::scores - 1.001f);
+        const SingleMask index = __builtin_convertvector(place, SingleMask);
+        Singles left{}, right{};
+        for (std::size_t i = 0; i < single_lanes; ++i) {
+            const double* at = task_.rows[i] + gamma_row::score + index[i];
+            left[i] = static_cast<float>(at[0]);
+            right[i] = static_cast<float>(at[1]);
+        }
+        const Singles z = left + (right - left) * (place - __builtin_convertvector(index, Singles));
+        if (!any(eta < least)) return add_score(task_, phi, weight, z);
+        const Singles share = clamp(eta * (1 / least), 0, 1);
+        double* total = task_.sums + phi * group_size;
+        add_to(total, weight * widened<0>(share) * norm_cdf(widened<0>(z)));
+        add_to(total + lanes, weight * widened<1>(share) * norm_cdf(widened<1>(z)));
+    }
+
+   private:
+    const Task& task_;
+    Singles first_, density_;
+};
+
+// A life's levels under the draws' clocks. Stresses are shares of the top one.
+class GammaLife {
+   public:
+    DURAMEN_INLINE GammaLife(const Life& life, const StudyClock& clock, float* room)
+        : room_(room), end_(room + 2 * life.levels.size() * single_lanes) {
+        const double per_top = 1 / life.top();
+        Singles last{}, total{};
+        for (const loads::Level& level : life.levels) {
+            const Singles g = clock(singles(static_cast<float>(level.log_above) * log2ef));
+            const auto stress = static_cast<float>(level.stress * per_top);
+            store(room, total += (g - last) * stress);
+            store(room + single_lanes, last = g);
+            room += 2 * single_lanes;
+        }
+    }
+
+    // With the top stress at `top`, eta is the largest of top x total_k - tau_star x g_k, since
+    // the terms of its sum change sign where the levels fall below tau_star.
+    DURAMEN_INLINE Singles shape(float top, Singles tau_star) const {
+        Singles most[2] = {};
+        const float* at = room_;
+        for (; at + 2 * single_lanes < end_; at += 4 * single_lanes) {
+            most[0] = max(term(at, top, tau_star), most[0]);
+            most[1] = max(term(at + 2 * single_lanes, top, tau_star), most[1]);
+        }
+        return max(max(most[0], most[1]), term(end_ - 2 * single_lanes, top, tau_star));
+    }
+
+    // The top stress at which eta reaches `capacity`.
+    DURAMEN_INLINE Singles breaking(Singles capacity, Singles tau_star) const {
+        Singles least = singles(single_infinity);
+        for (const float* at = room_; at < end_; at += 2 * single_lanes)
+            least = min((capacity + tau_star * load(at + single_lanes)) / load(at), least);
+        return least;
+    }
+
+   private:
+    DURAMEN_INLINE static Singles term(const float* at, float top, Singles tau_star) {
+        return top * load(at) - tau_star * load(at + single_lanes);
+    }
+
+    const float *room_, *end_;
+};
+
+// The log of what a piece of the given normal score needs, over the life's top stress.
+DURAMEN_INLINE Singles gamma_need(const Task& task, const GammaLife& life, Singles tau_star,
+                                  double score) {
+    using namespace gamma_row;
+    const double place = std::clamp((score - weakest_piece) / piece_step, 0.0, pieces - 1.001);
+    const auto k = static_cast<std::size_t>(place);
+    const auto between = [&](std::size_t i, std::size_t which) {
+        const double* at = task.rows[i] + piece + 2 * k + which;
+        return static_cast<float>(at[0] + (at[2] - at[0]) * (place - static_cast<double>(k)));
+    };
+    Singles log_capacity{}, log_strength{};
+    for (std::size_t i = 0; i < single_lanes; ++i) {
+        log_capacity[i] = between(i, 0);
+        log_strength[i] = between(i, 1);
+    }
+    return log_strength - log(life.breaking(bounded_exp(log_capacity), tau_star));
+}
+
+inline void gamma_lanes(const Task& task) {
+    // Stresses are kept within the range of a float.
+    const auto stress = [](double x) { return static_cast<float>(std::clamp(x, 1e-15, 1e15)); };
+    const Plan& plan = task.plan;
+    std::vector<double> phi;
+    for (const double x : plan.log_phi) phi.push_back(std::exp(x));
+    const StudyClock clock(task);
+    const GammaFailure failure(task);
+    const Singles tau_star = single_column(task, 6), log_rate = log2(single_column(task, 10));
+    for (const Member& member : task.members) {
+        const Life& life = *member.life;
+        if (!(life.peak > no_stress)) continue;
+        if (plan.short_term) {
+            for (std::size_t j = 0; j < phi.size(); ++j) {
+                const Singles excess = max(stress(phi[j] * life.peak) - tau_star, 0.0f);
+                failure.add(j, member.weight, excess * clock.mean(log2(excess) - log_rate));
+            }
+            continue;
+        }
+        const GammaLife curve(life, clock, task.room(2 * life.levels.size()));
+        if (plan.strength) {
+            const auto log_top = static_cast<float>(std::log(life.top()));
+            add_needs(task, member.weight,
+                      log_top + gamma_need(task, curve, tau_star, member.normals[0]));
+            continue;
+        }
+        for (std::size_t j = 0; j < phi.size(); ++j)
+            failure.add(j, member.weight, curve.shape(stress(phi[j] * life.top()), tau_star));
+    }
+}
+
+inline void gamma_study(const Task& task) {
+    for (std::size_t draw = 0; draw < task.count; draw += single_lanes)
+        gamma_lanes(task.from(draw));
+}
+
+}  // namespace duramen::damage::DURAMEN_ISA

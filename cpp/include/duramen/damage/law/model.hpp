@@ -1,0 +1,126 @@
+// A law d alpha / dt = source(r) + growth(r) alpha in the stress ratio r, from tables of the two.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <utility>
+
+#include "duramen/core/constants.hpp"
+#include "duramen/core/roots.hpp"
+#include "duramen/loads/life.hpp"
+
+namespace duramen::damage {
+
+// A rate per hour that never falls as y = log r rises, and is straight between even steps of y.
+class Rate {
+   public:
+    // Its numbers are the first y, the steps in a unit of y, the rate below the first y, and then
+    // the rates at the points. Past the last, it stays level.
+    static constexpr std::size_t points = 1024, width = 3 + points;
+
+    explicit Rate(const double* numbers)
+        : first_(numbers[0]), density_(numbers[1]), floor_(numbers[2]), values_(numbers + 3) {}
+
+    // The y below which it is zero.
+    double start() const { return floor_ > 0 ? -infinity : first_; }
+    double first() const { return first_; }
+    double last() const { return first_ + (points - 1) / density_; }
+    double most() const { return values_[points - 1]; }
+
+    // The rate and its slope in y.
+    std::pair<double, double> operator()(double y) const {
+        const double place = (y - first_) * density_;
+        if (place < 0) return {floor_, 0};
+        if (!(place < points - 1)) return {most(), 0};
+        const auto i = static_cast<int>(place);
+        const double rise = values_[i + 1] - values_[i];
+        return {values_[i] + rise * (place - i), rise * density_};
+    }
+
+    // A y at which the rate has reached `rate`, and passed it by less than a step; or the last.
+    double reaching(double rate) const {
+        const double* at = std::lower_bound(values_, values_ + points - 1, rate);
+        return first_ + static_cast<double>(at - values_) / density_;
+    }
+
+   private:
+    double first_, density_, floor_;
+    const double* values_;
+};
+
+class Law {
+   public:
+    // Its numbers are the y at which failure is immediate, and those of the two rates.
+    static constexpr std::size_t width = 1 + 2 * Rate::width;
+
+    explicit Law(const double* numbers)
+        : limit_(numbers[0]), source_(numbers + 1), growth_(numbers + 1 + Rate::width) {}
+
+    // The log of the stress ratio at the life's top stress that just breaks a piece; infinite if
+    // none does, or if every one does. The search starts from `near`, where that is of use.
+    double critical(const loads::Life& life, double near, double tolerance) const {
+        const bool grows = growth_.most() > 0;
+        const auto log_damage = [&](double y) {
+            return grows ? in_order(life, y) : summed(life, y);
+        };
+        const double limit =
+            limit_ - (life.peak > life.top() ? std::log(life.peak / life.top()) : 0);
+        const double hours = life.levels[0].hours;
+        double low = grows ? source_.first()
+                           : source_.reaching(std::exp(-life.levels.back().log_above)) - 0.02;
+        low = std::max(low, source_.first());
+        double high = source_.reaching(1 / hours);
+        if (source_.start() < low && low == source_.first() && log_damage(low).first >= 0)
+            return -infinity;
+        if (source_.most() * hours < 1) {
+            // The rates level off, so lower stresses may yet add up to failure.
+            high =
+                std::min(limit, std::max(source_.last(), growth_.last()) - life.log_ratios.back());
+            if (log_damage(high).first < 0) return limit;
+        }
+        if (!(high - low > tolerance * 1e-3)) return std::min(high, limit);
+        const double start = near > low && near < high ? near : high;
+        return std::min(newton_root(log_damage, low, high, start, tolerance), limit);
+    }
+
+   private:
+    // Both give the log of the damage and its slope in y. Without growth, order does not matter.
+    std::pair<double, double> summed(const loads::Life& life, double y) const {
+        double total = 0, slope = 0;
+        for (std::size_t k = 0; k < life.levels.size(); ++k) {
+            const auto [rate, rise] = source_(y + life.log_ratios[k]);
+            if (rate == 0) break;
+            total += life.levels[k].hours * rate;
+            slope += life.levels[k].hours * rise;
+        }
+        return {std::log(total), slope / total};
+    }
+
+    std::pair<double, double> in_order(const loads::Life& life, double y) const {
+        // Far past failure, and short of overflow.
+        constexpr double most_damage = 1e100, most_growth = 400;
+        const double start = std::min(source_.start(), growth_.start());
+        double alpha = 0, slope = 0, g = 0, gain = 1, mean = 1;
+        for (const loads::Spell& spell : life.within(static_cast<float>(1 - std::exp(start - y)))) {
+            const double at = y + spell.log_ratio;
+            if (at < start) continue;
+            const auto [p, p_rise] = source_(at);
+            const auto [q, q_rise] = growth_(at);
+            if (const double next = std::min(q * spell.hours, most_growth); next != g) {
+                g = next;
+                gain = std::exp(g);
+                mean = g > 1e-6 ? (gain - 1) / g : 1;
+            }
+            alpha = alpha * gain + p * spell.hours * mean;
+            slope = slope * gain + (p_rise * mean + q_rise * alpha) * spell.hours;
+            if (alpha > most_damage) break;
+        }
+        return {std::log(alpha), slope / alpha};
+    }
+
+    double limit_;
+    Rate source_, growth_;
+};
+
+}  // namespace duramen::damage

@@ -1,0 +1,123 @@
+// What a model gives the reliability study, and what it is given. A kernel's lanes are draws, so
+// each life is read once for many of them.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <optional>
+#include <vector>
+
+#include "duramen/core/simd.hpp"
+#include "duramen/core/threads.hpp"
+#include "duramen/loads/life.hpp"
+
+namespace duramen::damage {
+
+using loads::Life;
+
+// Draws in a task: as many as the widest register holds floats.
+inline constexpr std::size_t group_size = 2 * simd::max_lanes;
+
+// A distribution of short-term strength that replaces a model's own.
+struct Strength {
+    // Its distribution function at log strengths of first, first + 1 / density, ...
+    std::vector<double> cdf;
+    double first, density;
+    // About the standard deviation of its logarithm, which sets the tolerance of root searches.
+    double spread;
+    // The probability below which it is extrapolated, if any.
+    double extrapolated;
+
+    double operator()(double log_strength) const {
+        const double place = (log_strength - first) * density;
+        // Below the table, the tail goes on as a power of strength.
+        if (place < 0) return cdf[0] > 0 ? cdf[0] * std::pow(cdf[0] / cdf[1], -place) : 0;
+        if (!(place < static_cast<double>(cdf.size() - 1))) return 1;
+        const auto i = static_cast<int>(place);
+        const double* at = cdf.data() + i;
+        return at[0] + (at[1] - at[0]) * (place - i);
+    }
+};
+
+struct Plan {
+    // Increasing.
+    std::vector<double> log_phi;
+    // Without duration of load: a piece fails only if the peak passes its short-term strength.
+    bool short_term;
+    // Scales those of the root searches; the default is 1.
+    double tolerance;
+    std::optional<Strength> strength;
+
+    // A sum for each phi, and then for the part of it that rests on an extrapolated strength.
+    std::size_t columns() const {
+        return log_phi.size() * (strength && strength->extrapolated > 0 ? 2 : 1);
+    }
+};
+
+// A life with its probability, standard normals for the effects of the piece that has it (the most
+// evenly spread first), and a uniform.
+struct Member {
+    const Life* life;
+    double weight;
+    std::array<double, 5> normals;
+    double pick;
+};
+
+// A kernel adds weight x P(failure | member) to sums[column][draw], over all members.
+struct Task {
+    const Plan& plan;
+    const std::vector<Member>& members;
+    // A whole group of rows. Those past `count` repeat the last, and their sums are of no use.
+    const double* const* rows;
+    std::size_t count;
+    double* sums;
+    std::vector<float>& scratch;
+
+    // The same task from the given draw on, for registers that hold less than a group.
+    Task from(std::size_t draw) const {
+        return {plan, members, rows + draw, count - draw, sums + draw, scratch};
+    }
+
+    // Room for n registers, on a cache line. It may move when it grows.
+    float* room(std::size_t n) const {
+        scratch.resize(std::max(scratch.size(), (n + 1) * group_size));
+        const auto address = reinterpret_cast<std::uintptr_t>(scratch.data());
+        return scratch.data() + (-address % 64) / sizeof(float);
+    }
+
+    // With another strength, a piece is described by the short-term strength that it needs at
+    // phi = 1. One root then serves every phi.
+    void add_need(std::size_t draw, double weight, double log_need) const {
+        const Strength& strength = *plan.strength;
+        const std::size_t n = plan.log_phi.size();
+        double* total = sums + draw;
+        for (std::size_t j = 0; j < n; ++j, total += group_size) {
+            const double p = strength(log_need + plan.log_phi[j]);
+            *total += weight * p;
+            if (strength.extrapolated > 0)
+                total[n * group_size] += weight * std::min(p, strength.extrapolated);
+        }
+    }
+};
+
+// A model, as the study knows it.
+struct Kernel {
+    // A draw has `columns` numbers. `prepare`, if there is one, makes of them a row of `width`.
+    std::size_t columns, width;
+    void (*prepare)(const double* draw, double* row);
+    void (*run)(const Task& task);
+    // Whether it samples pieces even under their own strength. The others integrate them exactly.
+    bool samples_pieces;
+};
+
+// A life whose stress is no more than this breaks nothing.
+inline constexpr double no_stress = 1e-200;
+
+}  // namespace duramen::damage
+
+#define DURAMEN_KERNELS "duramen/core/single_kernels.hpp"
+#include "duramen/core/each_isa.hpp"
+#define DURAMEN_KERNELS "duramen/damage/task_kernels.hpp"
+#include "duramen/core/each_isa.hpp"

@@ -1,0 +1,111 @@
+// One history at phi = 1, laid out for the study's kernels.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "duramen/core/constants.hpp"
+#include "duramen/core/logs.hpp"
+#include "duramen/loads/ladder.hpp"
+
+namespace duramen::loads {
+
+// A hold of the timeline. Its `drop` is 1 - stress / top, for the stress of the top level.
+struct Spell {
+    float drop, log2_hours, log_ratio, hours;
+};
+
+struct Spells {
+    const Spell *first, *last;
+
+    const Spell* begin() const { return first; }
+    const Spell* end() const { return last; }
+};
+
+class Life {
+   public:
+    // All that a study without duration of load needs.
+    double peak = 0;
+    // From the top down, for models to which order does not matter, and log(stress / top) of each.
+    std::vector<Level> levels;
+    std::vector<double> log_ratios;
+
+    // Reuses the memory of the last life.
+    void assign(const Ladder& ladder, const History& timeline) {
+        peak = ladder.peak();
+        levels = ladder.levels();
+        const std::size_t n = levels.size(), m = timeline.size();
+        const double per_top = 1 / std::max(top(), 1e-200);
+        const auto ratio = [=](double stress) { return std::max(stress * per_top, 1e-200); };
+        std::vector<double>& logs = log_ratios;
+        logs.resize(2 * (n + m));
+        double above = 0;
+        for (std::size_t k = 0; k < n; ++k) {
+            logs[k] = ratio(levels[k].stress);
+            logs[n + k] = above += levels[k].hours;
+        }
+        for (std::size_t i = 0; i < m; ++i) {
+            logs[2 * (n + i)] = timeline[i].hours;
+            logs[2 * (n + i) + 1] = ratio(timeline[i].to);
+        }
+        simd::take_logs(logs.data(), logs.size());
+        for (std::size_t k = 0; k < n; ++k) levels[k].log_above = logs[n + k];
+        spells_.resize(m);
+        for (std::size_t i = 0; i < m; ++i) {
+            spells_[i] = {static_cast<float>(std::max((top() - timeline[i].to) * per_top, 0.0)),
+                          static_cast<float>(logs[2 * (n + i)] * (1 / ln2)),
+                          static_cast<float>(logs[2 * (n + i) + 1]),
+                          static_cast<float>(timeline[i].hours)};
+        }
+        logs.resize(n);
+        lay_out_tiers();
+    }
+
+    double top() const { return levels[0].stress; }
+    std::size_t spells() const { return tiers_[depths].second; }
+
+    // In order of time, all the holds whose drop is below `depth`, and a few more.
+    Spells within(float depth) const {
+        const auto [begin, end] = tiers_[tier_of(depth)];
+        return {spells_.data() + begin, spells_.data() + end};
+    }
+
+   private:
+    // Tiers start at this many even depths, but are stored only when they shed a sixth of the last.
+    static constexpr std::size_t depths = 48;
+
+    std::size_t tier_of(float drop) const {
+        return static_cast<std::uint32_t>(std::min(float{depths}, drop * per_depth_));
+    }
+
+    void lay_out_tiers() {
+        float deepest = 1e-6f;
+        for (const Spell& s : spells_) deepest = std::max(deepest, s.drop);
+        per_depth_ = depths / deepest;
+        std::array<std::size_t, depths + 1> counts{};
+        for (const Spell& s : spells_) ++counts[tier_of(s.drop)];
+        std::size_t count = spells_.size();
+        tiers_[depths] = {0, count};
+        for (std::size_t k = depths; k-- > 0;) {
+            count -= counts[k + 1];
+            const auto [begin, end] = tiers_[k] = tiers_[k + 1];
+            if (6 * count > 5 * (end - begin)) continue;
+            spells_.resize(end + count + 1);
+            Spell* out = spells_.data() + end;
+            for (std::size_t i = begin; i < end; ++i) {
+                *out = spells_[i];
+                out += tier_of(spells_[i].drop) <= k;
+            }
+            tiers_[k] = {end, end + count};
+        }
+    }
+
+    std::vector<Spell> spells_;
+    std::array<std::pair<std::size_t, std::size_t>, depths + 1> tiers_;
+    float per_depth_ = 0;
+};
+
+}  // namespace duramen::loads

@@ -1,0 +1,95 @@
+// What every random load is, and how a design turns it into stress.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <utility>
+
+#include "duramen/loads/history.hpp"
+#include "duramen/loads/sizes.hpp"
+
+namespace duramen::loads {
+
+// What decides one life. The three uniforms are those that matter most to it, in order, and small
+// ones make it severe. A sampler stratifies them; all else comes from the stream.
+struct Chance {
+    double first, second, third;
+    Stream& stream;
+    // The life's place among those that `Load::batch` was asked for.
+    std::size_t index;
+};
+
+class Load;
+using LoadPtr = std::shared_ptr<const Load>;
+
+// A live load over its nominal value. On its own, it is no live load at all.
+class Load : public std::enable_shared_from_this<Load> {
+   public:
+    virtual ~Load() = default;
+
+    // Holds that last `years` or more. A `sketch` need only have the largest, in any order.
+    virtual History live(double years, const Chance&, bool /*sketch*/) const {
+        return {{years * year, 0, 0}};
+    }
+
+    // The load that gives n lives under one key. Most loads need no such preparation.
+    virtual LoadPtr batch(double /*years*/, std::uint64_t /*key*/, std::size_t /*n*/) const {
+        return shared_from_this();
+    }
+
+   protected:
+    // How many periods of `hours` it takes to cover `years`, whatever the rounding.
+    static std::size_t periods(double years, double hours = year) {
+        return static_cast<std::size_t>(std::ceil(years * year / hours * (1 - 1e-12)));
+    }
+
+    static void hold(History& history, double hours, double size) {
+        if (!(hours > 0)) return;
+        if (!history.empty() && history.back().to == size) {
+            history.back().hours += hours;
+        } else {
+            history.push_back({hours, size, size});
+        }
+    }
+
+    static History holds(const std::vector<double>& sizes, double hours, double factor = 1) {
+        History history;
+        for (const double size : sizes) hold(history, hours, factor * size);
+        return history;
+    }
+};
+
+// A load on a member: stress = scale (dead_ratio D + live), where D is normal and fixed for life
+// (Yang 2025, eq. 2.4).
+struct Loading {
+    LoadPtr load;
+    double years, scale, dead_ratio, dead_mean, dead_sd;
+
+    // `dead` is the standard normal behind D, and `factor` multiplies the whole stress.
+    History history(const Load& batch, const Chance& chance, double dead, double factor,
+                    bool sketch = false) const {
+        const double base = dead_ratio * std::max(dead_mean + dead_sd * dead, 0.0);
+        History held = batch.live(years, chance, sketch);
+        for (Segment& s : held) s.from = s.to = factor * scale * (base + s.from);
+        const bool whole = sketch || duration(held) <= years * year * (1 + 1e-12);
+        return whole ? held : head(held, years * year);
+    }
+};
+
+// A Gumbel annual maximum: F(x) = exp(-exp(-a (x - b))).
+struct Gumbel {
+    double a, b;
+
+    // For one of `parts` independent parts of the year.
+    double survival(double x, double parts = 1) const {
+        return -std::expm1(-std::exp(-a * (x - b)) / parts);
+    }
+};
+
+// -log F at the value that is passed once in `years`.
+inline double return_level(double years) { return -std::log1p(-1 / years); }
+
+}  // namespace duramen::loads

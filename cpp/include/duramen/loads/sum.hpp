@@ -1,0 +1,58 @@
+// Independent loads that act together.
+#pragma once
+
+#include <vector>
+
+#include "duramen/loads/load.hpp"
+
+namespace duramen::loads {
+
+class Sum final : public Load {
+   public:
+    // Each load, after its nominal size.
+    using Terms = std::vector<std::pair<double, LoadPtr>>;
+
+    explicit Sum(Terms terms) : terms_(std::move(terms)) {}
+
+    // The first three terms get a leading uniform each. Only whole lives show what overlaps.
+    History live(double years, const Chance& u, bool sketch) const override {
+        const double leading[] = {u.first, u.second, u.third};
+        const std::size_t n = terms_.size();
+        History total;
+        for (std::size_t k = 0; k < n; ++k) {
+            const auto uniform = [&](std::size_t i) {
+                return k + i * n < 3 ? leading[k + i * n] : u.stream.uniform();
+            };
+            const Chance own{uniform(0), uniform(1), uniform(2), u.stream, u.index};
+            History term = terms_[k].second->live(years, own, sketch && n == 1);
+            for (Segment& s : term) s.from = s.to *= terms_[k].first;
+            total = k == 0 ? std::move(term) : added(std::move(total), std::move(term));
+        }
+        return total;
+    }
+
+    LoadPtr batch(double years, std::uint64_t key, std::size_t n) const override {
+        Terms terms = terms_;
+        for (auto& term : terms) term.second = term.second->batch(years, key = scatter(key), n);
+        return std::make_shared<Sum>(std::move(terms));
+    }
+
+   private:
+    static History added(History a, History b) {
+        History both;
+        both.reserve(a.size() + b.size());
+        for (std::size_t i = 0, j = 0; i < a.size() && j < b.size();) {
+            const double hours = std::min(a[i].hours, b[j].hours);
+            // What rounding leaves between two changes at one time is no overlap.
+            if (hours > 1e-9) hold(both, hours, a[i].to + b[j].to);
+            const bool a_ends = (a[i].hours -= hours) <= 0, b_ends = (b[j].hours -= hours) <= 0;
+            i += a_ends;
+            j += b_ends;
+        }
+        return both;
+    }
+
+    Terms terms_;
+};
+
+}  // namespace duramen::loads

@@ -1,0 +1,273 @@
+"""Design factors for a target reliability index, in one situation or over several."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from duramen import _checks as check
+from duramen._checks import Floats
+from duramen.errors import InputError, warn
+from duramen.inference import Result
+from duramen.inference.spread import Progress
+from duramen.reliability.pooled import Tabular, interval, mixture
+from duramen.reliability.targets import Root, Search, solve
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+MAX_TARGET = 8.0
+INDICES = ("mean", "predictive")
+
+
+def checked_target(beta: float) -> float:
+    """Return a target reliability index."""
+    return check.number("the target beta", beta, at_least=-MAX_TARGET, at_most=MAX_TARGET)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Factor(Result):
+    """A design factor with its credible interval. ``float(factor)`` is its value.
+
+    Attributes
+    ----------
+    name : {"phi", "K_D", "gamma_M"}
+    model : str
+    beta : float
+        The target.
+    value : float
+        The factor read from the curve of mean β, or of the predictive index.
+    low, high : float
+        The equal-tailed interval of the factors that the draws give one by one.
+    level : float
+    index : {"mean", "predictive"}
+    betas, betas_low, betas_high : ndarray
+        For the φ of a sweep: each situation's index at that φ, and its interval.
+    """
+
+    name: str
+    model: str
+    beta: float
+    value: float
+    low: float
+    high: float
+    level: float
+    index: str = "mean"
+    betas: Floats | None = None
+    betas_low: Floats | None = None
+    betas_high: Floats | None = None
+
+    def __float__(self) -> float:
+        return self.value
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Factors(Tabular):
+    """Every model's factors for one target. What could not be found is None, with a warning.
+
+    Attributes
+    ----------
+    beta : float
+        The target.
+    phi, k_d, gamma_m : mapping of str to Factor or None
+        By model: φ; K_D, the Eurocode's k_mod; and γ_M, one over the φ without duration of load.
+    """
+
+    beta: float
+    phi: Mapping[str, Factor | None]
+    k_d: Mapping[str, Factor | None]
+    gamma_m: Mapping[str, Factor | None]
+
+    def _title(self) -> str:
+        return f"Factors for β = {self.beta:g}"
+
+    def _columns(self) -> dict[str, list[Any]]:
+        columns: dict[str, list[Any]] = {"model": list(self.phi)}
+        columns["target_beta"] = [self.beta] * len(self.phi)
+        for name in ("phi", "k_d", "gamma_m"):
+            for end, field in (("", "value"), ("_low", "low"), ("_high", "high")):
+                columns[name + end] = [
+                    getattr(x, field, math.nan) for x in getattr(self, name).values()
+                ]
+        return columns
+
+
+class Targets:
+    """The factors of a result that has one weighted situation, or several."""
+
+    def _situations(self) -> Sequence[tuple[Search, float]]:
+        raise NotImplementedError
+
+    def _mixtures(self) -> tuple[Sequence[str], Mapping[str, float], str, int | None]:
+        """Return the models, their weights, a name for messages, and the threads to use."""
+        raise NotImplementedError
+
+    def _shares(self, model: str) -> dict[str, float]:
+        models, weights, _, _ = self._mixtures()
+        if model == "bma" and not weights:
+            raise InputError(
+                f"these models have no BICs, and so no average; name one of {', '.join(models)}"
+            )
+        return mixture(check.choice("model", model, models), weights)
+
+    def phi_for(
+        self,
+        beta: float,
+        model: str = "bma",
+        level: float = 0.95,
+        *,
+        index: str = "mean",
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+    ) -> Factor:
+        """Return the performance factor at which the reliability index is `beta`.
+
+        It need not lie among `phi`. Over the situations of a sweep, it is the one φ that makes
+        the weighted squares of their misses least.
+
+        Parameters
+        ----------
+        beta : float
+        model : str
+        level : float
+            That of the credible interval.
+        index : {"mean", "predictive"}
+            Whether the mean of β over draws must reach the target, or `beta_predictive`.
+        executor : concurrent.futures.Executor, optional
+        progress : callable, optional
+
+        Raises
+        ------
+        InputError
+            If no φ reaches the target, or the probabilities near it cannot be resolved.
+        """
+        return self._one("phi", beta, model, level, index, executor, progress)
+
+    def duration_factor(
+        self,
+        beta: float,
+        model: str = "bma",
+        level: float = 0.95,
+        *,
+        index: str = "mean",
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+    ) -> Factor:
+        """Return K_D: the φ that reaches `beta`, over the φ that would without duration of load.
+
+        Without it, a member fails only if its peak stress passes its short-term strength. The
+        Eurocode calls this k_mod. Arguments and errors are those of `phi_for`.
+        """
+        return self._one("K_D", beta, model, level, index, executor, progress)
+
+    def factors(
+        self,
+        beta: float,
+        level: float = 0.95,
+        *,
+        index: str = "mean",
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+    ) -> Factors:
+        """Return φ, K_D and γ_M for every model at once. See `phi_for`.
+
+        One model's refusal is a warning, and does not stop the others.
+        """
+        models, _, label, _ = self._mixtures()
+        names = ("phi", "K_D", "gamma_M")
+        roots = self._roots(names, beta, models, index, executor, progress)
+        level, notes = check.level(level), []
+        found: dict[str, dict[str, Factor | None]] = {name: {} for name in names}
+        for model in models:
+            for name in names:
+                try:
+                    found[name][model] = _factor(
+                        name, model, beta, roots[name][model], level, index
+                    )
+                except InputError as error:
+                    found[name][model] = None
+                    if name == "phi" or (name == "K_D" and found["phi"][model]):
+                        notes.append(f"{label}, {model}: no {name}, because {error}")
+        if not any(x is not None for x in found["phi"].values()):
+            raise InputError(notes[-1])
+        notes += _beyond(beta)
+        warn(*notes)
+        by_name = {name.lower(): each for name, each in found.items()}
+        return Factors(beta=float(beta), **by_name, warnings=tuple(notes))
+
+    def _roots(
+        self,
+        names: Sequence[str],
+        beta: float,
+        models: Sequence[str],
+        index: str,
+        executor: Executor | None,
+        progress: Progress | None,
+    ) -> dict[str, dict[str, Root]]:
+        target, mixtures = checked_target(beta), {model: self._shares(model) for model in models}
+        options = {"threads": self._mixtures()[3], "executor": executor, "progress": progress}
+        predictive = check.choice("index", index, INDICES) == "predictive"
+
+        def search(short_term: bool) -> dict[str, Root]:
+            return solve(
+                self._situations(),
+                mixtures,
+                target,
+                predictive=predictive,
+                short_term=short_term,
+                options=options,
+            )
+
+        found = {"phi": search(False)}
+        if "K_D" in names:
+            brief = search(True)
+            found["K_D"] = {model: root.over(brief[model]) for model, root in found["phi"].items()}
+            found["gamma_M"] = {
+                m: Root(-x.value, -x.draws, x.weights, x.fault) for m, x in brief.items()
+            }
+        return found
+
+    def _one(
+        self,
+        name: str,
+        beta: float,
+        model: str,
+        level: float,
+        index: str,
+        executor: Executor | None,
+        progress: Progress | None,
+    ) -> Factor:
+        level = check.level(level)
+        root = self._roots([name], beta, [model], index, executor, progress)[name][model]
+        factor = _factor(name, model, beta, root, level, index)
+        warn(*factor.warnings)
+        return factor
+
+
+def _beyond(beta: float) -> list[str]:
+    return ["a target β above 5 is beyond what the study is made to resolve"] * (float(beta) > 5)
+
+
+def _factor(name: str, model: str, beta: float, root: Root, level: float, index: str) -> Factor:
+    value, low, high = root.factor(level)
+    situations: dict[str, Any] = {}
+    if root.betas and name == "phi":
+        ends = np.array([interval(draws, root.weights, level) for _, draws in root.betas])
+        means = np.array([mean for mean, _ in root.betas])
+        situations = {"betas": means, "betas_low": ends[:, 0], "betas_high": ends[:, 1]}
+    return Factor(
+        name=name,
+        model=model,
+        beta=float(beta),
+        value=value,
+        low=low,
+        high=high,
+        level=level,
+        index=index,
+        warnings=tuple(_beyond(beta)),
+        **situations,
+    )

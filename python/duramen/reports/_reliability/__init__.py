@@ -1,0 +1,134 @@
+"""The report of a reliability study: what goes into it, and in what order."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from duramen.errors import InputError
+from duramen.inference.spread import Progress, part_of
+from duramen.loads import History, RandomLoad
+from duramen.reliability import Curves, Sweep
+from duramen.reliability.results import parts_of
+from duramen.reports._reliability import ageing, curves, factors, records, text
+from duramen.reports.report import Chart, Report
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from numpy.typing import ArrayLike
+
+    from duramen.io import Study
+
+_OPTIONAL_FILES = (
+    *("targets.csv", "common.csv", "situations.csv", "over-time.csv", "residual-strength.csv"),
+    *("winters.csv", "histories.png", "over-time.png", "situations.png", "snow-record.png"),
+)
+
+
+def reliability(
+    result: Curves | Sweep | Sequence[Curves],
+    target_beta: ArrayLike = (),
+    *,
+    index: str = "mean",
+    over_time: bool = False,
+    study: Study | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Report:
+    """Report a reliability study, as ``duramen reliability`` does.
+
+    Parameters
+    ----------
+    result : Curves, Sweep, or a sequence of Curves
+        Several must be of the same models.
+    target_beta : array_like
+        Find φ and K_D for each of these.
+    index : {"mean", "predictive"}
+        The index that must reach them.
+    over_time : bool
+        Add β year by year. A study of survivors always has it.
+    study : duramen.io.Study, optional
+        What was run. It gives the three arguments above, and is saved as ``study.toml``.
+    executor : concurrent.futures.Executor, optional
+    progress : callable, optional
+
+    Returns
+    -------
+    Report
+    """
+    results = list(result.curves if isinstance(result, Sweep) else np.atleast_1d(result))  # type: ignore[arg-type]
+    if not results or not all(
+        isinstance(x, Curves) and x.models == results[0].models for x in results
+    ):
+        raise InputError(
+            "result must be the Curves or the Sweep of a study, or Curves of one set of models"
+        )
+    described: Any = {} if study is None else study.description
+    targets = np.atleast_1d(described.get("target_beta", target_beta)).tolist()
+    index = described.get("target_index", index)
+    first, loads = results[0], {x.load: parts_of(x).setting.load for x in results}
+    over_time = described.get("over_time", over_time) or first.new is not None
+    swept = len(loads) < len(results)
+
+    asked = [(x, beta) for x in results for beta in targets]
+    found = [
+        (
+            x,
+            x.factors(
+                beta, index=index, executor=executor, progress=part_of(progress, i, len(asked))
+            ),
+        )
+        for i, (x, beta) in enumerate(asked)
+    ]
+    parts = []
+    if isinstance(result, Sweep) and (swept or np.ptp(result.weights) or "weights" in described):
+        common = [result.factors(beta, index=index, executor=executor) for beta in targets]
+        parts.append(factors.common(result, common))
+    parts += [
+        factors.each_situation(found, brief=swept),
+        curves.describe(results, targets, brief=swept),
+    ]
+    if first.new is not None:
+        parts.append(ageing.survivors(results, executor))
+    if over_time:
+        parts.append(ageing.over_time(results, targets, index, executor))
+    parts.append(records.describe(results, executor))
+
+    histories = [load for load in loads.values() if isinstance(load, History)]
+    histories += filter(None, [parts_of(first).setting.past])
+
+    def draw_histories() -> Any:
+        from duramen.plots import loads
+
+        return loads.histories(histories)
+
+    caption = "The histories of stress as they were read; a load's is that at φ = 1."
+    tables = [table for part in parts for table in part.tables]
+    return Report(
+        "Reliability of the survivors" if first.new else "Reliability over the service life",
+        summary=[line for part in parts for line in part.summary]
+        + text.assumed(results, described),
+        settings=text.settings(results, described),
+        method=text.method(results) + [line for part in parts for line in part.method],
+        references=text.references(results),
+        # The first that is saved is what --format csv prints.
+        tables=sorted(tables, key=lambda table: table.name != "reliability"),
+        charts=[chart for part in parts for chart in part.charts]
+        + [Chart("histories", caption, draw_histories)] * bool(histories),
+        data={
+            "weights": first.weights,
+            "loads": [
+                {**x.to_dict(), **curves.design_fields(results, name)}
+                for name, x in loads.items()
+                if isinstance(x, RandomLoad)
+            ],
+        },
+        warnings=list(dict.fromkeys(w for x in (*results, *parts) for w in x.warnings)),
+        files={} if study is None else {"study.toml": study.to_toml()},
+        remove=_OPTIONAL_FILES,
+        kind="reliability",
+        seed=first.seed,
+    )

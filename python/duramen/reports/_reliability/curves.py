@@ -1,0 +1,151 @@
+"""The part of a reliability report on β against φ."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from duramen.loads.load import DESIGN_FIELDS
+from duramen.reliability import Curves
+from duramen.reliability.pooled import distinct
+from duramen.reliability.results import parts_of
+from duramen.reports._reliability.section import (
+    Section,
+    band,
+    dead_ratio,
+    figure,
+    joined,
+    leading,
+    nearest,
+    number,
+    subject,
+)
+from duramen.reports.report import Chart, ResultTable
+
+# What a terminal has for a table's models, beside φ and the band; and what one takes at least.
+_ROOM, _CELL = 63, 9
+
+
+def design_fields(results: Sequence[Curves], load: str) -> dict[str, float]:
+    """Return the design under which a load was first studied, by the load's own field names."""
+    design = next(x.design for x in results if x.load == load)
+    return {name: getattr(design, name) for name in DESIGN_FIELDS}
+
+
+def _by_phi(result: Curves, brief: bool) -> list[ResultTable]:
+    parts, models = parts_of(result), distinct(result.models, result.weights)
+    digits = next((d for d in range(1, 6) if np.allclose(result.phi.round(d), result.phi)), 6)
+    widths = np.cumsum([max(len(parts.labels[model]), _CELL) + 2 for model in models])
+    tables = []
+    for part in range(int(widths[-1] - 1) // _ROOM + 1):
+        columns: dict[str, Any] = {"φ": result.phi}
+        for model in (
+            m for m, end in zip(models, widths, strict=True) if (end - 1) // _ROOM == part
+        ):
+            cells = zip(
+                result.beta(model),
+                result.beta_predictive(model),
+                result.resolved(model),
+                strict=True,
+            )
+            columns[parts.labels[model]] = [
+                f"{number(mean)}{'/' if sure else '?'}{number(predictive)}"
+                for mean, predictive, sure in cells
+            ]
+        low, high = result.interval(model)
+        note = "Mean β / predictive β."
+        if (high > low).any():
+            columns["95% band"] = list(map(band, low, high))
+            note += " The band is that of the column before it."
+        if not all(result.resolved(model).all() for model in models):
+            note += " ? or –: not resolved."
+        title = (
+            f"{parts.situation}, {result.years:.4g} years"
+            + f", after {result.survived}" * bool(result.new)
+        )
+        show: Any = "report" if brief else "everywhere"
+        tables.append(
+            ResultTable(
+                "", title, columns, formats={"φ": f".{digits}f"}, note=note, save=False, show=show
+            )
+        )
+    return tables
+
+
+def _finding(result: Curves, model: str) -> str:
+    j = nearest(result)
+    low, high = (end[j] for end in result.interval(model))
+    line = f"{subject(result, model)}: β = {result.beta(model)[j]:.2f} at φ = {result.phi[j]:g}"
+    if high > low:
+        line += f" (95% band {low:.2f} to {high:.2f})"
+        line += f", predictive β = {result.beta_predictive(model)[j]:.2f}"
+    if result.new is not None:
+        line += f"; a new member has β = {number(result.new.beta(model)[j])}"
+    if (table := parts_of(result).lumber.strength) and table.weakest:
+        line += (
+            f"; {result.extrapolated(model)[j]:.0%} of p_F lies below the sample's weakest piece"
+        )
+    return line + "."
+
+
+def describe(results: Sequence[Curves], targets: Sequence[float], *, brief: bool) -> Section:
+    """β against φ. A `brief` one gives the terminal a row for each situation."""
+    found, first = Section(), results[0]
+    if brief:
+        j = nearest(first)
+        rows = [
+            {"load": x.load, "dead ratio": dead_ratio(x)}
+            | ({} if x.weights else {"model": parts_of(x).labels[m]})
+            | {"β": x.beta(m)[j], "95% band": band(*(end[j] for end in x.interval(m)))}
+            | {"predictive β": x.beta_predictive(m)[j]}
+            for x in results
+            for m in leading(x)
+        ]
+        formats = dict.fromkeys(("β", "predictive β"), ".2f")
+        title = f"Each situation at φ = {first.phi[j]:g}"
+        found.tables.append(ResultTable.from_rows("", title, rows, formats=formats, save=False))
+    else:
+        found.summary = [
+            _finding(x, m) for x in results for m in leading(x) if x.resolved(m)[nearest(x)]
+        ]
+    if any(len(model) > 1 for model in parts_of(first).lumber.models.values()):
+        found.summary.append(
+            "Design with the predictive β, which counts doubt about the model as risk; compare "
+            "models by the mean β."
+        )
+    found.tables += [table for x in results for table in _by_phi(x, brief)]
+    indices = (
+        "beta",
+        "beta_low",
+        "beta_high",
+        "beta_predictive",
+        "beta_new",
+        "beta_predictive_new",
+    )
+    found.tables.append(
+        ResultTable(
+            "reliability",
+            "Every result",
+            joined([parts_of(x).columns() for x in results]),
+            labels={"phi": "φ", "beta": "β", "beta_low": "2.5%", "beta_high": "97.5%", "pf": "p_F"}
+            | {"beta_mcse": "Monte Carlo error of β", "beta_predictive": "predictive β"}
+            | {
+                "dead_ratio": "dead ratio",
+                "beta_new": "new: β",
+                "beta_predictive_new": "new: predictive β",
+            },
+            formats=dict.fromkeys(indices, ".3f")
+            | {"pf": ".2e", "beta_mcse": ".4f", "extrapolated": ".2f"},
+            show="report",
+        )
+    )
+    caption = "The reliability index against the performance factor"
+    caption += (
+        ", for each dead ratio."
+        if brief
+        else ": the mean over draws and, where a model has several, their 95% band."
+    )
+    found.charts.append(Chart("reliability", caption, figure("curves", results, targets)))
+    return found

@@ -1,0 +1,141 @@
+"""The words of a reliability report: what the run assumed, and how it was made."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from duramen.loads import History, RandomLoad, Sum
+from duramen.loads.load import sources
+from duramen.reliability import Curves
+from duramen.reliability.results import parts_of
+
+_HEMLOCK = "western hemlock (built in: an approximation to the published posterior)"
+
+
+def _source(first: Curves, described: Mapping[str, Any]) -> str | None:
+    calibration = parts_of(first).lumber.calibration
+    if calibration is None:
+        return None
+    if str(calibration.provenance.get("description")).startswith("Western hemlock, built in"):
+        return _HEMLOCK
+    return str(described.get("calibration", calibration.provenance.get("description", "as given")))
+
+
+def _between_rows(described: Mapping[str, Any]) -> str | None:
+    """Return how the rows of a history's file were joined, if one was read."""
+    files = [x for x in described.get("load", ()) if x["kind"] == "history" and "steps" not in x]
+    if not files and "survived" not in described:
+        return None
+    return (
+        "each stress holds until the next"
+        if described.get("steps")
+        else "straight lines join the stresses"
+    )
+
+
+def assumed(results: Sequence[Curves], described: Mapping[str, Any]) -> list[str]:
+    """Return what the answers rest on, in a sentence each."""
+    first, labels = results[0], parts_of(results[0]).labels
+    lines = [f"Calibration: {source}." for source in [_source(first, described)] if source]
+    if len(first.weights) > 1:
+        weights = ", ".join(f"{labels[model]} {w:.3f}" for model, w in first.weights.items())
+        lines.append(f"Model weights: {weights}.")
+    if first.weights and (out := [labels[m] for m in first.models[:-1] if m not in first.weights]):
+        lines.append(f"Not in the average, for want of a BIC: {', '.join(out)}.")
+    if first.strength:
+        lines.append(f"Strength: {first.strength}.")
+    if designed := [x for x in results if x.design]:
+        lines.append(f"Characteristic strength: {designed[0].characteristic_strength:.4g} MPa.")
+    for x in {x.load: x for x in designed}.values():
+        load = parts_of(x).setting.load
+        if isinstance(load, Sum) and x.design and (factors := x.design.companion_factors(load)):
+            listed = ", ".join(f"{value:g}" for value in factors)
+            lines.append(
+                f"{x.load}: designed with a companion factor of {listed} on the later load."
+            )
+    if joined := _between_rows(described):
+        lines.append(f"Between a file's times, {joined}.")
+    return lines + [f"Assumed: {line[0].lower()}{line[1:]}" for line in first.assumptions]
+
+
+def settings(results: Sequence[Curves], described: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the choices that shaped the result."""
+    first, lumber = results[0], parts_of(results[0]).lumber
+    prior = ", ".join(f"{m} {float(w):g}" for m, w in (lumber.prior or {}).items())
+    found: dict[str, Any] = {
+        "Calibration": _source(first, described),
+        "Draws": ", ".join(f"{x.label} {len(x)}" for x in lumber.models.values()),
+        "Prior model weights": (prior or "equal") if len(first.weights) > 1 else None,
+        "Strength": first.strength,
+        "Loads": list(dict.fromkeys(x.load for x in results)),
+        "Survived": first.survived,
+        "Precision (plain lives)": first.lives,
+        "Between a file's times": _between_rows(described),
+    }
+    if designed := [(x, x.design) for x in results if x.design]:
+        result, design = designed[0]
+        ratios = list(dict.fromkeys(each.dead_ratio for _, each in designed))
+        found |= {
+            "Service life (years)": result.years,
+            "Characteristic strength (MPa)": result.characteristic_strength,
+            "Nominal dead load over live load": ratios if len(ratios) > 1 else ratios[0],
+            "Dead load factor": design.dead_factor,
+            "Live load factor": design.live_factor,
+            "Dead load over its nominal value: mean, s.d.": [design.dead_mean, design.dead_sd],
+            "Model uncertainty of strength (CoV)": design.resistance_cov or None,
+            "Model uncertainty of stress (CoV)": design.effect_cov or None,
+        }
+    return {name: value for name, value in found.items() if value is not None}
+
+
+def method(results: Sequence[Curves]) -> list[str]:
+    """Return the paragraphs that describe this run."""
+    first, lumber = results[0], parts_of(results[0]).lumber
+    kinds = [parts_of(x).setting.load for x in results]
+    random, given = (any(isinstance(x, kind) for x in kinds) for kind in (RandomLoad, History))
+    uncertain = any(len(model) > 1 for model in lumber.models.values())
+    member = [
+        "A member is designed to its limit with the performance factor φ, and carries a random "
+        "load for its service life." * random,
+        "Under a given history, every member carries φ times its stress, and no design equation "
+        "applies." * given,
+        "It fails when its accumulated damage reaches 1. The probability of that is p_F, and the "
+        "reliability index is β = −Φ⁻¹(p_F): 2.3 is one failure in a hundred, and 3.1 one in a "
+        "thousand.",
+    ]
+    draws = [
+        "The tests leave a damage model's parameters uncertain, so it is run at many plausible "
+        "sets of them, its posterior draws. The tables give the mean of β over the draws, the band "
+        "that holds 95% of them, and the predictive index, which is that of the mean p_F. The "
+        "bands "
+        "take the loads, the strength and the models' forms as given." * uncertain,
+        "The average (Bayesian model averaging, or BMA) pools the models' draws by how well each "
+        "model explains the tests for its number of parameters, which is its BIC."
+        * (len(first.weights) > 1),
+        "Any service life is far longer than the tests behind the models.",
+    ]
+    computed = [
+        "Damage is stepped from one change of load to the next, and the member's strength is "
+        "integrated out.",
+        "Lives with extreme loads are sampled more often and weighted less." * random,
+        "The Monte Carlo error comes from 16 independent batches.",
+    ]
+    return [" ".join(filter(None, sentences)) for sentences in (member, draws, computed)]
+
+
+def references(results: Sequence[Curves]) -> list[str]:
+    """Return the literature that this run rests on."""
+    first, lumber = results[0], parts_of(results[0]).lumber
+    found = ["Yang (2025), chapter 2: the study, and the Bayesian average of damage models."]
+    found += [text for x in results for text in sources(parts_of(x).setting.load)]
+    found += [model.source for model in lumber.models.values() if model.source]
+    if any(x.design and x.design.code == "eurocode" for x in results):
+        found.append(
+            "JCSS, CodeCal 2.0: the Eurocode's factors and uncertainties. No compliance is claimed."
+        )
+    if _source(first, {}) == _HEMLOCK:
+        found.append(
+            "Foschi and Barrett (1982): the western hemlock tests behind the built-in calibration."
+        )
+    return list(dict.fromkeys(found))
