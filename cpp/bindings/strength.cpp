@@ -6,13 +6,15 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <tuple>
 #include <type_traits>
 
 #include "common.hpp"
 #include "duramen/strength/assembly.hpp"
 #include "duramen/strength/distributions.hpp"
 #include "duramen/strength/goodness.hpp"
-#include "duramen/strength/likelihood.hpp"
+#include "duramen/strength/span_goodness.hpp"
+#include "duramen/strength/span_likelihood.hpp"
 
 namespace duramen::bindings {
 namespace {
@@ -127,25 +129,71 @@ Array joint_sample(const Array& table, const std::optional<Indices>& rows, std::
 // Status, failures, shape, scale, log-likelihood, and the covariance of log shape and log scale.
 using WeibullRow = std::array<double, 8>;
 
-WeibullRow weibull_row(const double* w, const bool* censored, std::size_t n, std::size_t keep,
-                       bool regression, Team& team) {
-    require(keep <= n, "the tail cannot hold more values than the sample");
-    const LogSample sample =
-        keep ? log_sample(w, censored, n, keep, regression, team) : LogSample{};
-    WeibullFit fit = fit_weibull(sample, regression);
-    double scale = sample.unit * std::exp(fit.location);
+WeibullRow as_row(WeibullFit fit, double unit, double failures) {
+    double scale = unit * std::exp(fit.location);
     if (fit.status == FitStatus::converged && !(scale > 0 && scale < infinity)) {
         fit = {FitStatus::unconverged};
         scale = not_a_number;
     }
     return {static_cast<double>(fit.status),
-            static_cast<double>(sample.failed.size()),
+            failures,
             fit.shape,
             scale,
             fit.loglik,
             fit.var_shape,
             fit.covariance,
             fit.var_scale};
+}
+
+WeibullRow weibull_row(const double* w, const bool* censored, std::size_t n, std::size_t keep,
+                       bool regression, Team& team) {
+    require(keep <= n, "the tail cannot hold more values than the sample");
+    const LogSample sample =
+        keep ? log_sample(w, censored, n, keep, regression, team) : LogSample{};
+    return as_row(fit_weibull(sample, regression), sample.unit,
+                  static_cast<double>(sample.failed.size()));
+}
+
+// The fit to spans, and its two distances.
+std::pair<WeibullRow, std::array<double, 2>> weibull_spans(const Array& lows, const Array& highs,
+                                                           std::size_t keep, bool regression) {
+    require(size(lows) == size(highs), "the arrays differ in size");
+    std::vector<Span> spans(size(lows));
+    for (std::size_t i = 0; i < spans.size(); ++i) {
+        spans[i] = {lows.data()[i], highs.data()[i], 1};
+        require(spans[i].low <= spans[i].high, "a span is empty");
+    }
+    return released(1, [&](Team& team) {
+        tally(spans, team);
+        cut_tail(spans, static_cast<double>(keep));
+        const SpanFit found = fit_spans(spans, regression);
+        return std::pair(as_row(found.fit, found.unit, found.failures),
+                         span_distances(spans, found));
+    });
+}
+
+using Values = std::vector<double>;
+
+Array simulated_span_distances(
+    const std::array<double, 2>& model,
+    const std::tuple<double, double, Values, Values, Values, Values>& how, std::size_t n,
+    std::size_t keep, bool regression, std::uint64_t seed, std::size_t first, std::size_t count,
+    int threads) {
+    const auto recording = std::apply([](auto&&... parts) { return Recording{parts...}; }, how);
+    require(keep >= 2 && recording.lows.size() == recording.highs.size() &&
+                recording.limits.size() == recording.chances.size(),
+            "the recording's arrays differ in size");
+    Array result = empty(count, 2);
+    double* out = result.mutable_data();
+    released(threads, [&](Team& team) {
+        parallel_for(team, count, [&](std::size_t i) {
+            Stream stream(seed, first + i);
+            const auto drawn = null_span_distances({model[0], model[1]}, recording, n, keep,
+                                                   regression, stream, team);
+            std::copy_n(drawn.begin(), 2, out + 2 * i);
+        });
+    });
+    return result;
 }
 
 WeibullRow weibull(const Array& values, const std::optional<Flags>& censored, std::size_t keep,
@@ -265,14 +313,24 @@ py::tuple unpack(const Expansion& e) {
                           Array(e.at.size(), e.gradient.data()), symmetric(e.hessian), e.converged);
 }
 
-py::tuple maximise_pairs(const Array& x, const Array& v, double lower, double upper,
-                         const Array& start, int steps) {
+LabelledSpans labelled(const Array& rows) {
+    require(rows.ndim() == 2 && extent(rows, 1) == 4, "each span needs four numbers");
+    return {reinterpret_cast<const LabelledSpans::Row*>(rows.data()), extent(rows, 0)};
+}
+
+py::tuple maximise_pairs(const Array& x, const Array& v, const Array& rows, double lower,
+                         double upper, const Array& start, int steps) {
+    const LabelledSpans spans = labelled(rows);
     require(size(x) == size(v) && size(start) == 5, "the arrays differ in size");
     const Pairs pairs{x.data(), v.data(), nullptr, size(x), lower, upper};
     const Eigen::VectorXd from = vector(start);
     return unpack(released(1, [&](Team& team) {
         return maximise(
-            [&](const Eigen::VectorXd& at) { return gaussian_weibull_likelihood(pairs, at, team); },
+            [&](const Eigen::VectorXd& at) {
+                Expansion out = gaussian_weibull_likelihood(pairs, at, team);
+                add_paired_spans(out, spans, lower, upper, team);
+                return out;
+            },
             from, steps);
     }));
 }
@@ -283,19 +341,26 @@ Array information(double lower, double upper, const Array& at) {
     return symmetric(expected_information(lower, upper, vector(at), team));
 }
 
-py::tuple maximise_grades(const Array& v, const Indices& grades, const Array& start, int steps) {
+py::tuple maximise_grades(const Array& v, const Indices& grades, const Array& rows,
+                          const Array& start, int steps) {
+    const LabelledSpans spans = labelled(rows);
     const double* values = v.data();
     const std::int64_t* grade = grades.data();
     const std::size_t n = size(v);
     const Eigen::VectorXd from = vector(start);
-    require(
-        size(grades) == n && from.size() >= 4 &&
-            std::all_of(grade, grade + n, [&](auto g) { return g >= 0 && g < from.size() - 2; }),
-        "the grades do not match the cuts");
+    const auto known = [&](auto g) {
+        return g >= 0 && g < static_cast<decltype(g)>(from.size() - 2);
+    };
+    require(size(grades) == n && from.size() >= 4 && std::all_of(grade, grade + n, known) &&
+                std::all_of(spans.rows, spans.rows + spans.n,
+                            [&](auto& row) { return known(row.label); }),
+            "the grades do not match the cuts");
     return unpack(released(1, [&](Team& team) {
         return maximise(
             [&](const Eigen::VectorXd& at) {
-                return graded_likelihood(values, grade, n, at, team);
+                Expansion out = graded_likelihood(values, grade, n, at, team);
+                add_graded_spans(out, spans, team);
+                return out;
             },
             from, steps);
     }));
@@ -339,6 +404,11 @@ DURAMEN_BINDINGS(strength, m) {
     m.def("weibull_many", &weibull_many);
     m.def("observed_distances", &observed_distances);
     m.def("simulated_distances", &simulated_distances);
+    m.def("weibull_spans", &weibull_spans);
+    m.def("simulated_span_distances", &simulated_span_distances);
+    m.def("common_step", [](const Array& values, double share) {
+        return common_step(values.data(), size(values), share);
+    });
     m.def("all_positive", &all_positive);
     m.def("log_ratios", &logs_over);
     m.def("score_correlation", &score_correlation);

@@ -15,6 +15,7 @@ from duramen.strength.pieces import Pieces
 from duramen.strength.surveys import Survey, survey
 from duramen.strength.tolerance import (
     ToleranceBound,
+    characteristic_value,
     nonparametric_quantile,
     tolerance_bound,
     tolerance_factor,
@@ -40,6 +41,7 @@ __all__ = [
     "WeibullFit",
     "WeibullFits",
     "assembly_failure",
+    "characteristic_value",
     "compare_failures",
     "failure_probability",
     "fit_gaussian_weibull",

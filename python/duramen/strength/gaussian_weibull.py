@@ -1,7 +1,8 @@
 """Fits of the Gaussian–Weibull distribution to a mill run, or to one MOE bin of it."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,11 +13,13 @@ from duramen import _checks
 from duramen._checks import Floats
 from duramen._core import strength as _core
 from duramen.errors import InputError, warn
-from duramen.strength import _inputs
+from duramen.strength import _inputs, profiles
 from duramen.strength.distributions import PseudoTruncatedWeibull
 from duramen.strength.estimates import Estimate, Model, StrengthFit, square
 from duramen.strength.joint import GaussianWeibull
-from duramen.strength.weibull import log_hazards, weibull_of
+from duramen.strength.profiles import PairedLikelihood
+from duramen.strength.spans import spans_of
+from duramen.strength.weibull import LogHazards, weibull_of
 
 FEWEST_PAIRS = 5
 _STEPS = 600
@@ -32,7 +35,9 @@ class GaussianWeibullFit(StrengthFit):
     """A `Fit` with the mill run's ``mu``, ``sigma``, ``rho``, ``shape`` and ``scale``.
 
     The methods describe the grade whose MOE is between `lower` and `upper`. A limit that is not
-    given is the fitted sample's own, so by default they describe the population sampled.
+    given is the fitted sample's own, so by default they describe the population sampled. Their
+    ``method="profile"`` gives profile-likelihood intervals, which keep their level where the
+    default Wald intervals are too short: in small samples, and in binned ones.
 
     Attributes
     ----------
@@ -49,6 +54,15 @@ class GaussianWeibullFit(StrengthFit):
     lower: float
     upper: float
     _moe_range: tuple[float, float]
+    _sample: PairedLikelihood
+    _top: Floats
+
+    def _profile(self, of: Callable[..., Any], z: float, may_be_open: bool) -> tuple[float, float]:
+        if self.method != "mle":
+            raise InputError("profile intervals need the fit of method='mle'")
+        if not np.isfinite(self._root).all():
+            return math.nan, math.nan
+        return profiles.interval(self._sample, self._top, of, z, may_be_open=may_be_open)
 
     def _bin(self, lower: Any, upper: Any) -> tuple[Any, Any]:
         low, high = _inputs.limits(
@@ -83,16 +97,28 @@ class GaussianWeibullFit(StrengthFit):
         return self.joint(lower, upper).mor
 
     def quantile(
-        self, p: ArrayLike = 0.05, lower: Any = None, upper: Any = None, *, level: float = 0.95
+        self,
+        p: ArrayLike = 0.05,
+        lower: Any = None,
+        upper: Any = None,
+        *,
+        level: float = 0.95,
+        method: str = "wald",
     ) -> Estimate:
         """Return the strength with the share `p` of a grade below it, and its interval."""
-        return self._quantile(*self._grade(lower, upper), p, level)
+        return self._quantile(*self._grade(lower, upper), p, level, method)
 
     def failure_probability(
-        self, load: Any, lower: Any = None, upper: Any = None, *, level: float = 0.95
+        self,
+        load: Any,
+        lower: Any = None,
+        upper: Any = None,
+        *,
+        level: float = 0.95,
+        method: str = "wald",
     ) -> Estimate:
         """Return P(strength < load) in a grade, and its interval; see `failure_probability`."""
-        return self._failure(*self._grade(lower, upper), load, level)
+        return self._failure(*self._grade(lower, upper), load, level, method)
 
 
 # The core works at (c, α, μ, b, log τ): the log hazard is c + α v, and standardised MOE given the
@@ -105,11 +131,9 @@ def _working(mu: float, sigma: float, rho: float, gamma: float, alpha: float) ->
     return np.array([alpha * math.log(gamma), alpha, mu, rho * sigma, log_tau])
 
 
-def _one_step(x: Floats, v: Floats, rho: float, shape: float) -> Floats:
+def _one_step(sample: PairedLikelihood, rho: float, shape: float) -> Floats:
     """Take Newton's step in the paper's (μ, σ, ρ, 1/scale, shape): it depends on that choice."""
-    _, _, g, hessian, _ = _core.maximise_pairs(
-        x, v, -math.inf, math.inf, _working(0, 1, rho, 1, 1), 0
-    )
+    _, _, g, hessian, _ = sample.climb(_working(0, 1, rho, 1, 1))
     rest = (1 - rho) * (1 + rho)
     # Relative to their starts, so c = shape · α · log γ.
     jacobian = np.zeros((5, 5))
@@ -128,17 +152,16 @@ def _one_step(x: Floats, v: Floats, rho: float, shape: float) -> Floats:
     return at
 
 
-def _maximum(x: Floats, v: Floats, low: float, high: float, rho: float) -> Any:
-    if low == -math.inf and high == math.inf:
-        return _core.maximise_pairs(x, v, low, high, _working(0, 1, rho, 1, 1), _STEPS)
+def _maximum(sample: PairedLikelihood, rho: float) -> Any:
+    if sample.low == -math.inf and sample.high == math.inf:
+        return sample.climb(_working(0, 1, rho, 1, 1), _STEPS)
     # A bin hides how wide the mill run is and where in it the bin lies, and the likelihood may
     # have a peak for each guess. A large sample is thinned for that search.
-    stride = x.size // _SEARCHED + 1
-    few = np.ascontiguousarray(x[::stride]), np.ascontiguousarray(v[::stride])
     starts = [_guess(sigma, z, rho) for sigma, z in _GUESSES]
-    if stride > 1:
-        starts = [starts[0], _best(*few, low, high, starts)[0]]
-    return _best(x, v, low, high, starts)
+    if (stride := (len(sample.x) + len(sample.spans)) // _SEARCHED + 1) > 1:
+        x, v, spans = (each[::stride].copy() for each in (sample.x, sample.v, sample.spans))
+        starts = [starts[0], _best(replace(sample, x=x, v=v, spans=spans), starts)[0]]
+    return _best(sample, starts)
 
 
 def _guess(sigma: float, z: float, rho: float) -> Floats:
@@ -151,8 +174,8 @@ def _guess(sigma: float, z: float, rho: float) -> Floats:
     return at
 
 
-def _best(x: Floats, v: Floats, low: float, high: float, starts: list[Floats]) -> Any:
-    found = [_core.maximise_pairs(x, v, low, high, start, _STEPS) for start in starts]
+def _best(sample: PairedLikelihood, starts: list[Floats]) -> Any:
+    found = [sample.climb(start, _STEPS) for start in starts]
     # A converged search wins a tie.
     return max(found, key=lambda e: e[1] + 1e-6 * e[4] if math.isfinite(e[1]) else -math.inf)
 
@@ -182,6 +205,9 @@ def fit_gaussian_weibull(
     *,
     method: str = "mle",
     information: str = "observed",
+    censored: ArrayLike | None = None,
+    mor_upper: ArrayLike | None = None,
+    resolution: float | None = None,
 ) -> GaussianWeibullFit:
     """Fit the Gaussian–Weibull distribution of Verrill et al. (2012) to pairs of MOE and MOR.
 
@@ -197,6 +223,9 @@ def fit_gaussian_weibull(
         "mle".
     information : {"observed", "expected"}
         The information matrix whose inverse is the covariance.
+    censored, mor_upper, resolution
+        As `censored`, `upper` and `resolution` of `fit_weibull`, but only coarse rounding is looked
+        for. They need "mle" and the observed information.
 
     Returns
     -------
@@ -213,9 +242,13 @@ def fit_gaussian_weibull(
     _checks.choice("method", method, ("mle", "one-step", "start"))
     _checks.choice("information", information, ("observed", "expected"))
     x = _inputs.measurements("moe", moe, FEWEST_PAIRS, positive=False)
-    w = _inputs.measurements("mor", mor, FEWEST_PAIRS)
-    if x.size != w.size:
-        raise InputError(f"moe has {x.size:,} values but mor has {w.size:,}")
+    usual = (method, information) == ("mle", "observed")
+    resolution = 0 if resolution is None and not usual else resolution
+    spans = spans_of(mor, censored, mor_upper, resolution, FEWEST_PAIRS, coarse=True)
+    if x.size != spans.size:
+        raise InputError(f"moe has {x.size:,} values but mor has {spans.size:,}")
+    if not (spans.are_exact or usual):
+        raise InputError("censored or rounded strengths need 'mle' and the observed information")
     standard, mean, sd, least, most = _core.standardise(x)
     if least == most or sd == 0:
         raise InputError(f"moe is constant: every value is {most:g}")
@@ -226,14 +259,16 @@ def fit_gaussian_weibull(
 
     n, x = x.size, standard
     low, high = ((lower - mean) / sd, (upper - mean) / sd) if binned else (lower, upper)
-    v, shape, scale, log_slope = log_hazards(w)
-    rho = min(max(_core.score_correlation(x, v), -1 + 1e-15), 1 - 1e-15)
+    hazards = LogHazards.of(spans)
+    shape, scale, (exact, rows) = hazards.shape, hazards.scale, hazards.split(x)
+    sample = PairedLikelihood(exact, hazards.v, rows, low, high, (mean, sd, shape, scale))
+    rho = min(max(_core.score_correlation(x, hazards.middles()), -1 + 1e-15), 1 - 1e-15)
 
     if method == "mle":
-        at, value, _, hessian, converged = _maximum(x, v, low, high, rho)
+        at, value, _, hessian, converged = _maximum(sample, rho)
     else:
-        at = _working(0, 1, rho, 1, 1) if method == "start" else _one_step(x, v, rho, shape)
-        value, _, hessian = _core.maximise_pairs(x, v, low, high, at, 0)[1:4]
+        at = _working(0, 1, rho, 1, 1) if method == "start" else _one_step(sample, rho, shape)
+        value, _, hessian = sample.climb(at)[1:4]
         converged = True
 
     c, alpha, mu, b, log_tau = at.tolist()
@@ -266,7 +301,7 @@ def fit_gaussian_weibull(
     return GaussianWeibullFit(
         params=dict(mu=mean + sd * mu, sigma=sd * sigma, rho=rho, shape=shape, scale=scale),
         cov=square(root),
-        loglik=value + log_slope - n * (math.log(sd) + math.log(2 * math.pi) / 2),
+        loglik=value + hazards.log_slope - n * (math.log(sd) + math.log(2 * math.pi) / 2),
         converged=converged,
         warnings=tuple(notes),
         n=n,
@@ -275,5 +310,7 @@ def fit_gaussian_weibull(
         lower=lower,
         upper=upper,
         _moe_range=(least, most),
+        _sample=sample,
+        _top=at,
         _root=root,
     )

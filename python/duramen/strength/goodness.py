@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -16,13 +17,16 @@ from duramen._core import strength as _core
 from duramen.errors import InputError, warn
 from duramen.inference import Result
 from duramen.inference.spread import Progress, spread
-from duramen.strength import _inputs
-from duramen.strength.weibull import WeibullFit, fit_weibull, tail_fraction
+from duramen.strength.spans import Spans, spans_of
+from duramen.strength.weibull import WeibullFit, fit_spans, fit_weibull, tail_fraction
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 MAX_REPLICATES = 10_000_000
+# Ties that add this much to W², a tenth of its critical value, are worth a warning.
+_TIES_IN_W2 = 0.012
+_VALUES_AT_ONCE = 20_000_000  # simulated between two reports of progress
 _TESTS = ("anderson_darling", "cramer_von_mises")
 
 
@@ -62,10 +66,59 @@ def _null(n: int, keep: int, regression: bool, seed: int, threads: Any, part: ra
     return _core.simulated_distances(n, keep, regression, seed, part.start, len(part), threads)
 
 
+def _null_spans(how: tuple[Any, ...], threads: Any, part: range) -> Floats:
+    arguments = *how, part.start, len(part), _checks.threads(threads)
+    return _core.simulated_span_distances(*arguments)
+
+
+def _recording(spans: Spans) -> tuple[Any, ...]:
+    """Return the rounding, classes and stopping stresses by which to record a new sample."""
+    given = np.column_stack([spans.low, spans.high])[spans.intervals]
+    lows, highs = np.unique(given, axis=0).T
+    if len(given) == spans.broke.sum():  # no value is ever exact, so the gaps are classes too
+        edges = np.unique([0, *lows, *highs, math.inf])
+        lows, highs = edges[:-1], edges[1:]
+    # Where a broken piece's test would have stopped is unknown: Kaplan–Meier, with roles reversed.
+    limits, counts = np.unique(spans.low[~spans.broke], return_counts=True)
+    middles = np.sort((spans.low / 2 + spans.high / 2)[spans.broke])
+    at_risk = counts[::-1].cumsum()[::-1] + middles.size - np.searchsorted(middles, limits, "right")
+    chances = 1 - np.cumprod(1 - counts / at_risk)
+    return spans.origin, spans.step, *(x.tolist() for x in (lows, highs, limits, chances))
+
+
+def _filled_in(spans: Spans, fit: WeibullFit, seed: int) -> Floats:
+    """Draw each strength within its span, under parameters drawn from their own uncertainty.
+
+    With those from the posterior of a flat prior on their logarithms, the sample so completed is
+    as likely to pass a test as one that was measured.
+    """
+    rng, at = np.random.default_rng(seed), np.array([*fit.params.values()])
+    shape, scale = at * np.exp(np.array(fit._root) @ rng.standard_normal(2) / at)
+    with np.errstate(divide="ignore"):
+        log_hazards = shape * (np.log([spans.low, spans.high]) - math.log(scale))
+    low, high = np.exp(np.clip(log_hazards, -700, 700))
+    hazard = low - np.log1p(rng.random(spans.size) * np.expm1(low - high))
+    return np.where(spans.exact, spans.low, scale * hazard ** (1 / shape))
+
+
+def _unexplained_ties(w: Floats, n: int) -> list[str]:
+    """Say so if strengths tie so often that the tests will see it."""
+    counts = np.unique(w, return_counts=True)[1]
+    if (counts**3.0 - counts).sum() / (12 * n * n) < _TIES_IN_W2:
+        return []
+    return [
+        f"many strengths tie ({counts.max():,} at one value) but were taken as exact, which makes "
+        "p too small; mark the pieces that did not break, or give the resolution (--resolution)"
+    ]
+
+
 def goodness_of_fit(
     mor: ArrayLike,
     tail: float = 1.0,
     *,
+    censored: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    resolution: float | None = None,
     method: str = "mle",
     replicates: int = 9999,
     seed: Seed = None,
@@ -76,13 +129,15 @@ def goodness_of_fit(
     """Test a two-parameter Weibull fit by the Anderson–Darling and Cramér–von Mises statistics.
 
     Each simulated sample is refitted in the same way, so the p-values allow for the estimation of
-    shape and scale, and are exact but for Monte Carlo error.
+    shape and scale, and are exact but for Monte Carlo error. Censored, classed or rounded samples
+    are simulated from the fit and recorded in the same way, which is approximate. Intervals that
+    overlap are filled in at random, so that the statistics too depend on the seed.
 
     Parameters
     ----------
     mor : array_like
         Positive strengths, in any unit.
-    tail, method
+    tail, censored, upper, resolution, method
         As for `fit_weibull`. A tail fit is tested over its tail, which needs three values.
     replicates : int
         The number of simulated samples.
@@ -94,23 +149,31 @@ def goodness_of_fit(
     progress : callable, optional
         Called as ``progress(done, total)``.
     """
-    w = _inputs.measurements("mor", mor, 3)
+    spans = spans_of(mor, censored, upper, resolution, 3)
     replicates = _checks.count("replicates", replicates, at_most=MAX_REPLICATES)
-    seed = _checks.seed(seed)
+    seed, n, regression = _checks.seed(seed), spans.size, method != "mle"
     _checks.threads(threads)
-    if (keep := int(tail_fraction(tail) * w.size)) < 3:
+    if (keep := int(tail_fraction(tail) * n)) < 3:
         raise InputError(f"mor has too few values in the tail: {keep}, and at least 3 are needed")
-    fit, regression = fit_weibull(w, tail, method=method), method != "mle"
-    observed = _core.observed_distances(w, keep, regression)
-    size = max(20_000_000 // keep, 16)
+    work, size = partial(_null, n, keep, regression, seed, threads), _VALUES_AT_ONCE // keep
+    notes = [] if resolution is not None else _unexplained_ties(spans.low[spans.exact], n)
+    if spans.are_exact:
+        fit = fit_weibull(spans.low, tail, resolution=0, method=method)
+        observed = _core.observed_distances(spans.low, keep, regression)
+    else:
+        fit, observed = fit_spans(spans, tail, method)
+        if spans.classes() is None:
+            observed = _core.observed_distances(_filled_in(spans, fit, seed), keep, regression)
+        else:
+            how = [*fit.params.values()], _recording(spans), n, keep, regression, seed
+            work, size = partial(_null_spans, how, threads), _VALUES_AT_ONCE // (10 * n)
+    size = max(size, 16)
     parts = [range(i, min(i + size, replicates)) for i in range(0, replicates, size)]
-    work = partial(_null, w.size, keep, regression, seed, threads)
     null = np.concatenate(spread(work, parts, executor, progress))
     usable = np.isfinite(null).all(axis=1)
-    notes = []
     if not usable.all():
         notes.append(f"{replicates - usable.sum():,} simulated samples had no fit and are left out")
-        warn(*notes)
+    warn(*notes)
     pvalues = (1 + (null[usable] >= observed).sum(axis=0)) / (1 + usable.sum())
     return GoodnessOfFit(
         statistic=dict(zip(_TESTS, observed, strict=True)),

@@ -1,8 +1,9 @@
-"""The nonparametric percentile, and lower tolerance bounds."""
+"""The nonparametric percentile, lower tolerance bounds and characteristic values."""
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,12 @@ from duramen import _checks
 from duramen.errors import InputError, warn
 from duramen.inference import Result
 from duramen.strength import _inputs
+from duramen.strength.spans import Spans, spans_of
+
+# A characteristic value is a lower bound on this quantile, with this confidence.
+_CHARACTERISTIC = 0.05, 0.75
+# It takes the coefficient of variation to be at least this, since a small sample may show less.
+_LEAST_COV = 0.05
 
 
 def _shares(p: float, confidence: float = 0.5) -> tuple[float, float]:
@@ -20,7 +27,14 @@ def _shares(p: float, confidence: float = 0.5) -> tuple[float, float]:
     )
 
 
-def nonparametric_quantile(mor: ArrayLike, p: float = 0.05) -> float:
+def nonparametric_quantile(
+    mor: ArrayLike,
+    p: float = 0.05,
+    *,
+    censored: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    resolution: float | None = None,
+) -> float:
     """Return the strength with the share `p` of pieces below it, assuming no distribution.
 
     It is the ordered sample interpolated at rank p (n + 1), so the 5th percentile needs 19 values.
@@ -31,10 +45,19 @@ def nonparametric_quantile(mor: ArrayLike, p: float = 0.05) -> float:
         Positive strengths, in any unit.
     p : float
         Between 0 and 1.
+    censored, upper, resolution
+        As for `fit_weibull`. The pieces of a class are spread evenly over it, and censored pieces
+        raise the ranks above them.
     """
     p, _ = _shares(p)
-    w = _inputs.measurements("mor", mor, math.ceil(1 / min(p, 1 - p) - 1 - 1e-9))
-    return float(np.quantile(w, p, method="weibull"))
+    spans = spans_of(mor, censored, upper, resolution, math.ceil(1 / min(p, 1 - p) - 1 - 1e-9))
+    if spans.are_exact:
+        return float(np.quantile(spans.low, p, method="weibull"))
+    (values, ranks), rank = spans.ranked(), p * (spans.size + 1)
+    unplaced = np.count_nonzero(spans.intervals & (spans.low == 0))
+    if not ranks[unplaced:].size or not ranks[unplaced] - 1e-6 <= rank <= ranks[-1] + 1e-6:
+        raise InputError(f"the censoring of mor hides the strength at rank {rank:.4g}")
+    return float(np.interp(rank, ranks, values))
 
 
 def _confidence(rank: int, n: int, p: float) -> float:
@@ -81,7 +104,7 @@ def tolerance_factor(n: int, p: float = 0.05, confidence: float = 0.75) -> float
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ToleranceBound(Result):
-    """The outcome of `tolerance_bound`.
+    """The outcome of `tolerance_bound` or `characteristic_value`.
 
     Attributes
     ----------
@@ -95,7 +118,8 @@ class ToleranceBound(Result):
     rank : int or None
         Of the order statistic.
     factor : float or None
-        The number of standard deviations below the mean, for the other two methods.
+        The number of standard deviations below the mean; for Hanson–Koopmans, the power of the
+        ratio of the weakest strength to that of `rank`.
     """
 
     value: float
@@ -110,8 +134,104 @@ class ToleranceBound(Result):
         return self.value
 
 
+@lru_cache
+def hanson_koopmans_factor(n: int, rank: int, p: float, confidence: float) -> float:
+    """Return the k for which x(rank) (x(1) / x(rank))^k is below the `p` quantile so often.
+
+    The worst case among distributions whose log F is concave in log x is the uniform. There
+    x(1) / x(rank) is the least of rank - 1 uniforms, and independent of x(rank).
+    """
+    from scipy import integrate, optimize, special
+
+    sure = _confidence(rank, n, p)
+
+    def chance(log_k: float) -> float:
+        def given(share: float) -> float:
+            ratio = min(p / special.betaincinv(rank, n - rank + 1, share), 1.0)
+            return 1 - (1 - ratio ** math.exp(-log_k)) ** (rank - 1)
+
+        return sure + integrate.quad(given, sure, 1, epsabs=1e-10, full_output=True)[0]
+
+    if chance(0) >= confidence:
+        return 1.0  # the weakest piece is itself a bound
+    return math.exp(optimize.brentq(lambda x: chance(x) - confidence, 0, 50, xtol=1e-9))
+
+
+def _order_bound(spans: Spans, p: float, confidence: float) -> ToleranceBound:
+    """Each piece counts at the least strength that it may have, which can only add confidence."""
+    n = spans.size
+    rank = bisect_left(range(1, n + 1), True, key=lambda r: _confidence(r, n, p) < confidence)
+    value, notes = float(np.partition(spans.low, rank - 1)[rank - 1]), []
+    if (held := np.count_nonzero(~spans.broke & (spans.low <= value))) > 0:
+        notes.append(
+            f"{held:,} piece(s) that did not break count at the stress that they survived, so the "
+            "order bound is lower than their strengths would make it"
+        )
+    attained = _confidence(rank, n, p)
+    return ToleranceBound(
+        value=value, method="order", p=p, confidence=attained, n=n, rank=rank, warnings=tuple(notes)
+    )
+
+
+def _extrapolated_bound(spans: Spans, p: float, confidence: float) -> ToleranceBound:
+    # The strongest piece whose rank is sure: no censored piece might lie below it.
+    highs = np.sort(spans.high[spans.high <= spans.low[~spans.broke].min(initial=math.inf)])
+    low = float(spans.low.min())
+    if highs.size < 2:
+        raise InputError("mor needs two pieces that broke below every one that did not")
+    if highs[-1] == low:
+        raise InputError(f"mor is constant: every value is {low:g}")
+    k = hanson_koopmans_factor(spans.size, highs.size, p, confidence)
+    return ToleranceBound(
+        value=float(highs[-1] * (low / highs[-1]) ** k),
+        method="hanson-koopmans",
+        p=p,
+        confidence=confidence,
+        n=spans.size,
+        rank=highs.size,
+        factor=k,
+    )
+
+
+def _normal_bound(
+    spans: Spans, method: str, p: float, confidence: float, extra: float = 0, least_cov: float = 0
+) -> ToleranceBound:
+    """`extra` is added to the factor, and the spread is at least `least_cov` of the mean."""
+    unit = float(spans.low.max()) or 1.0
+    with np.errstate(divide="ignore", over="ignore"):
+        low, high = (x / unit if method == "normal" else np.log(x) for x in (spans.low, spans.high))
+        if spans.are_exact:
+            if not least_cov:
+                _inputs.varying("mor", spans.low)
+            mean, sd, k = low.mean(), low.std(ddof=1), tolerance_factor(spans.size, p, confidence)
+        else:
+            from duramen.strength.censored_normal import bound_terms
+
+            mean, sd, k = bound_terms(np.where(spans.low == 0, -np.inf, low), high, p, confidence)
+        bound = mean - (k + extra) * max(sd, least_cov * (mean if method == "normal" else 1))
+        value = float(bound * unit if method == "normal" else np.exp(bound))
+    return ToleranceBound(
+        value=value, method=method, p=p, confidence=confidence, n=spans.size, factor=k + extra
+    )
+
+
+def _announced(bound: ToleranceBound) -> ToleranceBound:
+    if not bound.value > 0:
+        note = f"the {bound.method} tolerance bound is not positive: that model does not suit"
+        bound = replace(bound, warnings=(*bound.warnings, note))
+    warn(*bound.warnings)
+    return bound
+
+
 def tolerance_bound(
-    mor: ArrayLike, method: str = "order", *, p: float = 0.05, confidence: float = 0.75
+    mor: ArrayLike,
+    method: str = "order",
+    *,
+    p: float = 0.05,
+    confidence: float = 0.75,
+    censored: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    resolution: float | None = None,
 ) -> ToleranceBound:
     """Return a strength that, with this confidence, is below the population's `p` quantile.
 
@@ -119,37 +239,65 @@ def tolerance_bound(
     ----------
     mor : array_like
         Positive strengths, in any unit.
-    method : {"order", "normal", "lognormal"}
-        The highest order statistic that has the confidence, which assumes no distribution; or
-        mean - k · sd of the strengths or of their logarithms.
+    method : {"order", "normal", "lognormal", "hanson-koopmans"}
+        The highest order statistic that has the confidence, which assumes no distribution;
+        mean - k · sd of the strengths or of their logarithms; or, for a sample too small for an
+        order statistic, an extrapolation below its weakest piece. That holds if log F is concave
+        in log strength, as it is for a Weibull or a lognormal.
     p, confidence : float
         Between 0 and 1.
+    censored, upper, resolution
+        As for `fit_weibull`. The normal and lognormal bounds are then approximate, and the other
+        two err on the safe side.
     """
-    _checks.choice("method", method, ("order", "normal", "lognormal"))
+    _checks.choice("method", method, ("order", "normal", "lognormal", "hanson-koopmans"))
     p, confidence = _shares(p, confidence)
     fewest = tolerance_sample_size(1, p, confidence) if method == "order" else 2
-    w = _inputs.measurements("mor", mor, fewest)
-    n, rank, factor, notes = w.size, None, None, []
-    if method == "order":
-        rank = bisect_left(range(1, n + 1), True, key=lambda r: _confidence(r, n, p) < confidence)
-        value, confidence = float(np.partition(w, rank - 1)[rank - 1]), _confidence(rank, n, p)
-    else:
-        _inputs.varying("mor", w)
-        factor, unit = tolerance_factor(n, p, confidence), float(w.max())
-        x = w / unit if method == "normal" else np.log(w)
-        bound = float(x.mean() - factor * x.std(ddof=1))
-        with np.errstate(over="ignore"):
-            value = bound * unit if method == "normal" else float(np.exp(bound))
-        if value <= 0:
-            notes.append(f"the {method} tolerance bound is not positive: that model does not suit")
-            warn(*notes)
-    return ToleranceBound(
-        value=value,
-        method=method,
-        p=p,
-        confidence=confidence,
-        n=n,
-        rank=rank,
-        factor=factor,
-        warnings=tuple(notes),
+    normal = method.endswith("normal")
+    spans = spans_of(mor, censored, upper, resolution, fewest, coarse=normal)
+    if normal:
+        return _announced(_normal_bound(spans, method, p, confidence))
+    return _announced(
+        (_order_bound if method == "order" else _extrapolated_bound)(spans, p, confidence)
     )
+
+
+def characteristic_value(
+    mor: ArrayLike,
+    method: str = "lognormal",
+    *,
+    censored: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    resolution: float | None = None,
+) -> ToleranceBound:
+    """Return the strength that 95% of the population exceed, with 75% confidence.
+
+    No compliance with any standard is claimed.
+
+    Parameters
+    ----------
+    mor : array_like
+        At least three positive strengths, in any unit.
+    method : {"lognormal", "normal", "nonparametric"}
+        The first two are mean - k · sd of the logarithms or of the strengths, with
+        k = (6.5 n + 6) / (3.7 n - 3) and a coefficient of variation of at least 0.05. The third is
+        the order bound of `tolerance_bound` or, below 28 pieces, its Hanson–Koopmans bound.
+    censored, upper, resolution
+        As for `fit_weibull`. k then grows by as much as the tolerance factor does.
+
+    Returns
+    -------
+    ToleranceBound
+        With the ``value`` in the unit of `mor`, and the ``method`` that gave it.
+    """
+    normal = (
+        _checks.choice("method", method, ("lognormal", "normal", "nonparametric"))
+        != "nonparametric"
+    )
+    spans = spans_of(mor, censored, upper, resolution, 3, coarse=normal)
+    n = spans.size
+    if normal:
+        extra = (6.5 * n + 6) / (3.7 * n - 3) - tolerance_factor(n, *_CHARACTERISTIC)
+        return _announced(_normal_bound(spans, method, *_CHARACTERISTIC, extra, _LEAST_COV))
+    enough = n >= tolerance_sample_size(1, *_CHARACTERISTIC)
+    return _announced((_order_bound if enough else _extrapolated_bound)(spans, *_CHARACTERISTIC))

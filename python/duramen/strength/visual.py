@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from duramen import _checks
 from duramen._core import strength as _core
 from duramen.errors import InputError, warn
-from duramen.strength import _inputs
 from duramen.strength.distributions import PseudoTruncatedWeibull
 from duramen.strength.estimates import Estimate, Model, StrengthFit, square
-from duramen.strength.weibull import log_hazards, weibull_of
+from duramen.strength.spans import spans_of
+from duramen.strength.weibull import LogHazards, weibull_of
 
 MAX_GRADES = 100
 
@@ -81,7 +81,14 @@ def _codes(grades: Any, n: int) -> tuple[list[Any], NDArray[np.intp]]:
     return list(position), codes
 
 
-def fit_visual_grades(mor: ArrayLike, grades: Any) -> VisualGradesFit:
+def fit_visual_grades(
+    mor: ArrayLike,
+    grades: Any,
+    *,
+    censored: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    resolution: float | None = None,
+) -> VisualGradesFit:
     """Fit pseudo-truncated Weibulls to all the grades of a mill run at once.
 
     As in section 7 of Verrill et al. (2019), each grade is a bin of an unmeasured standard normal
@@ -94,6 +101,8 @@ def fit_visual_grades(mor: ArrayLike, grades: Any) -> VisualGradesFit:
         Positive strengths, in any unit; at least five.
     grades : array_like
         Each piece's grade, as a number or text. Grades are ordered by their mean strength.
+    censored, upper, resolution
+        As for `fit_weibull`, but only coarse rounding is looked for.
 
     Returns
     -------
@@ -101,14 +110,17 @@ def fit_visual_grades(mor: ArrayLike, grades: Any) -> VisualGradesFit:
     """
     from scipy.special import ndtri
 
-    w = _inputs.measurements("mor", mor, 5)
-    labels, codes = _codes(grades, w.size)
-    v, shape, scale, log_slope = log_hazards(w)
+    spans = spans_of(mor, censored, upper, resolution, 5, coarse=True)
+    labels, codes = _codes(grades, spans.size)
+    hazards = LogHazards.of(spans)
+    w = spans.low if spans.are_exact else np.exp(hazards.middles() / hazards.shape)
     counts = np.bincount(codes)
     order = np.argsort(np.bincount(codes, w / w.max()) / counts, kind="stable")
     cuts = ndtri(np.cumsum(counts[order])[:-1] / w.size)
     ranks = np.argsort(order)[codes]
-    at, value, _, hessian, converged = _core.maximise_grades(v, ranks, [0, 1, 0, *cuts], 200)
+    exact, rows = hazards.split(ranks)
+    rows, start = rows[np.argsort(rows[:, 2], kind="stable")], [0, 1, 0, *cuts]
+    at, value, _, hessian, converged = _core.maximise_grades(hazards.v, exact, rows, start, 200)
 
     # The core's k and κ are rho and the cuts over sqrt(1 - rho²).
     c, alpha, k = at[:3].tolist()
@@ -116,11 +128,11 @@ def fit_visual_grades(mor: ArrayLike, grades: Any) -> VisualGradesFit:
     jacobian = s * np.eye(at.size)
     jacobian[:3] = 0
     jacobian[0, 2], jacobian[3:, 2] = s**3, -at[3:] * k * s**3
-    shape, scale, jacobian[1:3, :2] = weibull_of(c, alpha, shape, scale)
+    shape, scale, jacobian[1:3, :2] = weibull_of(c, alpha, hazards.shape, hazards.scale)
 
     notes, root = [], np.full_like(jacobian, math.nan)
-    ranges = [w[ranks == i] for i in range(len(labels))]
-    if all(ranges[i - 1].max() <= ranges[i].min() for i in range(1, len(ranges))):
+    tops = (spans.low[ranks == i].max() for i in range(len(labels) - 1))
+    if all(top <= spans.high[ranks == i].min() for i, top in enumerate(tops, 1)):
         converged = False
         notes.append("rho is on its bound: the grades do not overlap in strength")
     elif not converged:
@@ -132,7 +144,7 @@ def fit_visual_grades(mor: ArrayLike, grades: Any) -> VisualGradesFit:
         params={"rho": min(max(k * s, -1), 1), "shape": shape, "scale": scale}
         | {f"cut_{i}": cut for i, cut in enumerate(at[3:] * s, 1)},
         cov=square(root),
-        loglik=value + log_slope,
+        loglik=value + hazards.log_slope,
         converged=converged,
         warnings=tuple(notes),
         grades=tuple(labels[i] for i in order),

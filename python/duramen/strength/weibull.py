@@ -1,4 +1,4 @@
-"""Two-parameter Weibull fits to complete, tail-fitted and right-censored samples."""
+"""Two-parameter Weibull fits to complete, tail-fitted, censored and rounded samples."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -16,11 +16,13 @@ from duramen.inference import Result
 from duramen.strength import _inputs
 from duramen.strength.distributions import PseudoTruncatedWeibull
 from duramen.strength.estimates import Estimate, StrengthFit
+from duramen.strength.spans import Spans, spans_of
 
 METHODS = ("mle", "least-squares")
 # The core's FitStatus.
 _CONVERGED, _TOO_FEW, _CONSTANT, _UNCONVERGED = range(4)
 _FEW = 5
+_NO_SPANS = np.empty((0, 4))
 
 
 def _model(shape: Any, scale: Any) -> PseudoTruncatedWeibull:
@@ -38,11 +40,14 @@ class WeibullFit(StrengthFit):
     failures : int
         How many of them entered with their strength; the others are censored.
     method : str
+    resolution : float
+        The step of the rounding that was allowed for, or 0.
     """
 
     n: int
     failures: int
     method: str
+    resolution: float = 0.0
 
     def distribution(self) -> PseudoTruncatedWeibull:
         """Return the fitted Weibull, as a pseudo-truncated one that has no limits."""
@@ -72,14 +77,6 @@ def tail_fraction(tail: Any) -> float:
     return tail * (1 + 1e-15)
 
 
-def _flags(name: str, censored: Any, n: int) -> NDArray[np.bool_]:
-    flags = _checks.array(name, censored, min_size=0, max_size=_inputs.MAX_PIECES)
-    _checks.each(name, flags, (flags == 0) | (flags == 1), "true or false for each piece")
-    if flags.size != n:
-        raise InputError(f"{name} has {flags.size:,} flags for {n:,} strengths")
-    return flags != 0
-
-
 def _cause(status: float, failures: float, n: int) -> str:
     if status == _TOO_FEW:
         return (
@@ -92,7 +89,7 @@ def _cause(status: float, failures: float, n: int) -> str:
     return "has no Weibull fit within the range of floating-point numbers"
 
 
-def _result(row: Any, n: int, method: str) -> WeibullFit:
+def _result(row: Any, n: int, method: str, step: float = 0.0) -> WeibullFit:
     status, failures, shape, scale, loglik, var_shape, covariance, var_scale = row
     if status != _CONVERGED:
         raise InputError(f"mor {_cause(status, failures, n)}")
@@ -112,12 +109,31 @@ def _result(row: Any, n: int, method: str) -> WeibullFit:
         n=n,
         failures=int(failures),
         method=method,
+        resolution=step,
         _root=((a, 0.0), (b, c)),
     )
 
 
+def fit_spans(spans: Spans, tail: float, method: str) -> tuple[WeibullFit, list[float]]:
+    """Return the fit to spans that are not all exact, and its A² and W²."""
+    regression = _checks.choice("method", method, METHODS) != "mle"
+    if regression and spans.intervals.any():
+        raise InputError("least squares cannot fit strengths that are intervals; use 'mle'")
+    keep = int(tail_fraction(tail) * spans.size)
+    row, distances = _core.weibull_spans(spans.low, spans.high, keep, regression)
+    fit = _result(row, spans.size, method, spans.step)
+    warn(*fit.warnings)
+    return fit, distances
+
+
 def fit_weibull(
-    mor: ArrayLike, tail: float = 1.0, *, censored: ArrayLike | None = None, method: str = "mle"
+    mor: ArrayLike,
+    tail: float = 1.0,
+    *,
+    censored: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    resolution: float | None = None,
+    method: str = "mle",
 ) -> WeibullFit:
     """Fit a two-parameter Weibull to one sample of strengths.
 
@@ -126,9 +142,16 @@ def fit_weibull(
     mor : array_like
         Positive strengths, in any unit.
     tail : float
-        Keep the lowest ⌊tail · n⌋ values, and censor the rest at the last of them.
+        Keep the lowest ⌊tail · n⌋ values, and censor the rest at the last of them. A class
+        of rounded values is kept whole.
     censored : array_like of bool, optional
         True for each piece that did not break, whose `mor` is then the stress that it survived.
+    upper : array_like, optional
+        For pieces known only to have broken between two stresses, the higher one; `mor` is then
+        the lower, and may be 0. NaN for the other pieces.
+    resolution : float, optional
+        The step to which strengths were rounded; 0 takes them as exact. By default it is read off
+        the values, if there are 20 or more, some tie, and the step is large enough to matter.
     method : {"mle", "least-squares"}
         Maximum likelihood, or a regression of log strength on log(-log(1 - p)) at the plotting
         positions p = (rank - 0.3) / (n + 0.4).
@@ -143,8 +166,10 @@ def fit_weibull(
     InputError
         For a missing, zero or negative strength, constant data, or fewer than two failures.
     """
-    w = _inputs.measurements("mor", mor, 2)
-    flags = None if censored is None else _flags("censored", censored, w.size)
+    spans = spans_of(mor, censored, upper, resolution, 2)
+    if spans.have_classes:
+        return fit_spans(spans, tail, method)[0]
+    w, flags = spans.low, None if spans.are_exact else ~spans.broke
     regression = _checks.choice("method", method, METHODS) != "mle"
     row = _core.weibull(w, flags, int(tail_fraction(tail) * w.size), regression)
     fit = _result(row, w.size, method)
@@ -235,7 +260,7 @@ def fit_weibull_many(
     tail, method
         As for `fit_weibull`.
     censored : 2-d array or list of array_like, optional
-        Flags as for `fit_weibull`, laid out like `samples`.
+        Flags as for `fit_weibull`, laid out like `samples`. Rounding is not allowed for.
     threads : int, optional
         By default, every core.
     """
@@ -272,18 +297,52 @@ def fit_weibull_many(
     )
 
 
-def log_hazards(w: Floats) -> tuple[Floats, float, float, float]:
-    """Return v = shape · log(w / scale) for the full fit, its shape and scale, and Σ log dv/dw.
+@dataclass(frozen=True)
+class LogHazards:
+    """Strengths as v = shape · log(w / scale), for the Weibull fit to them all.
 
     The joint fits work on v, so that they do not depend on the unit or the spread of strength.
     """
-    status, failures, shape, scale, *_ = _core.weibull(w, None, w.size, False)
-    if status != _CONVERGED:
-        raise InputError(f"mor {_cause(status, failures, w.size)}")
-    v = _core.log_ratios(w, scale)
-    log_slope = w.size * (math.log(shape) - math.log(scale)) - v.sum()
-    v *= shape
-    return v, shape, scale, log_slope
+
+    spans: Spans
+    shape: float
+    scale: float
+    v: Floats  # of the exact strengths
+    log_slope: float  # their Σ log dv/dw
+
+    @classmethod
+    def of(cls, spans: Spans) -> "LogHazards":
+        if spans.are_exact:
+            w, row = spans.low, _core.weibull(spans.low, None, spans.size, False)
+        else:
+            w = spans.low[spans.exact]
+            row = _core.weibull_spans(spans.low, spans.high, spans.size, False)[0]
+        status, failures, shape, scale, *_ = row
+        if status != _CONVERGED:
+            raise InputError(f"mor {_cause(status, failures, spans.size)}")
+        v = _core.log_ratios(w, scale)
+        log_slope = w.size * (math.log(shape) - math.log(scale)) - v.sum()
+        v *= shape
+        return cls(spans, shape, scale, v, log_slope)
+
+    def _ends(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            return self.shape * (np.log([self.spans.low, self.spans.high]) - math.log(self.scale))
+
+    def middles(self) -> Floats:
+        """Return each piece's v; for a span, its median under the fit."""
+        if self.spans.are_exact:
+            return self.v
+        low, high = np.exp(np.clip(self._ends(), -700, 700))
+        return np.log(low - np.log1p(np.expm1(low - high) / 2))
+
+    def split(self, labels: Any) -> tuple[Any, Floats]:
+        """Return the labels of the exact pieces, and the others as rows for the core."""
+        if self.spans.are_exact:
+            return labels, _NO_SPANS
+        exact = self.spans.exact
+        rows = np.column_stack([*self._ends(), labels])[~exact]
+        return labels[exact], np.column_stack(np.unique(rows, axis=0, return_counts=True))
 
 
 def weibull_of(c: float, alpha: float, shape: float, scale: float) -> tuple[float, float, Floats]:

@@ -1,5 +1,7 @@
 // Damped Newton ascent inside a box, for the small dense problems of this subject. One bootstrap
 // test takes a million steps in three to seven dimensions, so nothing here allocates per step.
+// Unlike strength/marquardt.hpp it is a trust-region method with an active set: it needs scaled
+// coordinates, accepts a maximum on a bound or a flat, and gives up a start that cannot win.
 #pragma once
 
 #include <algorithm>

@@ -12,7 +12,7 @@
 
 #include "duramen/core/threads.hpp"
 #include "duramen/strength/binned_normal.hpp"
-#include "duramen/strength/newton.hpp"
+#include "duramen/strength/marquardt.hpp"
 
 namespace duramen::strength {
 

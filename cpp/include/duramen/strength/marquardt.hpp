@@ -1,4 +1,7 @@
-// Damped Newton maximisation of a log-likelihood with exact derivatives.
+// Levenberg–Marquardt maximisation of a log-likelihood, without bounds. It damps by the Hessian's
+// own diagonal, so that no scaling of the parameters is needed, and it converges only where the
+// Hessian is negative definite: that is how a fit on a ridge is found out. proofload/newton.hpp is
+// another algorithm, for another need.
 #pragma once
 
 #include <Eigen/Cholesky>
