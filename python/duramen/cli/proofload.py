@@ -62,6 +62,8 @@ def _chosen(given: Repeated, groups: Sequence[str]) -> list[str] | None:
         return None
     if given == ["none"] and "none" not in groups:
         return []
+    if given == ["all"] and "all" not in groups:
+        return list(groups)
     names = [n for text in given for n in ([text] if text in groups else text.split(","))]
     return [_checks.choice("group in --damaged:", name.strip(), groups) for name in names]
 
@@ -127,7 +129,8 @@ def command(
         ),
     ] = False,
     damaged: Annotated[
-        Repeated, _option("GROUP,...|none", "Fit these as damaged, whatever the tests say.", _TESTS)
+        Repeated,
+        _option("GROUP,...|all|none", "Fit these as damaged, whatever the tests say.", _TESTS),
     ] = None,
     eta: Annotated[
         float | None, _option("ETA", "Hold the threshold η at this value in the fit.", _TESTS)

@@ -234,12 +234,8 @@ class Survivors:
     def _below(self, z: Floats) -> Floats:
         if self._rho is None:
             return self._before.cdf(self._original(z))
-        rho, kappa, r = self._rho, self._kappa, math.sqrt(1 - self._rho**2)
-        s = math.hypot(r, rho + kappa)
         finite = np.clip(z, -1e100, 1e100)
-        u, pair = (finite + kappa * self._tau) / s, (-(rho + kappa) / s, r / s)
-        damaged = _orthant(-self._lambda, u, *pair) - _orthant(-self._tau, u, *pair)
-        share = np.clip((damaged + _orthant(-self._tau, finite, -rho, r)) / self.survival, 0, 1)
+        share = share_below(finite, self._lambda, self._tau, self._rho, self._kappa)
         return np.where(z == finite, share, z > 0)
 
     def _quantile(self, q: Floats) -> Floats:
@@ -257,10 +253,21 @@ class Survivors:
         return np.where(q == 0, -np.inf, np.where(q == 1, np.inf, high))
 
 
-def _orthant(h: float, k: Floats, rho: float, r: float) -> Floats:
+def share_below(z: Any, level: Any, threshold: Any, rho: Any, kappa: Any) -> Any:
+    """Return the share of survivors whose other strength is below `z`, all in standard units."""
+    from scipy.special import ndtr
+
+    r = np.sqrt(1 - rho**2)
+    s = np.hypot(r, rho + kappa)
+    u, pair = (z + kappa * threshold) / s, (-(rho + kappa) / s, r / s)
+    damaged = _orthant(-level, u, *pair) - _orthant(-threshold, u, *pair)
+    return np.clip((damaged + _orthant(-threshold, z, -rho, r)) / ndtr(-level), 0, 1)
+
+
+def _orthant(h: Any, k: Any, rho: Any, r: Any) -> Any:
     """P(U <= h, V <= k) for standard normals, with r^2 = 1 - rho^2 (Owen 1956)."""
     from scipy.special import ndtr, owens_t
 
-    h, k = h or 1e-100, np.where(k == 0, 1e-100, k)
+    h, k = h + 1e-100 * (h == 0), k + 1e-100 * (k == 0)
     owen = owens_t(h, (k / h - rho) / r) + owens_t(k, (h / k - rho) / r)
     return 0.5 * (ndtr(h) + ndtr(k) - ((h > 0) != (k > 0))) - owen

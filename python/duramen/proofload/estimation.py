@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from duramen import _checks
-from duramen._checks import Floats
+from duramen._checks import Floats, Seed
 from duramen._core import proofload as core
-from duramen.errors import InputError, warn
+from duramen.errors import InputError, gathered, warn
 from duramen.inference import Fit
 from duramen.proofload import _model, profiles
+from duramen.proofload.correlation import calibrated_interval
 from duramen.proofload.distributions import Survivors
 from duramen.proofload.experiment import Experiment, checked
+from duramen.proofload.percentile import PercentileSearch
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,21 +54,91 @@ class DamageFit(Fit):
         """The experiment that was fitted."""
         return self._experiment
 
-    def confint(self, level: float = 0.95, method: str = "wald") -> dict[str, tuple[float, float]]:
+    def confint(
+        self,
+        level: float = 0.95,
+        method: str = "wald",
+        *,
+        replicates: int = 99,
+        seed: Seed = None,
+        threads: int | None = None,
+        executor: Executor | None = None,
+    ) -> dict[str, tuple[float, float]]:
         """Return confidence intervals by parameter.
 
         Parameters
         ----------
         level : float
             The confidence level, between 0 and 1.
-        method : {"wald", "profile"}
+        method : {"wald", "profile", "bootstrap"}
             "wald" covers every parameter, with NaN where there is no standard error. "profile"
             covers rho, eta and each alpha unless fixed, and stays within their limits.
+            "bootstrap" covers rho alone: it widens the profile interval, which is too short when
+            groups are damaged, to a cutoff that is simulated at each end.
+        replicates : int
+            For "bootstrap", the experiments simulated for each cutoff.
+        seed, threads, executor
+            For "bootstrap", as in `damage_test`.
         """
-        if _checks.choice("method", method, ("wald", "profile")) == "wald":
+        if _checks.choice("method", method, ("wald", "profile", "bootstrap")) == "wald":
             return super().confint(level)
         names = [name for name in self._profiled() if name not in self.fixed]
-        return {name: self.profile(name, level).interval for name in names}
+        if method == "profile":
+            return {name: self.profile(name, level).interval for name in names}
+        if "rho" not in names:
+            raise InputError("the bootstrap interval is for rho, which this fit does not estimate")
+        fewest = math.ceil(_checks.level(level) / (1 - level) - 1e-9)
+        count = _checks.count(
+            "replicates", replicates, at_least=fewest, at_most=_model.MAX_REPLICATES
+        )
+        how = count, _checks.seed(seed), _checks.threads(threads), executor
+        profile = self.profile("rho", level)
+        return {"rho": calibrated_interval(*self._problem(self.damaged), profile, *how)}
+
+    def _problem(self, damaged: Sequence[str]) -> tuple[_model.Data, tuple[Floats, Floats]]:
+        """Return the data with an alpha for these groups, and the limits of this fit."""
+        data = self._experiment._data(damaged)
+        names = _model.parameter_names(self._experiment.shoulders, damaged)
+        return data, _box(data, names, self._bounds)
+
+    def with_all_damaged(self) -> "DamageFit":
+        """Return the fit in which every group has an alpha, within the same limits.
+
+        It does not rest on tests that may have missed damage. Of over 100 groups, only the
+        damaged ones have an alpha.
+        """
+        every = self._experiment._harmable()
+        if len(every) in (0, len(self.damaged)) or len(every) > _model.MAX_DAMAGED:
+            return self
+        with gathered() as notes:
+            full = fit(self._experiment, every, bounds=self._bounds)
+            notes.clear()  # they stay in its `warnings`, and an alpha on 0 is expected
+        return full
+
+    def survivor_intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
+        """Return by group an interval, in MPa, for the 5th percentile of its survivors' strength.
+
+        It is the profile-likelihood interval of `with_all_damaged`, so it allows for damage that
+        no test found. It is widened if need be to hold this fit's own estimate.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level, between 0 and 1.
+        """
+        damaged, experiment = self.with_all_damaged().damaged, self._experiment
+        search = PercentileSearch(*self._problem(damaged), _checks.level(level))
+        intervals = {}
+        for i, g in enumerate(experiment.groups):
+            own = self.survivors(g.name)
+            low, high = _model.backward(
+                experiment.transform[own.mode], np.array(search.interval(i))
+            )
+            estimate = own.fifth_percentile
+            intervals[g.name] = float(np.minimum(low, estimate)), float(np.maximum(high, estimate))
+        if lost := [name for name, ends in intervals.items() if math.isnan(ends[0])]:
+            warn(f"the search for the survivors' interval failed in {', '.join(lost)}")
+        return intervals
 
     def profile(self, name: str, level: float = 0.95) -> profiles.Profile:
         """Return the profile likelihood of "rho", "eta" or an alpha, with its interval.

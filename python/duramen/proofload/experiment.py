@@ -219,6 +219,12 @@ class Experiment(Result):
         chosen = {self.group(name).name for name in names}
         return [g.name for g in self.groups if g.name in chosen]
 
+    def _harmable(self) -> list[str]:
+        """Return the groups that can have an alpha: those whose level is positive."""
+        return [
+            g.name for g, own in zip(self.groups, self._scaled.groups, strict=True) if own.level > 0
+        ]
+
     def _data(self, damaged: Collection[str]) -> _model.Data:
         groups = []
         for g, loaded in zip(self.groups, self._scaled.groups, strict=True):

@@ -15,6 +15,8 @@ from duramen.proofload.bootstrap import DamageTests, damage_tests
 from duramen.proofload.estimation import DamageFit, _limits, fit
 from duramen.proofload.experiment import Experiment, checked
 
+_FALSE_ALARMS = 0.01
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Analysis(Result):
@@ -31,6 +33,9 @@ class Analysis(Result):
     adjust : str
     chosen_by_tests : bool
         False if the damaged groups were given.
+    missed : tuple of str
+        Groups fitted as undamaged, in which the fit of all groups together finds damage. That fit
+        can see far more than each group's own test, because the groups share rho and eta.
     """
 
     tests: DamageTests
@@ -39,6 +44,7 @@ class Analysis(Result):
     significance: float = 0.05
     adjust: str = "holm"
     chosen_by_tests: bool = True
+    missed: tuple[str, ...] = ()
 
     def _columns(self) -> Mapping[str, list[Any]]:
         names = self.tests.tests
@@ -54,6 +60,18 @@ class Analysis(Result):
         rows, notes = super()._view()
         shown_below = self.fit._view()[1]
         return rows, [note for note in notes if note not in shown_below]
+
+
+def _missed_damage(chosen: DamageFit) -> tuple[str, ...]:
+    from scipy.special import chdtri
+
+    full = chosen.with_all_damaged()
+    added = [name for name in full.damaged if name not in chosen.damaged]
+    # One degree of freedom for each alpha, and two for the search over eta.
+    if not added or 2 * (full.loglik - chosen.loglik) < chdtri(len(added) + 2, _FALSE_ALARMS):
+        return ()
+    size = {name: full.params[f"alpha_{name}"] for name in added}
+    return tuple(name for name in added if size[name] >= max(size.values()) / 2)
 
 
 def analyse(
@@ -107,12 +125,20 @@ def analyse(
         )
         warn(*notes)
     final = chosen or fit(experiment, found, eta)
+    if missed := _missed_damage(final):
+        notes.append(
+            f"all groups together show damage that this fit leaves out, most of all in "
+            f"{', '.join(missed)}; its estimates may be far off, so fit every group as damaged "
+            "(--damaged all)"
+        )
+        warn(notes[-1])
     return Analysis(
         tests=tests,
         damaged=final.damaged,
         fit=final,
         significance=significance,
         adjust=adjust,
+        missed=missed,
         chosen_by_tests=chosen is None,
         warnings=tuple(dict.fromkeys([*tests.warnings, *notes, *final.warnings])),
     )

@@ -64,18 +64,18 @@ class Profile(Result):
         return {self.name: self.values, "loglik": self.loglik}
 
 
-def _grid(data: _model.Data, name: str, low: float, high: float) -> Floats:
+def grid(data: _model.Data, name: str, low: float, high: float) -> Floats:
     if name == "rho":
-        grid = np.tanh(np.linspace(math.atanh(low), math.atanh(high), 21))
+        values = np.tanh(np.linspace(math.atanh(low), math.atanh(high), 21))
     elif name != "eta":
-        grid = np.geomspace(max(low, min(0.01, high / 100)), high, 20)
+        values = np.geomspace(max(low, min(0.01, high / 100)), high, 20)
     elif len(data.shoulders) == 2:
-        grid = np.linspace(low, high, 48)
+        values = np.linspace(low, high, 48)
     else:
         jumps = np.concatenate([g.level / g.survivors for g in data.groups if g.damaged])
-        grid = np.concatenate([np.linspace(low, high, 401), jumps, np.nextafter(jumps, 0)])
+        values = np.concatenate([np.linspace(low, high, 401), jumps, np.nextafter(jumps, 0)])
     margin = 1e-14 * (high - low)
-    return np.append(grid[(grid > low + margin) & (grid < high - margin)], [low, high])
+    return np.append(values[(values > low + margin) & (values < high - margin)], [low, high])
 
 
 def allowed_fall(level: float, jumps: bool) -> float:
@@ -94,7 +94,7 @@ def ratio_curve(experiment: Experiment, group: str) -> tuple[Floats, Floats]:
     _, null, best = core.likelihood_ratio(tested)
     lower, upper = core.default_box(tested)
     index = best.size - 2
-    values = np.unique(np.append(_grid(tested, "eta", lower[index], upper[index]), best[index]))
+    values = np.unique(np.append(grid(tested, "eta", lower[index], upper[index]), best[index]))
     loglik = core.profile(tested, lower, upper, index, values)
     return values, np.maximum(2 * (loglik - core.loglik(tested, null)[0]), 0)
 
@@ -106,7 +106,7 @@ def profile(
     from scipy.optimize import brentq
 
     best, peak, converged = core.maximise(data, *box)
-    values = np.unique(np.append(_grid(data, name, box[0][index], box[1][index]), best[index]))
+    values = np.unique(np.append(grid(data, name, box[0][index], box[1][index]), best[index]))
     curve = dict(zip(values.tolist(), core.profile(data, *box, index, values), strict=True))
     curve[best[index]] = peak if converged else math.nan
     estimate = max(curve, key=lambda x: -math.inf if math.isnan(curve[x]) else curve[x])

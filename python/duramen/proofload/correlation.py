@@ -1,0 +1,103 @@
+"""An interval for ρ whose likelihood ratio is calibrated by simulation.
+
+Damage and correlation both tie a survivor's two strengths together, and an α cannot go below 0.
+So with damage the ratio is not χ²: at the true ρ it is larger, the more so the more α's are free
+but near 0. Each end of the profile interval is moved out to the ratio's simulated quantile there.
+"""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from duramen._checks import Floats
+from duramen._core import proofload as core
+from duramen.errors import warn
+from duramen.inference.spread import spread
+from duramen.proofload import _model
+from duramen.proofload.bootstrap import stream_key
+from duramen.proofload.profiles import Profile, allowed_fall
+
+_RHO = 4  # its place among the parameters
+_BATCH = 10
+# An end is calibrated again where it has moved to if its cutoff grew by more than this factor.
+_SETTLED, _MOST_ROUNDS = 1.3, 3
+Box = tuple[Floats, Floats]
+
+
+def _held_at(box: Box, rho: float) -> Box:
+    lower, upper = box[0].copy(), box[1].copy()
+    lower[_RHO] = upper[_RHO] = rho
+    return lower, upper
+
+
+def _falls(data: _model.Data, box: Box, truth: Floats, seed: int, keys: list[int]) -> list[float]:
+    """Return the log-likelihood's fall at the true ρ in experiments simulated from `truth`."""
+    falls = []
+    for key in keys:
+        shoulders, drawn = core.simulate(data, truth, seed, key)
+        groups = [
+            g._replace(broken=b, survivors=s)
+            for g, (b, s, _) in zip(data.groups, drawn, strict=True)
+        ]
+        replicate = data._replace(shoulders=shoulders, groups=groups)
+        if all(g.survivors.size for g in groups):
+            free, held = (core.maximise(replicate, *b) for b in (box, _held_at(box, truth[_RHO])))
+            falls += [free[1] - held[1]] * (free[2] and held[2])
+    return falls
+
+
+def _end(profile: Profile, height: Callable[[float], float], fall: float, side: int) -> float:
+    """Return the outermost value on one side whose log-likelihood is within `fall` of the best."""
+    from scipy.optimize import brentq
+
+    order = slice(None, None, 1 if side == 0 else -1)
+    values, cutoff = profile.values[order], np.nanmax(profile.loglik) - fall
+    first = int(np.argmax(profile.loglik[order] >= cutoff))
+    try:
+        return (
+            brentq(lambda x: height(x) - cutoff, *values[[first - 1, first]], xtol=1e-5)
+            if first
+            else float(values[0])
+        )
+    except (ValueError, RuntimeError):  # a failed search in between
+        return float(values[first - 1])
+
+
+def calibrated_interval(
+    data: _model.Data,
+    box: Box,
+    profile: Profile,
+    replicates: int,
+    seed: int,
+    threads: int,
+    executor: Executor | None,
+) -> tuple[float, float]:
+    """Return the interval that widens that of `profile`, and is never shorter."""
+
+    def height(rho: float) -> float:
+        return core.profile(data, *box, _RHO, [rho])[0]
+
+    ends, lost = list(profile.interval), 0
+    with ThreadPoolExecutor(threads) as pool:
+        for side in (0, 1):
+            fall = allowed_fall(profile.level, False)
+            for attempt in range(_MOST_ROUNDS):
+                if not box[0][_RHO] < ends[side] < box[1][_RHO]:
+                    break
+                truth = core.maximise(data, *_held_at(box, ends[side]))[0]
+                keys = [stream_key("rho", side, attempt, i) for i in range(replicates)]
+                batches = [keys[i : i + _BATCH] for i in range(0, replicates, _BATCH)]
+                found = spread(partial(_falls, data, box, truth, seed), batches, executor or pool)
+                falls = np.sort(np.concatenate(found))
+                lost += replicates - falls.size
+                rank = math.ceil(profile.level * (falls.size + 1) - 1e-9)
+                before, fall = fall, max(fall, falls[rank - 1] if rank <= falls.size else math.inf)
+                ends[side] = _end(profile, height, fall, side) if fall > before else ends[side]
+                if fall < _SETTLED * before:
+                    break
+    if lost > replicates / 10:
+        warn(f"{lost:,} experiments that were simulated for the interval of rho had no fit")
+    return ends[0], ends[1]
