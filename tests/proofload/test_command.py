@@ -3,7 +3,7 @@ import re
 
 import numpy as np
 import pytest
-from duramen import cli, io, proofload
+from duramen import cli, io, proofload, reports
 from numpy.testing import assert_allclose
 from proofload import cases, public
 
@@ -139,3 +139,42 @@ def test_doubtful_rows_are_named(run):
     _, err = run([*pieces(ONE), *more], SAME)
     assert "zero or negative and were kept (the first in pieces.csv, row 29)" in err
     assert "group 'A' have exactly the level" in err and "of 'B' have no strength" in err
+
+
+@pytest.mark.parametrize(
+    ("heading", "broke", "held", "flags"),
+    [
+        ("Survived", "no", "yes", ""),
+        ("censored", 0, 1, "--status censored"),
+        ("Result", "failed", "intact", ""),
+        ("s", 1, 0, "--status s"),
+        ("s", 0, 1, "--column survived=s"),
+    ],
+)
+def test_outcomes_in_either_sense_and_counts(run, heading, broke, held, flags):
+    rows = pieces(TWO)
+    for row in rows:
+        row[heading] = {1: broke, 0: held}.get(row.pop("Broken", None))
+    result, _ = run(
+        [rows[0] | {"count": 3}, *(row | {"count": 1} for row in rows[1:])],
+        f"--level A=X:42 --ignore B --damaged none {flags}",
+    )
+    assert result["settings"]["Status column"] == heading
+    more = TWO.shoulders["X"][[0, 0]]
+    same = proofload.Experiment(
+        {"X": np.r_[more, TWO.shoulders["X"]], "Y": TWO.shoulders["Y"]}, TWO.groups[:1]
+    )
+    assert result["fit"]["loglik"] == pytest.approx(proofload.fit(same).loglik)
+
+
+def test_a_script_gets_what_the_command_gives(run, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    result, _ = run(pieces(ONE), SAME)
+    with pytest.warns(UserWarning, match="zero or negative"):
+        experiment = io.read_proofload("pieces.csv", {"A": ("X", 31), "B": ("X", 24)})
+    report = reports.proofload(proofload.analyse(experiment, 119, seed=1))
+    mine = json.loads(report.to_json())
+    assert all(mine[key] == result[key] for key in ("tables", "summary", "settings", "fit"))
+    assert "damage" in report.summary[0]
+    assert all(r["q05_low"] < r["q05"] < r["q05_high"] for r in mine["tables"]["survivors"])
+    assert max(map(len, report.to_text().splitlines())) <= 80

@@ -1,10 +1,12 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
-from duramen import cli, io, strength
+from duramen import cli, io, reports, strength
 from numpy.testing import assert_allclose
 
+CASES = Path(__file__).parents[1] / "io" / "cases"
 MOE, MOR = strength.GaussianWeibull(10, 2, 0.8, 3.5, 50).rvs(600, seed=1).T
 
 
@@ -87,3 +89,102 @@ def test_errors_name_the_cause(run, options, columns, message):
     status, err = run(options, **columns)
     assert status == 2
     assert message in err
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "n", "shape", "scale", "note"),
+    [
+        ("survivors.csv", "", 60, 6.63476, 47.6470, ""),
+        ("years-as-headings.csv", "--mor 2 --header 1", 30, 4.24247, 47.3317, ""),
+        ("own-missing-mark.csv", "--missing x", 28, 4.24140, 44.8564, "missing in 2 of 30 rows"),
+        ("error-cells.xlsx", "", 30, None, None, "missing in 2 of 32 rows"),
+        ("machine-export.csv", "", 30, None, None, "for a second table give its --header (row 36)"),
+    ],
+)
+def test_files_that_were_misread(run, name, options, n, shape, scale, note):
+    result, err = run(options, CASES / name)
+    found = row(result, "all", "weibull")
+    assert found["n"] == n and note in err
+    if shape:
+        assert_allclose([found["shape"], found["scale"]], [shape, scale], rtol=1e-5)
+
+
+def test_a_rounded_weibull_is_not_rejected(run):
+    result, _ = run("", CASES / "rounded.csv")
+    assert result["settings"]["Rounding allowed for (MPa)"] == 1
+    assert result["tables"]["tests"][0]["anderson_darling_p"] > 0.05
+    result, _ = run("--resolution 0", CASES / "rounded.csv")
+    assert result["tables"]["tests"][0]["anderson_darling_p"] == 0.01
+
+
+HELD, SEEN = MOR > 50, MOR.clip(max=50)
+
+
+@pytest.mark.parametrize(
+    ("options", "columns"),
+    [
+        ("", {"MOR": SEEN, "Survived": np.where(HELD, "yes", "")}),
+        ("--column broke=d", {"MOR": SEEN, "d": 1 - HELD}),
+        ("", {"MOR": [">50" if held else w for w, held in zip(MOR, HELD, strict=True)]}),
+        ("--mor lower", {"MOR": [""] * 600, "lower": SEEN, "upper": np.where(HELD, np.nan, MOR)}),
+        ("", {"MOR": np.where(HELD, np.nan, MOR), "Broke": ~HELD, "Proof load": [50] * 600}),
+        (
+            "",
+            {
+                "MOR": SEEN,
+                "cens": HELD,
+                "count": np.where(HELD, 0, 1) + HELD.sum() * (MOR.max() == MOR),
+            },
+        ),
+    ],
+)
+def test_every_way_to_mark_a_survivor(run, options, columns):
+    result, err = run(f"--tails none {options}", **columns)
+    expected = strength.fit_weibull(SEEN, censored=HELD).params["shape"]
+    assert row(result, "all", "weibull")["shape"] == pytest.approx(expected)
+    assert result["tables"]["samples"][0]["censored"] == HELD.sum() and "not used" not in err
+
+
+def test_a_table_of_classes_and_counts(run, tmp_path):
+    edges = [0, 20, 30, 40, 50, 60, np.inf]
+    counts = np.histogram(MOR, edges)[0]
+    cells = ["<20", "20-30", "30 – 40", "40 to 50", "50-60", "60+"]
+    io.write_file("classes.csv", io.format_csv({"MOR": cells, "Frequency": counts}))
+    result, _ = run("--out out", "classes.csv")
+    expected = strength.fit_weibull(
+        np.repeat(edges[:-1], counts), upper=np.repeat(edges[1:], counts)
+    )
+    assert row(result, "all", "weibull")["scale"] == pytest.approx(expected.params["scale"])
+
+
+def test_censored_grades_get_every_model_and_figure(run, tmp_path):
+    grade = np.digitize(MOE, [9, 14.5])
+    result, err = run(
+        "--moe MOE --by grade --out out", MOR=MOR.clip(max=42), run_out=MOR > 42, grade=grade
+    )
+    expected = strength.fit_gaussian_weibull(MOE, MOR.clip(max=42), censored=MOR > 42)
+    assert result["tables"]["gaussian_weibull"][0]["rho"] == pytest.approx(expected.params["rho"])
+    assert row(result, "2", "pseudo-truncated")["q05"] > 42 and "grade '2': no weibull fit" in err
+    assert len(list((tmp_path / "out").glob("*.png"))) == 3
+
+
+def test_a_script_gets_what_the_command_gives(run, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    result, _ = run("--moe MOE --moe-cuts 9,11.5")
+    survey = strength.survey(
+        io.read_pieces("mill.csv", moe="MOE"), moe_cuts=[9, 11.5], replicates=99, seed=1
+    )
+    report = reports.strength(survey)
+    mine = json.loads(report.to_json())
+    assert all(mine[key] == result[key] for key in ("tables", "summary", "settings", "warnings"))
+    value = strength.characteristic_value(MOR).value
+    assert result["tables"]["samples"][0]["characteristic_lognormal"] == value
+    assert report.summary[0].startswith(
+        f"The characteristic strength of all 600 pieces is {value:.1f}"
+    )
+    assert max(map(len, report.to_text().splitlines())) <= 80
+
+
+def test_many_small_grades_give_few_warnings(run):
+    _, err = run("--by g", g=np.arange(600) % 40)
+    assert len(err.splitlines()) <= 8 and "such warnings" in err

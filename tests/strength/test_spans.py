@@ -1,6 +1,7 @@
 """Censored, classed and rounded strengths, against SciPy and plain quadrature."""
 
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -97,7 +98,7 @@ def test_the_statistics_are_their_integrals(sample):
 
     knots = np.unique([0, *low, *high, 1])
     for name, weight in zip(test.statistic, (lambda u: u * (1 - u), lambda u: 1), strict=True):
-        parts = zip(knots, knots[1:], strict=False)
+        parts = pairwise(knots)
         total = sum(integrate.quad(lambda u, w=weight: squared_gap(u) / w(u), *p)[0] for p in parts)
         assert test.statistic[name] == pytest.approx(MOR.size * total, rel=1e-6)
 
@@ -137,7 +138,7 @@ def test_the_tests_still_have_power_and_ignore_threads():
 
 @pytest.mark.parametrize("limits", [(-np.inf, np.inf), (7, np.inf)])
 def test_the_gaussian_weibull_fit_to_spans(limits):
-    kept = MOE > limits[0]
+    kept = limits[0] < MOE
     x, (low, high) = MOE[kept], (end[kept] for end in ends(**MIXED))
 
     def function(mu, sigma, rho, shape, scale):

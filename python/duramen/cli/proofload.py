@@ -90,7 +90,11 @@ def command(
     ] = None,
     status: Annotated[
         str | None,
-        _option("COLUMN|none", "1 if the proof load broke the piece (default: Broken).", _LAYOUT),
+        _option(
+            "COLUMN|none",
+            "Whether the proof load broke the piece (default: by its heading or words).",
+            _LAYOUT,
+        ),
     ] = None,
     broken: Annotated[
         Repeated, _option("GROUP=LABEL", "The label of a group's broken pieces.", _LAYOUT)
@@ -186,6 +190,7 @@ def command(
         drop_above_level=drop_above_level,
         positive_rho=positive_rho,
     )
+    reader.roles.check()
     ranks = proofload.equal_rank(experiment, held, sizes) if held else None
     analysis = proofload.analyse(
         experiment,
@@ -199,4 +204,10 @@ def command(
         executor=job.executor,
         progress=job.progress("Testing for damage"),
     )
-    return reports.proofload(analysis, ranks, progress=job.progress("Profile intervals"))
+    return reports.proofload(
+        analysis,
+        ranks,
+        threads=job.threads,
+        executor=job.executor,
+        progress=job.progress("Intervals"),
+    )

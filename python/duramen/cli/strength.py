@@ -64,16 +64,23 @@ def command(
     ] = 0.3,
     replicates: Annotated[
         int | None,
-        _option("N", "Simulated samples per test (default: 9999; fewer past 10,000 pieces)."),
+        _option("N", "Simulated samples per test (default: 9999; fewer for large samples)."),
+    ] = None,
+    resolution: Annotated[
+        float | None,
+        _option(
+            "STEP", "The strengths' rounding, in --units; 0 for none (default: by their digits)."
+        ),
     ] = None,
     units: Units = None,
 ) -> Report:
     """Model the lower tail of the strength of graded lumber.
 
-    For the whole file and each grade: Weibull fits to all the pieces and to the weakest, tests of
-    those fits, the pseudo-truncated Weibull, and predicted against observed failures.
+    For the whole file and each grade: characteristic values, Weibull fits to all the pieces and to
+    the weakest, tests of those fits, the pseudo-truncated Weibull, and predicted against observed
+    failures. Columns of outcomes (broke, survived, censored) and of counts are used.
     """
-    if moe is None and (moe_cuts, moe_range) != (None, None):
+    if moe is None and "moe" not in reader.roles and (moe_cuts, moe_range) != (None, None):
         raise InputError("--moe-cuts and --moe-range need --moe COLUMN")
     if by is not None and moe_cuts is not None:
         raise InputError("give --by or --moe-cuts, not both")
@@ -85,7 +92,11 @@ def command(
         "exceedance": _checks.number("--exceedance", exceedance, above=0, below=1),
         "load_cov": _checks.number("--load-cov", load_cov, at_least=1e-9, at_most=100),
     }
-    pieces = io.read_pieces(reader.read(file, containing=mor), mor, moe, by, units=units)
+    if resolution is not None:
+        _checks.number("--resolution", resolution, at_least=0)
+    table = reader.read(file, containing=mor)
+    pieces = io.read_pieces(table, mor, moe, by, units=units, resolution=resolution)
+    reader.roles.check()
     found = strength.survey(
         pieces,
         **choices,

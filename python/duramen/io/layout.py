@@ -21,7 +21,8 @@ _MOST_HEADER_ROWS = 4
 _TOO_ODD, _ODD, _TOO_ODD_BELOW_HEADER = 0.003, 0.04, 1e-4
 # A measurement with a remark or a slip of the finger, such as "ca. 12.5" or "<40".
 _SPOILT_NUMBER = re.compile(
-    r"\D{0,12}\d+[.,]\d+\D{0,12}|([<>~≈=]|ca\.|approx\.?|about)\s*\d+|\d{2,}\s?\D{1,3}"
+    r"\D{0,12}\d+[.,]\d+\D{0,12}|\d[\d.,]* ?[-–] ?\d{1,5}([.,]\d+)?|\d+\+"
+    r"|([<>≥≤~≈=]|ca\.|approx\.?|about)\s*\d+|\d{2,}\s?\D{1,3}"
     r"|[+-]?(inf|infinity|∞)",
     re.IGNORECASE,
 )

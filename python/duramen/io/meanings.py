@@ -19,8 +19,10 @@ if TYPE_CHECKING:
 MAX_PIECES = 20_000_000
 # So many rows, spread over the table, show whether a column is one of measurements.
 _PROBED = 200
-# A tally has some small counts. A "frequency" that has none is a vibration's.
-_SMALL_COUNT = 10
+# Counts differ by at least this factor, or some are 1. A vibration's frequencies do neither.
+_SPREAD_OF_COUNTS = 2.5
+# More numbers than this, all different, are the pieces' own.
+_MOST_CLASSES = 30
 
 
 def decode(table: "Table", column: str, read: Callable[[str], int | None], expected: str) -> Floats:
@@ -89,10 +91,11 @@ def _outcome_columns(table: "Table") -> Iterator[tuple[str, int | None]]:
             yield column, means
 
 
-def outcomes(table: "Table") -> Floats | None:
+def outcomes(table: "Table", named: str | None) -> Floats | None:
     """See `Table.outcomes`."""
     found = None
-    for i, (column, means) in enumerate(list(_outcome_columns(table))):
+    columns = [(named, roles.heading_sense(named) or 0)] if named else [*_outcome_columns(table)]
+    for i, (column, means) in enumerate(columns):
         values = _read_outcomes(table, column, means, "outcome" + f" {i + 1}" * (i > 0))
         if found is not None and (clash := found == 1 - values).any():
             raise InputError(
@@ -110,7 +113,7 @@ def _tally(table: "Table", column: str) -> Floats | None:
     except InputError:
         return None
     x = values[~np.isnan(values)]
-    if (x % 1).any() or (x < 0).any() or (x.size > 3 and np.mean(np.diff(x) == 1) > 0.8):
+    if (x % 1).any() or (x < 0).any() or _is_index(x):
         return None
     return x
 
@@ -154,17 +157,20 @@ def _heads_counts(table: "Table", column: str) -> bool:
         return False
     if any(column is name for role, name in table.used.items() if role != "count"):
         return False
-    x = _tally(table, column)
+    if _is_index(table._cells[table._index(column)].plain_numbers[0]):
+        return False
     if stem in ("count", "counts"):
-        # A spoilt count is reported later. Only the rows' own numbers are passed over.
-        return x is not None or not _is_index(table, column)
-    distinct = x is not None and x.size > _SMALL_COUNT and np.unique(x).size == x.size
-    return x is not None and not distinct and x.min() <= _SMALL_COUNT
+        return True  # so that a spoilt count is reported
+    x = _tally(table, column)
+    if x is None or "hz" in column.lower() + table.units.get(column, "").lower():
+        return False
+    spread = x.min() <= 1 or x.max() >= _SPREAD_OF_COUNTS * x.min()
+    return bool(spread) and (x.size <= _MOST_CLASSES or np.unique(x).size < x.size)
 
 
-def _is_index(table: "Table", column: str) -> bool:
-    values = table._cells[table._index(column)].plain_numbers[0]
-    return len(values) > 3 and bool(np.mean(np.diff(values) == 1) > 0.8)
+def _is_index(values: Floats) -> bool:
+    """Tell whether numbers count the rows, in any order and with a few gaps."""
+    return values.size > 3 and bool(np.mean(np.diff(np.sort(values)) == 1) > 0.8)
 
 
 def _doubt(table: "Table", column: str, like: str | None) -> str | None:
@@ -185,7 +191,11 @@ def _doubt(table: "Table", column: str, like: str | None) -> str | None:
             )
     if "count" in asked and not table.given("count") and roles.MAYBE_COUNT.search(heading):
         x = _tally(table, column)
-        if x is not None and x.max() > 1 and (x.size <= 50 or np.unique(x).size < x.size):
+        if (
+            x is not None
+            and x.max() > 1
+            and (x.size <= _MOST_CLASSES or np.unique(x).size < x.size)
+        ):
             return f"if it counts pieces, give --column count={column}; if not, --column count=none"
     if like and re.search(like, heading):
         return "if it should be, give it a role with --column"

@@ -18,6 +18,7 @@ Where = Callable[[int], str]
 _WITNESSES = 2000
 # What would be thousands is a slip if it is this many times larger than all other values.
 _SLIP = 30
+_BETWEEN = re.compile(r"(\d[\d.,]*) ?(?:[-–—]|to|\.\.) ?(\d[\d.,]*(?: ?[^\d\s].*)?)")
 _WITH_UNIT = re.compile(r"([+\-−]?[\d.,'’ ]*\d(?:[eE][+-]?\d+)?) ?([^\d\s.,+\-].*)")
 
 
@@ -28,8 +29,21 @@ def with_unit(cell: Cell) -> tuple[Cell, str]:
     return cell, ""
 
 
+def limits(cell: Cell) -> tuple[Cell, Cell | None]:
+    """Split ``40-45``, ``<20``, ``>42`` or ``42+`` into its ends; None if it has no upper one."""
+    text = _cell.as_text(cell)
+    if between := _BETWEEN.fullmatch(text):
+        return between[1], between[2]
+    if text.startswith(("<", "≤")):
+        return "0", text.lstrip("<≤= ")
+    if text.startswith((">", "≥")) or text.endswith("+"):
+        return text.lstrip(">≥= ").rstrip("+ "), None
+    return cell, cell
+
+
 def _bare(cell: Cell) -> Cell:
-    return with_unit(cell.lstrip("<>=≥≤ ").rstrip("+") if isinstance(cell, str) else cell)[0]
+    low, high = limits(cell)
+    return with_unit(low if high is None else high)[0]
 
 
 def _examples(column: Column) -> tuple[list[int], list[Cell]]:

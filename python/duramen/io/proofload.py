@@ -1,6 +1,7 @@
 """A proof-loading experiment from a table of pieces. Messages name the command's flags."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ from duramen._checks import Floats
 from duramen.errors import InputError, warn
 from duramen.io.cells import listed, some_rows
 from duramen.io.reader import read_table
+from duramen.io.roles import words
 from duramen.io.table import Table
 from duramen.io.units import to_mpa
 from duramen.proofload import Experiment, Group
@@ -47,7 +49,7 @@ def _filled(table: Table, column: str) -> Any:
 
 def _group_column(table: Table, plan: _Plan) -> str:
     if plan.group is not None:
-        return table.find(plan.group) or plan.group
+        return table.column(plan.group, "--group")
     if table.header_row is None and len(table.columns) == 2:
         text = [column for column in table.columns if _filled(table, column) is None]
         if len(text) == 2:  # a faulty strength, which is better reported as one
@@ -74,6 +76,8 @@ def _modes(table: Table, plan: _Plan, group: str) -> tuple[dict[str, str], dict[
         if mode in columns:
             continue
         column = table.find(given.get(mode.casefold(), mode))
+        if column is None and not columns and table.given("strength"):
+            column = table.find("strength")
         if column is None and not given and table.header_row is None and len(table.columns) == 2:
             column = next(name for name in table.columns if name != group)
         if column is None:
@@ -146,14 +150,14 @@ class _Measured:
 
 
 def _pieces(
-    table: Table, plan: _Plan, labels: Any, columns: Mapping[str, str], status: str | None
+    table: Table, plan: _Plan, labels: Any, columns: Mapping[str, str], survived: Floats | None
 ) -> _Measured:
     values = np.array([table.stress(c, plan.units, allow_missing=True) for c in columns.values()])
     counts = (~np.isnan(values)).sum(axis=0)
-    flags = table.flags(status, allow_missing=True) if status else np.full(len(table), np.nan)
+    flags = np.full(len(table), np.nan) if survived is None else 1 - survived
     kept = counts > 0
     if (blank := np.flatnonzero(~kept & (labels != ""))).size:
-        rows = some_rows([table.rows[i] for i in blank])
+        rows = some_rows([*dict.fromkeys(table.rows[i] for i in blank)])
         hint = "; name any other mode with --strength, and count losses in the hold with --holding"
         warn(
             f"{blank.size:,} piece(s) of {listed(dict.fromkeys(labels[blank]))} have no strength "
@@ -190,6 +194,11 @@ def _shoulders(pieces: _Measured, plan: _Plan, claimed: set[str]) -> dict[str, l
         mixed = len(modes) > 1 or {0.0, 1.0} <= set(pieces.status[rows])
         if label not in plan.shoulders and (mixed or plan.shoulders):
             raise InputError(f"group {label!r} has no proof-load level; {advice}")
+        if {0.0, 1.0} <= set(pieces.status[rows]) and len(modes) == 1:
+            warn(
+                f"some pieces of the shoulder group {label!r} are marked as unbroken, but all "
+                "count as broken at their strength: the model has no censored shoulders"
+            )
         for mode in modes:
             found[mode].append(label)
     for mode, labels in found.items():
@@ -329,10 +338,17 @@ def read_proofload(
     if len(columns) == 1:
         loaded = np.isin(labels, [label for name in plan.levels for label in plan.labels(name)])
         columns |= _other_mode(table, next(iter(columns.values())), loaded)
-    status = table.find("Broken") if status is None else status
-    status = None if status == "none" else status
+    table.used.update({"group": group} | {f"mode {mode}": name for mode, name in columns.items()})
+    counts = table.counts()
+    table, labels = table.repeat(counts), np.repeat(labels, counts)
+    survived = (
+        None if status == "none" else table.outcomes(status and table.column(status, "--status"))
+    )
+    unused = table.name_unused(
+        like=rf"\b({'|'.join(re.escape(words(m)) for m in columns)}|level|hold\w*)\b"
+    )
 
-    pieces = _pieces(table, plan, labels, columns, status)
+    pieces = _pieces(table, plan, labels, columns, survived)
     shoulders = _shoulders(pieces, plan, claimed)
     transform = {spellings[mode]: kind.lower() for mode, kind in plan.transforms.items()}
     return Experiment(
@@ -348,7 +364,9 @@ def read_proofload(
             "Unit of strength in the file": plan.units or "MPa",
             "Group column": group,
             "Strength columns": columns,
-            "Status column": status,
+            "Status column": table.used.get("outcome"),
+            "Count column": table.used.get("count"),
+            "Columns not used": unused,
             "Shoulder groups": shoulders,
             "Groups left out": list(plan.ignored),
             "Pieces broken above their level": "left out" if drop_above_level else "kept",

@@ -281,9 +281,8 @@ def read_table(
         raise InputError(f"{source} is empty")
     named = {role: name for role, name in reading.roles.items() if name.lower() != "none"}
     wanted = [containing] if isinstance(containing, str) else containing
-    table = _choose(
-        grid, source, header if header != 0 else False, reading, wanted or [*named.values()]
-    )
+    wanted = [*wanted, *named.values()]
+    table = _choose(grid, source, False if header == 0 else header, reading, wanted)
     for role in () if reading.roles.shared else named:
         table.require_named(role)
     return table

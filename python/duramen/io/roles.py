@@ -12,6 +12,7 @@ _NO = {"0", "false", "f", "no", "n", "nein", "non", "falsch", "faux"}
 #: The roles of a column of outcomes: 1 if a yes in it means that the piece did not break, 0 if it
 #: means that it broke, and None if the role does not say.
 OUTCOME_ROLES = {"censored": 1, "survived": 1, "broke": 0, "outcome": None}
+OUTCOME_ROLES |= {"broken": 0, "failed": 0, "event": 0, "status": None}
 
 _BROKE = r"fail(ed|ures?|s)?|broke|broken|breaks?|breakage|(fractur|ruptur)ed?|events?|destroyed"
 _HELD = (

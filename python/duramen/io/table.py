@@ -154,6 +154,13 @@ class Table:
         """Return the table's own name for the first of `names` that it has, or None."""
         return next((self.columns[self._index(name)] for name in names if name in self), None)
 
+    def column(self, name: str, flag: str) -> str:
+        """Return the table's own name for a column, or an error that points to `flag`."""
+        if name not in self:
+            self.require_named(name)
+            raise self._lacks(name, f"; name it with {flag} NAME")
+        return self.columns[self._index(name)]
+
     def given(self, role: str) -> bool:
         """Tell whether the user has settled a role in this table: by a column, or by "none"."""
         self._reading.roles.asked[roles.key(role)] = None
@@ -262,6 +269,11 @@ class Table:
             raise InputError(f"counts must hold {len(self)} whole numbers, one for each row")
         return self._take(np.repeat(np.arange(len(self)), times))
 
+    def with_missing(self, *marks: str) -> "Table":
+        """Return the table with further marks for a missing value."""
+        missing = Missing([*self._reading.missing.texts, *marks])
+        return replace(self, _reading=replace(self._reading, missing=missing))
+
     def _take(self, at: NDArray[Any]) -> "Table":
         return replace(
             self,
@@ -323,6 +335,20 @@ class Table:
         median that no lumber has as its strength (under 10 or over 300 MPa) gives a warning.
         """
         return self._stresses(column, units, allow_missing, check_size, lambda cell: cell)
+
+    def stress_limits(self, column: str, units: str | None = None) -> tuple[Floats, Floats]:
+        """Return the least and the greatest stress, in MPa, that each cell allows; NaN if missing.
+
+        Besides numbers, cells may be such as ``40-45``, ``<20`` (from 0), ``>42`` or ``42+`` (up
+        to infinity). The unit is checked as by `stress`.
+        """
+
+        def upper(cell: Cell) -> Cell:
+            return -1.0 if (end := numbers.limits(cell)[1]) is None else end
+
+        low = self._stresses(column, units, True, True, lambda cell: numbers.limits(cell)[0])
+        high = self._stresses(column, units, True, False, upper)
+        return low, np.where((high < 0) & (low >= 0), np.inf, high)
 
     def _stresses(
         self, column: str, units: str | None, allow_missing: bool, check_size: bool, part: Any
@@ -480,15 +506,16 @@ class Table:
             self._refuse_missing(np.isnan(values), column)
         return values
 
-    def outcomes(self) -> NDArray[np.float64] | None:
+    def outcomes(self, column: str | None = None) -> NDArray[np.float64] | None:
         """Return 1.0 for each piece that did not break, 0.0 if it broke, and NaN if it is not said.
 
         The column has the role ``censored``, ``survived``, ``broke`` or ``outcome``, a heading that
         means one of those, or words such as "failed" and "survived" for cells. Flags take their
         sense from the role or the heading; under "status" they are an error. Columns that say the
         same must agree. Without such a column, or with an empty one, the result is None.
+        In a `column` that is given, a 1 means that the piece broke unless its heading says not.
         """
-        return meanings.outcomes(self)
+        return meanings.outcomes(self, column and self.columns[self._index(column)])
 
     def counts(self) -> NDArray[np.int64]:
         """Return how many pieces each row stands for: the role ``count``, or else all ones."""

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from duramen import plots
-from duramen.strength.surveys import GRADED, JOINT, WEIBULL, Grade
+from duramen.strength.grades import GRADED, JOINT, WEIBULL, Grade
 
 _MOST_POINTS = 3000
 _POINTS: dict[str, Any] = {"linestyle": "", "marker": "o", "color": "#70757a", "mew": 0}
@@ -25,7 +25,9 @@ def _panels(grades: Sequence[Grade], x: str, y: str) -> tuple[Figure, list[tuple
     panels = list(zip(grades, grid.flat, strict=False))
     for grade, axes in panels:
         axes.set(
-            title=f"Grade {plots.label(grade.name)} ({grade.mor.size:,} pieces)", xlabel=x, ylabel=y
+            title=f"Grade {plots.label(grade.name)} ({len(grade.pieces):,} pieces)",
+            xlabel=x,
+            ylabel=y,
         )
     return figure, panels
 
@@ -43,6 +45,10 @@ def _curves(grade: Grade, grades: Sequence[Grade]) -> Iterator[tuple[Any, dict[s
         yield model.distribution(), {"label": name.replace(WEIBULL, "Weibull"), **line}
 
 
+def _broken(grades: Sequence[Grade]) -> str:
+    return "pieces" if all(grade.spans.broke.all() for grade in grades) else "pieces that broke"
+
+
 def _mark_load(axes: Axes, load: float) -> None:
     if np.isfinite(load):
         axes.axvline(load, color="#70757a", linestyle="-", linewidth=0.9, label="allowable stress")
@@ -57,14 +63,16 @@ def probability_plot(grades: Sequence[Grade]) -> Figure:
     """Draw the ordered strengths and the fits on Weibull paper, where a Weibull is straight."""
     figure, panels = _panels(grades, "MOR (MPa)", "Share of pieces weaker")
     for grade, axes in panels:
-        w, load = np.sort(grade.mor), grade.allowable
-        ranks = np.arange(1, w.size + 1)
+        (w, ranks), load = grade.ranked, grade.allowable
+        shown: Any = slice(None)
+        if not w.size:
+            continue
         if w.size > _MOST_POINTS:
             # Every piece at the two ends, where they can be told apart.
             half = np.geomspace(1, w.size / 2, _MOST_POINTS // 2).astype(int)
-            ranks = np.union1d(half, w.size + 1 - half)
-        y = _height((ranks - 0.3) / (w.size + 0.4))
-        axes.plot(w[ranks - 1], y, ms=3, label="pieces", **_POINTS)
+            shown = np.union1d(half - 1, w.size - half)
+        y = _height((ranks[shown] - 0.3) / (len(grade.pieces) + 0.4))
+        axes.plot(w[shown], y, ms=3, label=_broken(grades), **_POINTS)
         x = np.geomspace(0.85 * np.fmin(w[0], load), 1.1 * w[-1], 300)
         for distribution, line in _curves(grade, grades):
             with np.errstate(divide="ignore"):
@@ -89,10 +97,17 @@ def histogram(grades: Sequence[Grade]) -> Figure:
     """Draw a histogram of strength under the fitted densities."""
     figure, panels = _panels(grades, "MOR (MPa)", "Density (1/MPa)")
     for grade, axes in panels:
-        bins = int(np.clip(np.sqrt(grade.mor.size), 5, 50))
-        heights, edges = np.histogram(grade.mor, bins, density=True)
-        axes.stairs(heights, edges, fill=True, color="#d0d4d9", label="pieces")
-        x, top = np.linspace(0, 1.15 * edges[-1], 400)[1:], heights.max()
+        w, ranks = grade.ranked
+        if not w.size:
+            continue
+        shares = np.diff(ranks, prepend=0) / len(grade.pieces)
+        heights, edges = np.histogram(w, int(np.clip(np.sqrt(w.size), 5, 50)), weights=shares)
+        heights /= np.diff(edges)
+        axes.stairs(heights, edges, fill=True, color="#d0d4d9", label=_broken(grades))
+        x, top = (
+            np.linspace(0, 1.15 * max(edges[-1], grade.pieces.mor.max()), 400)[1:],
+            heights.max(),
+        )
         for distribution, line in _curves(grade, grades):
             density = distribution.pdf(x)
             axes.plot(x, density, **line)
@@ -106,13 +121,24 @@ def histogram(grades: Sequence[Grade]) -> Figure:
 def contours(grades: Sequence[Grade], moe_label: str) -> Figure:
     """Draw the pairs under the contours that enclose 50%, 90% and 99% of the fitted density."""
     figure, panels = _panels(grades, plots.label(moe_label), "MOR (MPa)")
-    pairs = [grade.pairs() for grade in grades]
-    every_moe, every_mor = (np.concatenate(column) for column in zip(*pairs, strict=True))
+    pairs = [grade.paired() for grade in grades]
+    every_moe, every_mor = np.hstack([[pieces.moe, pieces.mor] for pieces in pairs])
     margin = 0.08 * np.ptp(every_moe)
     left, right, top = every_moe.min() - margin, every_moe.max() + margin, 1.15 * every_mor.max()
-    for (grade, axes), (moe, mor) in zip(panels, pairs, strict=True):
-        shown = np.linspace(0, moe.size - 1, min(moe.size, _MOST_POINTS)).astype(int)
-        axes.plot(moe[shown], mor[shown], ms=2.4, alpha=0.55, label="pieces", **_POINTS)
+    for (grade, axes), pieces in zip(panels, pairs, strict=True):
+        shown = pieces.select(
+            np.linspace(0, len(pieces) - 1, min(len(pieces), _MOST_POINTS)).astype(int)
+        )
+        mor = (
+            shown.mor if shown.upper is None else np.fmax(shown.mor, (shown.mor + shown.upper) / 2)
+        )
+        held = np.zeros(len(shown), bool) if shown.censored is None else shown.censored
+        axes.plot(
+            shown.moe[~held], mor[~held], ms=2.4, alpha=0.55, label=_broken(grades), **_POINTS
+        )
+        if held.any():
+            marks: dict[str, Any] = _POINTS | {"marker": "^", "color": plots.COLOURS[1]}
+            axes.plot(shown.moe[held], mor[held], ms=3, alpha=0.55, label="unbroken", **marks)
         joint = grade.joint
         levels = np.quantile(joint.logpdf(joint.rvs(20_000, seed=0)), 1 - np.array(_SHARES))
         x = np.linspace(max(left, joint.lower), min(right, joint.upper), 150)

@@ -91,9 +91,9 @@ class DamageFit(Fit):
         count = _checks.count(
             "replicates", replicates, at_least=fewest, at_most=_model.MAX_REPLICATES
         )
-        how = count, _checks.seed(seed), _checks.threads(threads), executor
-        profile = self.profile("rho", level)
-        return {"rho": calibrated_interval(*self._problem(self.damaged), profile, *how)}
+        seed, threads = _checks.seed(seed), _checks.threads(threads)
+        (data, box), profile = self._problem(self.damaged), self.profile("rho", level)
+        return {"rho": calibrated_interval(data, box, profile, count, seed, threads, executor)}
 
     def _problem(self, damaged: Sequence[str]) -> tuple[_model.Data, tuple[Floats, Floats]]:
         """Return the data with an alpha for these groups, and the limits of this fit."""

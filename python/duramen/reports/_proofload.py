@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from duramen.errors import InputError
+from duramen.errors import InputError, gathered
 from duramen.inference.spread import Progress, spread
 from duramen.proofload import Analysis, DamageFit, EqualRankFit, Experiment, Profile
+from duramen.reports._proofload_text import REFERENCES, findings, method, scale
 from duramen.reports.report import Chart, Report, ResultTable
 
 Row = dict[str, Any]
@@ -23,52 +25,39 @@ _LABELS = {
     "survivors": "Survivors",
     "statistic": "Statistic",
     "pvalue": "p",
-    "mcse": "± Monte Carlo",
+    "mcse": "±",
     "pvalue_holm": "p (Holm)",
-    "failed": "Failed replicates",
+    "failed": "Failed",
     "damaged": "Fitted as damaged",
     "parameter": "Parameter",
     "estimate": "Estimate",
     "se": "SE",
-    "low_95": "Wald from",
+    "low_95": "95% from",
     "high_95": "to",
-    "profile_low": "Profile from",
-    "profile_high": "to",
+    **dict.fromkeys(["low", "q05_low"], "95% from"),
+    **dict.fromkeys(["high", "q05_high"], "to"),
     "note": "Note",
-    "q05": "Predicted (MPa)",
-    "q05_undamaged": "Without damage (MPa)",
-    "q05_observed": "Observed (MPa)",
+    "q05": "Predicted",
+    "q05_undamaged": "Without damage",
+    "q05_observed": "Observed",
 }
 _FORMATS = (
-    dict.fromkeys(["level", "statistic", "q05", "q05_undamaged", "q05_observed"], ".2f")
+    dict.fromkeys(
+        ["level", "statistic", "q05", "q05_low", "q05_high", "q05_undamaged", "q05_observed"], ".2f"
+    )
     | dict.fromkeys(["pvalue", "mcse", "pvalue_holm"], ".4f")
-    | dict.fromkeys(["estimate", "low_95", "high_95", "profile_low", "profile_high"], "#.4g")
+    | dict.fromkeys(["estimate", "low_95", "high_95", "low", "high"], "#.4g")
     | {"se": "#.3g"}
 )
-_METHOD = (
-    "Strengths are normal after any transform; with two modes they are bivariate normal with "
-    "correlation ρ. A proof load l harms only pieces whose strength X in its mode is below l/η. "
-    "Such a piece loses α (l/η − X), scaled by the ratio of the means if it is then broken in the "
-    "other mode. Each group has its own α, and all share η.",
-    "Each group is tested for α = 0 against the shoulder (control) groups by a likelihood ratio; "
-    "with one mode the test uses only the group's survivors. The p-value comes from experiments "
-    "simulated without damage and searched in the same way as the data. Holm's adjustment bounds "
-    "the chance of calling any undamaged group damaged.",
-    "All groups are then fitted together by maximum likelihood, with an α for each damaged group. "
-    "The likelihood has several maxima, so the search is global, within |ρ| ≤ 0.98, "
-    "0.05 ≤ η ≤ 0.99 and α ≤ 20 for two modes, or 0.2 ≤ η ≤ 1 and α ≤ 100 for one. Pieces that "
-    "broke during the hold enter the likelihood where they were counted. Intervals take the "
-    "choice of damaged groups as given. With one mode the likelihood jumps in η, so standard "
-    "errors are conditional on η and the profile interval of η uses a cutoff made for jumps.",
-)
-_REFERENCES = (
-    "Yang, Y. (2025). Statistical Analyses of Lumber Strength Properties and a Likelihood-Free "
-    "Method using Empirical Likelihood, chapter 3. PhD thesis, University of Waterloo.",
-)
 
 
-def _table(name: str, title: str, rows: Sequence[Row], **options: Any) -> ResultTable:
-    return ResultTable.from_rows(name, title, rows, labels=_LABELS, formats=_FORMATS, **options)
+def _table(name: str, title: str, rows: Sequence[Row], only: str = "", **more: Any) -> ResultTable:
+    """Make a table; with `only`, a view of those columns for people, which is not saved."""
+    if only:
+        rows = [{key: row[key] for key in only.split()} for row in rows]
+    return ResultTable.from_rows(
+        name, title, rows, labels=_LABELS, formats=_FORMATS, save=not only, **more
+    )
 
 
 def _rows(result: Any) -> list[Row]:
@@ -84,13 +73,14 @@ def _parameters(fit: DamageFit, profiles: Mapping[str, Profile]) -> list[Row]:
             (low, high), (open_low, open_high) = profiles[name].interval, profiles[name].open_ends
             # Zero is where alpha's range ends, not where the search stopped.
             if not note and (open_high or (open_low and low != 0)):
-                note = "profile ends at the limit searched"
+                note = "open-ended"
         rows.append(row | {"profile_low": low, "profile_high": high, "note": note})
     return rows
 
 
-def _survivors(experiment: Experiment, fit: DamageFit) -> Iterator[Row]:
-    for g in experiment.groups:
+def _survivors(fit: DamageFit) -> Iterator[Row]:
+    intervals = fit.survivor_intervals()
+    for g in fit.experiment.groups:
         model, enough = fit.survivors(g.name), g.survivors.size >= 19
         yield {
             "group": g.name,
@@ -99,58 +89,70 @@ def _survivors(experiment: Experiment, fit: DamageFit) -> Iterator[Row]:
             "q05": model.fifth_percentile,
             "q05_undamaged": fit.survivors(g.name, damage=False).fifth_percentile,
             "q05_observed": np.quantile(g.survivors, 0.05, method="weibull") if enough else None,
+            "q05_low": intervals[g.name][0],
+            "q05_high": intervals[g.name][1],
         }
 
 
-def _scale(experiment: Experiment, mode: str) -> str:
-    forms = {"none": "{}", "sqrt": "the square root of {}", "log": "the logarithm of {}"}
-    return forms[experiment.transform[mode]].format(mode)
+def _correlation(analysis: Analysis, quoted: DamageFit, profile: Profile, **how: Any) -> Row:
+    """Return rho with the interval that keeps its level: after damage, the bootstrap's."""
+    row: Row = {"estimate": quoted.params["rho"], "method": "profile"}
+    low, high = profile.interval
+    if analysis.damaged or analysis.missed:
+        low, high = quoted.with_all_damaged().confint(method="bootstrap", **how)["rho"]
+        low, high = np.minimum(low, row["estimate"]), np.maximum(high, row["estimate"])
+        row["method"] = "bootstrap"
+    return row | {"low": low, "high": high}
 
 
-def _verdicts(
-    experiment: Experiment, analysis: Analysis, significance: float, holm: bool
-) -> Iterator[str]:
-    tests = analysis.tests
-    raw = [name for name, test in tests.tests.items() if test.pvalue <= significance]
-    found = [name for name in raw if not holm or tests.holm[name] <= significance]
-    rule = f"{'Holm-adjusted' if holm else 'raw'} p ≤ {significance:g}"
-    if found:
-        yield f"The tests find damage in {', '.join(found)} ({rule})."
-    else:
-        yield f"No test finds damage ({rule}). That does not show that there is none."
-    fooled = [name for name, t in tests.tests.items() if t.null_params.get("rho", 0) < 0]
-    if fooled := [name for name in fooled if name not in found]:
-        yield (
-            f"Without damage, {', '.join(fooled)} is best explained by a negative correlation. If "
-            "you can rule that out, --positive-rho gives a more powerful test."
-        )
-    if lost := [name for name in raw if name not in found]:
-        yield f"Only before the adjustment is the test significant in {', '.join(lost)}."
-    if held := [g.name for g in experiment.groups if g.broken_holding]:
-        yield f"Pieces of {', '.join(held)} broke during the hold, which is itself damage."
-
-
-def _estimates(
-    experiment: Experiment, fit: DamageFit, profiles: Mapping[str, Profile], survivors: list[Row]
-) -> Iterator[str]:
-    if "rho" in profiles:
-        pair = " and ".join(_scale(experiment, mode) for mode in experiment.shoulders)
-        low, high = profiles["rho"].interval
-        yield (
-            f"The correlation of {pair} is {fit.params['rho']:.3f} (95% profile interval "
-            f"{low:.3f} to {high:.3f})."
-        )
-    for row in survivors:
-        if row["group"] in fit.damaged:
-            yield (
-                f"{row['group']}: the survivors' predicted 5th percentile of {row['mode']} is "
-                f"{row['q05']:.1f} MPa, and would be {row['q05_undamaged']:.1f} MPa without damage."
-            )
-    if any(row["q05"] > row["q05_undamaged"] for row in survivors):
-        yield (
-            "Damage can raise the survivors' 5th percentile, because in this model the weakest "
-            "damaged pieces break during the hold and so are not survivors."
-        )
+def _tables(
+    analysis: Analysis, parameters: list[Row], survivors: list[Row]
+) -> Iterator[ResultTable]:
+    fit, experiment, tests = analysis.fit, analysis.fit.experiment, _rows(analysis)
+    for name, rows in (("tests", tests), ("parameters", parameters), ("survivors", survivors)):
+        yield _table(name, name, rows, show="nowhere")
+    yield _table(
+        "percentiles",
+        "5th percentile of the survivors' strength (MPa)",
+        survivors,
+        "group mode q05 q05_low q05_high q05_undamaged q05_observed",
+        note="Observed is at rank 0.05 (n + 1), and needs 19 survivors.",
+    )
+    yield _table(
+        "verdicts",
+        "Tests for damage",
+        tests,
+        "group statistic pvalue mcse pvalue_holm damaged"
+        + " failed" * any(t["failed"] for t in tests),
+        note="A small p shows damage; ± is its error from simulation. Holm's p allows for testing "
+        "several groups.",
+    )
+    scales = " and of ".join(scale(experiment, mode) for mode in experiment.shoulders)
+    terms = [f"mu and sigma are the mean and standard deviation of {scales}, from MPa."]
+    terms += ["rho is their correlation."] * ("rho" in fit.params)
+    terms += [
+        "Only pieces weaker than the level over eta are harmed, and each loses alpha times its "
+        "shortfall."
+    ] * bool(fit.damaged)
+    shown = [
+        row | {"low": row[low], "high": row[high]}
+        for row in parameters
+        for low, high in [
+            ("low_95", "high_95")
+            if math.isnan(row["profile_low"])
+            else ("profile_low", "profile_high")
+        ]
+    ]
+    yield _table(
+        "estimates",
+        f"Joint fit (log-likelihood {fit.loglik:.3f})",
+        shown,
+        "parameter estimate se low high note",
+        note=" ".join([*terms, "These intervals take the damaged groups as known."]),
+    )
+    shoulders = ", ".join(f"{y.size:,} pieces in {m}" for m, y in experiment.shoulders.items())
+    note = f"Shoulders (controls, broken without a proof load): {shoulders}."
+    yield _table("groups", "The experiment", _rows(experiment), note=note)
 
 
 def _draw_tests(*args: Any) -> Any:
@@ -206,63 +208,51 @@ def _settings(analysis: Analysis) -> Row:
 
 
 def proofload(
-    analysis: Analysis, ranks: EqualRankFit | None = None, *, progress: Progress | None = None
+    analysis: Analysis,
+    ranks: EqualRankFit | None = None,
+    *,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
 ) -> Report:
-    """Return the report of ``duramen proofload``, for which the profiles are traced.
+    """Return the report of ``duramen proofload``, for which the intervals are worked out.
 
     Parameters
     ----------
     analysis : duramen.proofload.Analysis
     ranks : duramen.proofload.EqualRankFit, optional
-    progress : callable, optional
-        Called as ``progress(done, total)``.
+    threads, executor, progress
+        As for `duramen.proofload.analyse`, whose seed is used again.
     """
     if not isinstance(analysis, Analysis):
         raise InputError(f"analysis must come from proofload.analyse, not be {analysis!r:.60}")
     fit, experiment = analysis.fit, analysis.fit.experiment
-    significance, holm = analysis.significance, analysis.adjust == "holm"
+    seed = analysis.tests[experiment.groups[0].name].seed
+    # A fit that the data contradict is shown, but what the mill acts on does not come from it.
+    quoted = fit.with_all_damaged() if analysis.missed else fit
     names = [name for name in fit.params if not name.startswith(("mu_", "sigma_"))]
-    profiles = dict(zip(names, spread(fit.profile, names, None, progress), strict=True))
-    survivors = list(_survivors(experiment, fit))
-    scales = " and of ".join(_scale(experiment, mode) for mode in experiment.shoulders)
-    shoulders = ", ".join(f"{y.size:,} pieces in {m}" for m, y in experiment.shoulders.items())
-    tables = [
-        _table("tests", "Tests for damage", _rows(analysis)),
-        _table(
-            "parameters",
-            f"Joint fit, with 95% intervals (log-likelihood {fit.loglik:.3f})",
-            _parameters(fit, profiles),
-            note=f"mu and sigma are the mean and standard deviation of {scales}, from MPa.",
-        ),
-        _table(
-            "survivors",
-            "5th percentile of the survivors' strength",
-            survivors,
-            note="Observed is at rank 0.05 (n + 1), and needs 19 survivors.",
-        ),
-        _table("groups", "The experiment", _rows(experiment), note=f"Shoulders: {shoulders}."),
-    ]
-    data: Row = {"damaged": analysis.damaged, "fit": fit}
+    with gathered() as notes:
+        profiles = dict(zip(names, spread(fit.profile, names, None, progress), strict=True))
+        survivors, rho = list(_survivors(quoted)), None
+        if "rho" in profiles:
+            how = {"seed": seed, "threads": threads, "executor": executor}
+            rho = _correlation(analysis, quoted, profiles["rho"], **how)
+    tables = list(_tables(analysis, _parameters(fit, profiles), survivors))
+    data: Row = {"damaged": analysis.damaged, "fit": fit, "missed": analysis.missed, "rho": rho}
     if ranks is not None:
-        rows = _rows(ranks)
-        labels = _LABELS | {"low_95": "95% from"}
-        tables.append(
-            ResultTable.from_rows("equal_rank", repr(ranks).partition("\n")[0], rows, labels=labels)
-        )
+        title = f"Equal-rank regression on {ranks.pieces:,} pieces (R² = {ranks.r_squared:.4f})"
+        tables.append(_table("equal_rank", title, _rows(ranks)))
         data["equal_rank"] = {"pieces": ranks.pieces, "r_squared": ranks.r_squared}
     return Report(
         title="Damage from proof loading",
-        summary=[
-            *_verdicts(experiment, analysis, significance, holm),
-            *_estimates(experiment, fit, profiles, survivors),
-        ],
+        summary=list(findings(analysis, survivors, rho)),
         settings=_settings(analysis),
-        method=_METHOD,
-        references=_REFERENCES,
+        method=list(method(analysis, rho)),
+        references=REFERENCES,
         tables=tables,
-        charts=list(_charts(experiment, analysis, profiles, significance)),
-        warnings=analysis.warnings,
+        charts=list(_charts(experiment, analysis, profiles, analysis.significance)),
+        warnings=[*analysis.warnings, *notes],
         data=data,
         kind="proofload",
-        seed=analysis.tests[experiment.groups[0].name].seed,
+        seed=seed,
     )

@@ -67,8 +67,10 @@ def _null(n: int, keep: int, regression: bool, seed: int, threads: Any, part: ra
 
 
 def _null_spans(how: tuple[Any, ...], threads: Any, part: range) -> Floats:
-    arguments = *how, part.start, len(part), _checks.threads(threads)
-    return _core.simulated_span_distances(*arguments)
+    model, recording, n, keep, regression, seed = how
+    return _core.simulated_span_distances(
+        model, recording, n, keep, regression, seed, part.start, len(part), _checks.threads(threads)
+    )
 
 
 def _recording(spans: Spans) -> tuple[Any, ...]:

@@ -100,10 +100,10 @@ def failure_probability(distribution: Any, load: Any) -> Any:
     return np.exp(log_failure_probability(distribution, checked_load(load)))
 
 
-def observed_failures(mor: Floats, load: float | LognormalLoad) -> float:
+def observed_failures(mor: Floats, load: float | LognormalLoad, weights: Any = 1.0) -> float:
     """Return the number of pieces weaker than a fixed load, or its mean under a lognormal one."""
     if not isinstance(load, LognormalLoad):
-        return float(np.count_nonzero(mor < load))
+        return float(np.sum(weights * (mor < load)))
     from scipy.special import ndtr
 
-    return float(ndtr((load.mu - np.log(mor)) / load.sigma).sum())
+    return float(np.sum(weights * ndtr((load.mu - np.log(mor)) / load.sigma)))

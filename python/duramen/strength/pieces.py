@@ -1,7 +1,7 @@
 """What was measured of each piece of a sample."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from duramen import _checks
 from duramen.errors import InputError
 from duramen.strength import _inputs
+from duramen.strength.spans import spans_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,8 @@ class Pieces:
         Stiffnesses, in any unit; NaN where missing.
     grades : sequence of str, optional
         Labels; "" where missing.
+    censored, upper, resolution : optional
+        As for `fit_weibull`.
     origin : mapping, optional
         How the pieces were read, by label, for the report.
     missing : sequence of mapping, optional
@@ -32,18 +35,42 @@ class Pieces:
     mor: Any
     moe: Any = None
     grades: Any = None
-    origin: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
-    missing: Sequence[Mapping[str, Any]] = field(default=(), kw_only=True)
+    _: KW_ONLY
+    censored: Any = None
+    upper: Any = None
+    resolution: float | None = None
+    origin: Mapping[str, Any] = field(default_factory=dict)
+    missing: Sequence[Mapping[str, Any]] = ()
 
     def __post_init__(self) -> None:
-        clean: dict[str, Any] = {"mor": _inputs.measurements("mor", self.mor, 0)}
+        spans = spans_of(self.mor, self.censored, self.upper, 0, 0)
+        clean: dict[str, Any] = {"mor": spans.low}
         if self.moe is not None:
             clean["moe"] = _checks.array("moe", self.moe, finite=False, min_size=0)
         if self.grades is not None:
             clean["grades"] = np.array(_inputs.labels(self.grades), dtype=object)
         for name, values in clean.items():
-            if len(values) != len(clean["mor"]):
-                raise InputError(
-                    f"{name} has {len(values):,} values for {len(clean['mor']):,} strengths"
-                )
-            object.__setattr__(self, name, values)
+            if len(values) != spans.size:
+                raise InputError(f"{name} has {len(values):,} values for {spans.size:,} strengths")
+        clean["censored"] = None if spans.broke.all() else ~spans.broke
+        clean["upper"] = (
+            np.where(spans.intervals, spans.high, np.nan) if spans.have_classes else None
+        )
+        vars(self).update(clean)
+
+    def __len__(self) -> int:
+        return len(self.mor)
+
+    @property
+    def recorded(self) -> dict[str, Any]:
+        """`mor`, `censored`, `upper` and `resolution`, as in ``fit_weibull(**pieces.recorded)``."""
+        return {name: getattr(self, name) for name in ("mor", "censored", "upper", "resolution")}
+
+    def select(self, rows: Any) -> "Pieces":
+        """Return the pieces that a boolean array, or one of indices, chooses."""
+        chosen: dict[str, Any] = {
+            name: values[rows]
+            for name in ("mor", "moe", "grades", "censored", "upper")
+            if (values := getattr(self, name)) is not None
+        }
+        return replace(self, **chosen)

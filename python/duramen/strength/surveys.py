@@ -4,73 +4,36 @@ import contextlib
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
 from duramen import _checks
-from duramen._checks import Floats, Seed
+from duramen._checks import Seed
 from duramen.errors import InputError, gather, gathered, warn
 from duramen.inference import Result
 from duramen.inference.spread import Progress
 from duramen.strength import _inputs
-from duramen.strength.gaussian_weibull import GaussianWeibullFit, fit_gaussian_weibull
-from duramen.strength.goodness import MAX_REPLICATES, GoodnessOfFit, goodness_of_fit
-from duramen.strength.loads import LognormalLoad, observed_failures
+from duramen.strength.gaussian_weibull import fit_gaussian_weibull
+from duramen.strength.goodness import MAX_REPLICATES, goodness_of_fit
+from duramen.strength.grades import GRADED, JOINT, OPEN, WEIBULL, Grade, GradeModel, Limits
+from duramen.strength.loads import LognormalLoad
 from duramen.strength.pieces import Pieces
-from duramen.strength.tolerance import nonparametric_quantile, tolerance_bound
+from duramen.strength.tolerance import (
+    characteristic_value,
+    nonparametric_quantile,
+    tolerance_bound,
+    tolerance_sample_size,
+)
 from duramen.strength.visual import MAX_GRADES, VisualGradesFit, fit_visual_grades
 from duramen.strength.weibull import tail_fraction
 
-WEIBULL, JOINT, GRADED = "weibull", "gaussian-weibull", "pseudo-truncated"
-OPEN = (-math.inf, math.inf)
 _FEWEST_IN_TAIL = 5
 _MOST_TAILS = 10
-Row = dict[str, Any]
-Limits = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class GradeModel:
-    """A fit, and the arguments by which its methods select one grade."""
-
-    fit: Any
-    which: tuple[Any, ...] = ()
-    tail: float = 1.0
-
-    def distribution(self) -> Any:
-        return self.fit.distribution(*self.which)
-
-
-@dataclass
-class Grade:
-    """The pieces of one grade, and what is found about them. `moe` is NaN where it is missing."""
-
-    name: str
-    mor: Floats
-    moe: Floats | None
-    limits: Limits | None = None
-    percentile: float = math.nan
-    allowable: float = math.nan
-    bounds: dict[str, float] = field(default_factory=dict)
-    models: dict[str, GradeModel] = field(default_factory=dict)
-    tests: dict[str, GoodnessOfFit] = field(default_factory=dict)
-    #: By model: its 5th percentile, and the failures that it predicts beside those observed.
-    predictions: dict[str, Row] = field(default_factory=dict)
-    own_joint: GaussianWeibullFit | None = None
-    #: The fitted distribution of MOE and MOR, from `own_joint` or from the whole sample's.
-    joint: Any = None
-
-    def part(self, name: str, rows: Any, limits: Limits | None = None) -> "Grade":
-        """Return a grade of some of these pieces."""
-        return Grade(name, self.mor[rows], None if self.moe is None else self.moe[rows], limits)
-
-    def pairs(self) -> tuple[Floats, Floats]:
-        assert self.moe is not None
-        known = ~np.isnan(self.moe)
-        return self.moe[known], self.mor[known]
+# The default replicates of a test, by the most pieces for which they are quick.
+_REPLICATES = {10_000: 9999, 100_000: 999}
+_REPLICATES_OF_SPANS = {300: 9999, 3000: 1999, 30_000: 499}
+_FEWEST_REPLICATES = 199
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -123,25 +86,37 @@ def _about(name: str, *, optional: str = "") -> Iterator[None]:
 
 
 def _describe(grade: Grade, tails: Sequence[float], replicates: int | None, **options: Any) -> None:
-    n = grade.mor.size
-    count = replicates or (9999 if n <= 10_000 else 999 if n <= 100_000 else 199)
+    n, recorded = len(grade.pieces), grade.pieces.recorded
+    limits = _REPLICATES if grade.spans.are_exact else _REPLICATES_OF_SPANS
+    count = replicates or next((r for most, r in limits.items() if n <= most), _FEWEST_REPLICATES)
     for tail in (1.0, *tails):
         name = WEIBULL if tail == 1 else f"{WEIBULL} {100 * tail:g}%"
-        with _about(grade.name, optional=f"{name} fit" if tail < 1 else ""):
+        # Nearly all the pieces of a strong grade may have survived.
+        optional = tail < 1 or (grade.is_part and not grade.spans.broke.all())
+        with _about(grade.name, optional=f"{name} fit" * optional):
             if tail < 1 and tail_fraction(tail) * n < _FEWEST_IN_TAIL:
                 raise InputError(f"that tail has fewer than {_FEWEST_IN_TAIL} of {n} values")
-            grade.tests[name] = test = goodness_of_fit(grade.mor, tail, replicates=count, **options)
-            grade.models[name] = GradeModel(test.fit, tail=tail)
+            test = goodness_of_fit(**recorded, tail=tail, replicates=count, **options)
+            grade.tests[name], grade.models[name] = test, GradeModel(test.fit, tail=tail)
     with _about(grade.name, optional="nonparametric 5th percentile and no failure counts"):
-        grade.percentile = nonparametric_quantile(grade.mor)
+        grade.percentile = nonparametric_quantile(**recorded)
     for method in ("order", "normal", "lognormal"):
         grade.bounds[method] = math.nan
-        with _about(grade.name, optional=f"{method} tolerance bound"):
-            grade.bounds[method] = tolerance_bound(grade.mor, method).value
+        if method != "order" or n >= tolerance_sample_size():
+            with _about(grade.name, optional=f"{method} tolerance bound"):
+                grade.bounds[method] = tolerance_bound(**recorded, method=method).value
+    for method in ("lognormal", "normal", "nonparametric"):
+        with _about(grade.name, optional=f"{method} characteristic value"):
+            grade.characteristic[method] = characteristic_value(**recorded, method=method)
 
 
 def _fit_pairs(grade: Grade, limits: Limits) -> None:
-    grade.own_joint = fit = fit_gaussian_weibull(*grade.pairs(), *limits)
+    paired = grade.paired()
+    recorded = paired.recorded
+    recorded["mor_upper"] = recorded.pop("upper")
+    grade.own_joint = fit = fit_gaussian_weibull(
+        paired.moe, lower=limits[0], upper=limits[1], **recorded
+    )
     if fit.converged:
         grade.joint = fit.joint()
         grade.models[JOINT if limits == OPEN else GRADED] = GradeModel(fit)
@@ -149,7 +124,7 @@ def _fit_pairs(grade: Grade, limits: Limits) -> None:
 
 def _find_bins(grades: Sequence[Grade], limits: Limits) -> None:
     """If no two grades overlap in MOE, they are machine grades: set limits midway between them."""
-    ranges = [(grade, grade.pairs()[0]) for grade in grades]
+    ranges = [(grade, grade.paired().moe) for grade in grades]
     if all(moe.size for _, moe in ranges):
         ranges.sort(key=lambda item: item[1].mean())
         gaps = [(float(a.max()), float(b.min())) for (_, a), (_, b) in pairwise(ranges)]
@@ -159,62 +134,12 @@ def _find_bins(grades: Sequence[Grade], limits: Limits) -> None:
                 grade.limits = own
 
 
-def _fit_visual(grades: Sequence[Grade]) -> VisualGradesFit:
-    codes = np.repeat([grade.name for grade in grades], [grade.mor.size for grade in grades])
-    fit = fit_visual_grades(np.concatenate([grade.mor for grade in grades]), codes)
+def _fit_visual(whole: Grade, grades: Sequence[Grade]) -> VisualGradesFit:
+    graded = whole.pieces.select(whole.pieces.grades != "")
+    fit = fit_visual_grades(grades=graded.grades, **graded.recorded)
     for grade in grades if fit.converged else ():
         grade.models[GRADED] = GradeModel(fit, (grade.name,))
     return fit
-
-
-def _interval(name: str, estimate: Any) -> Row:
-    return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
-
-
-def _predict(grade: Grade, name: str, exceedance: float, cov: float) -> Row:
-    n, allowable, model = grade.mor.size, grade.allowable, grade.models[name]
-    row = {"grade": grade.name, "model": name, "n": n}
-    for key in ("shape", "scale"):
-        row |= {key: model.fit.params[key], f"{key}_se": model.fit.se[key]}
-    row |= _interval("q05", model.fit.quantile(0.05, *model.which)) | {"allowable": allowable}
-    for prefix in ("", "lognormal_"):
-        keys = ("pf", "pf_low", "pf_high", "predicted", "observed")
-        row |= {prefix + key: None for key in keys}
-        if not math.isnan(allowable):
-            load = LognormalLoad(allowable, exceedance, cov) if prefix else allowable
-            chance = model.fit.failure_probability(load, *model.which)
-            observed = observed_failures(grade.mor, load)
-            row |= _interval(f"{prefix}pf", chance)
-            row[f"{prefix}predicted"] = n * chance.value
-            row[f"{prefix}observed"] = observed if prefix else int(observed)
-    return row
-
-
-def _doubts(grade: Grade) -> Iterator[str]:
-    """Say where the data contradict a model on the unsafe side, or favour the plain Weibull."""
-    from scipy.special import bdtrc
-
-    rows = grade.predictions
-    short = [
-        f"{name} ({row['predicted']:#.3g})"
-        for name, row in rows.items()
-        if row["observed"] and bdtrc(row["observed"] - 1, row["n"], row["pf"]) < 0.025
-    ]
-    if short:
-        yield (
-            f"grade {grade.name!r}: {rows[WEIBULL]['observed']} of the pieces are below the "
-            f"allowable stress, significantly more than predicted by {', '.join(short)}"
-        )
-    if GRADED in rows:
-        plain, graded = (
-            grade.models[name].distribution().logpdf(grade.mor).sum() for name in (WEIBULL, GRADED)
-        )
-        # The Weibull has two parameters of this grade's own, worth 3 by chance at the 5% level.
-        if plain - graded > 3:
-            yield (
-                f"grade {grade.name!r}: the pseudo-truncated model fits worse than the plain "
-                f"Weibull, by {plain - graded:.1f} in log-likelihood; do not rely on it here"
-            )
 
 
 def _natural(label: str) -> list[Any]:
@@ -224,7 +149,6 @@ def _natural(label: str) -> list[Any]:
 
 
 def _machine_grades(whole: Grade, cuts: Sequence[float], limits: Limits) -> Iterator[Grade]:
-    assert whole.moe is not None
     if not all(low < high for low, high in pairwise([limits[0], *cuts, limits[1]])):
         raise InputError(
             "--moe-cuts makes an empty bin: the cuts must increase, within any --moe-range"
@@ -232,7 +156,7 @@ def _machine_grades(whole: Grade, cuts: Sequence[float], limits: Limits) -> Iter
     for low, high in pairwise([limits[0], *cuts, limits[1]]):
         name = f"MOE below {high:.12g}" if low == -math.inf else f"MOE {low:.12g} to {high:.12g}"
         name = f"MOE {low:.12g} and up" if high == math.inf else name
-        rows = (whole.moe >= low) & ((whole.moe < high) | (high == limits[1]))
+        rows = (whole.pieces.moe >= low) & ((whole.pieces.moe < high) | (high == limits[1]))
         if not rows.any():
             raise InputError(f"--moe-cuts makes an empty bin: no piece has {name}")
         yield whole.part(name, rows, (low, high))
@@ -252,7 +176,7 @@ def _grades(pieces: Pieces, cuts: Sequence[float], limits: Limits) -> list[Grade
     names = [] if pieces.grades is None else [*filter(None, dict.fromkeys(pieces.grades))]
     if (count := max(len(names), len(cuts) + 1)) > MAX_GRADES:
         raise InputError(f"there are {count:,} grades; the limit is {MAX_GRADES}")
-    whole = Grade("all", pieces.mor, pieces.moe)
+    whole = Grade("all", pieces)
     while whole.name in names:
         whole.name = f"({whole.name})"
     if cuts:
@@ -263,7 +187,7 @@ def _grades(pieces: Pieces, cuts: Sequence[float], limits: Limits) -> list[Grade
 def _fit_mill_run(grades: Sequence[Grade], limits: Limits) -> VisualGradesFit | None:
     """Give each grade its models of the mill run, and return that of visual grades, if any."""
     whole, *parts = grades
-    if whole.moe is not None:
+    if whole.pieces.moe is not None:
         with _about(whole.name):
             _fit_pairs(whole, limits)
         if len(parts) > 1 and parts[0].limits is None:
@@ -276,7 +200,7 @@ def _fit_mill_run(grades: Sequence[Grade], limits: Limits) -> VisualGradesFit | 
                     grade.joint = whole.own_joint.joint(*grade.limits)
                     grade.models[GRADED] = GradeModel(whole.own_joint, grade.limits)
     visual = len(parts) > 1 and parts[0].limits is None and limits == OPEN
-    return _fit_visual(parts) if visual else None
+    return _fit_visual(whole, parts) if visual else None
 
 
 def survey(
@@ -335,15 +259,17 @@ def survey(
             _describe(grade, shares, replicates, method=method, seed=seed, threads=threads)
         visual = _fit_mill_run(grades, limits)
         for grade in grades:
-            grade.allowable = grade.percentile / divisor
-            grade.predictions = {m: _predict(grade, m, exceedance, load_cov) for m in grade.models}
-            warn(*_doubts(grade))
+            with _about(grade.name):
+                grade.predict(divisor, exceedance, load_cov)
+                warn(*grade.doubts())
     ends = ":".join(f"{end:.12g}" if math.isfinite(end) else "" for end in limits)
     settings = {
         **pieces.origin,
         **({"Grades": f"MOE cut at {','.join(f'{x:.12g}' for x in cuts)}"} if cuts else {}),
         "MOE limits of the sample": "none" if limits == OPEN else ends,
         "Weibull fits": "maximum likelihood" if method == "mle" else "least squares",
+        "Rounding allowed for (MPa)": grades[0].spans.step or "none",
+        "Replicates per test": sorted({t.replicates for g in grades for t in g.tests.values()}),
         "Divisor": divisor,
         "Lognormal load: exceedance": exceedance,
         "Lognormal load: CoV": load_cov,

@@ -1,0 +1,130 @@
+"""The sentences of the proof-load report: the answer, what is doubtful, and the method."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from duramen.proofload import Analysis, Experiment
+
+Row = Mapping[str, Any]
+REFERENCES = (
+    "Yang, Y. (2025). Statistical Analyses of Lumber Strength Properties and a Likelihood-Free "
+    "Method using Empirical Likelihood, chapter 3. PhD thesis, University of Waterloo.",
+)
+
+
+def scale(experiment: Experiment, mode: str) -> str:
+    """Return the words for a mode's strength on the model's scale."""
+    forms = {"none": "{}", "sqrt": "the square root of {}", "log": "the logarithm of {}"}
+    return forms[experiment.transform[mode]].format(mode)
+
+
+def _significant(analysis: Analysis) -> tuple[list[str], list[str]]:
+    """Return the groups whose raw p-value is small enough, and those that the chosen rule finds."""
+    tests, limit = analysis.tests, analysis.significance
+    raw = [name for name in tests if tests[name].pvalue <= limit]
+    return raw, [name for name in raw if analysis.adjust == "none" or tests.holm[name] <= limit]
+
+
+def _verdicts(analysis: Analysis) -> Iterator[str]:
+    found, limit = _significant(analysis)[1], f"at the {100 * analysis.significance:g}% level"
+    held = [g.name for g in analysis.fit.experiment.groups if g.broken_holding]
+    if found:
+        yield f"Proof loading damaged the survivors of {', '.join(found)} (significant {limit})."
+    if held:
+        yield f"Pieces of {', '.join(held)} broke while the load was held, which is itself damage."
+    if analysis.missed:
+        yield (
+            f"All groups together show damage in {', '.join(analysis.missed)}, which the joint fit "
+            "leaves out. So the figures that follow allow for damage in every group."
+        )
+    if not (found or held or analysis.missed):
+        yield f"No damage from proof loading was found {limit}, which does not rule it out."
+    if not analysis.chosen_by_tests:
+        yield f"As asked, the joint fit has damage in {', '.join(analysis.damaged) or 'no group'}."
+
+
+def _doubts(analysis: Analysis, survivors: Sequence[Row]) -> Iterator[str]:
+    (raw, found), tests = _significant(analysis), analysis.tests
+    if lost := [name for name in raw if name not in found]:
+        yield (
+            f"Damage in {', '.join(lost)} would be significant alone, but is not once the number "
+            "of groups tested is allowed for."
+        )
+    fooled = [name for name in tests if tests[name].null_params.get("rho", 0) < 0]
+    if fooled := [name for name in fooled if name not in found]:
+        yield (
+            f"Without damage, {', '.join(fooled)} is best explained by a negative correlation. If "
+            "you can rule that out, --positive-rho gives a more powerful test."
+        )
+    if any(row["q05"] > row["q05_undamaged"] for row in survivors):
+        yield (
+            "Damage can raise the survivors' 5th percentile, because in this model the weakest "
+            "damaged pieces break during the hold and so are not survivors."
+        )
+
+
+def findings(analysis: Analysis, survivors: Sequence[Row], rho: Row | None) -> Iterator[str]:
+    """Yield whether there was damage, the survivors' strength, and then assumptions and doubts."""
+    experiment = analysis.fit.experiment
+    yield from _verdicts(analysis)
+    for i, row in enumerate(survivors):
+        value = f"{row['mode']} above {row['q05']:.1f} MPa"
+        ends = f"{row['q05_low']:.1f} to {row['q05_high']:.1f}"
+        text = f"{row['group']}: {value} ({ends})"
+        if i == 0:
+            text = (
+                f"95% of the survivors of {row['group']} have {value}. That is their 5th "
+                f"percentile, with a 95% confidence interval of {ends} MPa"
+            )
+        changed = abs(row["q05"] - row["q05_undamaged"]) >= 0.05
+        yield text + f"; without damage it would be {row['q05_undamaged']:.1f}" * changed + "."
+    scales = [scale(experiment, mode) for mode in experiment.shoulders]
+    if rho is not None:
+        yield (
+            f"The correlation of {' and '.join(scales)} is {rho['estimate']:.3f} (95% interval "
+            f"{rho['low']:.3f} to {rho['high']:.3f})."
+        )
+    yield (
+        f"All this assumes that {' and '.join(scales)} {'are' if rho else 'is'} normally "
+        "distributed; compare the predicted 5th percentiles with the observed ones."
+    )
+    yield from _doubts(analysis, survivors)
+
+
+def method(analysis: Analysis, rho: Row | None) -> Iterator[str]:
+    """Yield a paragraph for each step of this analysis."""
+    fit, experiment = analysis.fit, analysis.fit.experiment
+    two, tests = len(experiment.shoulders) == 2, analysis.tests
+    yield (
+        f"Strengths are {'bivariate normal, with correlation ρ,' if two else 'normal'} after any "
+        "transform. A proof load l harms only pieces whose strength X in its mode is below l/η. "
+        f"Such a piece loses α (l/η − X){', scaled by the ratio of the means' * two}. Each group "
+        "has its own α, and all share η."
+    )
+    subject = " is" if two else "'s survivors are"
+    yield (
+        f"Each group{subject} tested for α = 0 against the "
+        "shoulder (control) groups by a likelihood ratio. The p-value comes from "
+        f"{tests[next(iter(tests))].replicates:,} experiments, simulated without damage and "
+        "searched in the same way as the data."
+        + " Holm's adjustment bounds the chance of calling any undamaged group damaged."
+        * (analysis.adjust == "holm")
+    )
+    limits = f"{'0' if experiment.positive_rho else '−0.98'} ≤ ρ ≤ 0.98, 0.05 ≤ η ≤ 0.99 and α ≤ 20"
+    yield (
+        "All groups are then fitted together by maximum likelihood"
+        + (", with an α for each damaged group" if fit.damaged else ", without damage")
+        + f". The search is global, within {limits if two else '0.2 ≤ η ≤ 1 and α ≤ 100'}"
+        + f", but with η held at {fit.params.get('eta', 0):g}" * ("eta" in fit.fixed)
+        + "."
+        + " Pieces that broke during the hold enter the likelihood."
+        * any(g.broken_holding is not None for g in experiment.groups)
+        + " The likelihood jumps in η, so standard errors are conditional on η and its interval "
+        "uses a cutoff made for jumps." * (bool(fit.damaged) and not two)
+    )
+    yield (
+        "The intervals of the survivors' 5th percentile are by profile likelihood, with an α for "
+        "every group, so that they allow for damage that no test found."
+        + " So is that of ρ in the findings, whose cutoff is simulated at each end, because χ² "
+        "makes it too short after damage." * bool(rho and rho["method"] == "bootstrap")
+    )

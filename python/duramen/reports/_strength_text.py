@@ -1,0 +1,146 @@
+"""The sentences of the strength report: the answer, what is assumed, and the method."""
+
+import math
+from collections.abc import Iterator
+
+from duramen.strength.grades import GRADED, OPEN, WEIBULL, Grade
+from duramen.strength.surveys import Survey
+
+REFERENCES = (
+    "Verrill, Evans, Kretschmann and Hatfield (2012). Asymptotically efficient estimation of a "
+    "bivariate Gaussian–Weibull distribution and an introduction to the associated "
+    "pseudo-truncated Weibull. USDA Forest Products Laboratory.",
+    "Verrill, Owens, Kretschmann, Shmulsky and Brown (2019). Visual and MSR grades of lumber are "
+    "not two-parameter Weibulls and why it matters. Research Paper FPL-RP-703.",
+)
+_ASSUMING = {
+    "lognormal": "if strength is lognormal",
+    "normal": "if it is normal",
+    "order": "with no distribution assumed",
+    "hanson-koopmans": "by extrapolation below the weakest piece",
+}
+_SIGNIFICANCE = 0.05
+
+
+def _answers(survey: Survey) -> Iterator[str]:
+    whole, *parts = survey.grades
+    values = [f"{b.value:.1f} MPa {_ASSUMING[b.method]}" for b in whole.characteristic.values()]
+    if values:
+        yield (
+            f"The characteristic strength of {'all' if parts else 'the'} {len(whole.pieces):,} "
+            f"pieces is {', '.join(values[:-1])}{', and ' * (len(values) > 1)}{values[-1]}. With "
+            "75% confidence, 95% of such pieces are stronger than that."
+        )
+    for grade in parts:
+        if found := [f"{b.value:.1f} ({name})" for name, b in grade.characteristic.items()]:
+            yield f"Grade {grade.name} ({len(grade.pieces):,} pieces): {', '.join(found)} MPa."
+
+
+def _recording(whole: Grade) -> Iterator[str]:
+    spans = whole.spans
+    if whole.pieces.censored is not None:
+        yield (
+            f"{whole.pieces.censored.sum():,} pieces did not break. Each counts as stronger than "
+            "the stress that it survived (it is censored)."
+        )
+    if spans.intervals.any():
+        yield f"{spans.intervals.sum():,} strengths are known only to lie between two limits."
+    if spans.step:
+        how = "their digits show" if whole.pieces.resolution is None else "was stated"
+        yield f"The strengths count as rounded to {spans.step:.4g} MPa, as {how}."
+
+
+def _weibull(grade: Grade, alone: bool) -> str:
+    p = grade.tests[WEIBULL].pvalue["anderson_darling"]
+    verdict = "does not fit" if p < _SIGNIFICANCE else "is not rejected"
+    subject = (
+        "A" if alone else f"For grade {grade.name}, a" if grade.is_part else "Over all grades, a"
+    )
+    plain = grade.predictions[WEIBULL]
+    text = f"{subject} Weibull distribution {verdict} (p = {p:.2g})."
+    if plain["observed"] is None:
+        return text
+    text += f" It predicts {plain['predicted']:#.3g} pieces below {plain['allowable']:.1f} MPa"
+    if not grade.is_part:
+        text += ", the allowable stress"
+    if GRADED in grade.predictions:
+        text += f", and the pseudo-truncated model {grade.predictions[GRADED]['predicted']:#.3g}"
+    return f"{text}; the sample has {plain['observed']}."
+
+
+def _assumption(survey: Survey) -> str:
+    whole, *parts = survey.grades
+    model = "The pseudo-truncated model is a Weibull whose tails have been thinned by grading."
+    run = "mill run (all that a mill produces)"
+    if survey.visual:
+        return f"{model} It takes the pieces for a whole {run}, with every grade in its share."
+    if whole.own_joint and (whole.own_joint.lower, whole.own_joint.upper) != OPEN:
+        return f"{model} It takes the pieces for all of a {run} within --moe-range."
+    if parts and parts[0].limits:
+        return (
+            f"{model} The grades are ranges of stiffness (MOE), and it takes the pieces for a "
+            f"whole {run}. If some were rejected by their MOE, give --moe-range."
+        )
+    return (
+        "Grading thins a Weibull's tails. For a model that allows for it, give all of a mill's "
+        "grades (--by, or --moe with --moe-cuts) or one machine grade's limits (--moe with "
+        "--moe-range)."
+    )
+
+
+def findings(survey: Survey) -> Iterator[str]:
+    """Yield the characteristic values first, and then what was assumed and how the models fare."""
+    yield from _answers(survey)
+    yield from _recording(survey.grades[0])
+    yield _assumption(survey)
+    for grade in survey.grades:
+        if WEIBULL in grade.tests:
+            yield _weibull(grade, len(survey.grades) == 1)
+
+
+def method(survey: Survey) -> Iterator[str]:
+    """Yield a paragraph for each thing that this survey did."""
+    grades, whole = survey.grades, survey.grades[0]
+    models = [model for grade in grades for model in grade.models.values()]
+    bounds = {bound.method for grade in grades for bound in grade.characteristic.values()}
+    yield (
+        "The lognormal and normal characteristic values are the mean less k standard deviations, "
+        "of the logarithms or of the strengths, with k = (6.5 n + 6) / (3.7 n − 3) and a "
+        "coefficient of variation of at least 0.05."
+        + " With unbroken pieces, both come from a censored fit and k is larger."
+        * (not whole.spans.broke.all())
+        + " The nonparametric one is the strongest piece that has 75% confidence of lying below "
+        "the 5th percentile."
+        * ("order" in bounds)
+        + " Below 28 pieces no piece has that confidence, and the Hanson–Koopmans bound "
+        "extrapolates from the weakest and the strongest."
+        * ("hanson-koopmans" in bounds)
+        + " No compliance with any standard is claimed."
+    )
+    yield (
+        f"A two-parameter Weibull is fitted by {survey.settings['Weibull fits']} to all the pieces"
+        + ", and tail fits keep the weakest share and censor the rest"
+        * any(m.tail < 1 for m in models)
+        + ". The p-values come from simulated Weibull samples, "
+        + "recorded as these were and " * (not whole.spans.are_exact)
+        + "refitted in the same way."
+    )
+    if survey.visual:
+        yield "The pseudo-truncated model fits all grades as bins of an unmeasured normal variable."
+    if whole.own_joint:
+        yield (
+            "The Gaussian–Weibull distribution joins a normal MOE to a Weibull MOR. The MOR of the "
+            "pieces within limits of MOE is then a pseudo-truncated Weibull."
+        )
+    if any(not math.isnan(grade.allowable) for grade in grades):
+        yield (
+            "The allowable stress is the nonparametric 5th percentile, at rank 0.05 (n + 1), over "
+            f"{survey.divisor:g}. Failures are predicted under that stress, and under a lognormal "
+            "load that seldom exceeds it."
+        )
+    yield (
+        "Confidence intervals are by the delta method"
+        + ", or by profile likelihood for a Gaussian–Weibull fit to a small or binned sample"
+        * any(m.profiled for m in models)
+        + ". They assume that the model is right, and take the load as known."
+    )
