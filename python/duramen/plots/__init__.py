@@ -1,37 +1,41 @@
 """Figures, and the style that they share.
 
-A subject draws inside `style`, on a figure from `subplots`, and returns the figure::
+A subject draws on the axes from `panels`, which are the user's own if `ax` is given::
 
     @plots.style()
-    def curves(result) -> Figure:
-        figure, axes = plots.subplots(1, 2, sharey=True)
+    def curves(result, ax=None) -> Figure:
+        figure, (axes,) = plots.panels(1, ax)
         for i, name in enumerate(result.groups):
-            axes[0].plot(x, y[i], label=plots.label(name), **plots.series(i))
-        return figure
+            axes.plot(x, y[i], label=plots.label(name), **plots.series(i))
+        return plots.with_legend([axes])
 
-Within the style no text is parsed as mathematics, so a user's ``$`` stays a dollar sign. Write
-symbols in Unicode (φ, β, 10⁻³), and call `log_scale` in place of ``set_xscale("log")``. Nothing
-here imports pyplot, opens a window or changes Matplotlib's global settings.
+A user's text goes through `label`, so that ``$`` stays a dollar sign. Write symbols in Unicode
+(φ, β, 10⁻³), and call `log_scale` in place of ``set_xscale("log")``. The style is set on each
+figure and never in Matplotlib's settings, which other threads share. Only a figure's ``show``
+imports pyplot.
 """
 
-import contextlib
-import math
+import functools
 import re
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from io import BytesIO
-from typing import Any, Literal
+from typing import Any, Literal, ParamSpec, TypeVar
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cbook import normalize_kwargs
 from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
-from matplotlib.ticker import FuncFormatter, LogFormatter
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter, LogFormatter, ScalarFormatter
 
-from duramen.errors import warn
+from duramen.errors import InputError
 
-__all__ = ["dashed", "label", "log_scale", "series", "style", "subplots", "to_png", "with_legend"]
+P = ParamSpec("P")
+Drawn = TypeVar("Drawn")
 
 DPI = 150
 # The colours differ in lightness as well as hue, and each has its own dashes and marker, so
@@ -41,44 +45,106 @@ DASHES = ("-", (0, (5, 2)), (0, (1, 1.4)), (0, (6, 1.6, 1, 1.6)), (0, (10, 3)), 
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 INK = "#1f2328"
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_SETTINGS: dict[Any, Any] = {
-    "text.parse_math": False,
-    "text.usetex": False,
-    "axes.formatter.use_mathtext": False,
-    "axes.formatter.useoffset": False,
-    "font.size": 9.5,
-    "axes.titlesize": 10,
-    "axes.titlelocation": "left",
-    # A fixed height spares Matplotlib from measuring every tick label to place each title.
-    "axes.titley": 1.0,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.prop_cycle": cycler(color=COLOURS) + cycler(linestyle=DASHES),
-    "grid.color": "#e3e5e8",
-    "grid.linewidth": 0.6,
-    "lines.linewidth": 1.6,
-    "lines.markersize": 4,
-    "legend.frameon": False,
-    "legend.fontsize": 9,
-    "legend.handlelength": 3.0,
-    "xtick.labelsize": 9,
-    "ytick.labelsize": 9,
-}
+_LINE: dict[str, Any] = {"linewidth": 1.6, "markersize": 4}
+_LEGEND = {"frameon": False, "fontsize": 9, "handlelength": 3.0}
+# A fixed height spares Matplotlib from measuring every tick label to place each title.
+_TITLE = {"fontsize": 10, "y": 1.0}
+
+
+class _WholeLabels(ScalarFormatter):
+    """Put the power of ten in each label: one multiplier for the axis would overprint the title."""
+
+    def __init__(self) -> None:
+        super().__init__(useOffset=False, useMathText=False)
+
+    def format_ticks(self, values: Any) -> list[str]:
+        largest = max(map(abs, values), default=0)
+        if largest == 0 or 1e-3 <= largest < 1e6:
+            self.set_scientific(False)
+            return super().format_ticks(values)
+        return ["0" if abs(x) < 1e-9 * largest else _scientific(x) for x in values]
+
+    def get_offset(self) -> str:
+        return ""
+
+
+class _Axes(Axes):
+    """Axes in the common style."""
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.spines[["top", "right"]].set_visible(False)
+        self.set_axisbelow(True)
+        self.grid(True, color="#e3e5e8", linewidth=0.6)
+        self.tick_params(which="both", labelsize=9)
+        self.set_prop_cycle(color=COLOURS, linestyle=DASHES)
+        for axis in (self.xaxis, self.yaxis):
+            axis.label.set_fontsize(9.5)
+            axis.set_major_formatter(_WholeLabels())
+
+    def plot(self, *args: Any, **options: Any) -> list[Line2D]:
+        return super().plot(*args, **(_LINE | normalize_kwargs(options, Line2D)))
+
+    def set_title(
+        self, label: str, fontdict: Any = None, loc: Any = None, *args: Any, **options: Any
+    ) -> Text:
+        options = _TITLE | normalize_kwargs(options, Text)
+        return super().set_title(label, fontdict, loc or "left", *args, **options)
+
+    def legend(self, *args: Any, **options: Any) -> Legend:
+        return super().legend(*args, **(_LEGEND | options))
 
 
 class _Figure(Figure):
+    """A figure that pyplot does not know of until it is shown."""
+
+    finished = False
+
+    def legend(self, *args: Any, **options: Any) -> Legend:
+        return super().legend(*args, **(_LEGEND | options))
+
+    def show(self, warn: bool = True) -> None:
+        """Hand the figure to pyplot, and show it as ``pyplot.show`` does."""
+        from matplotlib import pyplot
+
+        manager = self.canvas.manager
+        if manager is None or not pyplot.fignum_exists(manager.num):
+            pyplot.figure(FigureClass=lambda **_: self)  # type: ignore[arg-type]
+        pyplot.show()
+
     def _repr_png_(self) -> bytes:
         """Show in a notebook, where a figure made without pyplot otherwise would not."""
         return to_png(self)
 
 
-@contextlib.contextmanager
-def style() -> Iterator[None]:
-    """Apply the common style, as a ``with`` block or a decorator."""
-    with matplotlib.rc_context(_SETTINGS):
-        yield
+def _figure_of(drawn: Any) -> Figure:
+    """Return the whole figure of some axes, which may stand in a subfigure, or of a figure."""
+    return (drawn.flat[0] if hasattr(drawn, "flat") else drawn).figure.figure
+
+
+def _literal(text: str) -> str:
+    return re.sub(r"(?<!\\)\$", r"\\$", text) if matplotlib.rcParams["text.parse_math"] else text
+
+
+def style() -> Callable[[Callable[P, Drawn]], Callable[P, Drawn]]:
+    """Decorate a function that returns a new figure, so that none of its text is read as TeX."""
+
+    def decorate(draw: Callable[P, Drawn]) -> Callable[P, Drawn]:
+        @functools.wraps(draw)
+        def styled(*args: P.args, **options: P.kwargs) -> Drawn:
+            drawn = draw(*args, **options)
+            figure = _figure_of(drawn)
+            # Once only: what its user adds later may well be mathematics.
+            if isinstance(figure, _Figure) and not figure.finished:
+                figure.finished = True
+                for text in figure.findobj(Text):
+                    text.set_usetex(False)
+                    text.set_text(_literal(text.get_text()))
+            return drawn
+
+        return styled
+
+    return decorate
 
 
 def subplots(
@@ -91,7 +157,25 @@ def subplots(
     default = (6.4, 4.2 if rows == 1 else 3.0 * rows) if columns == 1 else (9.0, 3.1 * rows + 0.5)
     figure = _Figure(figsize=size or default, dpi=DPI, layout="constrained")
     FigureCanvasAgg(figure)
-    return figure, figure.subplots(rows, columns, **options)
+    return figure, figure.subplots(rows, columns, subplot_kw={"axes_class": _Axes}, **options)
+
+
+def panels(
+    count: int, ax: Any = None, columns: int | None = None, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure and `count` axes: the user's `ax`, or else new ones, by `subplots`."""
+    if ax is not None:
+        given = list(np.ravel(np.asarray(ax, object)))
+        if not all(isinstance(axes, Axes) for axes in given):
+            raise InputError(f"ax must be Matplotlib axes, or a sequence of them, not {ax!r:.60}")
+        if len(given) != count:
+            raise InputError(f"ax holds {len(given)} axes, but this figure has {count} panels")
+        return _figure_of(given[0]), given
+    columns = columns or (2 if count == 4 else min(count, 3))
+    figure, grid = subplots(-(-count // columns), columns, squeeze=False, **options)
+    for spare in grid.flat[count:]:
+        spare.remove()
+    return figure, list(grid.flat[:count])
 
 
 def series(index: int, *, marker: bool = False) -> dict[str, Any]:
@@ -109,28 +193,40 @@ def dashed(index: int) -> dict[str, Any]:
 def label(text: object, most: int = 40) -> str:
     """Return a user's text for a title or a legend: one line of at most `most` characters."""
     line = re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", str(text)).strip()
-    line = line if len(line) <= most else line[: most - 1] + "…"
+    line = _literal(line if len(line) <= most else line[: most - 1] + "…")
     # A legend leaves out any label that starts with an underscore.
     return " " + line if line.startswith("_") else line
 
 
-def with_legend(figure: Figure, narrow_columns: int) -> Figure:
-    """Put one legend for all panels below them: in 4 columns, or `narrow_columns` for one panel."""
+def with_legend(drawn: Figure | Sequence[Axes], narrow_columns: int = 3) -> Figure:
+    """Give the panels one legend, and return their figure.
+
+    On a new figure it stands below them: in 4 columns, or `narrow_columns` for one panel. On the
+    user's own axes it stands in the first.
+    """
+    every = drawn.axes if isinstance(drawn, Figure) else drawn
+    figure = _figure_of(every[0])
     entries: dict[str, Any] = {}
-    for axes in figure.axes:
+    for axes in every:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    columns = narrow_columns if len(figure.axes) == 1 else 4
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    if entries and isinstance(figure, _Figure) and not figure.finished:
+        columns = narrow_columns if len(every) == 1 else 4
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    elif entries:
+        every[0].legend(entries.values(), entries)
     return figure
 
 
-def _power(value: float) -> str:
-    if 1e-3 <= value < 1e5:
-        return f"{value:g}"
-    exponent = math.floor(math.log10(value) + 1e-9)
-    factor = f"{value / 10.0**exponent:g}×"
-    return ("" if factor == "1×" else factor) + "10" + str(exponent).translate(_SUPERSCRIPT)
+def _scientific(value: float) -> str:
+    factor, exponent = f"{abs(value):.5e}".split("e")
+    factor = factor.rstrip("0").rstrip(".")
+    power = "10" + str(int(exponent)).translate(_SUPERSCRIPT)
+    return "−" * bool(value < 0) + (power if factor == "1" else f"{factor}×{power}")
+
+
+def _power(value: float, _position: int | None = None) -> str:
+    return f"{value:g}" if 1e-3 <= value < 1e5 else _scientific(value)
 
 
 class _MinorLabels(LogFormatter):
@@ -144,20 +240,17 @@ def log_scale(axes: Axes, which: Literal["x", "y"]) -> None:
     """Make an axis logarithmic, with tick labels in plain text."""
     (axes.set_xscale if which == "x" else axes.set_yscale)("log")
     axis = axes.xaxis if which == "x" else axes.yaxis
-    axis.set_major_formatter(FuncFormatter(lambda value, _: _power(value)))
+    axis.set_major_formatter(FuncFormatter(_power))
     axis.set_minor_formatter(_MinorLabels(labelOnlyBase=False))
 
 
 def to_png(drawn: Any) -> bytes:
     """Return a figure, or the figure that some axes belong to, as PNG."""
-    figure = (drawn.flat[0] if hasattr(drawn, "flat") else drawn).figure
-    out = BytesIO()
-    with style(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    figure, out = _figure_of(drawn), BytesIO()
+    canvas = figure.canvas
+    try:
         # Straight to the canvas: savefig would draw everything once more to lay it out.
         FigureCanvasAgg(figure).print_png(out, pil_kwargs={"compress_level": 2})
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        if "missing from" in message:
-            message = "the figures' font lacks some characters of the labels, and shows boxes"
-        warn(message)
+    finally:
+        figure.set_canvas(canvas)
     return out.getvalue()

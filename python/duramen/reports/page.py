@@ -1,14 +1,17 @@
 """``report.html``: one file with no scripts and nothing to fetch."""
 
 import base64
+import re
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from html import escape
+from html import escape, unescape
 from typing import Any
 
 import duramen
+from duramen.reports.glossary import Glossary
 from duramen.reports.report import Chart, Report, ResultTable
 
+_ROWS_KEPT_TOGETHER = 20  # in print; a longer table may run over to the next page
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 15px/1.55 system-ui, "Segoe UI", Helvetica, Arial, sans-serif; color: #1f2328;
@@ -18,10 +21,15 @@ h1 { font-size: 1.7rem; line-height: 1.25; margin: 0 0 .25rem; }
 h2 { font-size: 1.15rem; margin: 2.2rem 0 .8rem; padding-bottom: .25rem;
   border-bottom: 1px solid #d0d4d9; break-after: avoid; }
 header { border-bottom: 3px solid #7a4420; padding-bottom: .8rem; }
-header p, .note, .references { color: #535b64; font-size: .88rem; }
+header p, .note, .terms, .references { color: #535b64; font-size: .88rem; }
 header p, .note { margin: .4rem 0 0; }
 ul { padding-left: 1.3rem; }
 li { margin: .25rem 0; }
+.answer { font-size: 1.06rem; }
+.terms { margin: .5rem 0; padding-left: .8rem; border-left: 2px solid #d0d4d9;
+  break-before: avoid; }
+.terms dfn { font-style: normal; font-weight: 600; }
+figure + .terms { margin-top: -1.2rem; }
 .warnings { background: #fff7e3; border-left: 4px solid #b97800; padding: .6rem 1rem .6rem 2rem; }
 figure { margin: 1.8rem 0; }
 figure.chart { break-inside: avoid; }
@@ -40,8 +48,13 @@ dl { display: grid; grid-template-columns: fit-content(18rem) minmax(0, 1fr); ga
 dt { color: #535b64; }
 dd { margin: 0; }
 code { font: .85rem ui-monospace, Consolas, monospace; overflow-wrap: anywhere; }
+@media (max-width: 36rem) { body { margin: 1.2rem auto; padding: 0 .9rem; }
+  h1 { font-size: 1.4rem; } dl { display: block; } dd { margin-bottom: .5rem; }
+  th, td { padding: .22rem .4rem; } }
+@page { margin: 18mm 15mm; }
 @media print { body { margin: 0; max-width: none; font-size: 10pt; } table { font-size: 8pt; }
-  th, td { padding: .15rem .4rem; } .scroll { overflow: visible; } }
+  th, td { padding: .15rem .4rem; } .scroll { overflow: visible; } img { max-height: 235mm;
+  object-fit: contain; } .short { break-inside: avoid; } }
 """
 
 
@@ -62,7 +75,8 @@ def _table(number: int, table: ResultTable) -> str:
     rows = [f"<tr>{''.join(row)}</tr>\n" for row in zip(*columns, strict=True)]
     note = f'<p class="note">{escape(table.note)}</p>' if table.note else ""
     return (
-        f"<figure><figcaption><b>Table {number}.</b> {escape(table.title)}</figcaption>\n"
+        f'<figure class="{"short" if len(rows) <= _ROWS_KEPT_TOGETHER else "long"}">'
+        f"<figcaption><b>Table {number}.</b> {escape(table.title)}</figcaption>\n"
         f'<div class="scroll"><table><thead>{"".join(rows[:1])}</thead>'
         f"<tbody>{''.join(rows[1:])}</tbody></table></div>{note}</figure>\n"
     )
@@ -105,22 +119,32 @@ def _inputs(report: Report) -> str:
     return "<dl>\n" + "".join(f"<dt>{escape(k)}</dt><dd>{v}</dd>\n" for k, v in entries) + "</dl>"
 
 
+def _explained(block: str, glossary: Glossary) -> str:
+    """Return a block of the page, and below it the terms that it is the first to use."""
+    # A command line or a checksum uses no term.
+    terms = glossary.meet(unescape(re.sub(r"<code>.*?</code>|<[^>]*>", " ", block)))
+    entries = " ".join(f"<dfn>{escape(x.name)}</dfn>: {escape(x.meaning)}." for x in terms)
+    return block + (f'<p class="terms">{entries}</p>\n' if terms else "")
+
+
 def render(report: Report) -> str:
     """Return the page."""
     tables = [table for table in report.tables if table.show != "nowhere"]
     sections = {
-        "Findings": _bullets(report.summary, "findings"),
-        "Warnings": _bullets(report.warnings, "warnings") or "<p>None.</p>",
-        "Inputs": _inputs(report),
-        "Figures": "".join(_chart(i, chart) for i, chart in enumerate(report.charts, 1)),
-        "Tables": "".join(_table(i, table) for i, table in enumerate(tables, 1)),
-        "Method": _each("p", report.method),
-        "References": _bullets(report.references, "references"),
+        "The answer": [_bullets(report.summary, "answer")],
+        "What is assumed": [_bullets(report.assumptions, "assumptions")],
+        "What is doubtful": [_bullets(report.warnings, "warnings") or "<p>No warnings.</p>"],
+        "Figures": [_chart(i, chart) for i, chart in enumerate(report.charts, 1)],
+        "Tables": [_table(i, table) for i, table in enumerate(tables, 1)],
+        "Inputs": [_inputs(report)],
+        "Method": [_each("p", report.method)],
+        "References": [_bullets(report.references, "references")],
     }
+    glossary = Glossary(report.kind)
     body = "".join(
-        f"<section><h2>{name}</h2>\n{content}</section>\n"
-        for name, content in sections.items()
-        if content
+        f"<section><h2>{name}</h2>\n{''.join(_explained(x, glossary) for x in blocks)}</section>\n"
+        for name, blocks in sections.items()
+        if any(blocks)
     )
     title, when = escape(report.title), time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime())
     return (

@@ -91,7 +91,7 @@ class Chart:
         The stem of its PNG file. It may hold a user's text, which is made safe and unique.
     caption : str
     draw : callable
-        Returns a Matplotlib figure, or axes of one. It runs inside `duramen.plots.style`.
+        Returns a Matplotlib figure, or axes of one.
     """
 
     name: str
@@ -102,8 +102,7 @@ class Chart:
     def _png(self) -> bytes:
         from duramen import plots
 
-        with plots.style():
-            return plots.to_png(self.draw())
+        return plots.to_png(plots.style()(self.draw)())
 
     def to_png(self) -> bytes:
         """Return the figure as PNG. It is drawn once."""
@@ -120,7 +119,7 @@ class Report:
     ----------
     title : str
     summary : sequence of str
-        The findings in a sentence each: below the terminal's tables, atop the report.
+        The answer in plain words, a sentence or two each. Every view opens with it.
     settings : mapping
         The choices that shaped the result, defaults included, by a label with its unit.
     method : sequence of str
@@ -145,6 +144,8 @@ class Report:
     seed : int, optional
     inputs : sequence of mapping
         The files that were read, each with at least "file", its path. None is ever overwritten.
+    assumptions : sequence of str
+        What the answer rests on. They follow it, and come before the warnings.
     """
 
     title: str
@@ -162,6 +163,7 @@ class Report:
     command: str | None = None
     seed: int | None = None
     inputs: Sequence[Mapping[str, Any]] = ()
+    assumptions: Sequence[str] = ()
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write ``report.html``, ``results.json``, the tables as CSV and the figures as PNG.
@@ -189,15 +191,23 @@ class Report:
             "warnings": list(self.warnings),
             "settings": self.settings,
             "summary": list(self.summary),
+            "assumptions": list(self.assumptions),
             "tables": {table.name: table.records() for table in self.tables if table.save},
         }
         return io.format_json({**content, **self.data}, self.kind)
 
     def to_text(self) -> str:
-        """Return the title, main tables and findings, in characters that standard output has."""
+        """Return the answer, the assumptions and the main tables, in 80 columns at most."""
         from duramen.reports import terminal
 
         return terminal.render(self)
 
     def __str__(self) -> str:
         return self.to_text()
+
+    def _repr_html_(self) -> str:
+        """Show in a notebook, in a frame that keeps the page's style to itself."""
+        from html import escape
+
+        size = "width: 100%; height: 40rem; border: 0"
+        return f'<iframe title="Report" style="{size}" srcdoc="{escape(self.to_html())}"></iframe>'

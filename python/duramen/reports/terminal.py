@@ -5,11 +5,17 @@ import shutil
 import sys
 import textwrap
 import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
 from typing import TYPE_CHECKING, TextIO
 
 if TYPE_CHECKING:
     from duramen.reports.report import Report, ResultTable
 
+_WIDEST, _NARROWEST = 80, 40
+_WRAPPED_TEXT = 20  # a column of text is wrapped no narrower than this
+_GAP = "  "
 _IN_ASCII = {"–": "-", "−": "-", "─": "-", "±": "+/-", "×": "x", "≥": ">=", "≤": "<=", "…": "..."}
 
 
@@ -38,30 +44,92 @@ def _width(text: str) -> int:
     return len(text) + wide - sum(unicodedata.combining(c) > 0 for c in text)
 
 
-def _paragraph(text: str) -> list[str]:
-    width = min(shutil.get_terminal_size((100, 24)).columns, 100)
-    return textwrap.wrap(
-        printable(text, sys.stdout), max(width, 40), break_long_words=False, break_on_hyphens=False
-    )
+def _wrapped(text: str, width: int, indent: str = "") -> list[str]:
+    return textwrap.wrap(text, width, subsequent_indent=indent, break_on_hyphens=False)
 
 
-def _table(table: "ResultTable") -> list[str]:
-    columns = []
-    for heading, cells, right in table.formatted():
-        head, *body = (printable(text, sys.stdout) for text in (heading, *cells))
-        width = max(map(_width, [head, *body]))
-        padded = []
-        for text in (head, printable("─" * width, sys.stdout), *body):
-            pad = " " * (width - _width(text))
-            padded.append(pad + text if right else text + pad)
-        columns.append(padded)
-    rows = ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
-    return [*_paragraph(table.title), *rows, *_paragraph(table.note)]
+def _paragraph(text: str, width: int, indent: str = "") -> list[str]:
+    return _wrapped(printable(text, sys.stdout), width, indent)
+
+
+@dataclass
+class _Column:
+    heading: str
+    cells: list[str]
+    right: bool
+    width: int = 0
+
+    def __post_init__(self) -> None:
+        self.width = max(map(_width, [self.heading, *self.cells]))
+
+    def narrowest(self, wrap_cells: bool) -> int:
+        """Return the width with the heading wrapped and, if asked, any long text below it."""
+        body = max(map(_width, self.cells), default=0)
+        if wrap_cells and not self.right:
+            body = min(body, _WRAPPED_TEXT)
+        return max(body, min(max(map(_width, self.heading.split()), default=1), _WRAPPED_TEXT))
+
+    def lines(self, text: str) -> list[str]:
+        # Wrapping counts characters, of which a wide one takes two columns.
+        room = self.width if _width(text) <= len(text) else max(self.width // 2, 1)
+        return [text] if _width(text) <= self.width else _wrapped(text, room)
+
+    def padded(self, text: str) -> str:
+        pad = " " * (self.width - _width(text))
+        return pad + text if self.right else text + pad
+
+
+def _span(columns: Sequence[_Column]) -> int:
+    return sum(column.width for column in columns) + len(_GAP) * (len(columns) - 1)
+
+
+def _fitted(columns: list[_Column], width: int) -> list[list[_Column]]:
+    """Narrow the columns, and if that is not enough deal them into blocks that each fit."""
+    for wrap_cells in (False, True):
+        for column in sorted(columns, key=lambda x: x.narrowest(wrap_cells) - x.width):
+            if (excess := _span(columns) - width) > 0:
+                column.width = max(column.narrowest(wrap_cells), column.width - excess)
+    # Each block repeats the columns that say what a row is.
+    keys = columns[:1]
+    keys += [x for x in columns[1:2] if not x.right and _span(columns[:2]) <= width // 2]
+    blocks = [list(keys)]
+    for column in columns[len(keys) :]:
+        if len(blocks[-1]) > len(keys) and _span([*blocks[-1], column]) > width:
+            blocks.append(list(keys))
+        blocks[-1].append(column)
+    return blocks
+
+
+def _rows(columns: Sequence[_Column]) -> list[str]:
+    def joined(cells: Iterable[Sequence[str]]) -> list[str]:
+        lines = zip_longest(*cells, fillvalue="")
+        return [_GAP.join(map(_Column.padded, columns, line)).rstrip() for line in lines]
+
+    # Headings stand on the rule, and cells hang from the top of their row.
+    rows = joined(x.lines(x.heading)[::-1] for x in columns)[::-1]
+    rows += joined([printable("─" * x.width, sys.stdout)] for x in columns)
+    for cells in zip(*(x.cells for x in columns), strict=True):
+        rows += joined(map(_Column.lines, columns, cells))
+    return rows
+
+
+def _table(table: "ResultTable", width: int) -> list[str]:
+    columns = [
+        _Column(printable(heading, sys.stdout), [printable(x, sys.stdout) for x in cells], right)
+        for heading, cells, right in table.formatted()
+    ]
+    rows = [row for block in _fitted(columns, width) for row in ("", *_rows(block))][1:]
+    return [*_paragraph(table.title, width), *rows, *_paragraph(table.note, width)]
 
 
 def render(report: "Report") -> str:
-    """Return a report's title, tables and findings."""
-    blocks = [_paragraph(report.title)]
-    blocks += [_table(table) for table in report.tables if table.show == "everywhere"]
-    blocks.append([line for finding in report.summary for line in _paragraph(finding)])
+    """Return a report's title, answer, assumptions and tables."""
+    width = max(min(shutil.get_terminal_size().columns, _WIDEST), _NARROWEST)
+    assumed = [x for text in report.assumptions for x in _paragraph(f"- {text}", width, "  ")]
+    blocks = [
+        _paragraph(report.title, width),
+        [line for finding in report.summary for line in _paragraph(finding, width)],
+        ["Assumed:", *assumed] if assumed else [],
+        *(_table(table, width) for table in report.tables if table.show == "everywhere"),
+    ]
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"

@@ -109,8 +109,8 @@ def reliability(
     tables = [table for part in parts for table in part.tables]
     return Report(
         "Reliability of the survivors" if first.new else "Reliability over the service life",
-        summary=[line for part in parts for line in part.summary]
-        + text.assumed(results, described),
+        summary=[line for part in parts for line in part.summary],
+        assumptions=text.assumed(results, described),
         settings=text.settings(results, described),
         method=text.method(results) + [line for part in parts for line in part.method],
         references=text.references(results),

@@ -56,7 +56,7 @@ def assumed(results: Sequence[Curves], described: Mapping[str, Any]) -> list[str
             )
     if joined := _between_rows(described):
         lines.append(f"Between a file's times, {joined}.")
-    return lines + [f"Assumed: {line[0].lower()}{line[1:]}" for line in first.assumptions]
+    return lines + list(first.assumptions)
 
 
 def settings(results: Sequence[Curves], described: Mapping[str, Any]) -> dict[str, Any]:
