@@ -1,20 +1,24 @@
 """Argument checks. Each returns the clean value or raises an `InputError` that names it."""
 
+import functools
+import inspect
 import math
 import operator
 import os
 import sys
 from collections import deque
-from collections.abc import Collection, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from duramen._cores import cores
 from duramen.errors import InputError
 
 Floats: TypeAlias = NDArray[np.float64]
 Seed: TypeAlias = "int | np.random.Generator | None"
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 MAX_THREADS = 1024
 MAX_VALUES = 500_000_000
@@ -183,15 +187,36 @@ def seed(value: Seed) -> int:
             return int(value)
     elif isinstance(value, np.random.Generator):
         return int(value.integers(2**48))
+    elif isinstance(value, np.random.SeedSequence | np.random.BitGenerator):
+        return seed(np.random.default_rng(value))
     raise InputError(
         f"seed must be an integer from 0 to 2**64 - 1 or a NumPy Generator, not {value!r:.60}"
     )
+
+
+def seeded(function: Function) -> Function:
+    """Let a function that takes ``seed`` take it as ``rng`` too, which is SciPy's name for it."""
+    signature = inspect.signature(function)
+    parameters = list(signature.parameters.values())
+    own = signature.parameters["seed"]
+    position = parameters.index(own) if own.kind is own.POSITIONAL_OR_KEYWORD else math.inf
+
+    @functools.wraps(function)
+    def either(*args: Any, rng: Seed = None, **options: Any) -> Any:
+        if rng is not None:
+            if len(args) > position or options.get("seed") is not None:
+                raise InputError("give seed or rng, not both")
+            options["seed"] = rng
+        return function(*args, **options)
+
+    parameters.append(own.replace(name="rng", kind=own.KEYWORD_ONLY, default=None))
+    parameters.sort(key=lambda parameter: parameter.kind)
+    either.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    return cast(Function, either)
 
 
 def threads(value: int | None) -> int:
     """Return a thread count; None means the cores that this process may use."""
     if value is not None:
         return count("threads", value, at_most=MAX_THREADS)
-    if hasattr(os, "sched_getaffinity"):
-        return min(len(os.sched_getaffinity(0)), MAX_THREADS)
-    return os.cpu_count() or 1
+    return min(cores(), MAX_THREADS)

@@ -18,6 +18,9 @@ class Frozen(Mapping[str, V], Generic[V]):
     def __init__(self, items: Mapping[str, V]) -> None:
         self._items = {key: freeze(value) for key, value in items.items()}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._items,)
+
     def __getitem__(self, key: str) -> V:
         return self._items[key]
 
@@ -43,6 +46,20 @@ def freeze(value: Any) -> Any:
     return value
 
 
+class ReadOnly:
+    """A base that keeps an object's arrays read-only, which pickling or copying would undo."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            object.__setattr__(self, name, _locked(value))
+
+
+def _locked(value: Any) -> Any:
+    if type(value) is tuple:
+        return tuple(map(_locked, value))
+    return freeze(value) if isinstance(value, np.ndarray) else value
+
+
 def plain(value: Any) -> Any:
     """Return `value` as dicts, lists, strings and Python numbers."""
     if hasattr(value, "to_dict"):
@@ -66,7 +83,7 @@ def _cell(value: Any) -> str:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Result:
+class Result(ReadOnly):
     """A read-only result.
 
     Subclasses are dataclasses with the same four options, and may override `_title` and
