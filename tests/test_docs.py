@@ -12,7 +12,8 @@ import pytest
 TOP = Path(__file__).parents[1]
 PAGES = {
     page.relative_to(TOP).as_posix(): page.read_text(encoding="utf-8")
-    for page in [TOP / "README.md", *sorted((TOP / "docs").rglob("*.md"))]
+    for page in [*sorted(TOP.glob("*.md")), *sorted((TOP / "docs").rglob("*.md"))]
+    if page.parent.name != "reference"  # generated
 }
 
 
@@ -49,10 +50,15 @@ def test_links_lead_to_files(name):
     assert [path for path in targets if not ((TOP / name).parent / path).exists()] == []
 
 
-def test_the_api_page_lists_every_public_name():
-    sections = dict(
-        re.findall(r"^## `duramen\.(\w+)`(.*?)(?=^## |\Z)", PAGES["docs/api.md"], re.S | re.M)
+@pytest.mark.parametrize("subject", duramen._SUBJECTS)
+def test_the_reference_has_a_docstring_for_every_public_name(subject):
+    module = getattr(duramen, subject)
+    values = {name: getattr(module, name) for name in module.__all__}
+    # A dataclass without a docstring is given its signature.
+    bare = [
+        k for k, x in values.items() if callable(x) and (x.__doc__ or f"{k}(").startswith(f"{k}(")
+    ]
+    assert bare == [], "the reference is made from __all__ and these docstrings"
+    assert f"## `duramen.{subject}`" not in PAGES["docs/api.md"], (
+        "docs/api.md lists no names: the reference is made from __all__ and the docstrings"
     )
-    assert sorted(sections) == sorted(duramen._SUBJECTS)
-    for subject, text in sections.items():
-        assert [name for name in getattr(duramen, subject).__all__ if f"`{name}`" not in text] == []
