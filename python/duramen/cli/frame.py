@@ -123,7 +123,10 @@ def execute(name: str, command: Command, args: list[str]) -> None:
         report.save(job.out)
     _show(report, job.format)
     if job.out is not None and job.format == "table":
-        print(printable(f"\nWrote {job.out / 'report.html'} and the files beside it.", sys.stdout))
+        print(
+            "\n"
+            + printable(f"Wrote {job.out / 'report.html'} and the files beside it.", sys.stdout)
+        )
 
 
 def run(name: str, args: list[str]) -> None:

@@ -125,10 +125,13 @@ def _table(table: "ResultTable", width: int) -> list[str]:
 def render(report: "Report") -> str:
     """Return a report's title, answer, assumptions and tables."""
     width = max(min(shutil.get_terminal_size().columns, _WIDEST), _NARROWEST)
-    assumed = [x for text in report.assumptions for x in _paragraph(f"- {text}", width, "  ")]
+    answer, assumed = (
+        [line for text in texts for line in _paragraph(f"- {text}", width, "  ")]
+        for texts in (report.summary, report.assumptions)
+    )
     blocks = [
         _paragraph(report.title, width),
-        [line for finding in report.summary for line in _paragraph(finding, width)],
+        answer,
         ["Assumed:", *assumed] if assumed else [],
         *(_table(table, width) for table in report.tables if table.show == "everywhere"),
     ]
