@@ -1,8 +1,11 @@
 #include <algorithm>
+#include <memory>
 
 #include "common.hpp"
 #include "duramen/damage/canadian/fitting.hpp"
+#include "duramen/damage/fitting/chains.hpp"
 #include "duramen/damage/gamma/fitting.hpp"
+#include "duramen/damage/law/fitting.hpp"
 #include "duramen/damage/us/fitting.hpp"
 
 namespace duramen::bindings {
@@ -10,10 +13,13 @@ namespace {
 
 using namespace damage::fitting;
 
+template <class T>
+using Shared = std::shared_ptr<T>;
+
+Values values(const Array& a) { return {a.data(), a.data() + size(a)}; }
+
 // Parameter sets per work item: enough to pay for starting a thread.
-std::size_t block_size(const Kernel& kernel, std::size_t moments) {
-    return 1 + 4000 / (1 + moments * kernel.cost);
-}
+std::size_t block_size(std::size_t cost) { return 1 + 4000 / (1 + cost); }
 
 Array distributions(const Kernel& kernel, const Array& theta, const Array& moments, int threads) {
     require(theta.ndim() == 2 && extent(theta, 1) == kernel.width, "theta has the wrong shape");
@@ -26,51 +32,155 @@ Array distributions(const Kernel& kernel, const Array& theta, const Array& momen
     const double *rows = theta.data(), *loads = moments.data();
     double* out = result.mutable_data();
     released(threads, [&](Team& team) {
-        parallel_blocks(team, sets, block_size(kernel, n), [&](std::size_t begin, std::size_t end) {
-            for (std::size_t k = begin; k < end; ++k) {
-                const Moments at(loads + k * stride, n);
-                Distribution d(at.size());
-                kernel.distribution(rows + k * kernel.width, at, d, team);
-                for (std::size_t i = 0; i < n; ++i) {
-                    out[k * n + i] = d.cdf[at.slot[i]];
-                    out[(sets + k) * n + i] = d.sf[at.slot[i]];
-                    out[(2 * sets + k) * n + i] = d.pdf[at.slot[i]];
-                }
-            }
+        parallel_blocks(team, sets, block_size(kernel.cost * n),
+                        [&](std::size_t begin, std::size_t end) {
+                            for (std::size_t k = begin; k < end; ++k) {
+                                const Moments at(loads + k * stride, n);
+                                Distribution d(at.size());
+                                kernel.distribution(rows + k * kernel.width, at, d, team);
+                                for (std::size_t i = 0; i < n; ++i) {
+                                    out[k * n + i] = d.cdf[at.slot[i]];
+                                    out[(sets + k) * n + i] = d.sf[at.slot[i]];
+                                    out[(2 * sets + k) * n + i] = d.pdf[at.slot[i]];
+                                }
+                            }
+                        });
+    });
+    return result;
+}
+
+Likelihood likelihood(Shared<Kernel> kernel, const Array& moments, const Array& table,
+                      const Array& fixed, double constant) {
+    require(moments.ndim() == 2 && moments.shape(1) == 5, "moments must have five columns");
+    require(table.ndim() == 2 && table.shape(1) == 3, "terms must have three columns");
+    require(size(fixed) < kernel->width, "too many parameters are fixed");
+    std::vector<Term> terms(extent(table, 0));
+    const auto count = static_cast<double>(extent(moments, 0));
+    for (std::size_t i = 0; i < terms.size(); ++i) {
+        const double* t = table.data() + 3 * i;
+        require(
+            t[0] >= -1 && t[1] >= -1 && t[0] < count && t[1] < count && (t[0] >= 0 || t[1] >= 0),
+            "a term must name its moments");
+        terms[i] = {static_cast<std::ptrdiff_t>(t[0]), static_cast<std::ptrdiff_t>(t[1]), t[2]};
+    }
+    return {std::move(kernel), Moments(moments.data(), extent(moments, 0)), std::move(terms),
+            values(fixed), constant};
+}
+
+// Calls body(row, out, team) for each row of `width` values, with room for `results` values.
+template <class Body>
+Array by_row(const Array& rows, std::size_t width, std::size_t results, std::size_t cost,
+             int threads, Body body) {
+    require(rows.ndim() == 2 && extent(rows, 1) == width, "the rows have the wrong shape");
+    Array result = empty(extent(rows, 0), results);
+    const double* in = rows.data();
+    double* out = result.mutable_data();
+    const std::size_t n = extent(rows, 0);
+    released(threads, [&](Team& team) {
+        parallel_blocks(team, n, block_size(cost), [&](std::size_t begin, std::size_t end) {
+            for (std::size_t k = begin; k < end; ++k) body(in + k * width, out + k * results, team);
         });
     });
     return result;
 }
 
-Array log_likelihoods(const Kernel& kernel, const Array& theta, const Array& moments,
-                      const Array& table, int threads) {
-    require(theta.ndim() == 2 && extent(theta, 1) == kernel.width, "theta has the wrong shape");
-    require(moments.ndim() == 2 && moments.shape(1) == 5, "moments must have five columns");
-    const Moments at(moments.data(), extent(moments, 0));
-    require(table.ndim() == 2 && table.shape(1) == 3, "terms must have three columns");
-    std::vector<Term> terms(extent(table, 0));
-    const auto count = static_cast<double>(at.slot.size());
-    for (std::size_t i = 0; i < terms.size(); ++i) {
-        const double* t = table.data() + 3 * i;
-        require(t[0] >= -1 && t[1] >= -1 && t[0] < count && t[1] < count && t[0] + t[1] >= -1 &&
-                    count > 0,
-                "a term must name its moments");
-        terms[i] = {static_cast<std::ptrdiff_t>(t[0]), static_cast<std::ptrdiff_t>(t[1]), t[2]};
+Array log_likelihoods(const Likelihood& f, const Array& theta, int threads) {
+    return by_row(theta, f.width(), 1, f.cost(), threads,
+                  [&](const double* row, double* out, Team& team) { *out = f(row, team); });
+}
+
+Array pointwise(const Likelihood& f, const Array& theta, int threads) {
+    return by_row(theta, f.width(), f.terms(), f.cost(), threads,
+                  [&](const double* row, double* out, Team& team) { f.pointwise(row, out, team); });
+}
+
+// Each row's parameters, and then its log Jacobian.
+Array parameters(const Coordinates& c, const Array& v) {
+    return by_row(v, c.size, c.size + 1, 1, 1, [&](const double* row, double* out, Team&) {
+        out[c.size] = c.parameters(row, out);
+    });
+}
+
+NativeLandscape native_landscape(Shared<Coordinates> coordinates, const Array& priors,
+                                 Shared<Likelihood> precise, Shared<Likelihood> rough) {
+    const std::size_t d = coordinates->size;
+    require(size(priors) == 3 * d && precise->width() == d && rough->width() == d,
+            "each coordinate needs a prior and a parameter");
+    NativeLandscape made;
+    for (const double* p = priors.data(); p < priors.data() + 3 * d; p += 3) {
+        require(p[0] >= 0 && p[0] <= double{Prior::invgamma_variance}, "unknown family of priors");
+        made.priors.push_back({static_cast<Prior::Family>(static_cast<int>(p[0])), p[1], p[2]});
     }
-    Array result = empty(extent(theta, 0));
-    const double* rows = theta.data();
-    double* out = result.mutable_data();
-    const std::size_t sets = size(result), block = block_size(kernel, at.slot.size());
+    made.coordinates = std::move(coordinates);
+    made.likelihood = std::move(precise);
+    made.rough = std::move(rough);
+    return made;
+}
+
+// Calls parts(rows, precise) in Python.
+struct PythonLandscape : Landscape {
+    PythonLandscape(py::handle function, std::size_t dimensions) : call(function), d(dimensions) {}
+
+    void parts(const double* v, std::size_t n, bool precise, double* out, Team&) const override {
+        const py::gil_scoped_acquire gil;
+        Array rows = empty(n, d);
+        std::copy_n(v, n * d, rows.mutable_data());
+        const auto found = call(rows, precise).cast<Array>();
+        require(size(found) == 2 * n, "each row has two parts");
+        std::copy_n(found.data(), 2 * n, out);
+    }
+
+    py::handle call;
+    std::size_t d;
+};
+
+Mixture mixture(double degrees, const Array& weights, const Array& log_heights, const Array& means,
+                const Array& factors, const Array& inverses) {
+    require(means.ndim() == 2 && size(means) > 0, "means must have a row for each component");
+    const std::size_t k = extent(means, 0), d = extent(means, 1);
+    require(size(weights) == k && size(log_heights) == k && size(factors) == k * d * d &&
+                size(inverses) == k * d * d,
+            "the mixture's parts differ in size");
+    return {d,
+            degrees,
+            values(weights),
+            values(log_heights),
+            values(means),
+            values(factors),
+            values(inverses)};
+}
+
+// `landscape` is a NativeLandscape, whose chains run apart on threads, or a Python function, which
+// is given all chains at once. The results are the same either way.
+py::tuple chains(const py::object& landscape, const Mixture& proposal, const Array& steps,
+                 const Array& odds, const Mixture* base, const Array& powers, std::size_t length,
+                 std::size_t stride, bool corrected, const Array& points, const Array& parts,
+                 const ArrayOf<std::uint64_t>& seeds, int threads) {
+    const std::size_t n = size(seeds), d = proposal.d, tallies = 2 * size(steps) + 1;
+    const auto* native = py::isinstance<NativeLandscape>(landscape)
+                             ? &landscape.cast<const NativeLandscape&>()
+                             : nullptr;
+    require(size(points) == n * d && size(parts) == 2 * n && size(powers) == 3 && size(steps) > 0 &&
+                size(odds) == size(steps) && (!base || base->d == d) &&
+                (!native || native->coordinates->size == d),
+            "the chains' settings differ in size");
+    const double *p = powers.data(), *from = points.data(), *from_parts = parts.data();
+    const std::uint64_t* keys = seeds.data();
+    const Walk walk{&proposal,          values(steps), values(odds), base,
+                    {p[0], p[1], p[2]}, length,        stride,       corrected};
+    Array states = empty(n, length, d), found = empty(n, length, 2), counts = empty(n, tallies);
+    const Trail all{states.mutable_data(), found.mutable_data(), counts.mutable_data()};
+    const PythonLandscape python(landscape, d);
     released(threads, [&](Team& team) {
-        parallel_blocks(team, sets, block, [&](std::size_t begin, std::size_t end) {
-            Distribution d(at.size());
-            for (std::size_t k = begin; k < end; ++k) {
-                kernel.distribution(rows + k * kernel.width, at, d, team);
-                out[k] = log_likelihood(terms, at, d);
-            }
+        if (native == nullptr)
+            return run_chains(python, walk, n, from, from_parts, keys, all, team);
+        parallel_for(team, n, [&](std::size_t c) {
+            const Trail one{all.states + c * length * d, all.parts + c * length * 2,
+                            all.counts + c * tallies};
+            run_chains(*native, walk, 1, from + c * d, from_parts + 2 * c, keys + c, one, team);
         });
     });
-    return result;
+    return py::make_tuple(states, found, counts);
 }
 
 Array simulate(const Array& theta, double reference_rate, const Array& protocol,
@@ -113,15 +223,60 @@ Array simulate_random(const Array& theta, double reference_rate, const Array& pr
     return result;
 }
 
-GammaKernel gamma_kernel(std::size_t breakpoints) {
-    require(breakpoints <= 3, "at most three breakpoints");
-    return GammaKernel(breakpoints);
+std::size_t checked_breakpoints(std::size_t count) {
+    require(count <= 3, "at most three breakpoints");
+    return count;
 }
 
-CanadianKernel canadian_kernel(double reference_rate, const Array& rule, double tolerance) {
-    require(rule.ndim() == 2 && rule.shape(0) == 5 && extent(rule, 1) % simd::max_lanes == 0,
-            "the rule must have five rows of whole packs");
-    return {reference_rate, {{rule.data(), rule.data() + size(rule)}, extent(rule, 1), tolerance}};
+Lattices lattices(std::size_t fewest, const Array& rows) {
+    require(fewest > 0 && fewest % (2 * simd::max_lanes) == 0, "rules must be of whole packs");
+    return {fewest, values(rows)};
+}
+
+CanadianKernel canadian_kernel(double reference_rate, Shared<Lattices> rules, std::size_t least,
+                               std::size_t most, double tolerance, double caution, bool single) {
+    const auto held = [&](std::size_t points) {
+        const std::size_t times = points / rules->fewest;
+        return times > 0 && times * rules->fewest == points && (times & (times - 1)) == 0 &&
+               points <= rules->most();
+    };
+    require(held(least) && held(most), "there is no rule of that size");
+    return {reference_rate, rules, {least, most, caution, tolerance, single}};
+}
+
+template <class Made, class... Base>
+auto shared_class(py::module_& m, const char* name) {
+    return py::class_<Made, Base..., Shared<Made>>(m, name);
+}
+
+void bind_models(py::module_& m) {
+    shared_class<UsKernel, Kernel>(m, "UsKernel").def(py::init());
+    shared_class<UsCoordinates, Coordinates>(m, "UsCoordinates").def(py::init());
+
+    shared_class<GammaKernel, Kernel>(m, "GammaKernel")
+        .def(py::init([](std::size_t count, bool rough) {
+            return GammaKernel(checked_breakpoints(count), rough);
+        }));
+    shared_class<GammaCoordinates, Coordinates>(m, "GammaCoordinates")
+        .def(py::init([](std::size_t count, double strength, double weakest, double log_hours,
+                         double log_span) {
+            return GammaCoordinates(checked_breakpoints(count), strength, weakest, log_hours,
+                                    log_span);
+        }))
+        .attr("soft") = GammaCoordinates::soft;
+
+    shared_class<LawKernel, Kernel>(m, "LawKernel").def(py::init()).attr("width") =
+        LawKernel().width;
+
+    shared_class<Lattices>(m, "Lattices").def(py::init(&lattices));
+    shared_class<CanadianKernel, Kernel>(m, "CanadianKernel").def(py::init(&canadian_kernel));
+    shared_class<CanadianCoordinates, Coordinates>(m, "CanadianCoordinates")
+        .def(py::init([](double reference_rate, double excess, const Array& box) {
+            require(size(box) == 20, "the box has two ends for each coordinate");
+            return CanadianCoordinates(reference_rate, excess, values(box));
+        }));
+    m.def("canadian_times", &simulate);
+    m.def("canadian_sample", &simulate_random);
 }
 
 }  // namespace
@@ -129,12 +284,14 @@ CanadianKernel canadian_kernel(double reference_rate, const Array& rule, double 
 
 DURAMEN_BINDINGS(calibrate, m) {
     using namespace duramen::bindings;
-    py::class_<Kernel>(m, "Kernel")
-        .def("distributions", &distributions)
-        .def("log_likelihoods", &log_likelihoods);
-    py::class_<UsKernel, Kernel>(m, "UsKernel").def(py::init());
-    py::class_<GammaKernel, Kernel>(m, "GammaKernel").def(py::init(&gamma_kernel));
-    py::class_<CanadianKernel, Kernel>(m, "CanadianKernel").def(py::init(&canadian_kernel));
-    m.def("canadian_times", &simulate);
-    m.def("canadian_sample", &simulate_random);
+    shared_class<Kernel>(m, "Kernel").def("distributions", &distributions);
+    shared_class<Coordinates>(m, "Coordinates").def("parameters", &parameters);
+    shared_class<Likelihood>(m, "Likelihood")
+        .def(py::init(&likelihood))
+        .def("total", &log_likelihoods)
+        .def("pointwise", &pointwise);
+    shared_class<NativeLandscape>(m, "NativeLandscape").def(py::init(&native_landscape));
+    shared_class<Mixture>(m, "Mixture").def(py::init(&mixture));
+    m.def("chains", &chains);
+    bind_models(m);
 }

@@ -4,13 +4,23 @@ They are never to be rewritten: a new format gets a new folder beside them.
 """
 
 import json
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pytest
 from duramen import damage, io, loads, reliability
 
-V1 = Path(__file__).with_name("v1")
+V1, V2 = (Path(__file__).with_name(name) for name in ("v1", "v2"))
+
+
+@dataclass(frozen=True)
+class Gerhards(damage.Law):
+    a: float
+    b: float
+
+    def source(self, r):
+        return np.exp(-self.a + self.b * r)
 
 
 @pytest.mark.parametrize("name", ["reliability", "calibrate", "proofload", "strength", "fit"])
@@ -33,7 +43,31 @@ def test_a_calibration_of_version_1(tmp_path):
             np.testing.assert_array_equal(opened.draws[model], draws)
         bic = np.loadtxt(folder / "bic.csv", delimiter=",", skiprows=1, usecols=1)
         assert list(opened.bic.values()) == bic.tolist()
+        assert opened.reference_rate == damage.STANDARD_RATE and not opened.stacking
 
     rows = io.load_result(V1 / "reliability.json")["tables"]["reliability"]
     again = reliability.curves(opened, loads.Wind.city("regina"), [0.8, 1], seed=1).to_dict()
     assert again["table"]["beta"] == pytest.approx([row["beta"] for row in rows], abs=0.02)
+
+
+def test_a_result_of_version_2():
+    stored = json.loads((V2 / "calibrate.json").read_text(encoding="utf-8"))
+    assert (stored["format_version"], stored["reference_rate"]) == (2, 720)
+    assert io.load_result(V2 / "calibrate.json", "calibrate") == stored
+
+
+@pytest.mark.filterwarnings("ignore:the calibration warns")
+def test_a_calibration_of_version_2(tmp_path):
+    folder = V2 / "calibration"
+    stored = json.loads((folder / "calibration.json").read_text(encoding="utf-8"))
+    damage.Calibration.load(folder, laws=[Gerhards]).save(tmp_path)
+    for opened in (damage.Calibration.load(path, laws=[Gerhards]) for path in (folder, tmp_path)):
+        for key in set(stored) - {"format_version", "kind", "duramen_version"}:
+            assert opened.to_dict()[key] == stored[key]
+        for model in ("us", "canadian", "gamma", "gerhards"):
+            draws = np.loadtxt(folder / f"draws_{model}.csv", delimiter=",", skiprows=1)
+            np.testing.assert_array_equal(opened.draws[model], draws)
+    again = reliability.curves(opened, loads.Wind.city("regina"), [1], lives=20_000, seed=1)
+    assert again.to_dict()["table"]["beta"] == pytest.approx(
+        [1.406, 1.236, 1.235, 1.339, 1.395], abs=0.02
+    )

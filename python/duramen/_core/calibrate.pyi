@@ -1,19 +1,106 @@
+from collections.abc import Callable
+from typing import ClassVar
+
 from duramen._checks import Floats
 from numpy.typing import ArrayLike
 
 class Kernel:
     def distributions(self, theta: ArrayLike, moments: ArrayLike, threads: int, /) -> Floats: ...
-    def log_likelihoods(
-        self, theta: ArrayLike, moments: ArrayLike, terms: ArrayLike, threads: int, /
-    ) -> Floats: ...
+
+class Coordinates:
+    def parameters(self, v: ArrayLike, /) -> Floats: ...
+
+class Likelihood:
+    def __init__(
+        self,
+        kernel: Kernel,
+        moments: ArrayLike,
+        terms: ArrayLike,
+        fixed: ArrayLike,
+        constant: float,
+        /,
+    ) -> None: ...
+    def total(self, theta: ArrayLike, threads: int, /) -> Floats: ...
+    def pointwise(self, theta: ArrayLike, threads: int, /) -> Floats: ...
+
+class NativeLandscape:
+    def __init__(
+        self,
+        coordinates: Coordinates,
+        priors: ArrayLike,
+        likelihood: Likelihood,
+        rough: Likelihood,
+        /,
+    ) -> None: ...
+
+class Mixture:
+    def __init__(
+        self,
+        degrees: float,
+        weights: ArrayLike,
+        log_heights: ArrayLike,
+        means: ArrayLike,
+        factors: ArrayLike,
+        inverses: ArrayLike,
+        /,
+    ) -> None: ...
+
+def chains(
+    landscape: NativeLandscape | Callable[[Floats, bool], Floats],
+    mixture: Mixture,
+    steps: ArrayLike,
+    odds: ArrayLike,
+    base: Mixture | None,
+    powers: ArrayLike,
+    length: int,
+    stride: int,
+    corrected: bool,
+    points: ArrayLike,
+    parts: ArrayLike,
+    seeds: ArrayLike,
+    threads: int,
+    /,
+) -> tuple[Floats, Floats, Floats]: ...
 
 class UsKernel(Kernel): ...
+class UsCoordinates(Coordinates): ...
 
 class GammaKernel(Kernel):
-    def __init__(self, breakpoints: int, /) -> None: ...
+    def __init__(self, breakpoints: int, rough: bool, /) -> None: ...
+
+class GammaCoordinates(Coordinates):
+    soft: ClassVar[float]
+    def __init__(
+        self,
+        breakpoints: int,
+        strength: float,
+        weakest: float,
+        log_hours: float,
+        log_span: float,
+        /,
+    ) -> None: ...
+
+class LawKernel(Kernel):
+    width: ClassVar[int]
+
+class Lattices:
+    def __init__(self, fewest: int, rows: ArrayLike, /) -> None: ...
 
 class CanadianKernel(Kernel):
-    def __init__(self, reference_rate: float, rule: ArrayLike, tolerance: float, /) -> None: ...
+    def __init__(
+        self,
+        reference_rate: float,
+        lattices: Lattices,
+        least: int,
+        most: int,
+        tolerance: float,
+        caution: float,
+        single: bool,
+        /,
+    ) -> None: ...
+
+class CanadianCoordinates(Coordinates):
+    def __init__(self, reference_rate: float, excess: float, box: ArrayLike, /) -> None: ...
 
 def canadian_times(
     theta: ArrayLike, reference_rate: float, protocol: ArrayLike, scores: ArrayLike, threads: int, /

@@ -12,10 +12,11 @@ from duramen.errors import InputError
 from duramen.reports import Report
 
 _UNSAVED = "The calibration was not saved; give --out DIR to keep it."
+_TESTS, _MODELS = "The tests", "The models"
 
 
-def _option(text: str, metavar: str) -> Any:
-    return typer.Option(help=text, metavar=metavar, show_default=False)
+def _option(text: str, metavar: str, panel: str = _MODELS) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
 
 
 def command(
@@ -23,17 +24,40 @@ def command(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="Tables with a row per piece (time, rate, and as needed group, level, end, "
-            "reload_rate, censored, resolution), or files of hours named as `ramp_388440.txt` "
-            "(psi per hour) or `RCR_4500_1Y.txt` (psi, and years or months).",
+            help="The laboratory's records, with a row per piece: a strength for those that were "
+            "ramped to failure; a level, a time or dates, and an outcome for those that were held. "
+            "Or files of hours named as `ramp_388440.txt` (psi per hour) or `RCR_4500_1Y.txt` "
+            "(psi, and years or months).",
             show_default=False,
         ),
     ],
     job: ClusterJob,
     reader: Reader,
+    rate: Annotated[
+        str | None,
+        _option(
+            "Of the ramp to failure, if the file has none: per hour, or as 12/min.", "RATE", _TESTS
+        ),
+    ] = None,
+    end: Annotated[
+        str | None,
+        _option("The length of the holds, if the file has none: hours, or as 90d.", "TIME", _TESTS),
+    ] = None,
+    reference_rate: Annotated[
+        str | None,
+        _option(
+            "Of the ramp that defines short-term strength (default: the tests' own).",
+            "RATE",
+            _TESTS,
+        ),
+    ] = None,
     models: Annotated[
-        str, _option("Which to fit (default: us,canadian,gamma).", "LIST")
+        str, _option("Which to fit, also madison (default: us,canadian,gamma).", "LIST")
     ] = "us,canadian,gamma",
+    weights: Annotated[
+        Literal["bic", "stacking"],
+        _option("Weigh the models by BIC (default), or by how they predict.", "bic|stacking"),
+    ] = "bic",
     canadian_method: Annotated[
         Literal["likelihood", "abc", "setel"],
         _option("How to fit the Canadian model: likelihood (default), abc or setel.", "NAME"),
@@ -46,14 +70,22 @@ def command(
         _option("Replace a prior, as 'canadian.mu_b=normal(3.5,0.3)'. Repeatable.", "NAME=PRIOR"),
     ] = None,
     characteristic_strength: Annotated[
-        float | None, _option("Default: the tests' 5th percentile of strength.", "STRESS")
+        float | None, _option("Default: the tests' 5th percentile of strength.", "STRESS", _TESTS)
     ] = None,
     median_strength: Annotated[
-        float | None, _option("The US model's τ_M (default: the tests' median).", "STRESS")
+        float | None,
+        _option(
+            "The US model's τ_M (default: the tests' median). With no ramp, the base of stress "
+            "ratios.",
+            "STRESS",
+            _TESTS,
+        ),
     ] = None,
     resolution: Annotated[
         float | None,
-        _option("The step to which times were rounded (default: read off the digits).", "HOURS"),
+        _option(
+            "The step to which times were rounded (default: read off the digits).", "HOURS", _TESTS
+        ),
     ] = None,
     draws: Annotated[
         int, _option("Posterior draws to keep of each model (default: 500).", "N")
@@ -63,33 +95,40 @@ def command(
     """Calibrate the damage models to load-duration tests.
 
     `--out DIR` saves the calibration, for `duramen reliability --calibration DIR`.
+
+    Example: `duramen calibrate record.csv --rate 12/min --out mine`
     """
     from duramen import damage, io, reports
-    from duramen.io.duration_tests import read_with
+    from duramen.io.duration_tests import per_hour, read_with, settings
 
     def in_mpa(stress: float | None) -> float | None:
         return None if stress is None else float(io.to_mpa(stress, units or "MPa"))
 
     priors = _priors(prior or [])
     count: Any = breakpoints.strip().lower()
+    groups = read_with(reader.read, files, settings(units, rate, end, resolution), reader.sheet)
+    reader.roles.check()
     result = damage.calibrate(
-        read_with(reader.read, files, units, resolution),
+        groups,
         models=[name.strip().lower() for name in models.split(",")],
         canadian_method=canadian_method,
         breakpoints=count,
         priors=priors,
         characteristic_strength=in_mpa(characteristic_strength),
         median_strength=in_mpa(median_strength),
+        reference_rate=per_hour("--reference-rate", reference_rate, units),
+        weights=weights,
         draws=draws,
         seed=job.seed,
         threads=job.threads,
         executor=job.executor,
         progress=job.progress("Calibrating"),
     )
-    report = reports.calibration(result)
+    report = reports.calibration(result, threads=job.threads)
     if job.out is None:
         return replace(report, summary=[*report.summary, _UNSAVED])
-    step = f"Next: duramen reliability --calibration {shlex.quote(str(job.out))}"
+    needs = " --characteristic-strength STRESS" * (result.characteristic_strength is None)
+    step = f"Next: duramen reliability --calibration {shlex.quote(str(job.out))}{needs}"
     earlier = [path.name for path in job.out.glob("failures-*.png")]
     return replace(report, summary=[*report.summary, step], remove=[*report.remove, *earlier])
 

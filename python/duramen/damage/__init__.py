@@ -12,6 +12,7 @@ from duramen.damage.pieces import STANDARD_RATE, Pieces
 
 if TYPE_CHECKING:
     from duramen.damage.fitting.calibrate import calibrate
+    from duramen.damage.fitting.checks import Checks
     from duramen.damage.fitting.forward import failure_probability, log_likelihood, simulate_test
     from duramen.damage.fitting.groups import Group, Protocol
     from duramen.damage.fitting.results import FittedCalibration, ModelFit
@@ -22,6 +23,7 @@ __all__ = [
     "Calibration",
     "Canadian",
     "CanadianPieces",
+    "Checks",
     "FittedCalibration",
     "GammaProcess",
     "Group",
@@ -42,6 +44,7 @@ __all__ = [
 # Fitting needs SciPy, which is slow to import, so it loads on first use.
 _FITTING = {
     "calibrate": "calibrate",
+    "Checks": "checks",
     **dict.fromkeys(["failure_probability", "log_likelihood", "simulate_test"], "forward"),
     **dict.fromkeys(["Group", "Protocol"], "groups"),
     **dict.fromkeys(["FittedCalibration", "ModelFit"], "results"),

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,27 +13,58 @@ import numpy as np
 
 from duramen import _checks as check
 from duramen._checks import Floats
-from duramen.damage.model import Ensemble
-from duramen.damage.models import MODELS, check_draws, columns, columns_in
+from duramen.damage.law import STRENGTH_COLUMNS, Law, Madison
+from duramen.damage.model import Ensemble, Model
+from duramen.damage.models import MODELS
 from duramen.damage.pieces import STANDARD_RATE, checked_rate
 from duramen.errors import InputError
 from duramen.inference import Result
 
-MAX_DRAWS = 100_000
+MAX_DRAWS, MAX_COLUMNS = 100_000, 100
+#: The laws that can be fitted, and opened, by name.
+NAMED_LAWS: dict[str, type[Model]] = {Madison._key: Madison}
 
 
-def _by_model(name: str, values: Any) -> dict[str, Any]:
+def checked_laws(laws: Any, name: str = "laws") -> tuple[type[Model], ...]:
+    """Return one law's class, or several, each under a name of its own."""
+    found: dict[str, type[Model]] = {}
+    for law in laws if isinstance(laws, list | tuple | set) else [laws]:
+        if not (isinstance(law, type) and issubclass(law, Law)) or inspect.isabstract(law):
+            raise InputError(
+                f"{name} holds {getattr(law, '__name__', law)!r:.60}, which is neither a model's "
+                "name nor a subclass of damage.Law with a source method"
+            )
+        if law._key in (*MODELS, "bma") or found.setdefault(law._key, law) is not law:
+            raise InputError(f"the law {law.__name__} has another model's name, {law._key!r}")
+        if clash := set(law._fields()) & set(STRENGTH_COLUMNS):
+            raise InputError(f"the law {law.__name__} may not have a field {clash.pop()!r}")
+    return tuple(found.values())
+
+
+def kinds_of(laws: Any, names: Iterable[Any] = ()) -> dict[str, type[Model]]:
+    """Return the class of every model that a calibration with these laws may hold."""
+    named = {name: NAMED_LAWS[name] for name in names if name in NAMED_LAWS}
+    return MODELS | named | {law._key: law for law in checked_laws(laws)}
+
+
+def _by_model(name: str, values: Any, models: Collection[str]) -> dict[str, Any]:
     if not isinstance(values, Mapping):
-        raise InputError(f"{name} must be a mapping by model ({', '.join(MODELS)})")
+        raise InputError(f"{name} must be a mapping by model ({', '.join(models)})")
     for model in values:
-        check.choice(f"model in {name}:", model, MODELS)
-    return {model: values[model] for model in MODELS if model in values}
+        check.choice(f"model in {name}:", model, models)
+    return {model: values[model] for model in models if model in values}
 
 
-def _table(model: str, draws: Any) -> Floats:
-    name = f"draws[{model!r}]"
+def columns_in(kind: type[Model], table: Any) -> tuple[str, ...]:
+    """Return the columns to take from a table: the optional ones too, if it has any of them."""
+    usual, every = kind._columns(), kind._columns(MAX_COLUMNS)
+    return every if any(name in table for name in every[len(usual) :]) else usual
+
+
+def _table(kind: type[Model], draws: Any) -> Floats:
+    name = f"draws[{kind._key!r}]"
     if isinstance(draws, Mapping) or hasattr(draws, "columns"):
-        names = columns_in(model, draws)
+        names = columns_in(kind, draws)
         if missing := [column for column in names if column not in draws]:
             raise InputError(f"{name} has no column {missing[0]!r}")
         parts = [check.array(name, draws[column], finite=False) for column in names]
@@ -40,12 +72,12 @@ def _table(model: str, draws: Any) -> Floats:
             raise InputError(f"the columns of {name} differ in length")
         draws = np.column_stack(parts)
     table = np.atleast_2d(check.array(name, draws, ndim=None, finite=False, max_size=10**7))
-    names = columns(model, table.shape[1])
+    names = kind._columns(table.shape[1])
     if table.ndim > 2 or table.shape[1] != len(names):
         raise InputError(f"{name} has shape {table.shape}; it needs the columns {', '.join(names)}")
     if len(table) > MAX_DRAWS:
         raise InputError(f"{name} has {len(table):,} draws; the limit is {MAX_DRAWS:,}")
-    check_draws(model, table, lambda row, column: f"{name}, row {row}: {column}")
+    kind._check(table, lambda row, column: f"{name}, row {row}: {column}")
     return table.copy()
 
 
@@ -67,6 +99,11 @@ class Calibration(Result):
         Where the draws came from, as anything that JSON can hold.
     reference_rate : float
         That of the ramp which defines short-term strength, in MPa per hour.
+    stacking : mapping
+        A weight for each model, which then stands in place of that from its BIC.
+    laws : sequence of Law classes
+        Those that have draws here, under their own names. A law's columns are its fields, and then
+        ``strength_median`` (MPa) and ``strength_sigma``, of a lognormal strength.
     """
 
     draws: Mapping[str, Floats]
@@ -74,10 +111,23 @@ class Calibration(Result):
     characteristic_strength: float | None = None
     provenance: Mapping[str, Any] = field(default_factory=dict)
     reference_rate: float = field(default=STANDARD_RATE, kw_only=True)
+    stacking: Mapping[str, float] = field(default_factory=dict, kw_only=True)
+    laws: tuple[type[Model], ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
-        draws = {m: _table(m, table) for m, table in _by_model("draws", self.draws).items()}
-        bic = {m: check.number(f"bic[{m!r}]", x) for m, x in _by_model("bic", self.bic).items()}
+        kinds = kinds_of(self.laws, self.draws if isinstance(self.draws, Mapping) else ())
+        draws = {m: _table(kinds[m], x) for m, x in _by_model("draws", self.draws, kinds).items()}
+        bic = {
+            m: check.number(f"bic[{m!r}]", x) for m, x in _by_model("bic", self.bic, kinds).items()
+        }
+        stacking = {
+            m: check.number(f"stacking[{m!r}]", x, at_least=0, at_most=1)
+            for m, x in _by_model("stacking", self.stacking, kinds).items()
+        }
+        if stacking and (list(stacking) != list(draws) or not any(stacking.values())):
+            raise InputError(
+                f"stacking must give a weight to each of {', '.join(draws)}, not all 0"
+            )
         if not draws:
             raise InputError("draws holds no model")
         if (bic or len(draws) > 1) and list(bic) != list(draws):
@@ -88,11 +138,13 @@ class Calibration(Result):
         if not isinstance(self.provenance, Mapping):
             raise InputError("provenance must be a mapping")
         if (strength := self.characteristic_strength) is not None:
-            strength = check.number("characteristic_strength", strength, above=0, at_most=1e5)
+            strength = check.number("characteristic_strength", strength, above=0, at_most=1e12)
         vars(self).update(
             draws=draws, bic=bic, characteristic_strength=strength, provenance=dict(self.provenance)
         )
         vars(self)["reference_rate"] = checked_rate("reference_rate", self.reference_rate)
+        laws = tuple(kinds[m] for m in draws if m not in MODELS)
+        vars(self).update(stacking=stacking, laws=laws)
         super().__post_init__()
 
     @property
@@ -104,17 +156,23 @@ class Calibration(Result):
         """Return the model `name` at one of its draws, counted from 0."""
         table = self.draws[check.choice("model", name, self.draws)]
         row = table[check.count("draw", draw, at_least=0, at_most=len(table) - 1)]
-        return MODELS[name]._from_row(row, self.reference_rate)
+        return kinds_of(self.laws)[name]._from_row(row, self.reference_rate)
 
     def weights(self, prior: Mapping[str, float] | None = None) -> dict[str, float]:
         """Return each model's posterior probability, in proportion to prior × exp(−BIC / 2).
+
+        A calibration with `stacking` weights gives those, times the prior.
 
         Parameters
         ----------
         prior : mapping, optional
             A weight of 0 or more for every model, on any scale. By default they are equal.
         """
-        given = dict.fromkeys(self.draws, 1.0) if prior is None else _by_model("prior", prior)
+        given = (
+            dict.fromkeys(self.draws, 1.0)
+            if prior is None
+            else _by_model("prior", prior, kinds_of(self.laws))
+        )
         if missing := [model for model in self.draws if model not in given]:
             raise InputError(f"the prior weights leave out {', '.join(missing)}")
         if extra := [model for model in given if model not in self.draws]:
@@ -124,12 +182,20 @@ class Calibration(Result):
             raise InputError("the prior weights are all 0")
         with np.errstate(divide="ignore"):
             logs = np.log(odds) - np.array([self.bic.get(model, 0.0) for model in given]) / 2
+            if self.stacking:
+                # The floor leaves a weight to models that the prior singles out.
+                logs = np.log(odds) + np.log([max(self.stacking[m], 1e-300) for m in given])
         odds = np.exp(logs - logs.max())
         return dict(zip(given, (odds / odds.sum()).tolist(), strict=True))
 
     @classmethod
     def load(
-        cls, folder: str | os.PathLike[str], *, units: str | None = None, **options: Any
+        cls,
+        folder: str | os.PathLike[str],
+        *,
+        units: str | None = None,
+        laws: Any = (),
+        **options: Any,
     ) -> Calibration:
         """Open a calibration folder.
 
@@ -140,19 +206,25 @@ class Calibration(Result):
         units : {"psi"}, optional
             Asks for US and Canadian files without a header to be read as their authors publish
             them, in psi. Files with a header are always in MPa.
+        laws : sequence of Law classes
+            Those whose draws it holds. A folder names them, but nothing is imported from it.
         **options
             For `duramen.io.read_table`, such as ``decimal="comma"``.
         """
         from duramen.io.calibration import read_calibration
 
-        return read_calibration(folder, units, options)
+        return read_calibration(folder, units, laws, options)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the calibration into `folder`, replacing any there: all of it, or nothing."""
         from duramen.io import write_folder
-        from duramen.io.calibration import ALL_FILES, calibration_files
+        from duramen.io.calibration import calibration_files, files_in
 
-        write_folder(folder, calibration_files(self), remove=ALL_FILES)
+        write_folder(folder, calibration_files(self), remove=files_in(folder))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the calibration as dicts, lists, strings and Python numbers."""
+        return super().to_dict() | {"laws": [law._key for law in self.laws]}
 
     def _title(self) -> str:
         strength = self.characteristic_strength
@@ -171,8 +243,8 @@ class Calibration(Result):
 
 def ensembles(calibration: Calibration) -> dict[str, Ensemble]:
     """Return a calibration's draws as a study takes them."""
-    rate = calibration.reference_rate
-    return {name: Ensemble(MODELS[name], table, rate) for name, table in calibration.draws.items()}
+    rate, kinds = calibration.reference_rate, kinds_of(calibration.laws)
+    return {name: Ensemble(kinds[name], table, rate) for name, table in calibration.draws.items()}
 
 
 def hemlock() -> Calibration:

@@ -7,7 +7,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,9 @@ from duramen._checks import Floats
 from duramen.damage.model import Model, Place, StudyModel, require
 from duramen.damage.tabulate import tabulate
 from duramen.errors import InputError
+
+if TYPE_CHECKING:
+    from duramen.damage.fitting.task import Fitting
 
 #: The columns that follow a fitted law's own: those of its lognormal strength.
 STRENGTH_COLUMNS = ("strength_median", "strength_sigma")
@@ -92,6 +95,12 @@ class Law(Model, ABC):
         )
 
     @classmethod
+    def _fitting(cls) -> Fitting:
+        from duramen.damage.models.law.fitting import LawFitting
+
+        return LawFitting(cls)
+
+    @classmethod
     def _check(cls, draws: Floats, place: Place) -> None:
         for name, x in zip(cls._columns(), draws.T, strict=True):
             require(name, x, np.isfinite(x), "a finite number", place)
@@ -113,6 +122,11 @@ class Madison(Law):
     def source(self, r: Floats) -> Floats:
         """Return one over the hours to failure at each stress ratio."""
         return 3600 * (np.maximum(np.asarray(r) - 0.183, 0) / 1.084) ** (1 / 0.04635)
+
+    @staticmethod
+    def stress_ratio(hours: ArrayLike) -> Floats:
+        """Return the stress ratio that breaks a piece in so many hours."""
+        return np.asarray(0.183 + 1.084 * (3600 * np.asarray(hours, float)) ** -0.04635)
 
 
 @dataclass(frozen=True)

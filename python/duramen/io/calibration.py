@@ -2,15 +2,25 @@
 
 import json
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.damage.calibration import MAX_DRAWS, Calibration
-from duramen.damage.models import MODELS, check_draws, columns, columns_in
+from duramen.damage.calibration import (
+    MAX_DRAWS,
+    NAMED_LAWS,
+    Calibration,
+    columns_in,
+    ensembles,
+    kinds_of,
+)
+from duramen.damage.law import Law
+from duramen.damage.model import Model
+from duramen.damage.models import MODELS
 from duramen.errors import InputError, warn
 from duramen.io.reader import read_bytes, read_table
 from duramen.io.results import check_format, format_csv, format_json
@@ -20,7 +30,7 @@ from duramen.io.units import known_unit, stress_unit, to_mpa
 
 ALL_FILES = (*(f"draws_{model}.csv" for model in MODELS), "bic.csv", "calibration.json")
 _AUTHORS_FILES = {kind._published[0]: model for model, kind in MODELS.items() if kind._published}
-_KEYS = ("characteristic_strength", "provenance", "warnings")
+_KEYS = ("characteristic_strength", "reference_rate", "stacking", "laws", "provenance", "warnings")
 _HEAD = ("format_version", "kind", "duramen_version")
 
 
@@ -28,14 +38,31 @@ def calibration_files(calibration: Calibration) -> dict[str, str]:
     """Return the text of each of a calibration's files, by name."""
     files = {
         f"draws_{model}.csv": format_csv(
-            dict(zip(columns(model, draws.shape[1]), draws.T, strict=True))
+            dict(zip(x.kind._columns(x.table.shape[1]), x.table.T, strict=True))
         )
-        for model, draws in calibration.draws.items()
+        for model, x in ensembles(calibration).items()
     }
     if calibration.bic:
         files["bic.csv"] = format_csv({"model": calibration.bic, "bic": calibration.bic.values()})
     described = {key: getattr(calibration, key) for key in _KEYS}
+    described["laws"] = [model for model in calibration.draws if model not in MODELS]
     return files | {"calibration.json": format_json(described, "calibration")}
+
+
+def _laws_in(folder: str | os.PathLike[str]) -> list[str]:
+    """Return the laws that a folder names, if its description can be read."""
+    try:
+        names = json.loads(Path(folder, "calibration.json").read_bytes())["laws"]
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
+        return []
+    listed = names if isinstance(names, list) else []
+    return [name for name in listed if isinstance(name, str) and re.fullmatch(r"[\w-]+", name)]
+
+
+def files_in(folder: str | os.PathLike[str] | None) -> list[str]:
+    """Return the names of the files that a calibration in `folder` may have."""
+    laws = [*NAMED_LAWS, *(_laws_in(folder) if folder is not None else ())]
+    return [*ALL_FILES, *(f"draws_{name}.csv" for name in dict.fromkeys(laws))]
 
 
 def find_files(folder: str | os.PathLike[str]) -> dict[str, Path]:
@@ -43,6 +70,7 @@ def find_files(folder: str | os.PathLike[str]) -> dict[str, Path]:
     if not isinstance(folder, str | os.PathLike) or not os.path.isdir(folder):
         raise InputError(f"the calibration {folder} is not a folder")
     roles = dict(zip(ALL_FILES, (*MODELS, "bic", "calibration"), strict=True)) | _AUTHORS_FILES
+    roles |= {f"draws_{name}.csv": name for name in _laws_in(folder)}
     found: dict[str, Path] = {}
     for path in sorted(Path(folder).iterdir()):
         name = path.name.lower()
@@ -54,45 +82,47 @@ def find_files(folder: str | os.PathLike[str]) -> dict[str, Path]:
     return found
 
 
-def _authors_draws(model: str, table: Table, units: str | None) -> Floats:
+def _authors_draws(kind: type[Model], table: Table, units: str | None) -> Floats:
     """Convert a headerless file in psi."""
-    _, width = MODELS[model]._published or ("", None)
+    _, width = kind._published or ("", None)
     if width is None or units != "psi":
         hint = ", or give --units psi if it is the authors' file in psi" if width else ""
-        names = ",".join(columns(model))
+        names = ",".join(kind._columns())
         raise InputError(f"{table.source} has no header; add the row {names}{hint}")
     if len(table.columns) != width:
         raise InputError(
-            f"{table.source} has {len(table.columns)} columns, but the authors' {model} file "
+            f"{table.source} has {len(table.columns)} columns, but the authors' {kind._key} file "
             f"has {width}"
         )
     draws = np.column_stack([table.numbers(name) for name in table.columns])
-    return MODELS[model]._from_published(draws, float(to_mpa(1, "psi")))
+    return kind._from_published(draws, float(to_mpa(1, "psi")))
 
 
-def _draws(model: str, table: Table, units: str | None) -> Floats:
+def _draws(kind: type[Model], table: Table, units: str | None) -> Floats:
     if len(table) > MAX_DRAWS:
         raise InputError(f"{table.source} has {len(table):,} draws; the limit is {MAX_DRAWS:,}")
     if table.header_row is None:
-        draws = _authors_draws(model, table, units)
+        draws = _authors_draws(kind, table, units)
     else:
         for name, unit in table.units.items():
             if stress_unit(unit) not in (None, "MPa"):
                 raise InputError(f"{table.source}: column {name!r} is in {unit}; draws are in MPa")
-        names = columns_in(model, table)
+        names = columns_in(kind, table)
+        if issubclass(kind, Law) and (extra := [x for x in table.columns if x not in names]):
+            raise InputError(f"{table.source}: the law {kind.__name__} has no field {extra[0]!r}")
         draws = np.column_stack([table.numbers(name) for name in names])
-    check_draws(model, draws, lambda row, column: f"{table.where(row)}: {column}")
+    kind._check(draws, lambda row, column: f"{table.where(row)}: {column}")
     return draws
 
 
-def _bic(table: Table) -> dict[str, float]:
+def _bic(table: Table, models: Collection[str]) -> dict[str, float]:
     names, values = ("1", "2") if table.header_row is None else ("model", "bic")
     bic: dict[str, float] = {}
     for i, (name, value) in enumerate(zip(table.text(names), table.numbers(values), strict=True)):
-        if name.lower() not in MODELS or name.lower() in bic:
+        if name.lower() not in models or name.lower() in bic:
             raise InputError(
                 f"{table.where(i)}: the model {name!r} is repeated or unknown; BICs are for "
-                f"{', '.join(MODELS)}"
+                f"{', '.join(models)}"
             )
         bic[name.lower()] = float(value)
     return bic
@@ -109,6 +139,7 @@ def _described(path: Path) -> dict[str, Any]:
     check_format({"format_version": 1} | content, str(path), "calibration")
     if unknown := [key for key in content if key not in _KEYS + _HEAD]:
         warn(f"{path}: {', '.join(map(repr, unknown))} ignored; its keys are {', '.join(_KEYS)}")
+    # Version 1 has no reference rate: it means the standard ramp, which is the default.
     described = {key: content[key] for key in _KEYS if content.get(key) is not None}
     if not isinstance(described.get("provenance", {}), dict):
         described["provenance"] = {"description": described["provenance"]}
@@ -117,19 +148,33 @@ def _described(path: Path) -> dict[str, Any]:
 
 
 def read_calibration(
-    folder: str | os.PathLike[str], units: str | None, options: Mapping[str, Any]
+    folder: str | os.PathLike[str], units: str | None, laws: Any, options: Mapping[str, Any]
 ) -> Calibration:
     """Open a calibration folder; see `duramen.damage.Calibration.load`."""
     units = None if units is None else known_unit(units)
     files = find_files(folder)
-    draws = {m: _draws(m, read_table(files[m], **options), units) for m in MODELS if m in files}
+    described = _described(files["calibration"]) if "calibration" in files else {}
+    named = described.pop("laws", [])
+    if named != _laws_in(folder):
+        raise InputError(f"{files['calibration']}: laws must be a list of their names")
+    kinds = kinds_of(laws, named)
+    for name in named:
+        if name not in kinds:
+            raise InputError(
+                f"{folder} holds draws of the law {name!r}, and no code; open it in Python with "
+                "its class, as Calibration.load(folder, laws=[TheClass])"
+            )
+        if name not in files:
+            raise InputError(f"{folder} names the law {name!r}, but has no draws_{name}.csv")
+    draws = {
+        m: _draws(kinds[m], read_table(files[m], **options), units) for m in kinds if m in files
+    }
     if not draws:
         raise InputError(f"{folder} holds no draws: expected {' or '.join(ALL_FILES[:3])}")
     if len(draws) > 1 and "bic" not in files:
         raise InputError(f"{folder} has no bic.csv, which must give the BIC of {', '.join(draws)}")
-    bic = _bic(read_table(files["bic"], **options)) if "bic" in files else {}
-    described = _described(files["calibration"]) if "calibration" in files else {}
+    bic = _bic(read_table(files["bic"], **options), kinds) if "bic" in files else {}
     try:
-        return Calibration(draws, bic, **described)
+        return Calibration(draws, bic, laws=laws, **described)
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None

@@ -1,10 +1,10 @@
-"""Load-duration tests in files: a tidy table, or times in a file whose name is the protocol."""
+"""Load-duration tests: a laboratory's record, or times in a file named for its protocol."""
 
 from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,31 +18,39 @@ from duramen.damage.fitting.groups import (
     PieceError,
     Protocol,
     check_groups,
-    phases,
+    renamed,
+    stresses,
 )
 from duramen.damage.pieces import STANDARD_RATE
 from duramen.errors import InputError, warn
 from duramen.io.atomic import write_file
-from duramen.io.reader import read_table
+from duramen.io.cells import listed, parse
+from duramen.io.dates import duration
+from duramen.io.duration_columns import Entries, find_columns, read_entries
+from duramen.io.duration_groups import (
+    Given,
+    make_groups,
+    sort_ramps_from_holds,
+    steps_by_phase,
+    time_ramps,
+)
+from duramen.io.reader import data_sheets, read_bytes, read_table
 from duramen.io.results import format_csv
+from duramen.io.roles import Roles
 from duramen.io.table import Table
 from duramen.io.units import hours_in, known_unit, stress_unit, to_mpa
 from duramen.loads.history import YEAR
 
 FilePath = str | os.PathLike[str]
-MAX_GROUPS = 1000
-
 _NUMBER = r"(\d+(?:\.\d+)?(?:e\+?\d+)?)"
 _RAMP_NAME = re.compile(rf"ramp_{_NUMBER}(\.[a-z]\w*)*", re.IGNORECASE)
 _HOLD_NAME = re.compile(rf"RCR_{_NUMBER}_{_NUMBER}([YM])(\.[a-z]\w*)*", re.IGNORECASE)
-_TIME = ("time", "hours", "time_h", "failure_time", "time_to_failure")
 _SETTINGS = ("rate", "level", "end", "reload_rate")
-_COLUMNS = ("group", *_SETTINGS, "censored", "resolution")
-# A column named like this probably says something that would otherwise be silently lost.
-_NEAR_MISS = re.compile(
-    r"cens|surviv|status|event|fail|brok|rate|level|stress|load|hold|dur|end|resol|round",
-    re.IGNORECASE,
-)
+# Files that are named for their protocol are of lumber, in psi and hours. Its median strength lies
+# in the first range (MPa), and no piece is outside the second.
+_USUAL_MPA, _POSSIBLE_MPA = (10.0, 200.0), (0.5, 1000.0)
+# Where levels are ratios or percentages, the median strength is within this factor of the whole.
+_WHOLE = 1.4
 
 
 def read_duration_tests(
@@ -50,58 +58,185 @@ def read_duration_tests(
     *,
     units: str | None = None,
     resolution: float | None = None,
+    rate: float | str | None = None,
+    end: float | str | None = None,
     **options: Any,
 ) -> list[Group]:
     """Read load-duration tests.
 
-    A file is either a table with a row per piece, or one column of failure times in hours under
-    a name that gives the protocol: ``ramp_<psi per hour>.txt``, ``RCR_<psi>_<n>Y.txt`` or
-    ``RCR_<psi>_<n>M.txt``. A table has the columns ``time`` and ``rate``, and where they apply
-    ``group``, ``level``, ``end``, ``reload_rate``, ``censored`` and ``resolution``, which mean
-    what they do in `duramen.damage.Protocol` and `duramen.damage.Group`.
+    A file is either a laboratory's record with a row per piece, or one column of failure times in
+    hours under a name that gives the protocol: ``ramp_<psi per hour>.txt``, ``RCR_<psi>_<n>Y.txt``
+    or ``RCR_<psi>_<n>M.txt``. Every sheet of a workbook that holds a record is read.
+
+    In a record, a piece that was ramped to failure has a ``strength`` or a ``time``, and a held
+    piece a ``level`` and a ``time``. The other roles are ``group``, ``rate``, ``end``,
+    ``reload_rate``, ``outcome``, ``count`` and ``resolution``; the dates ``start`` and ``stop``;
+    and the inspections ``after`` and ``by``. Usual headings are recognised, and ``columns=``
+    names others. A hold with no rate was loaded quickly.
 
     Parameters
     ----------
     paths : str or path-like, or several
     units : {"MPa", "psi", "ksi"}, optional
-        The stress unit of a table's rates and levels; MPa by default. Names are always in psi.
+        The stress unit of a record and of `rate`; MPa by default. Names are always in psi. Loads in
+        another measure, such as kN, are left as they are.
     resolution : float, optional
         The step in hours to which times were rounded, where the file has no column for it; 0
         takes them as exact. By default it is read off the digits, for each phase of each group.
+    rate : float or str, optional
+        Of the ramps to failure, where the record has none: per hour, or as "12/min". If there is
+        no such ramp, it is the rate at which the holds were loaded.
+    end : float or str, optional
+        The length of the holds, where the record has none: in hours, or as "90 days".
     **options
-        For `read_table`, such as ``sheet="tests"``.
+        For `read_table`, such as ``sheet="tests"`` or ``columns={"level": "Weight"}``.
 
     Returns
     -------
     list of duramen.damage.Group
     """
-    return read_with(lambda path: read_table(path, **options), paths, units, resolution)
+    if (named := options.get("columns")) is not None:
+        options["columns"] = named = Roles(named, shared=True)
+    given = settings(units, rate, end, resolution)
+    groups = read_with(
+        lambda path, **more: read_table(path, **options | more), paths, given, options.get("sheet")
+    )
+    if named is not None:
+        named.check()
+    return groups
+
+
+def per_hour(name: str, rate: float | str | None, units: str | None) -> float | None:
+    """Return a rate in MPa/h, from a number per hour or text such as "12/min" or "12 MPa/min"."""
+    unit, hours = known_unit("MPa" if units is None else units), 1.0
+    if isinstance(rate, str):
+        found = re.fullmatch(
+            r"\s*([\d.]+(?:e[+-]?\d+)?)\s*(.*?)\s*(?:/\s*([^/\d]+))?", rate, re.IGNORECASE
+        )
+        if (
+            not found
+            or not hours_in(found[3] or "h")
+            or parse(found[1], ".") is None
+            or (found[2] and not ((found[3] and found[2].isalpha()) or stress_unit(found[2])))
+        ):
+            raise InputError(f"{name} must be a number per hour, or as 12/min, not {rate!r:.60}")
+        if re.fullmatch(r"[cm]?m|in", found[2]):
+            raise InputError(f"{name} is a rate of loading, not a speed in {found[2]}")
+        unit = stress_unit(found[2]) or ("MPa" if found[2] else unit)
+        rate, hours = float(found[1]), hours_in(found[3] or "h") or 1.0
+    return (
+        None if rate is None else float(to_mpa(_checks.number(name, rate, above=0), unit)) / hours
+    )
+
+
+def settings(units: str | None, rate: Any, end: Any, resolution: float | None) -> Given:
+    """Check what the user said of all files."""
+    if resolution is not None:
+        resolution = _checks.number("resolution", resolution, at_least=0, at_most=1e6)
+    if (
+        isinstance(end, str)
+        and (end := parse(text := end, ".") or duration(text, ".", "h")) is None
+    ):
+        raise InputError(f"end must be a number of hours, or as '90 days', not {text!r:.60}")
+    end = None if end is None else _checks.number("end", end, above=0, at_most=1e12)
+    return Given(
+        known_unit("MPa" if units is None else units),
+        per_hour("rate", rate, units),
+        end,
+        resolution,
+    )
+
+
+def _tables(
+    read: Callable[..., Table], path: Any, sheet: Any
+) -> Iterator[tuple[Table, str, dict[str, str]]]:
+    """Yield each table of a file, a name for it, and its columns by role."""
+    sheets = data_sheets(read_bytes(path), os.fspath(path)) if sheet is None else []
+    if len(sheets) < 2:
+        table = read(path)
+        yield table, Path(path).stem, find_columns(table)
+        return
+    tables = {name: read(path, sheet=name) for name in sheets}
+    found = {name: find_columns(table) for name, table in tables.items()}
+    records = [name for name in sheets if {"strength", "level", "rate"} & set(found[name])]
+    if passed := [name for name in sheets if name not in (records or sheets)]:
+        warn(
+            f"{path}: the sheets {listed(passed)} have no strength, level or rate, and were not "
+            "read"
+        )
+    yield from ((tables[name], name, found[name]) for name in records or sheets)
 
 
 def read_with(
-    read: Callable[[FilePath], Table], paths: Any, units: str | None, resolution: float | None
+    read: Callable[..., Table], paths: Any, given: Given, sheet: Any = None
 ) -> list[Group]:
     """As `read_duration_tests`, with the caller's own way of opening a table."""
-    unit = known_unit("MPa" if units is None else units)
-    if resolution is not None:
-        resolution = _checks.number("resolution", resolution, at_least=0, at_most=1e6)
     several = isinstance(paths, Iterable) and not isinstance(paths, str | bytes)
-    groups: list[Group] = []
+    parts: list[Group | tuple[Entries, list[str], str]] = []
     seen: list[FilePath] = []
     for path in paths if several else [paths]:
-        table = read(path)
-        if any(os.path.samefile(path, other) for other in seen):
-            raise InputError(f"{table.source} is given twice")
-        if len(table) > MAX_PIECES:
-            raise InputError(f"{table.source} has {len(table):,} rows; the limit is {MAX_PIECES:,}")
+        for table, stem, columns in _tables(read, path, sheet):
+            if any(os.path.samefile(path, other) for other in seen):
+                raise InputError(f"{table.source} is given twice")
+            if len(table) > MAX_PIECES:
+                raise InputError(
+                    f"{table.source} has {len(table):,} rows; the limit is {MAX_PIECES:,}"
+                )
+            name = Path(path).name
+            by_name = _RAMP_NAME.fullmatch(name) or _HOLD_NAME.fullmatch(name)
+            if {"strength", "level", "rate"} & set(columns) or (
+                "time" in columns and given.rate and not by_name
+            ):
+                entries = read_entries(table, columns, given.unit)
+                parts.append((entries, sort_ramps_from_holds(entries), stem))
+            else:
+                parts.append(_named(table, name, given.resolution))
         seen.append(path)
-        if "rate" in table:
-            groups += _tidy(table, Path(path).stem, unit, resolution)
-        else:
-            groups.append(_named(table, Path(path).name, resolution))
-    if not groups:
+    if not parts:
         raise InputError("paths names no file")
+    records = [part[0] for part in parts if isinstance(part, tuple)]
+    unit = _one_measure(records)
+    for entries in records:
+        time_ramps(entries, given)
+    rates = np.concatenate([[], *(x["rate"][~x.has("level")] for x in records)])
+    ramp_rate = float(np.median(rates)) if len(rates) else given.rate
+    retested = any(
+        (x.has("level") & x.has("strength") & (x["censored"] == 1)).any() for x in records
+    )
+    hold_rate = None if len(rates) or retested else given.rate
+    groups = []
+    for part in parts:
+        made = (
+            make_groups(*part, given, ramp_rate, hold_rate) if isinstance(part, tuple) else [part]
+        )
+        groups += made if unit == "MPa" else [renamed(group, group.name, unit) for group in made]
     return groups
+
+
+def _one_measure(records: list[Entries]) -> str:
+    """Return the measure of all loads, which is MPa for any unit of stress, or refuse two."""
+    units = [
+        (f"{x.table.source}, column {column!r}", "MPa" if stress_unit(unit) else unit)
+        for x in records
+        for column, unit in x.load_units.items()
+    ]
+    for place, unit in units:
+        if unit.lower() != units[0][1].lower():
+            raise InputError(
+                f"{place} is in {unit}, but {units[0][0]} is in {units[0][1]}; give every load in "
+                "one measure, or choose other columns with --column level=NAME and --column "
+                "strength=NAME"
+            )
+    place, unit = units[0] if units else ("", "MPa")
+    strengths = np.concatenate([[], *(x["strength"][x.has("strength")] for x in records)])
+    if unit in ("ratio", "%") and len(strengths):
+        median = float(np.median(strengths))
+        if not any(1 / _WHOLE < median / whole < _WHOLE for whole in (1, 100)):
+            raise InputError(
+                f"{place} holds shares of a strength, but the strengths are near {median:.3g}; "
+                "give both in one measure, or choose another column with --column level=NAME"
+            )
+    return unit
 
 
 def write_duration_tests(path: FilePath, groups: Group | Iterable[Group]) -> None:
@@ -112,115 +247,29 @@ def write_duration_tests(path: FilePath, groups: Group | Iterable[Group]) -> Non
     path : str or path-like
     groups : duramen.damage.Group, or several
     """
-    columns: dict[str, list[Any]] = {name: [] for name in ("group", "time", *_COLUMNS[1:])}
+    columns: dict[str, list[Any]] = {
+        name: [] for name in ("group", "time", *_SETTINGS, "censored", "resolution")
+    }
     for i, group in enumerate(check_groups(groups), 1):
         columns["group"] += [group.name or f"group {i}"] * len(group)
         columns["time"] += group.times.tolist()
         for name in _SETTINGS:
-            columns[name] += [getattr(group.protocol, name)] * len(group)
+            own = getattr(group, f"{name}s", None)
+            columns[name] += (
+                [getattr(group.protocol, name)] * len(group) if own is None else own.tolist()
+            )
         columns["censored"] += group.censored.astype(int).tolist()
         columns["resolution"] += group.resolution.tolist()
     write_file(path, format_csv(columns))
-
-
-def _hours_per(table: Table, column: str, unit: str) -> float:
-    if hours := hours_in(unit):
-        return hours
-    raise InputError(
-        f"{table.source}: column {column!r} has the unit {unit!r}, where one of time is needed, "
-        "such as h, min, s or days"
-    )
-
-
-def _times(table: Table, column: str, allow_missing: bool = False) -> tuple[Floats, float]:
-    """Return a column of times as written, and how many hours its unit is."""
-    values = table.numbers(column, allow_missing=allow_missing)
-    return values, _hours_per(table, column, table.units.get(column, "h"))
-
-
-def _setting(table: Table, name: str, unit: str) -> Floats:
-    """Return a column of the protocol in MPa and hours; NaN where it is empty."""
-    column = table.find(name)
-    if column is None:
-        return np.full(len(table), np.nan)
-    if name == "end":
-        values, hours = _times(table, column, True)
-        return values * hours
-    stress, _, per = table.units.get(column, "").rpartition("/")
-    if name == "level" or not stress:
-        stress, per = table.units.get(column, unit), "h"
-    if stress_unit(stress) != unit:
-        fix = f"give --units {stress_unit(stress)}" if stress_unit(stress) else "relabel it"
-        raise InputError(
-            f"{table.source}: column {column!r} is marked as {stress} but would be read as "
-            f"{unit}; {fix}"
-        )
-    values = to_mpa(table.numbers(column, allow_missing=name != "rate"), unit)
-    return values / _hours_per(table, column, per)
-
-
-def _tidy(table: Table, stem: str, unit: str, resolution: float | None) -> list[Group]:
-    time = table.find(*_TIME) or "time"
-    written, hours = _times(table, time)
-    used = {time, *map(table.find, _COLUMNS)}
-    for name in table.columns:
-        if name not in used and _NEAR_MISS.search(name):
-            warn(
-                f"{table.source}: column {name!r} is not used; the columns that are read are "
-                f"time, {', '.join(_COLUMNS)}"
-            )
-    settings = np.column_stack([_setting(table, name, unit) for name in _SETTINGS])
-    labels = table.text("group") if "group" in table else [stem] * len(table)
-    flags = table.flags("censored", allow_missing=True) if "censored" in table else None
-    steps = np.full(len(table), np.nan if resolution is None else resolution)
-    if column := table.find("resolution"):
-        stated = table.numbers(column, allow_missing=True)
-        stated *= _hours_per(table, column, table.units[column]) if column in table.units else hours
-        if (stated < 0).any():
-            raise InputError(f"{table.where(int((stated < 0).argmax()), column)}: it is negative")
-        steps = np.where(np.isnan(stated), steps, stated)
-
-    members: dict[tuple[Any, ...], list[int]] = {}
-    for i, (label, row) in enumerate(zip(labels, settings.tolist(), strict=True)):
-        members.setdefault((label, *(None if x != x else x for x in row)), []).append(i)
-    if len(members) > MAX_GROUPS:
-        raise InputError(f"{table.source} has more than {MAX_GROUPS:,} groups and protocols")
-    groups: list[Group] = []
-    first: dict[str, int] = {}
-    for (label, *values), indices in members.items():
-        rows = np.array(indices)
-        if first.setdefault(label, indices[0]) != indices[0] and "group" in table:
-            raise InputError(
-                f"{table.where(indices[0])}: group {label!r} has another protocol than in row "
-                f"{table.rows[first[label]]}; give every piece of a group the same "
-                f"{', '.join(_SETTINGS)}"
-            )
-        try:
-            protocol = Protocol(*values)
-        except InputError as error:
-            raise InputError(f"{table.where(indices[0])}: {error}") from None
-        name = label if "group" in table or len(members) == 1 else f"{label} {len(groups) + 1}"
-        t = written[rows] * hours
-        censored = _outlasted(protocol, t)
-        if flags is not None:
-            censored = np.where(np.isnan(flags[rows]), censored, flags[rows] == 1)
-        step = _steps(protocol, written[rows], hours, censored, steps[rows])
-        groups.append(_group(table, time, rows, protocol, t, censored, step, name))
-    return groups
-
-
-def _outlasted(protocol: Protocol, times: Floats) -> np.ndarray:
-    if protocol.end is None or protocol.reload_rate is not None:
-        return np.zeros(len(times), bool)
-    return np.isclose(times, protocol.end, rtol=1e-12, atol=0)
 
 
 def _named(table: Table, name: str, resolution: float | None) -> Group:
     ramp, hold = _RAMP_NAME.fullmatch(name), _HOLD_NAME.fullmatch(name)
     if not ramp and not hold:
         raise InputError(
-            f"{table.source} gives no protocol: it needs the columns time and rate, or a name "
-            "such as ramp_388440.txt (psi per hour) or RCR_4500_1Y.txt (psi, and years or months)"
+            f"{table.source} gives no protocol: it needs a column of strengths, levels or rates "
+            "(name one with --column strength=NAME or --column level=NAME), or a name such as "
+            "ramp_388440.txt (psi per hour) or RCR_4500_1Y.txt (psi, and years or months)"
         )
     if len(table.columns) != 1:
         raise InputError(
@@ -229,8 +278,7 @@ def _named(table: Table, name: str, resolution: float | None) -> Group:
             "need --decimal comma"
         )
     column = table.columns[0]
-    written, hours = _times(table, column)
-    t = written * hours
+    t, hours = table.hours(column), hours_in(table.time_unit(column) or "h") or 1.0
     try:
         if hold:
             end = _hold_end(float(hold[2]), hold[3].upper(), t)
@@ -243,11 +291,37 @@ def _named(table: Table, name: str, resolution: float | None) -> Group:
             protocol = Protocol(float(to_mpa(float(ramp[1]), "psi")))
     except InputError as error:
         raise InputError(f"{table.source}: by its name, {error}") from None
-    censored = _outlasted(protocol, t)
-    stated = np.full(len(t), np.nan if resolution is None else resolution)
-    steps = _steps(protocol, written, hours, censored, stated)
+    censored = np.isclose(t, protocol.end or -1, rtol=1e-12, atol=0) & (
+        protocol.reload_rate is None
+    )
+    steps = steps_by_phase(protocol, t, hours, censored) if resolution is None else resolution
     label = name[: (hold.end(3) if hold else ramp.end(1) if ramp else None)]
-    return _group(table, column, np.arange(len(t)), protocol, t, censored, steps, label)
+    _check_lumber(table, protocol, t)
+    try:
+        return Group(
+            protocol,
+            np.where(censored, protocol.end or 0, t),
+            censored=censored,
+            resolution=steps,
+            name=label,
+        )
+    except PieceError as error:
+        raise InputError(f"{table.where(error.index, column)}: {error.fault}") from None
+
+
+def _check_lumber(table: Table, protocol: Protocol, times: Floats) -> None:
+    advice = f"({protocol}); check the units and the protocol"
+    found = stresses(protocol, times)
+    table.refuse(
+        found > _POSSIBLE_MPA[1], table.columns[0], f"h means more than any wood bears {advice}"
+    )
+    if len(last := found[times > (protocol.end or 0)]) >= 5:
+        median = float(np.median(last))
+        message = f"the pieces of {table.source} broke at a median of {median:.3g} MPa"
+        if median < _POSSIBLE_MPA[0]:
+            raise InputError(f"{message}, far too low for lumber {advice}")
+        if not _USUAL_MPA[0] <= median <= _USUAL_MPA[1]:
+            warn(f"{message}, which is unusual for lumber {advice}")
 
 
 def _hold_end(count: float, unit: str, times: Floats) -> float:
@@ -255,39 +329,3 @@ def _hold_end(count: float, unit: str, times: Floats) -> float:
     # The authors' programs give four years a leap day; the last time shows whether a file does.
     leap = end + 24 * (end // (4 * YEAR))
     return leap if times.max() > end + 1 else end
-
-
-def _steps(
-    protocol: Protocol, written: Floats, hours: float, censored: np.ndarray, stated: Floats
-) -> Floats:
-    """Return each time's rounding step in hours: as stated, or else as its phase's digits show."""
-    steps, phase = np.zeros(len(written)), phases(protocol, written * hours)
-    for each in np.unique(phase):
-        chosen = (phase == each) & ~censored & (written > 0)
-        x = written[chosen]
-        # One or two times may end in a zero by chance.
-        for digits in range(7 if len(x) >= 3 else 0):
-            if np.allclose(np.round(x, digits), x, rtol=1e-14, atol=0):
-                steps[chosen] = hours / 10**digits
-                break
-    # A time past the end of a hold is a contradiction, which only a stated step may excuse.
-    if protocol.end is not None and protocol.reload_rate is None:
-        steps[written * hours > protocol.end] = 0
-    return np.where(np.isnan(stated), steps, stated)
-
-
-def _group(
-    table: Table,
-    column: str,
-    rows: np.ndarray,
-    protocol: Protocol,
-    times: Floats,
-    censored: np.ndarray,
-    steps: Floats,
-    name: str,
-) -> Group:
-    times = np.where(_outlasted(protocol, times), protocol.end or 0, times)
-    try:
-        return Group(protocol, times, censored=censored, resolution=steps, name=name)
-    except PieceError as error:
-        raise InputError(f"{table.where(int(rows[error.index]), column)}: {error.fault}") from None

@@ -46,6 +46,15 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     return raw
 
 
+def data_sheets(raw: bytes, source: str) -> list[str]:
+    """Return the sheets that hold data, if `raw` is a workbook that can be opened."""
+    if not raw.startswith(_WORKBOOK_MAGIC):
+        return []
+    from duramen.io.workbook import filled_sheets
+
+    return filled_sheets(raw, source)
+
+
 def _text_grid(
     raw: bytes, source: str, encoding: str | None, delimiter: str | None, decimal: str | None
 ) -> tuple[Grid, str]:

@@ -18,7 +18,8 @@ from duramen.io.atomic import write_file
 from duramen.io.reader import read_bytes
 from duramen.io.text import decode
 
-FORMAT_VERSION = 1
+#: Version 2 added a calibration's reference rate, stacking weights and laws.
+FORMAT_VERSION = 2
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 

@@ -42,19 +42,23 @@ class _Book:
         columns = zip(*self.sheet(name).to_python(nrows=200), strict=True)
         return any(sum(is_number(_cell(value)) for value in column) > 1 for column in columns)
 
+    def filled(self) -> list[str]:
+        """Return the visible sheets, and of several only those with data."""
+        filled = [
+            entry.name
+            for entry in self.book.sheets_metadata
+            if entry.typ == SheetTypeEnum.WorkSheet and entry.visible == SheetVisibleEnum.Visible
+        ]
+        if len(filled) > 1:
+            filled = [name for name in filled if self.sheet(name).height]
+        if len(filled) > 1:
+            filled = [name for name in filled if self.has_data(name)] or filled
+        return filled
+
     def choose(self, sheet: str | int | None) -> str:
         names = self.book.sheet_names
         if sheet is None:
-            filled = [
-                entry.name
-                for entry in self.book.sheets_metadata
-                if entry.typ == SheetTypeEnum.WorkSheet
-                and entry.visible == SheetVisibleEnum.Visible
-            ]
-            if len(filled) > 1:
-                filled = [name for name in filled if self.sheet(name).height]
-            if len(filled) > 1:
-                filled = [name for name in filled if self.has_data(name)] or filled
+            filled = self.filled()
             if len(filled) > 1:
                 raise InputError(
                     f"{self.source} has the sheets {listed(filled)}; choose one with --sheet"
@@ -117,6 +121,16 @@ def _hide(rows: list[list[Cell]], extras: Extras, source: str, hidden: str | Non
         )
     for i in found if hidden == "skip" else ():
         rows[i] = []
+
+
+def filled_sheets(raw: bytes, source: str) -> list[str]:
+    """Return the sheets that hold data; none if it cannot be opened, which reading it will say."""
+    try:
+        return _Book(raw, source).filled()
+    except (InputError, KeyboardInterrupt, MemoryError):
+        raise
+    except BaseException:  # a panic in calamine is not an Exception
+        return []
 
 
 def read_sheet(

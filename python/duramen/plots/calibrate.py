@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,8 +12,11 @@ from matplotlib.figure import Figure
 from duramen import plots
 from duramen._checks import Floats
 from duramen.damage.fitting import predictions
-from duramen.damage.fitting.groups import HOLD, RAMP, RELOAD, Group, phase_ends
-from duramen.damage.models import LABELS, MODELS
+from duramen.damage.fitting.checks import clock
+from duramen.damage.fitting.groups import HOLD, RAMP, RELOAD, Group, is_quick, phase_ends
+from duramen.damage.law import Madison
+from duramen.damage.models import MODELS
+from duramen.errors import InputError
 from duramen.loads.history import YEAR
 
 if TYPE_CHECKING:
@@ -30,34 +33,61 @@ _DURATIONS = {
 }
 
 
-def _band(axes: Axes, model: str, x: Floats, middle: Floats, low: Floats, high: Floats) -> None:
-    look = plots.dashed(list(MODELS).index(model))
-    axes.fill_between(x, low, high, color=look["color"], alpha=0.14, linewidth=0)
-    axes.plot(x, middle, label=LABELS[model], **look)
+def _band(
+    axes: Axes, calibration: FittedCalibration, model: str, x: Floats, band: Sequence[Floats]
+) -> None:
+    # Each built-in model keeps its look in every figure, and laws take turns at the others.
+    laws = [name for name in calibration.models if name not in MODELS]
+    look = plots.dashed(
+        list(MODELS).index(model) if model in MODELS else len(MODELS) + laws.index(model) % 2
+    )
+    axes.fill_between(x, band[1], band[2], color=look["color"], alpha=0.14, linewidth=0)
+    axes.plot(x, band[0], label=plots.label(calibration.fits[model].label), **look)
+
+
+def _given(ax: Any, count: int) -> list[Axes]:
+    axes = list(np.ravel(ax))
+    if len(axes) != count or not all(isinstance(one, Axes) for one in axes):
+        raise InputError(f"ax must be {count} Matplotlib axes for this figure, one for each panel")
+    return axes
+
+
+def _phases(group: Group) -> list[int]:
+    protocol = group.protocol
+    first = [] if is_quick(protocol) else [RAMP]
+    return first + [HOLD] * bool(protocol.end) + [RELOAD] * bool(protocol.reload_rate)
 
 
 def _panel(axes: Axes, calibration: FittedCalibration, group: Group, phase: int) -> None:
     protocol = group.protocol
-    start, end = phase_ends(protocol)
+    (start, end), (t, half) = phase_ends(protocol), clock(group)
     if phase == HOLD:
+        if is_quick(protocol):
+            start = min(max(start, (t + half).min() / 10), end / 10)
         origin, rate, times = 0.0, 1.0, np.geomspace(start, end, 50)
         times = np.union1d(times, np.minimum(start * (1 + np.geomspace(0.005, 0.3, 6)), end))
         plots.log_scale(axes, "x")
         axes.set_xlabel("Time from the start of loading (h)")
     else:
         origin, rate = (0.0, protocol.rate) if phase == RAMP else (end, protocol.reload_rate or 0)
-        span = max(1.05 * (group.times.max() - origin), (protocol.level or 0) / rate)
+        span = max(1.05 * (t.max() - origin), (protocol.level or 0) / rate)
         times = origin + np.linspace(0, start if phase == RAMP and protocol.end else span, 60)
-        axes.set_xlabel(f"Stress (MPa), rising at {rate:.4g} MPa/h")
+        axes.set_xlabel(f"Load ({group.unit}), rising at {rate:.4g} {group.unit}/h")
     x = (times - origin) * rate
     rng = np.random.default_rng(0)
     for model in calibration.models:
         cdf = predictions.broken_by(*calibration._some_draws(model, 125), group, times)
         # The band is for the observed curve itself, so it includes the luck of the sample.
         shares = rng.binomial(len(group), np.tile(cdf, (100, 1))) / len(group)
-        _band(axes, model, x, cdf.mean(0), *np.quantile(shares, [0.025, 0.975], axis=0))
-    at, broken = predictions.kaplan_meier(group.times, group.censored)
-    last = min(times[-1], max(group.times.max(), times[0])) if group.censored.any() else times[-1]
+        _band(
+            axes, calibration, model, x, [cdf.mean(0), *np.quantile(shares, [0.025, 0.975], axis=0)]
+        )
+    # In a hold, a piece is drawn as broken once it is known to be.
+    known = np.where(
+        group.censored | (t > end) | (phase != HOLD), t, np.minimum(t + half, end * (1 - 1e-9))
+    )
+    at, broken = predictions.kaplan_meier(known, group.censored)
+    last = min(times[-1], max(t.max(), times[0])) if group.censored.any() else times[-1]
     corners = np.r_[times[0], at[(at > times[0]) & (at < last)], last]
     heights = np.r_[0, broken][np.searchsorted(at, corners, side="right")]
     observed = (corners - origin) * rate
@@ -68,30 +98,53 @@ def _panel(axes: Axes, calibration: FittedCalibration, group: Group, phase: int)
 
 
 @plots.style()
-def failures(calibration: FittedCalibration, groups: Sequence[Group]) -> Figure:
+def failures(calibration: FittedCalibration, groups: Sequence[Group], ax: Any = None) -> Figure:
     """Draw the share broken through each phase of each group's test."""
-    panels = [
-        (group, phase)
-        for group in groups
-        for phase in range(1 + bool(group.protocol.end) + bool(group.protocol.reload_rate))
-    ]
-    columns = 2 if len(panels) == 4 else min(len(panels), 3)
-    figure, grid = plots.subplots(-(-len(panels) // columns), columns, squeeze=False)
-    for axes, (group, phase) in zip(grid.flat, panels, strict=False):
+    panels = [(group, phase) for group in groups for phase in _phases(group)]
+    if ax is None:
+        columns = 2 if len(panels) == 4 else min(len(panels), 3)
+        figure, grid = plots.subplots(-(-len(panels) // columns), columns, squeeze=False)
+        for spare in grid.flat[len(panels) :]:
+            spare.remove()
+    every = list(grid.flat)[: len(panels)] if ax is None else _given(ax, len(panels))
+    for axes, (group, phase) in zip(every, panels, strict=True):
         _panel(axes, calibration, group, phase)
-    for axes in grid.flat[len(panels) :]:
-        axes.remove()
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
-    return figure
+    if ax is None:
+        figure.legend(*every[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    else:
+        every[0].legend()
+    return _figure_of(every[0])
+
+
+def _figure_of(axes: Axes) -> Figure:
+    return cast(Figure, axes.figure.figure)
 
 
 @plots.style()
-def stress_ratio(calibration: FittedCalibration) -> Figure:
-    """Draw each model's stress ratio against the median time to failure."""
-    figure, axes = plots.subplots()
+def stress_ratio(calibration: FittedCalibration, ax: Any = None) -> Figure:
+    """Draw each model's stress ratio, or else its stress, against the median time to failure."""
+    axes = plots.subplots()[1] if ax is None else _given(ax, 1)[0]
     hours = np.geomspace(1 / 60, 50 * YEAR, 24)
-    for model in calibration.models:
-        _band(axes, model, hours, *calibration.stress_ratio(model, hours))
+    if calibration.provenance["median_strength"] is None:
+        for model in calibration.models:
+            band = np.quantile(calibration._stresses(model, hours), [0.5, 0.025, 0.975], axis=0)
+            _band(axes, calibration, model, hours, list(band))
+        levels = {group.protocol.level or 0 for group in calibration.groups}
+        for i, level in enumerate(levels):
+            axes.axhline(level, color="0.45", ls="-", lw=0.6, label=None if i else "Tested levels")
+        axes.set_ylabel(f"Load ({calibration.provenance['unit']})")
+    else:
+        for model in calibration.models:
+            _band(axes, calibration, model, hours, calibration.stress_ratio(model, hours))
+        axes.plot(
+            hours,
+            Madison.stress_ratio(hours),
+            color=plots.INK,
+            ls="-",
+            lw=1,
+            label="Madison (1951)",
+        )
+        axes.set_ylabel("Stress ÷ median short-term strength")
     longest = max(group.times.max() for group in calibration.groups)
     if longest < hours[-1]:
         label = "Longer than any test"
@@ -100,8 +153,7 @@ def stress_ratio(calibration: FittedCalibration) -> Figure:
     top = axes.secondary_xaxis("top")
     top.set_xticks(list(_DURATIONS.values()), list(_DURATIONS))
     top.minorticks_off()
-    axes.set_xlabel("Median time to failure under constant stress (h)")
-    axes.set_ylabel("Stress ÷ median short-term strength")
+    axes.set_xlabel("Median time to failure under constant load (h)")
     axes.margins(x=0)
     axes.legend(loc="lower left")
-    return figure
+    return _figure_of(axes)

@@ -221,6 +221,15 @@ def describe_lumber(
     elif used is None and calibration is None:
         used = _own_strength(own, shares).quantile(0.05)
     else:
+        if (
+            used is None
+            and calibration
+            and calibration.provenance.get("strength_measured") is False
+        ):
+            raise InputError(
+                "the calibration's tests had no ramp, so they give no strength to design with; "
+                "give --characteristic-strength, or the strength's distribution with --strength"
+            )
         if used is None:
             used = HEMLOCK_STRENGTH
             notes.append(

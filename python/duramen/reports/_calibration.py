@@ -3,166 +3,280 @@
 from functools import partial
 from typing import Any
 
-from duramen.damage.fitting.predictions import observed_share
-from duramen.damage.fitting.results import FittedCalibration
-from duramen.damage.models import LABELS, MODELS
-from duramen.io.calibration import ALL_FILES, calibration_files
-from duramen.reports.report import Chart, Report, ResultTable
+import numpy as np
 
-_METHOD = [
-    "Each model is fitted to all groups at once. An exact failure time counts as its density per "
-    "hour, a rounded one as its interval's probability over its width, and a survivor as its "
-    "probability of lasting. The three maximised log-likelihoods are therefore on one scale. "
-    "BIC = parameters × log(pieces) − 2 × log-likelihood, and a model's weight is in proportion "
-    "to exp(−BIC / 2).",
-    "The US model and the Gamma process have exact likelihoods. The Canadian model's is an "
-    "integral over its random effects on fixed lattice points. Markov chains start from a "
-    "population annealed from the prior; sixteen run until R-hat is below 1.03, or until a limit. "
-    "Laplace and SETEL draws are independent, so their R-hat and ESS show only sampling noise.",
-    "The stress ratio is the constant stress that breaks half the pieces in a given time, over "
-    "the median strength on the standard ramp. Beyond the longest test it is an extrapolation "
-    "that rests on each model's form.",
-]
+from duramen import loads, reliability
+from duramen.damage import Calibration, FittedCalibration, Madison
+from duramen.damage.fitting.groups import describe_protocol, is_quick, phase_ends
+from duramen.damage.fitting.predictions import RATIOS
+from duramen.damage.fitting.results import outweighed
+from duramen.errors import InputError, gathered
+from duramen.io.calibration import calibration_files, files_in
+from duramen.reports import calibration_tables as tables
+from duramen.reports.calibration_tables import duration, with_interval
+from duramen.reports.report import Chart, Report
+
+# The short study that shows how far β differs between the models: good to about 0.05.
+_DRAWS, _LIVES = 250, 5000
+_METHODS = {
+    "Laplace": (
+        "is drawn from the normal approximation at its peak, which importance weights showed to "
+        "be close"
+    ),
+    "MCMC": (
+        "is sampled by sixteen Markov chains, which start from a population annealed from the prior"
+    ),
+    "simulated likelihood": (
+        "is sampled by sixteen Markov chains, on a likelihood that is integrated over the "
+        "pieces' random effects at fixed lattice points"
+    ),
+    "ABC-MCMC": (
+        "is sampled by approximate Bayesian computation, which matches quantiles of simulated "
+        "tests; its BIC still comes from the likelihood"
+    ),
+    "SETEL": (
+        "is a normal approximation that matches summaries of simulated tests; its BIC still "
+        "comes from the likelihood"
+    ),
+}
 _REFERENCES = [
     "Yang (2025), chapter 2: the three damage models and their Bayesian average.",
     "Wong (2020), Yang, Zidek and Wong (2019), and Wong and Zidek (2019): their calibration.",
+    "Wood (1951): the Madison curve.",
     "Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021): R-hat and effective sample size.",
 ]
+_STACKING = (
+    "Yao, Vehtari, Simpson and Gelman (2018): stacking. Vehtari, Gelman and Gabry (2017): "
+    "leaving one out."
+)
 
 
-def calibration(result: FittedCalibration) -> Report:
-    """Report what `duramen.damage.calibrate` found. Saving the report saves the calibration too."""
+def calibration(result: FittedCalibration, *, threads: int | None = None) -> Report:
+    """Report what `duramen.damage.calibrate` found. Saving the report saves the calibration too.
+
+    Parameters
+    ----------
+    result : duramen.damage.FittedCalibration
+    threads : int, optional
+        For a short reliability study, which is run if the tests cannot tell the models apart.
+    """
+    if not isinstance(result, FittedCalibration):
+        raise InputError(
+            f"result must come from damage.calibrate, not be a {type(result).__name__}"
+        )
+    made, betas = result.provenance, _betas(result, threads)
+    unit = made["unit"]
     settings: dict[str, Any] = {
         "Models": list(result.models),
+        "Weights from": "stacking" if result.stacking else "BIC",
         "Draws of each model": len(result.draws[result.models[0]]),
-        "Characteristic strength (MPa)": result.characteristic_strength,
-        "Characteristic strength from": result.provenance["characteristic_strength_from"],
+        f"Reference rate ({unit}/h)": result.reference_rate,
+        "Reference rate from": made["reference_rate_from"],
+        f"Characteristic strength ({unit})": result.characteristic_strength,
+        "Characteristic strength from": made["characteristic_strength_from"],
     }
-    for model, fit in result.fits.items():
-        settings |= MODELS[model]._fitting().settings(result.draws[model], tuple(fit.params))
+    has_ratio = made["median_strength"] is not None
     return Report(
         "Calibration of the damage models",
-        summary=_summary(result),
-        settings=settings,
-        method=_METHOD,
-        references=_REFERENCES,
-        tables=[_models(result), _groups(result), _predictions(result), _parameters(result)],
+        summary=[*_answers(result), *_assumptions(result), *_doubts(result, betas)],
+        settings=settings | _model_settings(result),
+        method=_method(result),
+        references=_REFERENCES + [_STACKING] * bool(result.stacking),
+        tables=[
+            *tables.groups(result)[:1],
+            *tables.models(result),
+            *tables.groups(result)[1:],
+            *tables.checks(result),
+            *([] if result.ramped else tables.lives(result)),
+            *(tables.ratios(result, betas) if has_ratio else []),
+            tables.predictions(result),
+            tables.parameters(result),
+        ],
         charts=_charts(result),
         data={
             "characteristic_strength": result.characteristic_strength,
+            "reference_rate": result.reference_rate,
             "weights": result.weights(),
+            "beta_by_model": betas,
             "fits": result.fits,
         },
         files=calibration_files(result),
-        remove=ALL_FILES,
+        remove=files_in(None),
         warnings=result.warnings,
         kind="calibrate",
+        seed=made["seed"],
     )
 
 
-def _summary(result: FittedCalibration) -> list[str]:
-    weights = ", ".join(f"{LABELS[model]} {w:.3f}" for model, w in result.weights().items())
+def _betas(result: FittedCalibration, threads: int | None) -> dict[str, float]:
+    """Return each model's β and their average's, if some that fit alike have no weight by BIC."""
+    if result.characteristic_strength is None or not outweighed(result.fits):
+        return {}
+    some = Calibration(
+        {model: x[:: -(-len(x) // _DRAWS)] for model, x in result.draws.items()},
+        result.bic,
+        result.characteristic_strength,
+        reference_rate=result.reference_rate,
+        stacking=result.stacking,
+        laws=result.laws,
+    )
+    with gathered() as held:
+        seed = result.provenance["seed"]
+        curves = reliability.curves(
+            some, loads.Residential(), [1], lives=_LIVES, seed=seed, threads=threads
+        )
+        betas = {model: float(curves.beta(model)[0]) for model in (*result.models, "bma")}
+        held.clear()  # a study of its own would say these, and more precisely
+    return betas
+
+
+def _answers(result: FittedCalibration) -> list[str]:
+    made, found = result.provenance, []
+    unit, source = made["unit"], made["characteristic_strength_from"]
+    if result.characteristic_strength is not None:
+        text = (
+            f"The characteristic strength is {result.characteristic_strength:.4g} {unit} "
+            f"({source})."
+        )
+        if result.ramped:
+            _, low, high = result.prediction("strength_p05")
+            text += (
+                f" The models put the 5th percentile between {low:.3g} and {high:.3g}, and the "
+                f"median at {result.prediction('strength_median')[0]:.3g} {unit}."
+            )
+        found.append(text)
+    if made["median_strength"] is not None:
+        ten, fifty = (with_interval(result.prediction(name)) for name in RATIOS)
+        madison = [Madison.stress_ratio(hours) for hours in RATIOS.values()]
+        found.append(
+            f"The 50-year stress ratio is {fifty}: that share of the median short-term strength "
+            f"breaks half the pieces within 50 years. For 10 years it is {ten}. The ranges are 95% "
+            f"intervals. The Madison curve gives {madison[1]:.2f} and {madison[0]:.2f}."
+        )
+    if not result.ramped:
+        levels = [group.protocol.level for group in result.groups if group.protocol.level]
+        ends = sorted({max(levels), min(levels)}, reverse=True)
+        lives = np.transpose(result.time_to_failure("bma", ends))
+        parts = [
+            f"{duration(median)} ({duration(low)} to {duration(high)}) under {level:.4g} {unit}"
+            for level, (median, low, high) in zip(ends, lives, strict=True)
+        ]
+        found.append(
+            f"Half the pieces break within {' and within '.join(parts)}. The ranges are 95% "
+            "intervals."
+        )
+    return found
+
+
+def _assumptions(result: FittedCalibration) -> list[str]:
+    made, unit = result.provenance, result.provenance["unit"]
+    if result.ramped:
+        hours = result.prediction("strength_median")[0] / result.reference_rate
+        parts = [
+            f"short-term strength is that on a ramp of {result.reference_rate:.5g} {unit}/h "
+            f"({made['reference_rate_from']}), which takes about {duration(hours)}"
+        ]
+    else:
+        stated = made["median_strength"]
+        parts = (
+            [f"the median short-term strength is {stated:.4g} {unit}, as given"] if stated else []
+        )
+    parts.append("all groups come from one population")
+    if any(is_quick(group.protocol) for group in result.groups):
+        parts.append("holds with no rate were loaded quickly")
+    if (
+        unit == "MPa"
+        and not 10 <= (made["median_strength"] or result.groups[0].protocol.level or 10) <= 300
+    ):
+        parts.append("whatever measure the loads are in, it is called MPa here")
+    found = [f"Assumed: {'; '.join(parts)}."]
+    if len(result.fits) > 1:
+        weights = ", ".join(f"{result.fits[m].label} {w:.3f}" for m, w in result.weights().items())
+        how = (
+            "stacking, from how well they predict each piece"
+            if result.stacking
+            else "BIC, a score of fit with a penalty for each parameter"
+        )
+        found.append(
+            f"Model weights: {weights}. The figures above average the models with these, which "
+            f"come from {how}."
+        )
+    fixed = [f"{label}: {value:.4g}." for label, value in _model_settings(result).items()]
+    return found + [" ".join(fixed)] * bool(fixed)
+
+
+def _model_settings(result: FittedCalibration) -> dict[str, Any]:
+    pairs = (pair for fit in result.fits.values() for pair in fit.settings.items())
+    return {label.replace("MPa", result.provenance["unit"]): value for label, value in pairs}
+
+
+def _doubts(result: FittedCalibration, betas: dict[str, float]) -> list[str]:
+    longest = max(
+        float(np.minimum(g.times, phase_ends(g.protocol)[1]).max()) for g in result.groups
+    )
+    beyond = [f"{hours / 8760:g}" for hours in RATIOS.values() if hours > longest]
+    text = f"No piece was loaded for more than {duration(longest)}. Any longer time"
+    if result.provenance["median_strength"] is not None and beyond:
+        text += f", such as {' or '.join(beyond)} years,"
+    found = [f"{text} is an extrapolation that rests on each model's form."]
+    if betas:
+        alike = [min(result.fits.values(), key=lambda fit: fit.bic), *outweighed(result.fits)]
+        known = [betas[fit.model] for fit in alike if np.isfinite(betas[fit.model])]
+        each = ", ".join(f"{fit.label} {betas[fit.model]:.2f}" for fit in alike).replace(
+            "nan", "too high to resolve"
+        )
+        spread = f", a spread of {np.ptp(known):.2f}" if len(known) == len(alike) else ""
+        found.append(
+            "These models fit the tests about equally well, yet under the residential load at φ "
+            f"= 1 their reliability index β is: {each}{spread}."
+            + " BIC's penalty alone chooses among them; --weights stacking does not use it."
+            * (not result.stacking)
+        )
+    return found
+
+
+def _method(result: FittedCalibration) -> list[str]:
+    text = [
+        "Each model is fitted to all groups at once. An exact failure time counts as its density "
+        "per hour, a rounded one as its interval's probability over its width, and a survivor as "
+        "its probability of lasting, so that all log-likelihoods are on one scale. BIC = "
+        "parameters × log(pieces) − 2 × log-likelihood.",
+        " ".join(
+            f"The {fit.label} model's posterior {_METHODS[fit.method]}."
+            for fit in result.fits.values()
+        ),
+    ]
+    if result.laws:
+        text[-1] += (
+            " A law is fitted with a lognormal strength, whose two parameters count in its BIC."
+        )
+    if result.stacking:
+        text.append(
+            "The weights are those of the mixture that best predicts each piece when it is left "
+            "out of the fit, which Pareto-smoothed importance sampling estimates from the draws."
+        )
+    elif len(result.fits) > 1:
+        text.append("A model's weight is in proportion to exp(−BIC / 2).")
     return [
-        f"Model weights: {weights}.",
-        f"Characteristic strength: {result.characteristic_strength:.4g} MPa "
-        f"({result.provenance['characteristic_strength_from']}).",
+        *text,
+        "For the check of fit, each group's test is simulated 4,000 times from the posterior. A "
+        "model fails if the share broken in a hold, or the largest gap along the way, is one "
+        "that those repeats hardly ever give.",
     ]
-
-
-def _models(result: FittedCalibration) -> ResultTable:
-    table = result._columns() | {
-        "parameters": [len(fit.params) for fit in result.fits.values()],
-        "converged": [fit.converged for fit in result.fits.values()],
-    }
-    order = "model method parameters loglik bic weight max_rhat min_ess converged"
-    return ResultTable(
-        "models",
-        "Models",
-        {name: table[name] for name in order.split()},
-        labels={"loglik": "log-lik.", "bic": "BIC", "max_rhat": "R-hat", "min_ess": "ESS"}
-        | {"parameters": "size", "converged": "ok"},
-        formats={
-            "loglik": ".2f",
-            "bic": ".1f",
-            "weight": ".3f",
-            "max_rhat": ".3f",
-            "min_ess": ".0f",
-        },
-        note="Size is the number of parameters. R-hat and ESS are the model's worst.",
-    )
-
-
-def _groups(result: FittedCalibration) -> ResultTable:
-    rows = [
-        {
-            "group": group.name,
-            "pieces": len(group),
-            "censored": int(group.censored.sum()),
-            **vars(group.protocol),
-            "resolution": float(group.resolution.max()),
-            "broken": observed_share(group) if group.protocol.end else None,
-        }
-        for group in result.groups
-    ]
-    return ResultTable.from_rows(
-        "groups",
-        "Tests, as read",
-        rows,
-        labels={"reload_rate": "reload", "resolution": "rounding"},
-        formats={"end": ".6g", "broken": ".3f", "resolution": ".2g"},
-        note="Rates in MPa/h, level in MPa, end and coarsest rounding in hours. Broken is the "
-        "share that broke before the hold ended.",
-    )
-
-
-_SHOWN = {
-    "labels": {"low_95": "2.5%", "high_95": "97.5%", "rhat": "R-hat", "ess": "ESS"}
-    | {"prior_share": "prior share"},
-    "formats": {"rhat": ".3f", "ess": ".0f", "prior_share": ".2f"},
-}
-
-
-def _predictions(result: FittedCalibration) -> ResultTable:
-    rows = [
-        {"quantity": name, "model": model}
-        | dict(zip(("median", "low_95", "high_95"), fit.predictions[name], strict=True))
-        | {"rhat": fit.rhat[name], "ess": fit.ess[name]}
-        for name in next(iter(result.fits.values())).predictions
-        for model, fit in result.fits.items()
-    ]
-    note = (
-        "Strengths are in MPa on the standard ramp. The ratio is the stress that breaks half the "
-        "pieces in 50 years, over the median strength."
-    )
-    return ResultTable.from_rows("predictions", "Predictions", rows, note=note, **_SHOWN)
-
-
-def _parameters(result: FittedCalibration) -> ResultTable:
-    rows = [
-        {"model": model, "parameter": name, "median": fit.params[name]}
-        | {"low_95": low, "high_95": high, "maximum": fit.maximum[name]}
-        | {"rhat": fit.rhat[name], "ess": fit.ess[name], "prior_share": fit.prior_share[name]}
-        | {"prior": fit.priors[name]}
-        for model, fit in result.fits.items()
-        for name, (low, high) in fit.confint().items()
-    ]
-    note = (
-        "In MPa and hours. Maximum is the point of highest likelihood. Prior share is the "
-        "posterior's width over the prior's: above 0.5, the prior carries the parameter."
-    )
-    return ResultTable.from_rows("parameters", "Parameters", rows, note=note, **_SHOWN)
 
 
 def _charts(result: FittedCalibration) -> list[Chart]:
+    what = "Stress ratio" if result.provenance["median_strength"] else "Load"
     ratio = Chart(
         "stress-ratio",
-        "Stress ratio against time to failure: posterior medians and 95% credible bands.",
+        f"{what} against the median time to failure: posterior medians and 95% credible bands.",
         result.plot_stress_ratio,
     )
     return [ratio] + [
         Chart(
             f"failures-{group.name}",
-            f"{group.name} ({len(group)} pieces; {group.protocol}): the share broken, observed and "
+            f"{group.name} ({len(group)} pieces; "
+            f"{describe_protocol(group.protocol, group.unit)}): the share broken, observed and "
             "predicted. At any one point, a test of this size falls in the band 95% of the time.",
             partial(result.plot, group.name),
         )

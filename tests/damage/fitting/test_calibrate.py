@@ -1,18 +1,28 @@
 import dataclasses
-import multiprocessing
 import pickle
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
-from damage.fitting.cases import CANADIAN, GAMMA, HOLD, RAMP, RATE, RELOAD, US, YEAR, experiment
+from damage.fitting.cases import (
+    CANADIAN,
+    GAMMA,
+    HOLD,
+    RAMP,
+    RATE,
+    RELOAD,
+    US,
+    YEAR,
+    experiment,
+    hastily,
+    true_predictions,
+)
 from duramen import DuramenWarning, InputError, damage, loads, reliability
-from duramen.damage.fitting import evidence, predictions, sampler
+from duramen.damage.fitting import evidence, sampler
 from duramen.damage.fitting.task import Task
 from duramen.damage.models.canadian import posterior as canadian
 from duramen.damage.models.canadian import summaries
 from duramen.inference.priors import Priors
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import stats
 
 pytestmark = pytest.mark.filterwarnings("ignore::duramen.DuramenWarning")
@@ -20,26 +30,20 @@ GROUPS = experiment(US)
 
 
 @pytest.fixture
-def hasty(monkeypatch):
-    """A small population and short chains: near the posterior, but not mixed."""
-    whole = sampler.sample
-    monkeypatch.setattr(sampler, "PARTICLES", 50)
-    monkeypatch.setattr(sampler, "first_length", lambda draws: 6)
-    monkeypatch.setattr(sampler, "_DISCARDED", 0)
-    monkeypatch.setattr(sampler, "sample", lambda posterior, task, **_: whole(posterior, task, 1))
+def hasty():
+    with hastily():
+        yield
 
 
 def assert_recovers(fitted, model, widths=1.0):
     (fit,) = fitted.fits.values()
-    theta = model._row()[None]
-    for name, true in predictions.quantities(model._fitting(), theta, fitted.groups, 40).items():
+    for name, true in true_predictions(model, fitted.groups).items():
         median, low, high = fit.predictions[name]
-        assert abs(median - true[0]) < widths * (high - low) < 0.7 * true[0], name
+        assert abs(median - true) < widths * (high - low) < 0.7 * true, name
     assert fit.loglik > damage.log_likelihood(model, fitted.groups) - 2
 
 
-@dataclasses.dataclass
-class Plain:
+class Plain(sampler.Coordinates):
     def parameters(self, v):
         return v, np.zeros(len(v))
 
@@ -99,14 +103,14 @@ def test_us_from_rounded_and_censored_tests_at_other_rates():
         damage.simulate_test(model, damage.Protocol(200, 19, 2000), 200, resolution=24, seed=2),
     ]
     with pytest.warns(DuramenWarning, match="characteristic strength, .* is the US model's"):
-        fitted = damage.calibrate(groups, models="us", seed=1)
+        fitted = damage.calibrate(groups, models="us", reference_rate=RATE, seed=1)
     assert_recovers(fitted, model)
 
 
 def test_coarsely_timed_ramps_do_not_set_the_characteristic_strength():
     coarse = damage.simulate_test(US, RELOAD, 300, resolution=0.01, seed=1)
-    alone = evidence.short_term_quantile(GROUPS[:1], 0.05)
-    assert evidence.short_term_quantile([GROUPS[0], coarse], 0.05) == alone
+    alone = evidence.short_term_quantile(GROUPS[:1], 0.05, RATE)
+    assert evidence.short_term_quantile([GROUPS[0], coarse], 0.05, RATE) == alone
 
 
 @pytest.mark.parametrize("breakpoints", [0, 1, 2, 3])
@@ -153,9 +157,8 @@ def test_bic_drops_breakpoints_that_are_not_there(hasty):
 @pytest.mark.parametrize("method", ["likelihood", "abc", "setel"])
 def test_canadian_methods_recover_what_tests_can_measure(hasty, monkeypatch, method):
     monkeypatch.setattr(summaries, "_SIMULATIONS", 60)
-    monkeypatch.setattr(canadian, "PRECISE", 512)
     # So small a population would not find its way from ABC's own vague priors.
-    priors = {f"canadian.{name}": text for name, text in canadian.PRIORS.items()}
+    priors = {f"canadian.{name}": text for name, text in canadian.default_priors().items()}
     with pytest.warns(DuramenWarning, match="weakly identified.*sigma_c"):
         fitted = damage.calibrate(
             experiment(CANADIAN),
@@ -175,15 +178,6 @@ def test_chains_that_have_not_mixed_say_so(hasty):
     assert any("not mixed" in message for message in fitted.warnings)
 
 
-def test_threads_and_executors_change_nothing(hasty):
-    options = {"models": "gamma", "breakpoints": 1, "seed": 5}
-    alone = damage.calibrate(GROUPS, threads=1, **options)
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        spread = damage.calibrate(GROUPS, threads=2, executor=pool, **options)
-    assert_array_equal(alone.draws["gamma"], spread.draws["gamma"])
-    assert alone.bic == spread.bic
-
-
 def test_a_prior_moves_the_posterior_but_not_the_maximum():
     free, tied = (
         damage.calibrate(GROUPS, models="us", priors=priors, seed=1).fits["us"]
@@ -201,7 +195,8 @@ def scaled(group, factor):
     ("groups", "message"),
     [
         (GROUPS[:1], "ramp tests only.*no information on long durations"),
-        ([scaled(GROUPS[0], 1 / 6.9)], "unusual for lumber; check the units"),
+        ([scaled(GROUPS[0], 1 / 145)], "ramp takes 0.4.* s .* check the units"),
+        ([scaled(GROUPS[0], 6.9), GROUPS[1]], "broke at a median of .* check the units"),
         (
             [GROUPS[0], damage.Group(RELOAD, GROUPS[1].times / 24)],
             "no piece .* lasted to the reload",
@@ -220,7 +215,10 @@ def test_doubtful_tests_get_a_warning(hasty, groups, message):
     [
         ({"groups": []}, "one or more"),
         ({"groups": damage.Group(HOLD, [1, 2, 3] + [YEAR] * 50)}, "3 pieces broke"),
-        ({"groups": scaled(GROUPS[0], 1 / 145)}, "far too low for lumber"),
+        ({"reference_rate": -1}, "reference_rate"),
+        ({"weights": "aic"}, "weights"),
+        ({"weights": "stacking", "canadian_method": "abc"}, "stacking needs"),
+        ({"models": [int]}, "neither a model's name nor"),
         ({"groups": [GROUPS[0]] * 101}, "at most 100 groups"),
         ({"models": "uk"}, "model"),
         ({"breakpoints": 4}, "breakpoints must be"),

@@ -66,8 +66,10 @@ def test_a_table_in_psi_and_days():
 
 
 def test_a_column_that_looks_meaningful_is_not_dropped_silently():
-    with pytest.warns(DuramenWarning, match="'survived' is not used"):
-        read("time,rate,survived\n0.01,2678,0\n0.02,2678,1\n")
+    with pytest.warns(DuramenWarning, match="'creep rate' is not used"):
+        read("time,rate,creep rate\n0.01,2678,0.3\n0.02,2678,1.4\n")
+    (group,) = read("time,rate,survived\n0.01,2678,0\n0.02,2678,1\n")
+    assert group.censored.tolist() == [False, True]
 
 
 @pytest.mark.parametrize(
@@ -78,11 +80,11 @@ def test_a_column_that_looks_meaningful_is_not_dropped_silently():
         ("RCR_4500_3M.txt", "0.01\n5000\n", "row 2.*check the units and the protocol"),
         ("times.txt", "0.01\n0.02\n", "gives no protocol"),
         ("t.csv", "time,rate,level,end\n5,99,30,80\n81,99,30,80\n", "row 3.*after the hold"),
-        ("t.csv", "time,rate,level,end\n5,388440,4500,100\n", "is it in psi"),
-        ("t.csv", "time,rate,level\n5,2678,30\n", "both level and end"),
+        ("t.csv", "time,rate,end\n5,2678,30\n", "both level and end"),
+        ("t.csv", "time,rate\n0.01,2678\n0.02,2678\n61.5,2678\n", "row 4.*over 30 times"),
+        ("ramp_388440.txt", "1e-4\n" * 5, "far too low for lumber"),
         ("t.csv", "time,rate (psi/h)\n0.01,388440\n", "--units psi"),
         ("t.csv", "time (kg),rate\n0.01,2678\n", "one of time is needed"),
-        ("t.csv", "group,time,rate\nA,0.01,2678\nA,0.02,1000\n", "row 3.*another protocol"),
     ],
 )
 def test_faults_in_a_file_are_traced_to_their_row(name, text, message):

@@ -1,12 +1,10 @@
 """Every public function gives a result or an InputError, whatever it is fed."""
 
 import dataclasses
-from unittest import mock
 
 import numpy as np
-from damage.fitting.cases import CANADIAN, GAMMA, HOLD, RAMP, RELOAD, US
+from damage.fitting.cases import CANADIAN, GAMMA, HOLD, RAMP, RELOAD, US, hastily
 from duramen import damage
-from duramen.damage.fitting import sampler
 from hostile import strided, survives
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
@@ -47,9 +45,7 @@ def test_one_model(model, changed, settings, times, step):
     st.sampled_from(["us", "gamma"]),
 )
 def test_calibrate(protocol, times, more, step, model):
-    whole = sampler.sample
-    short = {"PARTICLES": 50, "first_length": lambda _: 4, "sample": lambda p, t: whole(p, t, 1)}
-    with survives(), mock.patch.multiple(sampler, **short):
+    with survives(), hastily(4):
         group = damage.Group(protocol, strided(times + more), resolution=step)
         fitted = damage.calibrate(group, models=model, breakpoints=1, draws=5, seed=1)
         assert np.isfinite(fitted.draws[model]).all() and fitted.warnings

@@ -17,6 +17,7 @@ from damage.fitting.cases import (
 from duramen import damage, io, loads
 from duramen.damage.fitting import predictions
 from duramen.damage.fitting.likelihood import Likelihood, Record, condense
+from duramen.damage.fitting.task import Precision
 from duramen.damage.models.canadian import posterior as canadian
 from duramen.damage.models.canadian.simulation import failure_times
 from duramen.damage.models.gamma import fitting as gamma
@@ -138,7 +139,7 @@ def test_coarse_integrals_cannot_be_fooled_by_a_small_sigma_a():
         scores = np.random.default_rng(seed).standard_normal((1, 5, n))
         groups.append(damage.Group(protocol, failure_times(theta, protocol, scores)[0]))
     spiky = damage.Canadian(-2.12, 0.04, 4.24, 0.88, -10.71, 0.24, -1.01, 0.06, 1.13, 0.49)
-    rough = Likelihood(CANADIAN._fitting(), Record.of(groups, canadian._ROUGH), 32, 0.5)
+    rough = Likelihood(CANADIAN._fitting(), Record.of(groups, canadian._ROUGH), Precision(32, 0.5))
     found = rough(np.array([dataclasses.astuple(model) for model in (CANADIAN, spiky)]))
     assert found[0] == pytest.approx(damage.log_likelihood(CANADIAN, groups), abs=0.5)
     assert found[1] == pytest.approx(damage.log_likelihood(spiky, groups), abs=6)
@@ -146,8 +147,11 @@ def test_coarse_integrals_cannot_be_fooled_by_a_small_sigma_a():
 
 @pytest.mark.parametrize(
     ("coordinates", "defaults"),
-    [(canadian.Coordinates(44), canadian.PRIORS)]
-    + [(gamma.Coordinates(m, 44, 6), gamma.default_priors(m, YEAR, 6)) for m in range(4)],
+    [(canadian.CanadianCoordinates(44, RATE), canadian.default_priors())]
+    + [
+        (gamma.GammaCoordinates(m, 44, 6, RATE, YEAR), gamma.default_priors(m, YEAR, 6))
+        for m in range(4)
+    ],
 )
 def test_coordinates_invert_and_know_their_jacobian(coordinates, defaults):
     v = coordinates.start(Priors.of("", defaults, {}), 6, np.random.default_rng(3))
@@ -197,3 +201,33 @@ def test_simulated_tests_are_censored_rounded_and_the_same_on_any_threads(model)
         1 - one.censored.mean(), damage.failure_probability(model, HOLD, [YEAR]), atol=0.012
     )
     assert not experiment(model)[1].censored.any()
+
+
+@pytest.mark.parametrize("model", [CANADIAN, RUNAWAY])
+@pytest.mark.parametrize("protocol", [RELOAD, ODD, damage.Protocol(RATE, 20.7, 4 * YEAR, RATE)])
+def test_floats_and_shortcuts_leave_the_canadian_likelihood_as_it_is(model, protocol):
+    record = Record.of([damage.simulate_test(model, protocol, 200, seed=1)])
+    exact, single = (
+        Likelihood(model._fitting(), record, precision)(model._row()[None])
+        for precision in (Precision(512, 1e-9), Precision(512, 0.1, single=True))
+    )
+    assert single == pytest.approx(exact, abs=0.1)
+
+
+@pytest.mark.parametrize("stress", [31.5, 35, 42, 50, 70])
+def test_density_on_a_reload_at_the_reference_rate_is_the_slope_too(stress):
+    time, step = YEAR + stress / RATE, 1e-6
+    before, after = damage.failure_probability(CANADIAN, RELOAD, [time - step, time + step])
+    found = damage.log_likelihood(CANADIAN, damage.Group(RELOAD, [time]))
+    assert found == pytest.approx(np.log((after - before) / (2 * step)), abs=3e-3)
+
+
+def test_a_piece_that_runs_away_on_the_ramp_makes_no_spike_for_the_chains():
+    theta = np.array([[-2.8915, 0.3536, 4.279, 0.58, -3.446, 2.037, 1.17, 0.406, 0.042, 0.3926]])
+    group = damage.Group(RAMP, np.linspace(5, 30, 2000) / RATE)
+    rough, fine = (
+        Likelihood(CANADIAN._fitting(), Record.of([group]), precision).pointwise(theta)
+        for precision in (Precision(64, 1.0, single=True), Precision())
+    )
+    # Uncapped, this lattice has spikes of 28 times the density.
+    assert (rough < 8 * fine).all()

@@ -9,7 +9,7 @@
 #include <optional>
 #include <vector>
 
-#include "duramen/core/simd.hpp"
+#include "duramen/core/singles.hpp"
 #include "duramen/core/threads.hpp"
 #include "duramen/loads/life.hpp"
 
@@ -117,7 +117,5 @@ inline constexpr double no_stress = 1e-200;
 
 }  // namespace duramen::damage
 
-#define DURAMEN_KERNELS "duramen/core/single_kernels.hpp"
-#include "duramen/core/each_isa.hpp"
 #define DURAMEN_KERNELS "duramen/damage/task_kernels.hpp"
 #include "duramen/core/each_isa.hpp"

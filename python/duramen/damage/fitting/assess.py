@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.damage.fitting import predictions
+from duramen.damage.fitting import checks, predictions
 from duramen.damage.fitting.results import ModelFit
 from duramen.damage.fitting.task import WEAK, Fitting, Maximum, Sample, Task
 from duramen.inference import diagnostics
 from duramen.inference.posterior import ESS_LIMIT, RHAT_LIMIT
 
-_PREDICTED_LENGTH = 120
+# Predictions are made along chains thinned to about this length, and checks from so many draws.
+_PREDICTED_LENGTH, CHECKED_DRAWS = 160, 200
 
 
 def _rows(drawn: Sample, chains: Floats) -> Floats:
@@ -19,18 +20,17 @@ def _rows(drawn: Sample, chains: Floats) -> Floats:
     return np.hstack([theta, np.tile(drawn.fixed, (len(theta), 1))])
 
 
-def thinned(fitting: Fitting, drawn: Sample, count: int) -> Floats:
-    """Return `count` evenly spaced draws, with the columns that a calibration stores."""
+def thinned(drawn: Sample, count: int) -> Floats:
+    """Return `count` evenly spaced draws."""
     theta = _rows(drawn, drawn.chains)
-    theta = theta[np.linspace(0, len(theta) - 1, count).astype(int)]
-    return fitting.stored(theta)
+    return np.asarray(theta[np.linspace(0, len(theta) - 1, count).astype(int)])
 
 
 def predicted(fitting: Fitting, drawn: Sample, task: Task) -> dict[str, Floats]:
     """Return the chains of each prediction."""
     chains = drawn.chains[:, :: max(drawn.chains.shape[1] // _PREDICTED_LENGTH, 1)]
     theta = _rows(drawn, chains)
-    found = predictions.quantities(fitting, theta, task.groups, task.strength, task.threads)
+    found = predictions.quantities(fitting, theta, task)
     return {name: x.reshape(chains.shape[:2]) for name, x in found.items()}
 
 
@@ -68,8 +68,12 @@ def assess(fitting: Fitting, drawn: Sample, maximum: Maximum, task: Task) -> Mod
         )
     shares = dict(zip(names, _prior_share(fitting, drawn, task).tolist(), strict=True))
     notes = faults + fitting.remarks([name for name in names if shares[name] > WEAK])
+    checked = checks.check_groups_by(
+        fitting, thinned(drawn, CHECKED_DRAWS), task.groups, task.threads
+    )
+    if failed := [checks.describe(row) for row in checked if not row["fits"]]:
+        notes.append(f"it cannot reproduce the share broken in {' or in '.join(failed)}")
     theta = _rows(drawn, drawn.chains)
-    some = theta[:: len(theta) // 40]
     return ModelFit(
         params={name: float(np.median(x)) for name, x in chains.items()},
         cov=np.cov(theta[:, : len(names)].T),
@@ -87,6 +91,10 @@ def assess(fitting: Fitting, drawn: Sample, maximum: Maximum, task: Task) -> Mod
         ess=ess,
         priors={name: str(prior) for name, prior in drawn.priors.by_name.items()},
         prior_share=shares,
-        misfit={g.name: predictions.misfit(fitting, some, g, task.threads) for g in task.groups},
+        misfit={row["group"]: row["gap"] for row in checked},
+        checks=tuple(checked),
+        label=fitting.kind._label,
+        settings=fitting.settings(fitting.stored(theta[:1]), tuple(names)),
         _chains=chains,
+        _predicted=derived,
     )

@@ -2,35 +2,46 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from duramen import _checks
-from duramen._checks import Seed
-from duramen.damage.fitting import assess, evidence
-from duramen.damage.fitting.groups import Group, check_groups
-from duramen.damage.fitting.results import FittedCalibration, ModelFit
-from duramen.damage.fitting.task import Task
-from duramen.damage.models import LABELS, MODELS
+from duramen._checks import Floats, Seed
+from duramen.damage.calibration import NAMED_LAWS, checked_laws
+from duramen.damage.fitting import assess, evidence, stacking
+from duramen.damage.fitting.groups import Group, check_groups, describe_protocol, renamed
+from duramen.damage.fitting.likelihood import Likelihood, Record
+from duramen.damage.fitting.results import FittedCalibration, ModelFit, outweighed
+from duramen.damage.fitting.scale import Scale
+from duramen.damage.fitting.task import Fitting, Precision, Sample, Task
+from duramen.damage.models import MODELS
 from duramen.errors import InputError, warn
 from duramen.inference.priors import parse_priors
 from duramen.inference.spread import Progress
 
 MAX_PIECES, MAX_GROUPS, MAX_DRAWS = 100_000, 100, 20_000
+# A gap in the share broken beyond this suggests a mistake, and not just a model's limits.
+_GROSS = 0.1
+# Leave-one-out scores may be unreliable for up to this share of the pieces without a warning.
+_MOST_SWAYING = 0.02
 
 
 def calibrate(
     groups: Group | Iterable[Group],
     *,
-    models: str | Sequence[str] = ("us", "canadian", "gamma"),
+    models: Any = ("us", "canadian", "gamma"),
     canadian_method: Literal["likelihood", "abc", "setel"] = "likelihood",
     breakpoints: int | Literal["bic"] = 2,
     priors: Mapping[str, str] | None = None,
     characteristic_strength: float | None = None,
     median_strength: float | None = None,
+    reference_rate: float | None = None,
+    weights: Literal["bic", "stacking"] = "bic",
     draws: int = 500,
     seed: Seed = None,
     threads: int | None = None,
@@ -44,7 +55,9 @@ def calibrate(
     groups : Group, or several
         Tests of one population: at most 100 groups and 100,000 pieces.
         `duramen.io.read_duration_tests` reads them from files.
-    models : sequence of {"us", "canadian", "gamma"}
+    models : sequence
+        Of "us", "canadian", "gamma" and "madison", and of `Law` classes, which are fitted with a
+        lognormal strength. A law's instance, or its fields' defaults, centre its priors.
     canadian_method : {"likelihood", "abc", "setel"}
         MCMC on the simulated likelihood, ABC-MCMC with the published summaries and priors, or
         SETEL. The BIC always comes from the simulated likelihood.
@@ -56,6 +69,12 @@ def calibrate(
         In MPa. By default, the 5th percentile of the short-term strengths in the tests.
     median_strength : float, optional
         The US model's τ_M in MPa, which only sets the scale of B. By default, from the tests.
+        Tests with no ramp need it for a stress ratio.
+    reference_rate : float, optional
+        That of the ramp which defines short-term strength, in MPa/h. By default, the tests' own.
+    weights : {"bic", "stacking"}
+        Weigh the models by their BICs, or so that their mixture best predicts each piece from
+        all the others.
     draws : int
         Posterior draws to keep of each model, at most 20,000. Asking for more than 1,000 also
         lengthens the chains.
@@ -75,7 +94,8 @@ def calibrate(
     Warns
     -----
     DuramenWarning
-        If chains have not mixed, priors carry the Canadian parameters, no model fits a group,
+        If chains have not mixed, priors carry the Canadian parameters, a model cannot
+        reproduce a group, the BIC's penalty alone decides the weights,
         the units look wrong, or the tests say nothing about long durations.
     """
     tests = _named(check_groups(groups))
@@ -84,63 +104,93 @@ def calibrate(
         "breakpoints": breakpoints,
         "median_strength": _strength("median_strength", median_strength),
     }
-    known = {name: kind._fitting().configured(options) for name, kind in MODELS.items()}
-    chosen = {name: known[name] for name in _models(models)}
+    chosen = _fittings(models, options)
     given = parse_priors(priors, {name: fitting.names() for name, fitting in chosen.items()})
     draws = _checks.count("draws", draws, at_least=2, at_most=MAX_DRAWS)
-    fifth = _strength("characteristic_strength", characteristic_strength)
+    stacked = _checks.choice("weights", weights, ("bic", "stacking")) == "stacking"
     key, threads = _checks.seed(seed), _checks.threads(threads)
     if progress is not None and not callable(progress):
         raise InputError("progress must be a function of (done, total)")
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError("executor must be a concurrent.futures.Executor")
     for fitting in chosen.values():
-        fitting.check(tests)
+        fitting.check(tests, stacked)
     notes = evidence.review(tests)
-    typical, measured = evidence.median_strength(tests), evidence.short_term_quantile(tests, 0.05)
-    if fifth and not 0.1 * typical < fifth < typical:
-        notes.append(
-            f"the characteristic strength is given as {fifth:.4g} MPa, but the tests' median "
-            f"strength is {typical:.4g} MPa; check its unit"
-        )
-    warn(*notes)
+    fifth = _strength("characteristic_strength", characteristic_strength)
+    scale = Scale.of(tests, reference_rate, _strength("median_strength", median_strength), fifth)
+    warn(*(notes := notes + scale.notes))
 
-    fits, tables, total, done = {}, {}, sum(f.effort for f in chosen.values()), 0
+    fits, tables, scores = {}, {}, {}
+    record = stacking.record_of(tests) if stacked else None
+    total, done = sum(fitting.effort for fitting in chosen.values()), 0
     for model, fitting in chosen.items():
-        rng = np.random.default_rng([key, list(MODELS).index(model)])
-        advance = _stage(progress, done, fitting.effort, total)
-        task = Task(tests, typical, given, draws, rng, threads, executor, advance)
+        fitting = replace(fitting, reference_rate=scale.rate)
+        place = list(MODELS).index(model) if model in MODELS else zlib.crc32(model.encode())
+        rng, advance = (
+            np.random.default_rng([key, place]),
+            _stage(progress, done, fitting.effort, total),
+        )
+        task = Task(
+            tests,
+            scale.strength,
+            given,
+            draws,
+            rng,
+            threads,
+            executor,
+            advance,
+            scale.measured,
+            scale.stated,
+        )
         advance(0)
         try:
             drawn, maximum = fitting.fit(task)
         except InputError as error:
-            raise InputError(f"{LABELS[model]} model: {error}") from None
+            raise InputError(f"{fitting.kind._label} model: {error}") from None
         fits[model] = assess.assess(fitting, drawn, maximum, task)
-        tables[model] = assess.thinned(fitting, drawn, draws)
+        tables[model] = fitting.stored(assess.thinned(drawn, draws))
+        if record is not None:
+            scores[model], fits[model] = _scored(fitting, drawn, fits[model], record, threads)
         done += fitting.effort
     _stage(progress, done, 0, total)(1)
 
-    later = [note for fit in fits.values() for note in fit.warnings] + _misfits(tests, fits)
-    source = "given" if fifth else "5th percentile of the tests"
-    if not fifth and not measured:
-        best = min(fits.values(), key=lambda fit: fit.bic)
-        measured, low, high = best.predictions["strength_p05"]
-        source = f"{LABELS[best.model]} model"
-        later.append(
-            "too few failures were timed on a ramp near the standard rate to show the 5th "
-            f"percentile, so the characteristic strength, {measured:.4g} MPa, is the {source}'s "
-            f"prediction (95%: {low:.3g} to {high:.3g}); give it if you know it"
-        )
+    shares = {}
+    if record is not None:
+        found = stacking.stack(np.array(list(scores.values())), record.terms[:, 2])
+        shares = dict(zip(scores, found.tolist(), strict=True))
+    fifth, source, later = scale.characteristic(tests, fifth, fits)
+    later += [note for fit in fits.values() for note in fit.warnings] + _misfits(tests, fits)
+    later += [] if stacked else _penalty_decides(fits, sum(map(len, tests)))
     warn(*later)
     return FittedCalibration(
         tables,
         {model: fit.bic for model, fit in fits.items()},
-        fifth or measured,
-        _provenance(tests, fits, source, key),
+        fifth,
+        _provenance(tests, fits, scale, source, key),
+        reference_rate=scale.rate,
+        stacking=shares,
+        laws=tuple(fitting.kind for model, fitting in chosen.items() if model not in MODELS),
         warnings=tuple(notes + later),
         fits=fits,
         groups=tests,
     )
+
+
+def _scored(
+    fitting: Fitting, drawn: Sample, fit: ModelFit, record: Record, threads: int
+) -> tuple[Floats, ModelFit]:
+    """Return each term's leave-one-out score, and the fit with their total."""
+    likelihood = Likelihood(fitting, record, Precision(512, 0.1, single=fitting.integrates))
+    scores, shapes = stacking.leave_one_out(
+        likelihood.pointwise(assess.thinned(drawn, stacking.DRAWS), threads)
+    )
+    pieces, notes = record.terms[:, 2], fit.warnings
+    if (swaying := pieces[shapes > stacking.MOST_SHAPE].sum()) > _MOST_SWAYING * pieces.sum():
+        notes += (
+            f"{fit.label} model: {swaying:.0f} pieces each sway its fit so much that its stacking "
+            "weight is only approximate",
+        )
+    return scores, replace(fit, elpd=float(scores @ pieces + record.constant), warnings=notes)
 
 
 def _stage(progress: Progress | None, done: int, size: int, total: int) -> Callable[[float], None]:
@@ -155,53 +205,86 @@ def _named(groups: tuple[Group, ...]) -> tuple[Group, ...]:
             f"there are {len(groups):,} groups of {pieces:,} pieces in all; a calibration takes "
             f"at most {MAX_GROUPS} groups and {MAX_PIECES:,} pieces"
         )
+    if len(units := dict.fromkeys(group.unit for group in groups)) > 1:
+        raise InputError(f"the groups' loads are in different units: {', '.join(units)}")
     named: dict[str, Group] = {}
     for i, g in enumerate(groups, 1):
         name = g.name or f"group {i}"
         while name in named:
             name += f" ({i})"
-        named[name] = Group(
-            g.protocol, g.times, censored=g.censored, resolution=g.resolution, name=name
-        )
+        named[name] = renamed(g, name)
     return tuple(named.values())
 
 
-def _models(models: Any) -> list[str]:
+def _fittings(models: Any, options: Mapping[str, Any]) -> dict[str, Fitting]:
+    """Return the chosen models' fittings: the built-in ones in their order, and then the laws."""
     listed = list(models) if isinstance(models, list | tuple | set) else [models]
-    if not (names := [_checks.choice("model", name, MODELS) for name in listed]):
+    if not listed:
         raise InputError(f"models is empty; choose from {', '.join(MODELS)}")
-    return [model for model in MODELS if model in names]
+    known = {name: kind._fitting().configured(options) for name, kind in MODELS.items()}
+    names, laws = [], []
+    for model in listed:
+        if any(model is kind for kind in MODELS.values()):
+            names.append(model._key)
+        elif isinstance(model, str) and model not in NAMED_LAWS:
+            names.append(_checks.choice("model", model, [*MODELS, *NAMED_LAWS]))
+        else:
+            laws.append(NAMED_LAWS[model] if isinstance(model, str) else model)
+    kinds = checked_laws([law if isinstance(law, type) else type(law) for law in laws], "models")
+    chosen = {name: fitting for name, fitting in known.items() if name in names}
+    for kind in kinds:
+        guess = next((law for law in laws if type(law) is kind), None)
+        chosen[kind._key] = kind._fitting().configured({"guess": guess})
+    return chosen
 
 
 def _strength(name: str, value: Any) -> float | None:
-    if value is None:
-        return None
-    strength = _checks.number(name, value, above=0)
-    if not 0.1 <= strength <= 1000:
-        raise InputError(f"{name} is {strength:g} MPa, which no lumber has; check its unit")
-    return strength
+    return None if value is None else _checks.number(name, value, above=0, at_most=1e12)
 
 
 def _misfits(groups: Sequence[Group], fits: Mapping[str, ModelFit]) -> list[str]:
-    notes = []
-    for group in groups:
-        gap = min(fit.misfit[group.name] for fit in fits.values())
-        # Kolmogorov's bound at 0.1%, and no less than would matter in practice.
-        if gap > max(1.95 / np.sqrt(len(group)), 0.05):
-            notes.append(
-                f"no model fits {group.name!r}: the predicted share broken is off by {gap:.2f} or "
-                "more; check its protocol and units, and that all groups are of one population"
-            )
-    return notes
+    return [
+        f"no model fits {group.name!r}; check its protocol and units, and that all groups are of "
+        "one population"
+        for i, group in enumerate(groups)
+        if not any(fit.checks[i]["fits"] for fit in fits.values())
+        and min(fit.misfit[group.name] for fit in fits.values()) > _GROSS
+    ]
+
+
+def _penalty_decides(fits: Mapping[str, ModelFit], pieces: int) -> list[str]:
+    """Return a warning if models that fit alike get very different weights."""
+    if not (rivals := outweighed(fits)):
+        return []
+    best = min(fits.values(), key=lambda fit: fit.bic)
+    alike = [best, *rivals]
+    logliks = ", ".join(f"{fit.loglik:.1f}" for fit in alike)
+    note = (
+        f"these {pieces:,} pieces cannot tell the {', '.join(fit.label for fit in alike[:-1])} "
+        f"and {alike[-1].label} models apart (log-likelihoods {logliks}): only BIC's penalty on "
+        f"parameters gives the {best.label} model its weight, so the average is surer than the "
+        "tests are"
+    )
+    if "ratio_50_years" in best.predictions:
+        ratios = [fit.predictions["ratio_50_years"][0] for fit in alike]
+        note += f". Their 50-year stress ratios run from {min(ratios):.2f} to {max(ratios):.2f}"
+    return [note + ". Compare β between the models, or weigh them with --weights stacking"]
 
 
 def _provenance(
-    groups: Sequence[Group], fits: Mapping[str, ModelFit], source: str, seed: int
+    groups: Sequence[Group], fits: Mapping[str, ModelFit], scale: Scale, source: str, seed: int
 ) -> dict[str, Any]:
     kept = ("method", "loglik", "converged", "maximum", "priors", "rhat", "ess")
     return {
-        "groups": [{"name": g.name, "pieces": len(g), "protocol": str(g.protocol)} for g in groups],
+        "groups": [
+            {"name": g.name, "pieces": len(g), "protocol": describe_protocol(g.protocol, g.unit)}
+            for g in groups
+        ],
         "characteristic_strength_from": source,
+        "reference_rate_from": scale.rate_from,
+        "strength_measured": scale.measured,
+        "median_strength": scale.strength if scale.measured or scale.stated else None,
+        "unit": groups[0].unit,
         "seed": seed,
         "fits": {model: {key: fit.to_dict()[key] for key in kept} for model, fit in fits.items()},
     }

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen.damage.fitting.groups import (
-    IMPOSSIBLE_STRESS,
     MAX_PIECES,
     Group,
     Protocol,
@@ -28,6 +27,9 @@ from duramen.damage.models import MODELS
 from duramen.damage.pieces import STANDARD_RATE
 from duramen.errors import InputError, warn
 from duramen.loads.history import History
+
+# Where a simulated ramp stops, in MPa: beyond any wood and, if a piece needs it, any unit of load.
+_TOPS = (999.0, 1e9)
 
 
 def _row(model: Any, *, smooth: bool = True) -> tuple[Fitting, Floats]:
@@ -131,18 +133,22 @@ def simulate_test(
     -------
     Group
         Survivors of a hold with no reload are censored at its end. So is a piece that still
-        stands at 1,000 MPa, with a warning.
+        stands at 10⁹ MPa, with a warning.
     """
     fitting, _ = _row(model, smooth=False)
     n, threads = _checks.count("pieces", pieces, at_most=MAX_PIECES), _checks.threads(threads)
     step = _checks.number("resolution", resolution, at_least=0, at_most=1e12)
-    history = _history(check_protocol(protocol), 0.999 * IMPOSSIBLE_STRESS)
-    times = fitting.simulate(model, protocol, history, n, seed, threads)
+    key = _checks.seed(seed)
+    for top in _TOPS:
+        history = _history(check_protocol(protocol), top)
+        times = fitting.simulate(model, protocol, history, n, key, threads)
+        if (protocol.end and not protocol.reload_rate) or not (times > history.duration).any():
+            break
     if np.isnan(times).any():
         raise InputError("the model's parameters are too extreme for this test")
     censored = times > history.duration
     if censored.any() and (protocol.end is None or protocol.reload_rate):
-        warn(f"{censored.sum()} pieces still stood at {IMPOSSIBLE_STRESS:g} MPa, and are censored")
+        warn(f"{censored.sum()} pieces still stood at {top:g} MPa, and are censored")
     np.clip(times, 1e-12, history.duration, out=times)
     if step > 1e-15:
         times = np.where(censored, times, np.round(times / step) * step)

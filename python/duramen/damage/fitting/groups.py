@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,10 @@ from duramen.errors import InputError
 from duramen.inference.result import freeze
 
 MAX_PIECES = 1_000_000
-#: No wood comes near this stress (MPa), so a time that implies it is a mistake.
-IMPOSSIBLE_STRESS = 1000.0
+#: The most pairs of rate and level in a group, each of which a likelihood treats apart.
+MAX_SETTINGS = 2000
+#: The hours in which a quick load is applied.
+QUICK = 1 / 3600
 # In the order of the kernels' phases.
 RAMP, HOLD, RELOAD = range(3)
 
@@ -25,6 +28,8 @@ RAMP, HOLD, RELOAD = range(3)
 @dataclass(frozen=True)
 class Protocol:
     """How a group is loaded: a ramp, or a ramp and a hold, or those and a reload.
+
+    Any measure of load may stand for MPa, such as kN on a joint; results are then in that measure.
 
     Parameters
     ----------
@@ -55,10 +60,6 @@ class Protocol:
         if self.level is None or self.end is None:
             if (self.level, self.end, self.reload_rate) != (None, None, None):
                 raise InputError("a hold needs both level and end, and a reload needs a hold")
-        elif self.level > IMPOSSIBLE_STRESS:
-            raise InputError(
-                f"level is {self.level:g} MPa, more than any wood bears; is it in psi?"
-            )
         elif self.end <= self.level / self.rate:
             raise InputError(
                 f"end is {self.end:g} h, but the ramp only reaches {self.level:g} MPa "
@@ -66,10 +67,21 @@ class Protocol:
             )
 
     def __str__(self) -> str:
-        text = f"ramp at {self.rate:.5g} MPa/h"
-        if self.level is not None:
-            text += f", hold at {self.level:.4g} MPa until {self.end:g} h"
-        return text + (f", reload at {self.reload_rate:.5g} MPa/h" if self.reload_rate else "")
+        return describe_protocol(self, "MPa")
+
+
+def is_quick(protocol: Protocol) -> bool:
+    """Tell whether a hold's level is reached within a second, as when nothing gives a rate."""
+    return protocol.level is not None and protocol.level / protocol.rate <= QUICK * (1 + 1e-9)
+
+
+def describe_protocol(protocol: Protocol, unit: str) -> str:
+    text = "quick loading" if is_quick(protocol) else f"ramp at {protocol.rate:.5g} {unit}/h"
+    if protocol.level is not None:
+        text += f", hold at {protocol.level:.4g} {unit} until {protocol.end:g} h"
+    return text + (
+        f", reload at {protocol.reload_rate:.5g} {unit}/h" if protocol.reload_rate else ""
+    )
 
 
 def phase_ends(protocol: Protocol) -> tuple[float, float]:
@@ -141,6 +153,11 @@ class Group:
         stands for the interval of that width around it. Zero means exact.
     name : str
         A label for tables and figures.
+    rates, levels : array_like, optional
+        Each piece's own loading rate (MPa/h) or held stress (MPa), where they differ within the
+        group. The protocol then gives typical ones, for tables and figures.
+    unit : str
+        What to call the measure of load in reports, if it is not MPa.
 
     Raises
     ------
@@ -153,6 +170,9 @@ class Group:
     censored: NDArray[np.bool_]
     resolution: Floats
     name: str
+    rates: Floats | None
+    levels: Floats | None
+    unit: str
 
     def __init__(
         self,
@@ -162,6 +182,9 @@ class Group:
         censored: ArrayLike | None = None,
         resolution: ArrayLike = 0.0,
         name: str = "",
+        rates: ArrayLike | None = None,
+        levels: ArrayLike | None = None,
+        unit: str = "MPa",
     ) -> None:
         check_protocol(protocol)
         t = _checks.array("times", times, max_size=MAX_PIECES).copy()
@@ -178,16 +201,20 @@ class Group:
             _checks.each("censored", values, (values == 0) | (values == 1), "true or false")
             flags = np.broadcast_to(values == 1, len(t))
         values_by_name = {"times": t, "censored": flags, "resolution": steps, "name": str(name)}
-        for key, value in {"protocol": protocol, **values_by_name}.items():
+        own = {
+            "rates": _own("rates", rates, protocol.rate, len(t)),
+            "levels": _own("levels", levels, protocol.level, len(t)),
+            "unit": str(unit),
+        }
+        for key, value in {"protocol": protocol, **values_by_name, **own}.items():
             object.__setattr__(self, key, freeze(value))
         self._check_times()
+        self._check_settings()
 
     def _check_times(self) -> None:
         t, protocol = self.times, self.protocol
         end = phase_ends(protocol)[1]
-        # No level is impossibly high, so only the last ramp can be.
-        origin, rate = (end, protocol.reload_rate) if protocol.level else (0, protocol.rate)
-        latest = origin + IMPOSSIBLE_STRESS / rate if rate else end
+        latest = math.inf if protocol.reload_rate else end
         if t.min() >= 1e-12 and t.max() <= min(latest, 1e12):
             return
         half = self.resolution / 2
@@ -200,12 +227,18 @@ class Group:
                 (t - half >= end) & (t > end),
                 f"is after the hold ends at {end:g} h, and the protocol has no reload",
             )
-        if rate and (too_high := t - half > latest).any():
-            stress = (t[too_high.argmax()] - origin) * rate
-            self._refuse(
-                too_high,
-                f"means a stress of {stress:,.0f} MPa, more than any wood bears "
-                f"({protocol}); check the units and the protocol",
+
+    def _check_settings(self) -> None:
+        if self.rates is None and self.levels is None:
+            return
+        rates, levels = settings_of(self).T
+        if (end := self.protocol.end) is not None:
+            why = f"is that of a piece whose ramp would not reach its level by {end:g} h"
+            self._refuse(levels / rates >= end, why)
+        if len(np.unique(rates + 1j * levels)) > MAX_SETTINGS:
+            raise InputError(
+                f"group {self.name!r} has more than {MAX_SETTINGS:,} different rates and levels; "
+                "round them to three digits"
             )
 
     def _refuse(self, wrong: NDArray[np.bool_], why: str) -> None:
@@ -230,6 +263,53 @@ def _per_piece(name: str, values: ArrayLike, n: int) -> Floats:
     if len(x) not in (1, n):
         raise InputError(f"{name} has {len(x)} values, but there are {n} times")
     return x
+
+
+def _own(name: str, values: ArrayLike | None, typical: float | None, n: int) -> Floats | None:
+    """Return each piece's own setting, or None if all have the protocol's."""
+    if values is None:
+        return None
+    if typical is None:
+        raise InputError(f"{name} needs a protocol with a hold")
+    x = np.broadcast_to(_per_piece(name, values, n).copy(), n)
+    _checks.each(name, x, (x >= 1e-9) & (x <= 1e12), "between 1e-9 and 1e12")
+    return None if (x == typical).all() else x
+
+
+def settings_of(group: Group) -> Floats:
+    """Return each piece's rate and level as two columns; the level of a plain ramp is 0."""
+    settings = np.empty((len(group), 2))
+    settings[:, 0] = group.protocol.rate if group.rates is None else group.rates
+    settings[:, 1] = (group.protocol.level or 0) if group.levels is None else group.levels
+    return settings
+
+
+def protocol_at(group: Group, rate: float, level: float) -> Protocol:
+    """Return a group's protocol at one row of `settings_of`."""
+    return replace(group.protocol, rate=rate, level=level or None)
+
+
+def split(groups: Iterable[Group]) -> Iterator[Group]:
+    """Yield the groups in parts whose pieces share their rate and level."""
+    for group in groups:
+        if group.rates is None and group.levels is None:
+            yield group
+            continue
+        settings, which = np.unique(settings_of(group), axis=0, return_inverse=True)
+        for i, row in enumerate(settings):
+            at = which.ravel() == i
+            yield Group(
+                protocol_at(group, *row),
+                group.times[at],
+                censored=group.censored[at],
+                resolution=group.resolution[at],
+                name=group.name,
+            )
+
+
+def renamed(group: Group, name: str, unit: str | None = None) -> Group:
+    given = {key: getattr(group, key) for key in ("censored", "resolution", "rates", "levels")}
+    return Group(group.protocol, group.times, name=name, unit=unit or group.unit, **given)
 
 
 def check_groups(groups: Any) -> tuple[Group, ...]:

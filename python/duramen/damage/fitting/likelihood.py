@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from duramen._checks import Floats
+from duramen._core import calibrate as core
 from duramen.damage.fitting.groups import (
     HOLD,
     RAMP,
@@ -18,12 +19,15 @@ from duramen.damage.fitting.groups import (
     moments,
     phase_ends,
     phases,
+    split,
 )
-from duramen.damage.fitting.task import PRECISE, Fitting
+from duramen.damage.fitting.task import PRECISE, Fitting, Precision
 
 #: For each phase, a panel's width in log time and its number of nodes; see `condense`.
 #: A width of zero keeps every time.
 Panels = tuple[tuple[float, int], tuple[float, int], tuple[float, int]]
+# A time within this share of a hold's end is that end, but for rounding.
+_SLIVER = 1e-10
 
 
 def condense(x: Floats, width: float, nodes: int, graded: bool = False) -> tuple[Floats, Floats]:
@@ -67,13 +71,22 @@ class Record:
     narrowest: float
 
     @classmethod
-    def of(cls, groups: Sequence[Group], panels: Panels | None = None) -> Record:
-        """Tabulate the groups; with `panels`, approximately and in far fewer terms."""
+    def of(
+        cls, groups: Sequence[Group], panels: Panels | None = None, rate_step: float = 0.0
+    ) -> Record:
+        """Tabulate the groups; with `panels`, approximately and in far fewer terms.
+
+        With a `rate_step`, the logs of a ramp group's own rates are rounded to it, and each piece
+        keeps its stress at failure.
+        """
         # Pieces that share a load history and a resolution; None stands for censoring.
         pools: dict[tuple[Protocol, int, float | None], list[Floats]] = defaultdict(list)
         constant, narrowest = 0.0, 1.0
-        for group in groups:
-            protocol, t, broke = group.protocol, group.times, ~group.censored
+        if rate_step:
+            rounded = [_rates_rounded(group, rate_step) for group in groups]
+            groups, constant = [group for group, _ in rounded], sum(shift for _, shift in rounded)
+        for group in split(groups):
+            protocol, t, broke = _tidied(group.protocol), group.times, ~group.censored
             start, end = phase_ends(protocol)
             since = t - np.where(t > end, end, np.where(t > start, start, 0))
             # A narrow interval is its density to many digits; a difference would lose more.
@@ -104,6 +117,24 @@ class Record:
         return cls(rows[skip:], terms, float(constant), float(narrowest))
 
 
+def _tidied(protocol: Protocol) -> Protocol:
+    """Drop the last bits of the rates, in which two conversions of one rate may differ."""
+    rate, reload_rate = (float(f"{x or 0:.12g}") for x in (protocol.rate, protocol.reload_rate))
+    return replace(protocol, rate=rate, reload_rate=reload_rate or None)
+
+
+def _rates_rounded(group: Group, step: float) -> tuple[Group, float]:
+    """Return a group with fewer rates, and what its log-likelihood per hour loses by that."""
+    protocol = group.protocol
+    if group.rates is None or protocol.level is not None:
+        return group, 0.0
+    rates = protocol.rate * np.exp(step * np.round(np.log(group.rates / protocol.rate) / step))
+    stretch = group.rates / rates
+    times, steps = group.times * stretch, group.resolution * stretch
+    made = Group(protocol, times, censored=group.censored, resolution=steps, rates=rates)
+    return made, float(np.log(stretch[~group.censored]).sum())
+
+
 def _pooled(
     protocol: Protocol, phase: int, step: float | None, times: Floats, panels: Panels | None
 ) -> tuple[Floats, Floats]:
@@ -124,39 +155,39 @@ def _edges(protocol: Protocol, times: Floats) -> Floats:
     scale = 10.0 ** (12 - np.floor(np.log10(np.maximum(times, 1e-12))))
     rounded = np.round(times * scale) / scale
     same = phases(protocol, rounded) == phases(protocol, times)
-    return moments(protocol, np.where(same, rounded, times)) * (times > 0)[:, None]
+    times = np.where(same, rounded, times)
+    # Nor may such an error carry the end of an interval past the end of a hold.
+    end = phase_ends(protocol)[1]
+    times = np.where((times > end) & (times < end * (1 + _SLIVER)), end, times)
+    return moments(protocol, times) * (times > 0)[:, None]
 
 
 @dataclass(frozen=True)
 class Likelihood:
     """A model's log-likelihood for each row of parameters, in the kernel's order.
 
-    `points` and `tolerance` set the precision of its integral, if any; a row that makes it hard
-    gets more points. `fixed` holds the last parameters, if the rows leave them out.
+    `fixed` holds the last parameters, if the rows leave them out.
     """
 
     fitting: Fitting
     record: Record
-    points: int = PRECISE
-    tolerance: float = 1e-7
+    precision: Precision = Precision()  # noqa: RUF009 (frozen)
     fixed: tuple[float, ...] = ()
 
-    def __call__(self, theta: Floats, threads: int = 1) -> Floats:
-        if self.fixed:
-            theta = np.hstack([theta, np.tile(self.fixed, (len(theta), 1))])
-        needed, values = self.fitting.points_needed(theta, self.points), np.empty(len(theta))
-        for points in set(needed.tolist()):
-            values[needed == points] = self._on(points, theta[needed == points], threads)
-        return values
-
-    def _on(self, points: int, theta: Floats, threads: int) -> Floats:
+    def native(self, width: int) -> core.Likelihood:
         record = self.record
         # The difference over an interval magnifies the error of its ends.
-        tolerance = max(self.tolerance * min(1, 20 * record.narrowest), 1e-9)
-        kernel = self.fitting.kernel(theta.shape[1], points, tolerance)
-        return record.constant + kernel.log_likelihoods(
-            theta, record.moments, record.terms, threads
-        )
+        tolerance = max(self.precision.tolerance * min(1, 20 * record.narrowest), 1e-9)
+        precision = replace(self.precision, tolerance=tolerance)
+        kernel = self.fitting.kernel(width + len(self.fixed), precision)
+        return core.Likelihood(kernel, record.moments, record.terms, self.fixed, record.constant)
+
+    def __call__(self, theta: Floats, threads: int = 1) -> Floats:
+        return self.native(theta.shape[1]).total(self.fitting.rows(theta), threads)[:, 0]
+
+    def pointwise(self, theta: Floats, threads: int = 1) -> Floats:
+        """Return the density or probability of each term: (parameter sets, terms)."""
+        return self.native(theta.shape[1]).pointwise(self.fitting.rows(theta), threads)
 
 
 def distributions(
@@ -166,5 +197,15 @@ def distributions(
 
     `rows` holds moments for all parameter sets (n x 5), or for each (sets x n x 5).
     """
-    kernel = fitting.kernel(theta.shape[1], points, 1e-7 if points == PRECISE else 1e-2)
-    return kernel.distributions(theta, rows if rows.ndim == 3 else rows[None], threads)
+    return distribution_of(fitting, theta, points, threads)(rows)
+
+
+def distribution_of(
+    fitting: Fitting, theta: Floats, points: int, threads: int
+) -> Callable[[Floats], Floats]:
+    """As `distributions`, prepared for many calls."""
+    precision = Precision(
+        points, 1e-7 if points == PRECISE else 1e-2, points, single=points < PRECISE
+    )
+    kernel, table = fitting.kernel(theta.shape[1], precision), fitting.rows(theta)
+    return lambda rows: kernel.distributions(table, rows if rows.ndim == 3 else rows[None], threads)

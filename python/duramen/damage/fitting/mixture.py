@@ -1,18 +1,13 @@
-"""A mixture of multivariate t distributions, and Metropolis moves that leave it invariant.
-
-A move picks a component by its responsibility for the current point and takes a
-Crank-Nicolson step within it, or draws afresh from the whole mixture. Both are reversible with
-respect to the mixture q, so a target p accepts with the ratio of p / q. Short steps follow a
-curved ridge, one component after another; fresh draws jump between modes.
-"""
+"""A mixture of multivariate t distributions, from which Markov chains take their moves."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+
+from duramen._core import calibrate as core
 
 Array = NDArray[np.float64]
 
@@ -40,20 +35,26 @@ class Mixture:
         return cls(log_weights, means, factors, inverses, log_weights - log_volumes)
 
     @classmethod
-    def fit(cls, x: Array, components: int, rng: np.random.Generator, sweeps: int = 12) -> Mixture:
+    def fit(cls, x: Array, components: int, rng: np.random.Generator, sweeps: int = 1) -> Mixture:
         """Fit to the rows of `x` by EM, shrinking small components towards the overall shape."""
         n, d = x.shape
         overall = np.cov(x.T) + np.diag(1e-9 * x.var(0) + 1e-14)
-        seeds = x[rng.choice(n, components, replace=False)]
-        mixture = cls.build(np.ones(components), seeds, np.tile(overall, (components, 1, 1)))
+        # Each seed is drawn far from the earlier ones, so that outlying arms get their own.
+        z, picks = x @ np.linalg.inv(np.linalg.cholesky(overall)).T, [int(rng.integers(n))]
+        apart = np.full(n, np.inf)
+        for _ in range(components - 1):
+            apart = np.minimum(apart, ((z - z[picks[-1]]) ** 2).sum(1) + 1e-6)
+            picks.append(int(rng.choice(n, p=apart**2 / (apart @ apart))))
+        mixture = cls.build(np.ones(components), x[picks], np.tile(overall / 2, (components, 1, 1)))
         for _ in range(sweeps if components > 1 else 1):
             terms = mixture.log_heights[:, None] - 0.5 * mixture.distances(x)
             shares = np.exp(terms - terms.max(0))
             shares = shares / shares.sum(0) + 1e-12
             counts = shares.sum(1)
             means = shares @ x / counts[:, None]
-            centred = x - means[:, None]
-            scatter = (centred * shares[..., None]).transpose(0, 2, 1) @ centred
+            scatter = np.array(
+                [(c.T * share) @ c for c, share in zip(x - means[:, None], shares, strict=True)]
+            )
             covariances = (scatter + 0.3 * d * overall) / (counts + d)[:, None, None]
             mixture = cls.build(counts + 1, means, covariances)
         return mixture
@@ -77,54 +78,16 @@ class Mixture:
         scale = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (n, 1)))
         return self.means[k] + scale * (self.factors[k] @ noise)[..., 0]
 
-    def move(
-        self,
-        x: Array,
-        parts: Array,
-        evaluate: Callable[[Array], Array],
-        powers: Array,
-        count: int,
-        odds: Array,
-        rng: np.random.Generator,
-    ) -> Array:
-        """Move every row of `x` in place, `count` times. Return each step length's acceptance.
-
-        The target's log density is ``evaluate(x) @ powers``; `parts` holds ``evaluate(x)`` and
-        is kept up to date. `odds` are the probabilities of the step lengths in `STEPS`.
-        """
-        n, d = x.shape
-        kinds = rng.choice(len(STEPS), (count, n), p=odds)
-        fresh = kinds == 0
-        keep = np.sqrt(1 - STEPS[kinds] ** 2)[..., None]
-        chi2 = rng.chisquare(np.where(fresh, _DEGREES, _DEGREES + d))
-        noise = rng.standard_normal((count, n, d)) * (STEPS[kinds] / np.sqrt(chi2))[..., None]
-        gumbel = rng.gumbel(size=(count, len(self.means), n))
-        log_uniform = -rng.standard_exponential((count, n))
-        accepted, rows = np.empty((count, n), bool), np.arange(n)
-
-        distances = self.distances(x)
-        terms = self._terms(distances)
-        ratio = parts @ powers - np.logaddexp.reduce(terms)
-        for i in range(count):
-            k = (np.where(fresh[i], self.log_weights[:, None], terms) + gumbel[i]).argmax(0)
-            scale = np.sqrt(_DEGREES + np.where(fresh[i], 0, distances[k, rows]))[:, None]
-            mean = self.means[k]
-            step = (self.factors[k] @ noise[i, :, :, None])[..., 0]
-            new = mean + keep[i] * (x - mean) + scale * step
-            new_parts, new_distances = evaluate(new), self.distances(new)
-            new_terms = self._terms(new_distances)
-            new_ratio = new_parts @ powers - np.logaddexp.reduce(new_terms)
-            take = accepted[i] = new_ratio > ratio + log_uniform[i]
-            np.copyto(x, new, where=take[:, None])
-            np.copyto(parts, new_parts, where=take[:, None])
-            np.copyto(distances, new_distances, where=take)
-            np.copyto(terms, new_terms, where=take)
-            np.copyto(ratio, new_ratio, where=take)
-        tried = np.bincount(kinds.ravel(), minlength=len(STEPS))
-        return np.bincount(kinds[accepted], minlength=len(STEPS)) / np.maximum(tried, 1)
+    def native(self) -> core.Mixture:
+        weights, inverses = np.exp(self.log_weights), self.inverses.transpose(0, 2, 1)
+        return core.Mixture(_DEGREES, weights, self.log_heights, self.means, self.factors, inverses)
 
 
-def step_odds(acceptance: Array) -> Array:
-    """Favour the step lengths that moved furthest per try, but keep trying them all."""
-    gain = acceptance * STEPS**2 + 1e-9
-    return 0.7 * gain / gain.sum() + 0.3 / len(STEPS)
+def step_odds(counts: Array) -> Array:
+    """Favour the step lengths that moved furthest per try, but keep trying them all.
+
+    `counts` holds the tries of each length, and then its successes.
+    """
+    tried, accepted = counts[: 2 * len(STEPS)].reshape(2, -1)
+    gain = accepted / np.maximum(tried, 1) * STEPS**2 + 1e-9
+    return np.asarray(0.7 * gain / gain.sum() + 0.3 / len(STEPS))

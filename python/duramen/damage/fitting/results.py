@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,15 +12,24 @@ from numpy.typing import ArrayLike
 
 from duramen import _checks
 from duramen._checks import Floats
-from duramen.damage.calibration import Calibration
-from duramen.damage.fitting import predictions
-from duramen.damage.fitting.groups import Group
+from duramen.damage.calibration import Calibration, ensembles
+from duramen.damage.fitting import checks, predictions
+from duramen.damage.fitting.evidence import median_strength
+from duramen.damage.fitting.groups import Group, check_groups
 from duramen.damage.fitting.task import Fitting
-from duramen.damage.models import LABELS, MODELS
+from duramen.errors import InputError
 from duramen.inference import Fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+#: A median, and the lower and upper ends of its 95% interval.
+Band = tuple[Floats, Floats, Floats]
+_LEVELS = [0.5, 0.025, 0.975]
+# A model of less weight cannot move those quantiles.
+_NO_WEIGHT = 1e-6
+# A BIC so much higher leaves a weight under 5%. A log-likelihood so much lower is no evidence.
+_DECISIVE_BIC, _ALIKE_LOGLIK = 6.0, 2.0
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -34,12 +44,14 @@ class ModelFit(Fit):
         The parameters of highest likelihood.
     loglik, bic : float
         The log-likelihood there, and the Bayesian information criterion.
-    model, method : str
-        Which model, and how its posterior was found.
+    model, label, method : str
+        Which model, its name for people, and how its posterior was found.
     predictions : mapping of str to (float, float, float)
         The median and 95% interval of ``strength_median`` and ``strength_p05`` (MPa, on the
-        standard ramp), ``ratio_50_years`` (see `FittedCalibration.stress_ratio`), and
-        ``broken:<group>``, the share broken when a group's hold ends.
+        reference ramp), ``ratio_10_years`` and ``ratio_50_years`` (see
+        `FittedCalibration.stress_ratio`), and ``broken:<group>``, the share broken when a group's
+        hold ends. Tests with no ramp give ``hours:<group>``, the median life at each level, in
+        place of what needs a strength.
     rhat, ess : mapping of str to float
         R-hat and the bulk effective sample size of each parameter and prediction.
     priors : mapping of str to str
@@ -48,12 +60,19 @@ class ModelFit(Fit):
         little about it.
     misfit : mapping of str to float
         For each group, the largest gap between the observed and the predicted share broken.
+    checks : tuple of mapping
+        Its rows of `FittedCalibration.check`.
+    settings : mapping
+        What was fixed or chosen, such as τ_M, by a label for people.
+    elpd : float
+        With stacking, the sum of each piece's log predictive density when it is left out.
     converged : bool
         Whether every R-hat is below 1.05, every ESS is at least 100, and the method reported
         no other fault.
     """
 
     model: str
+    label: str = ""
     method: str
     maximum: Mapping[str, float]
     bic: float
@@ -63,7 +82,11 @@ class ModelFit(Fit):
     priors: Mapping[str, str]
     prior_share: Mapping[str, float]
     misfit: Mapping[str, float]
+    checks: tuple[Mapping[str, Any], ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    elpd: float = math.nan
     _chains: Mapping[str, Floats]
+    _predicted: Mapping[str, Floats] = field(default_factory=dict)
 
     @property
     def posterior(self) -> dict[str, Floats]:
@@ -92,7 +115,7 @@ class ModelFit(Fit):
     def _title(self) -> str:
         state = "" if self.converged else ", NOT converged"
         return (
-            f"{LABELS[self.model]} ({self.method}{state}): "
+            f"{self.label} ({self.method}{state}): "
             f"maximum log-likelihood {self.loglik:.2f}, BIC {self.bic:.1f}"
         )
 
@@ -110,6 +133,16 @@ class ModelFit(Fit):
             "ess": [self.ess[name] for name in rows],
             "prior_share": [self.prior_share.get(name, np.nan) for name in rows],
         }
+
+
+def outweighed(fits: Mapping[str, ModelFit]) -> list[ModelFit]:
+    """Return the fits that have next to no weight by BIC, though they fit about as well."""
+    best = min(fits.values(), key=lambda fit: fit.bic)
+    return [
+        fit
+        for fit in fits.values()
+        if fit.bic > best.bic + _DECISIVE_BIC and fit.loglik > best.loglik - _ALIKE_LOGLIK
+    ]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -130,53 +163,172 @@ class FittedCalibration(Calibration):
         """Open a calibration folder, which holds the draws but not the tests."""
         return Calibration.load(*args, **options)
 
-    def _some_draws(self, model: str, most: int) -> tuple[Fitting, Floats]:
-        draws = self.draws[_checks.choice("model", model, self.draws)]
-        fitting = replace(MODELS[model]._fitting(), reference_rate=self.reference_rate)
-        return fitting, fitting.restored(draws[:: -(-len(draws) // most)])
+    @property
+    def ramped(self) -> bool:
+        """Whether the tests measure a short-term strength. If not, they give only lives."""
+        return bool(self.provenance["strength_measured"])
 
-    def stress_ratio(self, model: str, hours: ArrayLike) -> tuple[Floats, Floats, Floats]:
+    def _some_draws(self, model: str, most: int) -> tuple[Fitting, Floats]:
+        ensemble = ensembles(self)[_checks.choice("model", model, self.draws)]
+        fitting = replace(ensemble.kind._fitting(), reference_rate=self.reference_rate)
+        return fitting, fitting.restored(ensemble.table[:: -(-len(ensemble) // most)])
+
+    def _band(self, model: str | None, draws: Callable[[str], Floats]) -> Band:
+        """Return the median and 95% interval of a model's `draws`, or of all models' by weight."""
+        if model not in (None, "bma"):
+            median, low, high = np.quantile(draws(str(model)), _LEVELS, axis=0)
+            return median, low, high
+        found = [(draws(name), w) for name, w in self.weights().items() if w > _NO_WEIGHT]
+        values = np.concatenate([x for x, _ in found])
+        weights = np.concatenate([np.full(len(x), w / len(x)) for x, w in found])
+        order = values.argsort(axis=0)
+        below = np.cumsum(weights[order], axis=0) - weights[order] / 2
+        columns = zip(below.T, np.sort(values, axis=0).T, strict=True)
+        median, low, high = (
+            np.array([np.interp(_LEVELS, *pair) for pair in columns]).reshape(-1, 3).T
+        )
+        return median, low, high
+
+    def prediction(self, name: str, model: str | None = None) -> tuple[float, float, float]:
+        """Return the median and 95% interval of one of a `ModelFit`'s ``predictions``.
+
+        Parameters
+        ----------
+        name : str
+            Such as "ratio_50_years".
+        model : str, optional
+            By default, the average of all models by their weights.
+        """
+        _checks.choice("name", name, self.fits[self.models[0]].predictions)
+        _checks.choice("model", model or "bma", [*self.models, "bma"])
+        median, low, high = self._band(
+            model, lambda m: self.fits[m]._predicted[name].reshape(-1, 1)
+        )
+        return float(median[0]), float(low[0]), float(high[0])
+
+    def stress_ratio(self, model: str, hours: ArrayLike) -> Band:
         """Return the stress that breaks half the pieces in a given time, over the median strength.
 
         Parameters
         ----------
-        model : {"us", "canadian", "gamma"}
+        model : str
+            One of `models`, or "bma" for their average.
         hours : array_like
-            How long the stress is held, after the standard ramp has reached it. At most 1,000
+            How long the stress is held, after the reference ramp has reached it. At most 1,000
             values.
 
         Returns
         -------
         median, low, high : ndarray
-            The posterior median and 95% interval for each time, from up to 250 draws.
+            The posterior median and 95% interval for each time, from up to 250 draws of a model.
+
+        Raises
+        ------
+        InputError
+            If the tests have no ramp, and `calibrate` was given no ``median_strength``.
         """
-        fitting, theta = self._some_draws(model, 250)
+        if (strength := self.provenance["median_strength"]) is None:
+            raise InputError(
+                "these tests measure no short-term strength, so a stress ratio needs one: give "
+                "median_strength= (--median-strength) when calibrating, or ask for time_to_failure"
+            )
+        cases = np.r_[0, self._hours(hours)]
+
+        def ratios(name: str) -> Floats:
+            stress = self._stresses(name, cases)
+            return np.asarray(stress[:, 1:] / (stress[:, :1] if self.ramped else strength))
+
+        return self._band(model, ratios)
+
+    @staticmethod
+    def _hours(hours: ArrayLike) -> Floats:
         t = _checks.array("hours", hours, max_size=1000)
         _checks.each("hours", t, (t >= 0) & (t <= 1e12), "between 0 and 1e12")
-        typical = self.fits[model].predictions["strength_median"][0]
-        ratios = predictions.stress_ratios(fitting, theta, t, typical, _checks.threads(None))
-        median, low, high = np.quantile(ratios, [0.5, 0.025, 0.975], axis=0)
+        return t
+
+    def _stresses(self, model: str, hours: Floats) -> Floats:
+        halves, threads = np.full(len(hours), 0.5), _checks.threads(None)
+        typical = median_strength(self.groups)
+        return predictions.breaking_stress(
+            *self._some_draws(model, 250), halves, hours, typical, threads
+        )
+
+    def time_to_failure(self, model: str, levels: ArrayLike, share: float = 0.5) -> Band:
+        """Return the hours under a constant stress by which a share of the pieces has broken.
+
+        Parameters
+        ----------
+        model : str
+            One of `models`, or "bma" for their average.
+        levels : array_like
+            Stresses in MPa; at most 1,000.
+        share : float
+            Between 0 and 1. The default gives the median life.
+
+        Returns
+        -------
+        median, low, high : ndarray
+            The posterior median and 95% interval for each level, from up to 250 draws of a
+            model. Zero means on loading, and infinity more than 10¹¹ hours.
+        """
+        x = _checks.array("levels", levels, max_size=1000)
+        _checks.each("levels", x, (x >= 1e-9) & (x <= 1e12), "between 1e-9 and 1e12")
+        shares = np.full(len(x), _checks.number("share", share, at_least=1e-4, at_most=1 - 1e-4))
+        threads = _checks.threads(None)
+        found = self._band(
+            model, lambda m: predictions.lives(*self._some_draws(m, 250), shares, x, threads)
+        )
+        ends = [predictions.SHORTEST * 10, predictions.LONGEST / 10]
+        median, low, high = (np.select([t < ends[0], t > ends[1]], [0, np.inf], t) for t in found)
         return median, low, high
 
-    def plot(self, group: str | None = None) -> Figure:
+    def check(self, groups: Group | Iterable[Group] | None = None) -> checks.Checks:
+        """Compare the share broken with what each model predicts.
+
+        Parameters
+        ----------
+        groups : Group, or several, optional
+            Other tests of the same population, which makes it a true prediction. By default,
+            those that were fitted.
+        """
+        if groups is None:
+            return checks.Checks(
+                rows=tuple(row for fit in self.fits.values() for row in fit.checks)
+            )
+        tests, threads, rows = check_groups(groups), _checks.threads(None), []
+        for model in self.models:
+            rows += checks.check_groups_by(*self._some_draws(model, 250), tests, threads)
+        return checks.Checks(rows=tuple(rows))
+
+    def plot(self, group: str | None = None, *, ax: Any = None) -> Figure:
         """Return a figure of observed and predicted failure times, with 95% prediction bands.
 
         Parameters
         ----------
         group : str, optional
             One group's name. By default, all of them.
+        ax : matplotlib.axes.Axes, or several, optional
+            To draw on: one for each ramp, hold and reload that is shown.
         """
         from duramen.plots.calibrate import failures
 
         by_name = {group.name: group for group in self.groups}
         names = by_name if group is None else [_checks.choice("group", group, by_name)]
-        return failures(self, [by_name[name] for name in names])
+        return failures(self, [by_name[name] for name in names], ax)
 
-    def plot_stress_ratio(self) -> Figure:
-        """Return a figure of each model's `stress_ratio` against time to failure."""
+    def plot_stress_ratio(self, *, ax: Any = None) -> Figure:
+        """Return a figure of each model's `stress_ratio` against time to failure.
+
+        Without a short-term strength it shows the stress itself.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            To draw on.
+        """
         from duramen.plots.calibrate import stress_ratio
 
-        return stress_ratio(self)
+        return stress_ratio(self, ax)
 
     def _columns(self) -> dict[str, list[Any]]:
         fits = self.fits.values()

@@ -2,43 +2,61 @@
 
 A population is annealed from the prior to the posterior, which finds the modes and their shares.
 A mixture fitted to it then proposes the moves of ordinary Markov chains, which run in rounds
-until they have mixed. The proposal changes only between rounds, and the last two are kept.
+until they have mixed. The proposal changes only between rounds.
 """
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Protocol
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from duramen._checks import Floats
+from duramen._core import calibrate as core
 from duramen.damage.fitting.likelihood import Likelihood
 from duramen.damage.fitting.mixture import STEPS, Mixture, step_odds
-from duramen.damage.fitting.task import PRECISE, Task
+from duramen.damage.fitting.task import Task
 from duramen.errors import InputError
 from duramen.inference import diagnostics
 from duramen.inference.priors import Priors
 from duramen.inference.spread import spread
 
-PARTICLES = 300
-# Blocks of chains are the work items of an executor.
-CHAINS, BLOCKS = 16, 2
+PARTICLES, CHAINS = 300, 16
+# The size of a proposal, and of the sample that it is fitted to.
+_COMPONENTS, _FITTED = 10, 3000
+# In logs: no state counts for more than some ten others in the fit of a proposal.
+_MOST_NEGLECT = 5.0
 _DISCARDED = 8
-_RHAT_GOAL, _ESS_GOAL = 1.03, 400
+# Chains may stop below the first R-hat. Above the second, earlier rounds may hold a transient.
+_RHAT_GOAL, _RHAT_DOUBT = 1.03, 1.1
+# A later round is of about the length that the goals need, within these multiples of the first.
+_SHORTEST, _LONGEST = 0.25, 4.0
+# Above this share of refused strides, the rough likelihood is made finer.
+_MOST_REFUSED = 0.35
+# In the order of the native sampler's.
+_FAMILIES = ("normal", "lognormal", "halfnormal", "uniform", "loguniform", "invgamma_variance")
 
 LogLikelihood = Callable[[Floats, int], Floats]
 
 
-class Coordinates(Protocol):
+class Coordinates(ABC):
     """Coordinates for a model's parameters, in which the posterior is nearly straight."""
+
+    def native(self) -> core.Coordinates | None:
+        """Return them in C++, or else None and override `parameters`."""
+        return None
 
     def parameters(self, v: Floats) -> tuple[Floats, Floats]:
         """Return the parameters of each row, and the log Jacobian."""
+        found = cast(core.Coordinates, self.native()).parameters(v)
+        return found[:, :-1], found[:, -1]
 
+    @abstractmethod
     def start(self, priors: Priors, n: int, rng: np.random.Generator) -> Floats:
         """Return `n` rows spread as the prior is, but of about the observed strength."""
 
@@ -54,8 +72,10 @@ class Landscape:
     #: Moves under `rough` between two recorded states.
     stride: int
     threads: int = 1
+    #: The effective sample size at which the chains may stop.
+    ess: int = 400
 
-    def parts(self, v: Floats, likelihood: LogLikelihood | None = None) -> Floats:
+    def parts(self, v: Floats, precise: bool = False) -> Floats:
         """Return the log prior and the (by default, rough) log-likelihood as two columns."""
         parts = np.full((len(v), 2), -np.inf)
         with np.errstate(all="ignore"):
@@ -63,32 +83,88 @@ class Landscape:
             prior = self.priors.logpdf(theta) + jacobian
         possible = np.isfinite(prior)
         if possible.any():
+            likelihood = self.likelihood if precise else self.rough
             parts[possible, 0] = prior[possible]
-            parts[possible, 1] = (likelihood or self.rough)(theta[possible], self.threads)
+            parts[possible, 1] = likelihood(theta[possible], self.threads)
         return parts
 
-    def sharpened(self, most: int = PRECISE) -> Landscape:
+    def native(self) -> core.NativeLandscape | None:
+        """Return the same in C++, unless some part of it is the user's or needs Python."""
+        priors, fine, rough = self.priors.by_name.values(), self.likelihood, self.rough
+        if not (isinstance(fine, Likelihood) and isinstance(rough, Likelihood)):
+            return None
+        coordinates, d = self.coordinates.native(), len(priors)
+        if not (coordinates and fine.fitting.native and all(p.family in _FAMILIES for p in priors)):
+            return None
+        table = [(_FAMILIES.index(p.family), p.arguments[0], p.arguments[-1]) for p in priors]
+        return core.NativeLandscape(coordinates, table, fine.native(d), rough.native(d))
+
+    def sharpened(self) -> Landscape:
         """Return this landscape with a finer integral in its stand-in, if it has one."""
         rough, fine = self.rough, self.likelihood
         if not (isinstance(rough, Likelihood) and isinstance(fine, Likelihood)):
             return self
-        if 2 * rough.points <= min(most, fine.points // 2):
-            return replace(self, rough=replace(rough, points=2 * rough.points))
+        finer = replace(rough.precision, points=2 * rough.precision.points)
+        if rough.fitting.integrates and finer.points <= fine.precision.points // 2:
+            return replace(self, rough=replace(rough, precision=finer))
         return self
 
 
 @dataclass(frozen=True)
+class Walk:
+    """How chains move; see chains.hpp. Calling it runs one chain from each point."""
+
+    landscape: Landscape
+    mixture: Mixture
+    odds: Floats
+    #: The states to record, and the moves between two.
+    length: int
+    stride: int
+    #: Whether to sample the precise posterior, and not the rough one.
+    corrected: bool = False
+    #: Those of the base, the prior and the likelihood in the target.
+    powers: tuple[float, ...] = (0, 1, 1)
+    base: Mixture | None = None
+
+    def __call__(self, start: tuple[Floats, Floats, np.ndarray]) -> tuple[Floats, Floats, Floats]:
+        """From points, their parts and seeds, return by chain the states, parts and counts."""
+        return core.chains(
+            self.landscape.native() or self.landscape.parts,
+            self.mixture.native(),
+            STEPS,
+            self.odds,
+            self.base.native() if self.base else None,
+            self.powers,
+            self.length,
+            self.stride,
+            self.corrected,
+            *start,
+            self.landscape.threads,
+        )
+
+
+def _seeds(n: int, rng: np.random.Generator) -> np.ndarray:
+    return rng.integers(2**63, size=n, dtype=np.uint64)
+
+
+def _by_time(by_chain: Floats) -> Floats:
+    return by_chain.swapaxes(0, 1).reshape(-1, by_chain.shape[2])
+
+
+@dataclass(frozen=True)
 class Population:
-    """Particles, the states that they recently passed through, and the best odds of each step."""
+    """Particles, their recent states and log densities, and the best odds of each step."""
 
     points: Floats
     history: Floats
     odds: Floats
+    #: What last moved them, if it is worth improving on.
+    mixture: Mixture | None = None
 
 
 def first_length(draws: int) -> int:
     """Return the length of the shortest chains that `draws` may be thinned from."""
-    return max(120, 2 * draws // CHAINS)
+    return max(160, 2 * draws // CHAINS)
 
 
 def anneal(landscape: Landscape, rng: np.random.Generator) -> tuple[Population, Landscape]:
@@ -101,7 +177,7 @@ def anneal(landscape: Landscape, rng: np.random.Generator) -> tuple[Population, 
         if finer is landscape or not isinstance(landscape.likelihood, Likelihood):
             return population, landscape
         some = population.points[::30]
-        excess = landscape.parts(some) - landscape.parts(some, landscape.likelihood)
+        excess = landscape.parts(some) - landscape.parts(some, True)
         pieces = landscape.likelihood.record.terms[:, 2].sum()
         if np.median(excess[:, 1]) < max(4, 0.2 * np.sqrt(pieces)):
             return population, landscape
@@ -111,14 +187,12 @@ def anneal(landscape: Landscape, rng: np.random.Generator) -> tuple[Population, 
 def _anneal(landscape: Landscape, rng: np.random.Generator) -> Population:
     start = landscape.coordinates.start(landscape.priors, 4 * PARTICLES, rng)
     base = Mixture.fit(start, 1, rng)
-
-    def evaluate(v: Floats) -> Floats:
-        return np.column_stack([base.logpdf(v), landscape.parts(v).sum(1)])
-
-    points = np.empty((0, start.shape[1]))
+    points, parts = np.empty((0, start.shape[1])), np.empty((0, 2))
     for _ in range(30):
         more = base.sample(2 * PARTICLES, rng)
-        points = np.vstack([points, more[np.isfinite(evaluate(more)[:, 1])]])
+        found = landscape.parts(more)
+        possible = np.isfinite(found).all(1)
+        points, parts = np.vstack([points, more[possible]]), np.vstack([parts, found[possible]])
         if len(points) >= PARTICLES:
             break
     if len(points) < 40:
@@ -126,68 +200,76 @@ def _anneal(landscape: Landscape, rng: np.random.Generator) -> Population:
             "these tests have next to no chance under its priors; "
             "check the units, the protocols and the priors"
         )
-    return _explore(landscape, _temper(points, evaluate, (1, 0), (0, 1), rng), rng)
+    return _explore(
+        landscape, _temper(landscape, points, parts, ((1, 0, 0), (0, 1, 1)), rng, base), rng
+    )
 
 
 def _explore(landscape: Landscape, population: Population, rng: np.random.Generator) -> Population:
     """Let the population wander, so that the proposal learns the posterior's far corners."""
     points, history, odds = population.points, population.history, population.odds
-    parts = landscape.parts(points)
+    parts, mixture = landscape.parts(points), None
     for _ in range(4):
-        mixture = _proposal(history, rng)
+        mixture = _proposal(history, rng, mixture)
+        walk = Walk(landscape, mixture, odds, 5, min(landscape.stride // 2, 8))
+        states, found, counts = walk((points, parts, _seeds(len(points), rng)))
+        points, parts, odds = states[:, -1], found[:, -1], step_odds(counts.sum(0))
         # The older half of the history may still remember the annealing.
-        states = [history[len(history) // 2 :]]
-        for _ in range(5):
-            rates = mixture.move(
-                points, parts, landscape.parts, np.ones(2), landscape.stride // 2, odds, rng
-            )
-            states.append(points.copy())
-        history, odds = np.concatenate(states), step_odds(rates)
-    return Population(points, history, odds)
+        history = np.concatenate([history[len(history) // 2 :], _noted(states, found)])
+    return Population(points, history, odds, mixture)
 
 
-def _proposal(history: Floats, rng: np.random.Generator) -> Mixture:
-    return Mixture.fit(rng.permutation(history)[:4000], 8, rng)
+def _proposal(history: Floats, rng: np.random.Generator, last: Mixture | None) -> Mixture:
+    """Fit a mixture to the history, leaning towards the states that the `last` one neglected.
+
+    Chains stick where the posterior is dense and the mixture thin, as in a small mode.
+    """
+    v, weights = history[:, :-1], np.ones(len(history))
+    if last is not None:
+        neglect = history[:, -1] - last.logpdf(v)
+        weights = np.exp(0.5 * np.minimum(neglect - np.median(neglect), _MOST_NEGLECT))
+    return Mixture.fit(v[_resample(weights, _FITTED, rng)], _COMPONENTS, rng, 6)
+
+
+def _noted(states: Floats, parts: Floats) -> Floats:
+    """Return states in order of time, each followed by its log density."""
+    return _by_time(np.concatenate([states, parts.sum(2, keepdims=True)], axis=2))
 
 
 def quench(landscape: Landscape, points: Floats, rng: np.random.Generator) -> Floats:
     """Return the likeliest point found by annealing on, until the prior hardly counts."""
-    final = _temper(points, landscape.parts, (1, 1), (1, 200), rng)
+    final = _temper(landscape, points, landscape.parts(points), ((0, 1, 1), (0, 1, 200)), rng)
     candidates = np.vstack([final.points, points])
-    return np.asarray(candidates[landscape.parts(candidates, landscape.likelihood)[:, 1].argmax()])
+    return np.asarray(candidates[landscape.parts(candidates, True)[:, 1].argmax()])
 
 
 def _temper(
+    landscape: Landscape,
     points: Floats,
-    evaluate: Callable[[Floats], Floats],
-    first: tuple[float, float],
-    last: tuple[float, float],
+    parts: Floats,
+    powers: tuple[tuple[float, ...], tuple[float, ...]],
     rng: np.random.Generator,
+    base: Mixture | None = None,
 ) -> Population:
-    """Change the powers of the target's two factors in steps that keep 40% of the population."""
-    history_parts = evaluate(points)
-    possible = np.isfinite(history_parts).all(1)
-    history, history_parts = points[possible], history_parts[possible]
+    """Go from the first `Walk.powers` to the second, in steps that keep 40% of the population."""
+    possible = np.isfinite(parts).all(1)
+    history, history_parts = points[possible], parts[possible]
     odds = np.full(len(STEPS), 1 / len(STEPS))
-    change, done = np.subtract(last, first), 0.0
+    change, done = np.subtract(powers[1], powers[0]), 0.0
     for stage in range(150, -1, -1):
-        gain = history_parts @ change
+        gain = history_parts @ change[1:] + (change[0] * base.logpdf(history) if base else 0)
         step = _longest_step(gain - gain.max(), 1 - done) if stage else 1 - done
         done = 1.0 if step == 1 - done else done + step
         weights = np.exp(step * (gain - gain.max()))
         kept = _resample(weights, min(len(history), 3 * PARTICLES), rng)
         mixture = Mixture.fit(history[kept], 3 if len(history) > PARTICLES else 1, rng, sweeps=5)
         kept = _resample(weights, PARTICLES, rng)
-        points, parts = history[kept], history_parts[kept]
-        states = []
-        for _ in range(3):
-            rates = mixture.move(points, parts, evaluate, first + done * change, 2, odds, rng)
-            states.append((points.copy(), parts.copy()))
-        history, history_parts = (np.concatenate(column) for column in zip(*states, strict=True))
-        odds = step_odds(rates)
+        walk = Walk(landscape, mixture, odds, 3, 2, False, tuple(powers[0] + done * change), base)
+        states, found, counts = walk((history[kept], history_parts[kept], _seeds(PARTICLES, rng)))
+        history, history_parts, odds = _by_time(states), _by_time(found), step_odds(counts.sum(0))
         if done == 1:
             break
-    return Population(points, history, odds)
+    return Population(history[-PARTICLES:], _noted(states, found), odds)
 
 
 def _longest_step(gain: Floats, most: float) -> float:
@@ -206,34 +288,17 @@ def _resample(weights: Floats, n: int, rng: np.random.Generator) -> NDArray[np.i
     return np.searchsorted(total, (np.arange(n) + rng.random()) / n * total[-1])
 
 
-def _run_block(
-    landscape: Landscape, mixture: Mixture, odds: Floats, length: int, job: tuple[Floats, int]
-) -> tuple[Floats, Floats, float]:
-    """Return a block's states (chains, length, d), and how often moves and runs were accepted.
-
-    A run of reversible moves under the rough likelihood is itself one proposal, accepted by the
-    change in the ratio of the two likelihoods. So the chains sample the precise posterior.
-    """
-    points, rng = job[0].copy(), np.random.default_rng(job[1])
-    parts = landscape.parts(points)
-    corrected = landscape.likelihood is not landscape.rough
-    loglik = landscape.parts(points, landscape.likelihood)[:, 1]
-    states = np.empty((len(points), length, points.shape[1]))
-    rates, refused, powers = np.zeros(len(STEPS)), 0, np.ones(2)
-    for i in range(length):
-        new, new_parts = points.copy(), parts.copy()
-        rates += mixture.move(new, new_parts, landscape.parts, powers, landscape.stride, odds, rng)
-        new_loglik, moved = new_parts[:, 1].copy(), (new != points).any(1)
-        if corrected:
-            new_loglik[moved] = landscape.parts(new[moved], landscape.likelihood)[:, 1]
-            with np.errstate(invalid="ignore"):
-                change = (new_loglik - new_parts[:, 1]) - (loglik - parts[:, 1])
-            passed = change > -rng.standard_exponential(len(points))
-            refused += (moved & ~passed).sum()
-            moved &= passed
-        points[moved], parts[moved], loglik[moved] = new[moved], new_parts[moved], new_loglik[moved]
-        states[:, i] = points
-    return states, rates / length, 1 - refused / (length * len(points))
+def _run_chains(
+    walk: Walk, points: Floats, rng: np.random.Generator, executor: Executor | None
+) -> tuple[Floats, Floats, Floats]:
+    """Return what `walk` does. For an executor, a work item is one chain."""
+    start = points, walk.landscape.parts(points), _seeds(len(points), rng)
+    if executor is None:
+        return walk(start)
+    alone = replace(walk, landscape=replace(walk.landscape, threads=1))
+    jobs = [(v[None], parts[None], seed[None]) for v, parts, seed in zip(*start, strict=True)]
+    states, parts, counts = map(np.concatenate, zip(*spread(alone, jobs, executor), strict=True))
+    return states, parts, counts
 
 
 def sample(landscape: Landscape, task: Task, rounds: int = 5) -> Floats:
@@ -241,29 +306,36 @@ def sample(landscape: Landscape, task: Task, rounds: int = 5) -> Floats:
     rng = task.rng
     population, landscape = anneal(landscape, rng)
     # A coarse stand-in is enough for annealing, but would have the chains refuse too often.
-    landscape = landscape.sharpened(most=128)
+    landscape = landscape.sharpened()
     points = population.points[rng.choice(len(population.points), CHAINS, replace=False)]
-    history, odds = population.history, population.odds
-    kept: list[Floats] = []
+    history, odds, mixture = population.history, population.odds, population.mixture
+    corrected = landscape.likelihood is not landscape.rough
+    length = first = first_length(task.draws)
+    chains = np.empty((CHAINS, 0, points.shape[1]))
     for round_ in range(rounds):
         task.advance(0.8 - 0.5 / 2**round_)
-        length = first_length(task.draws) * 2 ** max(round_ - 1, 0)
-        discarded = 0 if kept else _DISCARDED
-        target = landscape if task.executor is None else replace(landscape, threads=1)
-        work = partial(_run_block, target, _proposal(history, rng), odds, length + discarded)
-        jobs = [(block, int(rng.integers(2**63))) for block in np.split(points, BLOCKS)]
-        blocks, rates, passed = zip(*spread(work, jobs, task.executor), strict=True)
-        states = np.concatenate(blocks)[:, discarded:]
+        discarded = 0 if round_ else _DISCARDED
+        mixture = _proposal(history, rng, mixture)
+        walk = Walk(landscape, mixture, odds, length + discarded, landscape.stride, corrected)
+        states, parts, counts = _run_chains(walk, points, rng, task.executor)
+        history = np.concatenate([history, _noted(states, parts)])
+        states, counts = states[:, discarded:], counts.sum(0)
         flat = states.reshape(-1, states.shape[2])
-        kept = [*kept[-1:], landscape.coordinates.parameters(flat)[0].reshape(states.shape)]
-        chains = np.concatenate(kept, axis=1)
-        if all(
-            diagnostics.rhat(x) < _RHAT_GOAL and diagnostics.ess(x) > _ESS_GOAL
-            for x in np.moveaxis(chains, 2, 0)
-        ):
+        latest = landscape.coordinates.parameters(flat)[0].reshape(states.shape)
+        chains = np.concatenate([chains, latest], axis=1)
+        columns = np.moveaxis(chains, 2, 0)
+        # A parameter that never moved has NaN for both, which counts as the worst.
+        rhat = np.nan_to_num(np.max([diagnostics.rhat(x) for x in columns]), nan=9, posinf=9)
+        ess = np.nan_to_num(np.min([diagnostics.ess(x) for x in columns]), nan=1)
+        if (rhat < _RHAT_GOAL and ess > landscape.ess) or round_ == rounds - 1:
             break
-        points, odds = states[:, -1], step_odds(np.mean(rates, axis=0))
-        history = np.concatenate([history, flat])
-        if np.mean(passed) < 0.5:
+        shortfall = max(landscape.ess / ess, (rhat - 1) / (_RHAT_GOAL - 1))
+        length = int(
+            np.clip(chains.shape[1] * (1.15 * shortfall - 1), _SHORTEST * first, _LONGEST * first)
+        )
+        if rhat > _RHAT_DOUBT:
+            chains = latest if round_ else chains[:, :0]
+        points, odds = states[:, -1], step_odds(counts)
+        if counts[-1] > _MOST_REFUSED * CHAINS * walk.length:
             landscape = landscape.sharpened()
     return chains

@@ -23,13 +23,31 @@ PRECISE = 8192
 #: Above this share of its prior's width, a parameter counts as weakly identified.
 WEAK = 0.5
 
+#: Default priors are written for western hemlock's median strength in MPa, and scaled from it.
+_PRIORS_STRENGTH = 44.6
+
+
+@dataclass(frozen=True)
+class Precision:
+    """How finely a model that needs to integrates over pieces."""
+
+    points: int = PRECISE
+    #: Of a root search, in log damage.
+    tolerance: float = 1e-7
+    #: Parameters that make the integral hard get more points, up to this.
+    most: int = PRECISE
+    #: How readily they do.
+    caution: float = 3.0
+    #: Whether single precision will do. It is too coarse for the differences of a search.
+    single: bool = False
+
 
 @dataclass(frozen=True)
 class Task:
     """The tests and the settings for one model."""
 
     groups: tuple[Group, ...]
-    #: The median short-term strength, MPa.
+    #: The median short-term strength or, if the tests measure none, a guess at it.
     strength: float
     #: The user's priors, by ``model.parameter``.
     priors: Mapping[str, Prior]
@@ -39,10 +57,18 @@ class Task:
     executor: Executor | None = None
     #: Told the share of the work that is done.
     advance: Callable[[float], None] = lambda share: None
+    #: Whether `strength` comes from a ramp in the tests or, if not, from the user.
+    measured: bool = True
+    stated: bool = False
 
     @property
     def pieces(self) -> int:
         return sum(map(len, self.groups))
+
+    @property
+    def scale(self) -> float:
+        """The size of these tests' stresses, over those for which default priors are written."""
+        return self.strength / _PRIORS_STRENGTH
 
 
 @dataclass(frozen=True)
@@ -82,10 +108,14 @@ class Fitting(ABC):
     reference_rate: float = STANDARD_RATE
     #: Roughly what a fit costs, for the progress bar.
     effort: ClassVar[int] = 200
+    #: Whether its kernel integrates over pieces, so that more points make it finer.
+    integrates: ClassVar[bool] = False
+    #: Whether the kernel needs nothing from Python, so that chains can run on threads.
+    native: ClassVar[bool] = True
 
     @abstractmethod
-    def kernel(self, width: int, points: int, tolerance: float) -> core.Kernel:
-        """Return the failure time distribution. The last two set an integral's precision."""
+    def kernel(self, width: int, precision: Precision) -> core.Kernel:
+        """Return the failure time distribution for `width` parameters."""
 
     @abstractmethod
     def names(self) -> tuple[str, ...]:
@@ -98,15 +128,15 @@ class Fitting(ABC):
         """Return a copy that follows those of `calibrate`'s options which concern the model."""
         return self
 
-    def check(self, groups: tuple[Group, ...]) -> None:  # noqa: B027
-        """Refuse tests that the method cannot take."""
+    def check(self, groups: tuple[Group, ...], stacking: bool) -> None:  # noqa: B027
+        """Refuse tests that the method cannot take, or `stacking` if its draws will not do."""
 
     def check_density(self, model: Any) -> None:  # noqa: B027
         """Refuse parameters under which failure time has no density."""
 
-    def points_needed(self, theta: Floats, least: int) -> np.ndarray:
-        """Return the size of integration rule that each row needs."""
-        return np.full(len(theta), least)
+    def rows(self, theta: Floats) -> Floats:
+        """Return `theta` as the kernel takes it. A model that overrides this is not `native`."""
+        return theta
 
     def stored(self, theta: Floats) -> Floats:
         """Return `theta` as a calibration stores it."""

@@ -1,205 +1,193 @@
-// The Canadian model's failure time distribution, in the terms of leg_kernels.hpp.
+// The Canadian model's failure time distribution, from the searches of search_kernels.hpp.
 
 namespace duramen::damage::fitting::DURAMEN_ISA {
 using namespace simd::DURAMEN_ISA;
 
-// The range of r, within which e^r and its products stay finite, and its floor at the start.
-inline constexpr double max_r = 400, least_ratio = 1e-150;
-// Log damage is convex in r, so a step upwards may overshoot; one downwards cannot.
-inline constexpr double max_rise = 2;
-// Several times what bisection needs to take the range of r to the last bit.
-inline constexpr int max_search_steps = 300;
-// A bracket narrower than this share of the tolerance, or than rounding, holds a leap and no root.
-inline constexpr double pinned_share = 1e-5, least_bracket = 1e-13;
-// Stands for the excess of a load below the threshold, whose log must be finite.
-inline constexpr double no_excess = 1e-200;
-// The normal density is taken as zero beyond this score, short of subnormal numbers.
-inline constexpr double max_score = 35, least_log_bell = -620;
-// Lattice points whose searches take turns: enough to overlap, and few enough for the cache.
-inline constexpr std::size_t points_in_turn = 64;
+// A search leaves an error of about its tolerance squared, so this share of that is no damage.
+inline constexpr double harmless_share = 1e-3;
+// Where the hold's damage goes from all to nothing within this share of the tolerance, in log
+// tau_s, a piece is either broken or sound.
+inline constexpr double sharp_share = 2e-3;
 
-// The search for the piece that fails exactly at a given moment. The unknown is
-// r = log(peak excess / x_s): it is unbounded, and log(alpha) is close to linear in it.
-struct Search {
-    Effects e;
-    Pack weight, log_scale;  // log_scale = log(k_s (b + 1))
-    Pack r, low, high;
-    Pack log_a, speed;   // the critical log a, and how fast it falls per hour
-    Pack held_strength;  // the critical tau_s at the end of the hold
-    double least, most;  // no piece's log a lies outside these
-    bool done;
-};
-
-// One safeguarded Newton step.
-template <Phase phase>
-DURAMEN_INLINE void advance(Search& s, const Moment& m, double reference_rate, double tolerance) {
-    const Effects& e = s.e;
-    const double peak = m.level > m.reloaded ? m.level : m.reloaded;
-    const Pack ratio = exp(s.r), part = e.rest / (e.sigma0 + e.rest * ratio);
-    const Pack xs = peak * part, log_xs = log(xs), x = xs * ratio, log_x = log_xs + s.r;
-    // d log x_s / dr = -shrink, and d log x / dr = 1 - shrink.
-    const Pack shrink = part * ratio;
-    const Ramp standard = ramp_to(e, xs, log_xs, 1 / reference_rate);
-
-    // log(alpha) = top + log(v k_s / S_s) - (b + 1) log x_s, and `slope` is from x alone.
-    Pack top, v, slope, rate;
-    if (phase != reload) {
-        const Leg only = leg<phase == hold>(e, x, log_x, 1 / m.rate, m.held);
-        top = (e.b1 - 1.0) * log_x + only.lift;
-        v = only.v;
-        slope = only.slope * (1.0 - shrink);
-        rate = only.ramp.q + only.feed;
-    } else {
-        // The lower of the two loads may be under the threshold.
-        const Pack lower = x - std::fabs(m.level - m.reloaded);
-        const Pack other = max(lower, no_excess), log_other = log(other);
-        const Pack other_pull = lower > 0.0 ? (1.0 - shrink) * x / other : Pack{};
-        const bool past = m.reloaded > m.level;
-        const Pack log_x1 = past ? log_other : log_x, log_x2 = past ? log_x : log_other;
-        const Pack pull1 = past ? other_pull : 1.0 - shrink;
-        const Pack pull2 = past ? 1.0 - shrink : other_pull;
-        const Leg one = leg<true>(e, past ? other : x, log_x1, 1 / m.rate, m.held);
-        const Leg two = leg<false>(e, past ? x : other, log_x2, 1 / m.reload_rate, 0);
-        const Mask absent = lower <= 0.0;
-        const Pack drop = absent ? splat(-1 / no_excess) : Pack{};
-        const Pack top1 = (e.b1 - 1.0) * log_x1 + one.lift + two.ramp.f + (past ? drop : Pack{});
-        const Pack top2 = (e.b1 - 1.0) * log_x2 + two.lift + (past ? Pack{} : drop);
-        const Pack small = exp(max(-abs(top1 - top2), negligible));
-        const Pack v1 = top1 > top2 ? one.v : one.v * small;
-        const Pack v2 = top1 > top2 ? two.v * small : two.v;
-        top = max(top1, top2);
-        v = v1 + v2;
-        const Pack share1 = v1 / v, share2 = v2 / v;
-        slope = share1 * (one.slope * pull1 + two.ramp.f * (e.n + 1.0) * pull2) +
-                share2 * two.slope * pull2;
-        rate = two.ramp.q + share2 * two.feed;
-        if (!past) rate = absent ? Pack{} : rate;
+// On the reference ramp a sound piece's tau_s is the stress that breaks it: nothing is to be
+// solved.
+template <class P>
+inline void solve_reference(const Searches<P>& searches, double stress, double rate) {
+    const P level = filled<P>(stress), log_level = filled<P>(std::log(stress));
+    for (Search<P>* s : searches) {
+        s->xs = level * s->e.rest;
+        s->log_xs = log_level + s->log_rest;
+        reference_ramp(*s, static_cast<Real<P>>(1 / rate));
+        s->log_a = (s->log_scale - s->log_sum - s->e.b1 * s->log_xs) * s->e.per_b;
+        s->speed = steepness(*s) * filled<P>(rate / stress);
+        s->r = P{};
     }
-    const Pack over = standard.sum - 1.0;
-    const Pack log_sum =
-        any(over > short_series) ? log(standard.sum) + standard.beyond : over - 0.5 * over * over;
-    const Pack gap = top + log(v * reference_rate) - log_sum - e.b1 * log_xs;
-    const Pack lean = (e.b1 + standard.bend) * shrink;  // b * d log a / dr
-    const Pack per_slope = 1.0 / (slope + lean), step = min(-gap * per_slope, max_rise);
-
-    // The critical log a rises with r, so once it is out of range and heading away it is known
-    // well enough. That spares the many steps that a runaway Q would take.
-    const Pack log_a = (s.log_scale - log_sum - e.b1 * log_xs) * e.per_b;
-    const Mask lost = (((s.r <= -max_r) | (log_a < s.least)) & (gap > 0.0)) |
-                      (((s.r >= max_r) | (log_a > s.most)) & (gap < 0.0));
-    // With a large Q, damage leaps where the threshold passes the lower load. A root there stays
-    // put.
-    const Mask open = abs(gap) > tolerance;
-    const Mask pinned =
-        open & (s.high - s.low < std::fmax(pinned_share * tolerance, least_bracket));
-    const Mask settled = ~open | pinned | lost;
-    s.low = gap < 0.0 ? s.r : s.low;
-    s.high = gap > 0.0 ? s.r : s.high;
-    const Pack next = s.r + step;
-    const Mask inside = (next >= s.low) & (next <= s.high) & ~lost;
-    s.r = clamp(inside ? next : settled ? s.r : 0.5 * (s.low + s.high), -max_r, max_r);
-    s.done = all(settled);
-    s.log_a = log_a + (inside ? lean * step * e.per_b : Pack{});
-    s.speed = pinned ? Pack{} : lean * e.per_b * rate * per_slope;
 }
 
-// The packs take their steps in turn, so that the processor can overlap them.
-template <Phase phase>
-inline void solve(Search* all_searches, std::size_t count, const Moment& m, double reference_rate,
-                  double tolerance) {
-    for (Search* s = all_searches; s < all_searches + count; ++s) {
-        s->low = splat(-max_r - 1);
-        s->high = splat(max_r + 1);
-        s->done = false;
+// Guesses r afresh. Without Q, damage is that of the peak for so long, against the reference
+// ramp's.
+template <class P>
+inline void guess(const Searches<P>& searches, const Moment& m, const Setting& setting) {
+    using N = Numbers<P>;
+    const P rising = filled<P>(m.level / m.rate),
+            reference = filled<P>(m.level / setting.reference_rate);
+    const P held = filled<P>(m.held), log_level = filled<P>(std::log(m.level));
+    for (Search<P>* s : searches) {
+        s->r = log(reference / (rising + s->e.b1 * held / s->e.rest)) * s->e.per_b;
     }
-    bool busy = true;
-    for (int iteration = 0; busy && iteration < max_search_steps; ++iteration) {
-        busy = false;
-        for (Search* s = all_searches; s < all_searches + count; ++s) {
-            if (s->done) continue;
-            advance<phase>(*s, m, reference_rate, tolerance);
-            busy |= !s->done;
+    for (Search<P>* s : searches) {
+        // Q T falls as e^(-n y) when r falls by y, and b y must make up for it: Lambert's W.
+        const Effects<P>& e = s->e;
+        const P log_q = e.n * (e.log_c + log_level + s->log_rest + s->r);
+        const P drop = N::power(clamp(log_q, N::min_log_q, N::max_log_q)) * held * e.per_b,
+                u = drop * e.n;
+        const P w = log(1.0f + u), y = w * (1.0f - log(1.0f + w) / (2.0f + w)) / e.n;
+        s->r = clamp(s->r - (u > 0.0625f ? y : drop), -N::max_r, N::max_r);
+    }
+}
+
+template <class P>
+inline void end_hold(const Searches<P>& searches, const Moment& m, const Setting& setting) {
+    using N = Numbers<P>;
+    solve<hold>(searches, {m.rate, m.level, m.held, m.reload_rate, 0}, setting);
+    const P level = filled<P>(m.level), sharp = filled<P>(1 + sharp_share * setting.tolerance);
+    const P log_harmless =
+        filled<P>(std::log(harmless_share * setting.tolerance * setting.tolerance));
+    for (Search<P>* s : searches) {
+        // The damage of either leg falls at least as the b-th power of its excess over x_s.
+        const P ratio = N::power(s->r), less = N::power(log_harmless * s->e.per_b);
+        s->held_strength = level / (s->e.sigma0 + s->e.rest * ratio);
+        s->held_log_a = s->log_a;
+        s->sound_above = level / (s->e.sigma0 + s->e.rest * ratio * less);
+        const MaskOf<P> sudden = s->sound_above < sharp * s->held_strength;
+        s->spent_below =
+            sudden ? s->sound_above : s->held_strength * (s->e.sigma0 + s->e.rest * less);
+    }
+}
+
+template <class P>
+inline void solve_reload(const Searches<P>& searches, const Moment& m, const Setting& setting) {
+    const bool past = m.reloaded > m.level, plain = past && setting.is_reference(m.reload_rate);
+    const P peak = filled<P>(std::max(m.level, m.reloaded));
+    Searches<P> simple, damaged;
+    for (Search<P>* s : searches) {
+        const bool between = any((peak <= s->sound_above) & (peak >= s->spent_below));
+        (plain && !between ? simple : damaged).add(s);
+    }
+    solve_reference(simple, m.reloaded, m.reload_rate);
+    for (Search<P>* s : simple) {
+        // The reload multiplies earlier damage by e^f.
+        const MaskOf<P> spent = peak < s->spent_below;
+        if (any(s->f > (spent ? filled<P>(0.1 * setting.tolerance) : filled<P>(1)))) damaged.add(s);
+        s->log_a = spent ? s->held_log_a : s->log_a;
+        s->speed = spent ? P{} : s->speed;
+    }
+    // Start from the stronger of the pieces that the hold and the reload would each just break
+    // alone: its damage is between 1 and about 2.
+    const P gain = filled<P>(std::log(m.reload_rate / setting.reference_rate));
+    for (Search<P>* s : damaged) {
+        const P ratio = (peak / s->held_strength - s->e.sigma0) / s->e.rest;
+        const P r = log(max(ratio, Numbers<P>::least_ratio));
+        s->r = past ? min(r, gain / s->e.b1) : r;
+    }
+    solve<reload>(damaged, m, setting);
+}
+
+// Finds the critical pieces at a moment, from those at the moment `before` if that is given.
+template <class P>
+inline void solve_from(const Searches<P>& searches, const Moment* before, const Moment& m,
+                       const Setting& setting) {
+    const Phase phase = m.phase();
+    if (phase == ramp && setting.is_reference(m.rate))
+        return solve_reference(searches, m.level, m.rate);
+    const bool same = before != nullptr && m.rate == before->rate &&
+                      (phase == ramp || m.level == before->level) &&
+                      (phase != reload || m.held == before->held);
+    if (!same) guess(searches, m, setting);
+    if (phase == ramp) return solve<ramp>(searches, m, setting);
+    if (phase == reload) {
+        if (!same) end_hold(searches, m, setting);
+        return solve_reload(searches, m, setting);
+    }
+    if (same) {
+        // Log damage grows with the log of the time held, and through Q with the time itself.
+        const P later = filled<P>(m.held - before->held), most = filled<P>(max_rise);
+        const P gain = filled<P>(before->held * std::log(m.held / before->held));
+        for (Search<P>* s : searches) {
+            const P drop = (s->fall - s->runaway) * gain + s->runaway * later;
+            s->r = clamp(s->r - min(max(drop, -most), most), -Numbers<P>::max_r, Numbers<P>::max_r);
         }
     }
+    solve<hold>(searches, m, setting);
+}
+
+// Adds the critical pieces' part of the distribution at slot i.
+template <class P>
+inline void accumulate(const Searches<P>& searches, const double* theta, bool tails, std::size_t i,
+                       Distribution& out) {
+    using N = Numbers<P>;
+    const P mean = filled<P>(theta[0]), per_sd = filled<P>(1 / theta[1]);
+    P scores[searches_in_turn], bells[searches_in_turn], cdf{}, sf{}, pdf{};
+    for (std::size_t k = 0; k < searches.count; ++k) {
+        const Search<P>& s = *searches.items[k];
+        const P z = scores[k] = (mean - s.log_a) * per_sd, size = min(abs(z), N::max_score);
+        bells[k] = abs(z) > N::max_score ? P{} : N::power(-0.5f * size * size);
+        pdf += bells[k] > 0.0f ? s.weight * bells[k] * s.speed : P{};
+    }
+    out.pdf[i] += N::total(pdf) / (sqrt_2pi * theta[1]);
+    if (!tails) return;
+    for (std::size_t k = 0; k < searches.count; ++k) {
+        const P z = scores[k], tail = N::tail(abs(z), bells[k]);
+        cdf += searches.items[k]->weight * (z < 0.0f ? tail : 1.0f - tail);
+        sf += searches.items[k]->weight * (z < 0.0f ? 1.0f - tail : tail);
+    }
+    out.cdf[i] += N::total(cdf);
+    out.sf[i] += N::total(sf);
 }
 
 // Failure is monotone in log a, so P(failed) = E[Phi((mu_a - critical log a) / sigma_a)] over the
 // other four effects. Needs sigma_a > 0; fastest when each test's moments are in order of time.
-inline void canadian_distribution(const double* theta, double reference_rate, const Rule& rule,
-                                  const Moments& at, Distribution& out, Team& team) {
-    constexpr std::size_t batch = points_in_turn / lanes;
-    Search searches[batch];
+template <class P>
+inline void integrate_pieces(const double* theta, double reference_rate, const Rule& rule,
+                             const Moments& at, Distribution& out, Team& team) {
+    using N = Numbers<P>;
+    const double range = (N::max_score + 1) * theta[1];
+    const Setting setting{reference_rate, rule.tolerance, theta[0] - range, theta[0] + range};
+    const std::size_t n = rule.size;
+    Search<P> store[searches_in_turn];
     for (std::size_t i = 0; i < at.size(); ++i) out.cdf[i] = out.sf[i] = out.pdf[i] = 0;
-    for (std::size_t first = 0; first < rule.size; first += batch * lanes) {
-        std::size_t count = 0;
-        for (; count < batch && first + count * lanes < rule.size; ++count) {
-            const double* z = rule.rows.data() + first + count * lanes;
-            const std::size_t n = rule.size;
-            Search& s = searches[count];
-            s.e = effects(theta, load(z), load(z + n), load(z + 2 * n), load(z + 3 * n));
-            s.weight = load(z + 4 * n);
-            s.log_scale = log(reference_rate * s.e.b1);
-            s.least = theta[0] - (max_score + 1) * theta[1];
-            s.most = theta[0] + (max_score + 1) * theta[1];
+    for (std::size_t point = 0; point < n;) {
+        Searches<P> searches;
+        for (Search<P>* s = store; s < store + searches_in_turn && point < n;
+             ++s, point += N::width) {
+            const double* z = rule.rows + point;
+            s->e =
+                effects(theta, N::read(z), N::read(z + n), N::read(z + 2 * n), N::read(z + 3 * n));
+            s->weight = N::read(z + 4 * n);
+            searches.add(s);
         }
-        Search* const last = searches + count;
+        for (Search<P>* s : searches) {
+            s->log_scale = log(filled<P>(reference_rate) * s->e.b1);
+            s->log_rest = log(s->e.rest);
+        }
         Moment before{};
         for (const Phase phase : {ramp, hold, reload}) {
             for (std::size_t i = at.begin[phase]; i < at.end[phase]; ++i) {
                 team.check(i);
                 const Moment m = at[i];
-                const bool same = i > at.begin[phase] && m.rate == before.rate &&
-                                  (phase == ramp || m.level == before.level) &&
-                                  (phase != reload || m.held == before.held);
-                if (!same) {
-                    const double gain = std::log(m.rate / reference_rate / (1 + m.held * m.rate));
-                    for (Search* s = searches; s < last; ++s) s->r = max(gain / s->e.b1, -max_r);
-                }
-                if (phase == ramp) {
-                    solve<ramp>(searches, count, m, reference_rate, rule.tolerance);
-                } else if (phase == hold) {
-                    const double gain = same ? std::log(before.held / m.held) : 0;
-                    for (Search* s = searches; s < last; ++s) {
-                        s->r = clamp(s->r + gain / s->e.b1, -max_r, max_r);
-                    }
-                    solve<hold>(searches, count, m, reference_rate, rule.tolerance);
-                } else {
-                    if (!same) {
-                        const Moment held{m.rate, m.level, m.held, m.reload_rate, 0};
-                        solve<hold>(searches, count, held, reference_rate, rule.tolerance);
-                        for (Search* s = searches; s < last; ++s) {
-                            s->held_strength = m.level / (s->e.sigma0 + s->e.rest * exp(s->r));
-                        }
-                    }
-                    // Start from the stronger of the pieces that the hold and the reload would
-                    // each just break alone: its damage is between 1 and about 2.
-                    const double peak = m.level > m.reloaded ? m.level : m.reloaded;
-                    const double gain = std::log(m.reload_rate / reference_rate);
-                    for (Search* s = searches; s < last; ++s) {
-                        const Pack ratio = (peak / s->held_strength - s->e.sigma0) / s->e.rest;
-                        const Pack r = log(max(ratio, least_ratio));
-                        s->r = m.reloaded > m.level ? min(r, gain / s->e.b1) : r;
-                    }
-                    solve<reload>(searches, count, m, reference_rate, rule.tolerance);
-                }
-                Pack cdf{}, sf{}, pdf{};
-                for (const Search* s = searches; s < last; ++s) {
-                    const Pack z = (theta[0] - s->log_a) * (1 / theta[1]);
-                    const Pack bell =
-                        abs(z) > max_score ? Pack{} : exp(max(-0.5 * z * z, least_log_bell));
-                    const Pack tail = scaled_norm_tail(abs(z)) * bell;
-                    cdf += s->weight * (z < 0.0 ? tail : 1.0 - tail);
-                    sf += s->weight * (z < 0.0 ? 1.0 - tail : tail);
-                    pdf += bell > 0.0 ? s->weight * bell * s->speed : Pack{};
-                }
-                out.cdf[i] += sum(cdf);
-                out.sf[i] += sum(sf);
-                out.pdf[i] += sum(pdf) / (sqrt_2pi * theta[1]);
+                solve_from(searches, i > at.begin[phase] ? &before : nullptr, m, setting);
+                accumulate(searches, theta, at.wants_tails[i], i, out);
                 before = m;
             }
         }
         team.check();
     }
+}
+
+inline void canadian_distribution(const double* theta, double reference_rate, const Rule& rule,
+                                  const Moments& at, Distribution& out, Team& team) {
+    (rule.single ? integrate_pieces<Singles> : integrate_pieces<Pack>)(theta, reference_rate, rule,
+                                                                       at, out, team);
 }
 
 }  // namespace duramen::damage::fitting::DURAMEN_ISA

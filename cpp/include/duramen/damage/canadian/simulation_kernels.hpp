@@ -14,18 +14,19 @@ inline constexpr std::size_t packs_in_turn = 8, scores_in_turn = 128;
 // The log of the excess at which a ramp takes the damage from e^log_before to one. Log damage is
 // convex in it and the start, which ignores Q, is above the root, so Newton cannot overshoot.
 template <bool damaged>
-DURAMEN_INLINE Pack breaking_excess(const Effects& e, Pack log_a, Pack log_before, double rate) {
+DURAMEN_INLINE Pack breaking_excess(const Effects<Pack>& e, Pack log_a, Pack log_before,
+                                    double rate) {
     const Pack base = (e.b1 - 1.0) * log_a - log(rate * e.b1);
     Pack log_x = ((damaged ? log(max(-expm1(log_before), least_left)) : Pack{}) - base) / e.b1;
     // Nor can f pass -log(alpha), or 2 p + max_terms from a sound piece; this spares many steps.
     const Pack most = min(-log_before, 2.0 * e.p + max_terms) * rate * (e.n + 1.0);
     log_x = min(log_x, (log(most) - e.n * e.log_c) * e.per_n1);
     for (int iteration = 0; iteration < max_ramp_steps; ++iteration) {
-        const Ramp r = ramp_to(e, exp(log_x), log_x, 1 / rate);
+        const Ramp<Pack> r = ramp_to(e, exp(log_x), log_x, 1 / rate);
         const Pack fresh = base + e.b1 * log_x + log(r.sum) + r.beyond, old = log_before + r.f;
         Pack gap = fresh, slope = e.b1 + r.bend;
         if (damaged) {
-            const Pack small = exp(max(-abs(fresh - old), negligible));
+            const Pack small = exp(max(-abs(fresh - old), Numbers<Pack>::negligible));
             const Pack share = (fresh > old ? splat(1) : small) / (1.0 + small);
             gap = max(fresh, old) + log1p(small);
             slope = share * slope + (1.0 - share) * r.f * (e.n + 1.0);
@@ -39,7 +40,7 @@ DURAMEN_INLINE Pack breaking_excess(const Effects& e, Pack log_a, Pack log_befor
 
 // A piece on its way through a test.
 struct Piece {
-    Effects e;
+    Effects<Pack> e;
     Pack log_a, threshold, time, log_alpha;
     Mask standing;
 };
@@ -55,18 +56,19 @@ DURAMEN_INLINE void first_ramp(Piece& s, double reference_rate, const Protocol& 
 }
 
 DURAMEN_INLINE void hold_load(Piece& s, const Protocol& test) {
-    const Effects& e = s.e;
+    const Effects<Pack>& e = s.e;
     const double start = test.level / test.rate, held = test.end - start;
     const Mask loaded = s.standing & (s.threshold < test.level);
     const Pack x = loaded ? test.level - s.threshold : splat(1), log_x = log(x);
-    const Leg whole = leg<true>(e, x, log_x, 1 / test.rate, held);
-    const Pack log_p = (e.b1 - 1.0) * (s.log_a + log_x), q = whole.ramp.q;
+    const Ramp<Pack> rising = ramp_to(e, x, log_x, 1 / test.rate);
+    const Leg<Pack> whole = leg<true>(e, rising, x, 1 / test.rate, held);
+    const Pack log_p = (e.b1 - 1.0) * (s.log_a + log_x), q = rising.q;
     const Pack log_alpha = loaded ? log_p + whole.lift + log(whole.v / e.b1) : splat(undamaged);
     // Alpha reaches one after log((P + Q) / (P + Q alpha_0)) / Q.
     const Pack odds = log(q) - log_p;
-    const Pack rise = max(odds, 0.0) + log1p(exp(max(-abs(odds), negligible)));
-    const Pack head = log1p(q * x * whole.ramp.sum / (test.rate * e.b1));
-    const Pack wait = clamp((rise - head - whole.ramp.beyond) / q, 0.0, held);
+    const Pack rise = max(odds, 0.0) + log1p(exp(max(-abs(odds), Numbers<Pack>::negligible)));
+    const Pack head = log1p(q * x * rising.sum / (test.rate * e.b1));
+    const Pack wait = clamp((rise - head - rising.beyond) / q, 0.0, held);
     s.time = s.standing ? (log_alpha < 0.0 ? splat(infinity) : start + wait) : s.time;
     s.standing = s.standing & (log_alpha < 0.0);
     s.log_alpha = s.standing ? log_alpha : splat(undamaged);

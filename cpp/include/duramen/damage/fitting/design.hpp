@@ -37,6 +37,7 @@ class Moments {
             end[phase] = size();
             while (size() % simd::max_lanes != 0) push(last);
         }
+        wants_tails.assign(size(), true);
     }
 
     std::size_t size() const { return rate.size(); }
@@ -48,6 +49,8 @@ class Moments {
     std::array<std::size_t, 3> begin{}, end{};
     // Where each of the given rows went.
     std::vector<std::size_t> slot;
+    // By slot. Where it is false only the density is needed, and a kernel may leave the rest out.
+    std::vector<bool> wants_tails;
 
    private:
     void push(const Moment& m) {

@@ -1,8 +1,10 @@
 // What a damage model gives to its fitting, and the likelihood of load-duration tests.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <memory>
 #include <utility>
 #include <vector>
 
@@ -34,28 +36,77 @@ struct Term {
     double weight;
 };
 
-// The sum of weight * log(density or probability); minus infinity where that is not a number.
-inline double log_likelihood(const std::vector<Term>& terms, const Moments& at,
-                             const Distribution& d) {
-    // Terms of weight one share a logarithm for as long as their product stays in range.
-    double total = 0, product = 1;
-    for (const Term& term : terms) {
-        const std::size_t i = term.after < 0 ? 0 : at.slot[static_cast<std::size_t>(term.after)];
-        const std::size_t j = term.by < 0 ? 0 : at.slot[static_cast<std::size_t>(term.by)];
-        const double value = term.after < 0          ? d.cdf[j]
-                             : term.by < 0           ? d.sf[i]
-                             : term.after == term.by ? d.pdf[i]
-                             : d.cdf[j] < 0.5        ? d.cdf[j] - d.cdf[i]
-                                                     : d.sf[i] - d.sf[j];
-        if (!(value > 0 && value < infinity)) return -infinity;
-        if (term.weight == 1 && value > 1e-50 && value < 1e50) {
-            product *= value;
-            if (product < 1e-200 || product > 1e200) total += std::log(std::exchange(product, 1));
-        } else {
-            total += term.weight * std::log(value);
+// The log-likelihood of a record under one model.
+class Likelihood {
+   public:
+    // `fixed` ends each row of the kernel's parameters, and `constant` is added to the result.
+    Likelihood(std::shared_ptr<const Kernel> kernel, Moments at, std::vector<Term> terms,
+               std::vector<double> fixed, double constant)
+        : kernel_(std::move(kernel)),
+          at_(std::move(at)),
+          terms_(std::move(terms)),
+          fixed_(std::move(fixed)),
+          constant_(constant) {
+        at_.wants_tails.assign(at_.size(), false);
+        for (const Term& term : terms_) {
+            for (const std::ptrdiff_t row : {term.after, term.by}) {
+                if (row >= 0 && term.after != term.by) at_.wants_tails[slot(row)] = true;
+            }
         }
     }
-    return total + std::log(product);
-}
+
+    std::size_t width() const { return kernel_->width - fixed_.size(); }
+    std::size_t terms() const { return terms_.size(); }
+    std::size_t cost() const { return kernel_->cost * at_.slot.size(); }
+
+    // The sum of weight * log(density or probability); minus infinity where that is not a number.
+    double operator()(const double* theta, Team& team) const {
+        const Distribution d = distribution(theta, team);
+        // Terms of weight one share a logarithm for as long as their product stays in range.
+        double total = constant_, product = 1;
+        for (const Term& term : terms_) {
+            const double value = chance(term, d);
+            if (!(value > 0 && value < infinity)) return -infinity;
+            if (term.weight == 1 && value > 1e-50 && value < 1e50) {
+                product *= value;
+                if (product < 1e-200 || product > 1e200)
+                    total += std::log(std::exchange(product, 1));
+            } else {
+                total += term.weight * std::log(value);
+            }
+        }
+        return total + std::log(product);
+    }
+
+    // Each term's density or probability.
+    void pointwise(const double* theta, double* out, Team& team) const {
+        const Distribution d = distribution(theta, team);
+        for (const Term& term : terms_) *out++ = chance(term, d);
+    }
+
+   private:
+    std::size_t slot(std::ptrdiff_t row) const { return at_.slot[static_cast<std::size_t>(row)]; }
+
+    Distribution distribution(const double* theta, Team& team) const {
+        std::vector<double> row(theta, theta + width());
+        row.insert(row.end(), fixed_.begin(), fixed_.end());
+        Distribution d(at_.size());
+        kernel_->distribution(row.data(), at_, d, team);
+        return d;
+    }
+
+    double chance(const Term& term, const Distribution& d) const {
+        if (term.after < 0) return d.cdf[slot(term.by)];
+        if (term.by < 0) return d.sf[slot(term.after)];
+        const std::size_t i = slot(term.after), j = slot(term.by);
+        return i == j ? d.pdf[i] : d.cdf[j] < 0.5 ? d.cdf[j] - d.cdf[i] : d.sf[i] - d.sf[j];
+    }
+
+    std::shared_ptr<const Kernel> kernel_;
+    Moments at_;
+    std::vector<Term> terms_;
+    std::vector<double> fixed_;
+    double constant_;
+};
 
 }  // namespace duramen::damage::fitting

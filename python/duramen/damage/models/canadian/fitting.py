@@ -6,13 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-import numpy as np
-
 from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen._core import calibrate as core
 from duramen.damage.fitting.groups import Group, Protocol
-from duramen.damage.fitting.task import Fitting, Maximum, Sample, Task
+from duramen.damage.fitting.task import Fitting, Maximum, Precision, Sample, Task
 from duramen.damage.models.canadian import integral, posterior, simulation, summaries
 from duramen.errors import InputError, warn
 from duramen.loads.history import History
@@ -25,23 +23,22 @@ class CanadianFitting(Fitting):
     """Whatever `method` finds the posterior, the maximum is the simulated likelihood's."""
 
     method: str = "likelihood"
-    effort = 780
+    effort, integrates = 300, True
 
-    def kernel(self, width: int, points: int, tolerance: float) -> core.Kernel:
-        return core.CanadianKernel(self.reference_rate, integral.rule(points), tolerance)
-
-    def points_needed(self, theta: Floats, least: int) -> np.ndarray:
-        return integral.points_needed(theta, least, self.reference_rate)
+    def kernel(self, width: int, precision: Precision) -> core.Kernel:
+        return integral.kernel(self.reference_rate, precision)
 
     def names(self) -> tuple[str, ...]:
-        return tuple(posterior.PRIORS)
+        return self.kind._columns()
 
     def configured(self, options: Mapping[str, Any]) -> Self:
         return replace(
             self, method=_checks.choice("canadian_method", options["canadian_method"], METHODS)
         )
 
-    def check(self, groups: tuple[Group, ...]) -> None:
+    def check(self, groups: tuple[Group, ...], stacking: bool) -> None:
+        if stacking and self.method != "likelihood":
+            raise InputError(f"stacking needs draws from the likelihood, so not {self.method}")
         if self.method != "likelihood":
             summaries.check(groups, self.method)
 

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from duramen._checks import Floats
-from duramen.damage.fitting.task import PRECISE
+from duramen._core import calibrate as core
+from duramen.damage.fitting.task import Precision
 
 # Lattice generators for log b, log c, log n and logit sigma_0. They were chosen one component
 # at a time to minimise the worst-case error, with weights 0.3, 0.15, 0.7 and 1.
@@ -23,33 +24,35 @@ _GENERATORS = {
 }
 
 
-@cache
-def rule(points: int) -> Floats:
+def _rule(points: int) -> Floats:
     """Return four rows of normal scores and one of weights, which integrate over four effects.
 
     The lattice is spread wider than the normal and weighted back, because the earliest failures
     come from the tails. Its mean and covariance are exact.
     """
     x = ndtri(np.outer(_GENERATORS[points], np.arange(points) + 0.5) / points % 1)
-    z = x * np.array([1.2, 1.0, 1.5, 1.2] if points < 512 else [1.3, 1.2, 1.5, 1.5])[:, None]
+    z = x * np.array([1.4, 1.0, 1.3, 1.15] if points < 512 else [1.3, 1.2, 1.5, 1.5])[:, None]
     weights = np.exp(0.5 * (x**2 - z**2).sum(0))
     weights /= weights.sum()
     # The most important effect goes first, and is only rescaled.
     z = z[::-1]
     z = np.linalg.solve(np.linalg.cholesky(z * weights @ z.T), z)[::-1]
-    return np.vstack([z, weights])
+    # Points of like n take like numbers of steps, and so suit one vector register.
+    return np.vstack([z, weights])[:, np.argsort(z[2])]
 
 
-def points_needed(theta: Floats, least: int, reference_rate: float) -> Floats:
-    """Return the size of rule for each row of Canadian parameters.
+@cache
+def _lattices() -> core.Lattices:
+    return core.Lattices(min(_GENERATORS), np.concatenate([_rule(n).ravel() for n in _GENERATORS]))
 
-    The density is a sum of bumps, one for each point, as wide as sigma_a. Where the other effects
-    scatter them further than that, a small rule leaves spikes, and a search would fit the data
-    with those.
-    """
-    mu_a, sigma_a, mu_b, sigma_b, mu_c, sigma_c, mu_n, sigma_n, _, sigma_s0 = theta.T
-    with np.errstate(all="ignore"):
-        by_b = sigma_b * (np.log(reference_rate) + mu_b + mu_a) * np.exp(-mu_b)
-        by_q = np.minimum(0.05 * np.exp(mu_n) * np.hypot(sigma_n * mu_c, sigma_c), 0.5)
-        needed = 3 * np.sqrt(least) * (sigma_s0**2 + by_b**2 + by_q**2) / sigma_a**2
-    return (2 ** np.ceil(np.log2(np.fmin(np.fmax(needed, least), PRECISE)))).astype(int)
+
+def kernel(reference_rate: float, precision: Precision) -> core.Kernel:
+    sizes = precision.points, precision.most
+    return core.CanadianKernel(
+        reference_rate,
+        _lattices(),
+        *sizes,
+        precision.tolerance,
+        precision.caution,
+        precision.single,
+    )

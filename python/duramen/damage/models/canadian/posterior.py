@@ -7,40 +7,50 @@ from dataclasses import dataclass
 import numpy as np
 
 from duramen._checks import Floats
+from duramen._core import calibrate as core
 from duramen.damage.fitting import sampler
 from duramen.damage.fitting.likelihood import Likelihood, Record
-from duramen.damage.fitting.task import PRECISE, Fitting, Maximum, Sample, Task
-from duramen.damage.pieces import STANDARD_RATE
+from duramen.damage.fitting.task import PRECISE, Fitting, Maximum, Precision, Sample, Task
 from duramen.inference.optimise.smooth import climb
 from duramen.inference.priors import Priors
 
-PRIORS = {
-    "mu_a": "normal(-2.5, 2)",
-    "sigma_a": "lognormal(0.3, 0.7)",
-    "mu_b": "normal(3.6, 0.6)",
-    "sigma_b": "lognormal(0.15, 0.7)",
-    "mu_c": "normal(-20, 15)",
-    "sigma_c": "lognormal(0.3, 0.7)",
-    "mu_n": "normal(-0.8, 1)",
-    "sigma_n": "lognormal(0.2, 0.7)",
-    "mu_s0": "normal(0, 1)",
-    "sigma_s0": "lognormal(0.25, 0.7)",
-}
-#: Lower and upper ends of each coordinate, whatever the priors. Beyond them a model means nothing
-#: for wood: its damage would run away within seconds, say.
-BOX = np.array(
+#: Lower and upper ends of each coordinate, whatever the priors; the first is relative to the log of
+#: the tests' strength. Beyond them a model means nothing for wood: its damage would run away
+#: within seconds, say.
+_BOX = np.array(
     [
-        [-3.0, -7.0, 0.0, -7.0, -200.0, -7.0, -5.0, -7.0, -5.0, -7.0],
-        [8.0, 1.0, 7.0, 1.0, 5.0, 1.5, 2.0, 1.0, 5.0, 2.5],
+        [-6.8, -7.0, 0.0, -7.0, -200.0, -7.0, -5.0, -7.0, -5.0, -7.0],
+        [4.2, 1.0, 7.0, 1.0, 5.0, 1.5, 2.0, 1.0, 5.0, 2.5],
     ]
 )
+# How far the times are condensed, for proposing moves, accepting them, and reporting.
 _ROUGH = ((3.0, 3), (4.0, 3), (0.4, 3))
 _CHAINS = ((1.2, 3), (3.0, 3), (0.25, 3))
 _FINE = ((0.25, 4), (0.75, 4), (0.06, 4))
+# Rounding the log of a rate to this moves a strength by under half a percent.
+_RATE_STEP = 0.3
+# A typical excess over the threshold during a hold, as a share of the strength.
+_EXCESS = 0.1
+
+
+def default_priors(scale: float = 1.0) -> dict[str, str]:
+    """Return priors for stresses of `scale` times hemlock's; a and c are per unit of stress."""
+    return {
+        "mu_a": f"normal({-2.5 - np.log(scale)}, 2)",
+        "sigma_a": "lognormal(0.3, 0.7)",
+        "mu_b": "normal(3.6, 0.6)",
+        "sigma_b": "lognormal(0.15, 0.7)",
+        "mu_c": f"normal({-20 - np.log(scale)}, 15)",
+        "sigma_c": "lognormal(0.3, 0.7)",
+        "mu_n": "normal(-0.8, 1)",
+        "sigma_n": "lognormal(0.2, 0.7)",
+        "mu_s0": "normal(0, 1)",
+        "sigma_s0": "lognormal(0.25, 0.7)",
+    }
 
 
 @dataclass(frozen=True)
-class Coordinates:
+class CanadianCoordinates(sampler.Coordinates):
     """Coordinates that single out what tests measure well.
 
     In place of mu_a, sigma_a and mu_c stand the log of the median strength, the log of its
@@ -49,36 +59,24 @@ class Coordinates:
 
     #: A typical short-term strength, MPa.
     strength: float
+    reference_rate: float
 
-    def _terms(self, v: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        b, n = np.exp(v[:, 2]), np.exp(v[:, 6])
-        log_rest = -np.logaddexp(0, v[:, 8])
-        log_scale = np.log(STANDARD_RATE * (b + 1))
-        # Log strength moves with log a, and so much with logit sigma_0 per sigma_a.
-        pull = -np.expm1(log_rest) * (1 + 1 / b)
-        return b, n, log_rest, log_scale, pull
+    @property
+    def box(self) -> Floats:
+        return np.asarray(_BOX + np.log(self.strength) * (np.arange(10) == 0))
 
-    def parameters(self, v: Floats) -> tuple[Floats, Floats]:
-        b, n, log_rest, log_scale, pull = self._terms(v)
-        theta = v.copy()
-        theta[:, 0] = (log_scale - (b + 1) * (v[:, 0] + log_rest)) / b
-        theta[:, 1] -= 0.5 * np.log1p((pull * np.exp(v[:, 9])) ** 2)
-        theta[:, 9] += theta[:, 1]
-        theta[:, 4] = v[:, 4] / n - np.log(0.1 * self.strength)
-        jacobian = np.log1p(1 / b) - v[:, 6] + theta[:, 1::2].sum(1)
-        theta[:, 1::2] = np.exp(theta[:, 1::2])
-        jacobian[((v < BOX[0]) | (v > BOX[1])).any(1)] = -np.inf
-        return theta, jacobian
+    def native(self) -> core.Coordinates:
+        return core.CanadianCoordinates(self.reference_rate, _EXCESS * self.strength, self.box)
 
     def of(self, theta: Floats) -> Floats:
         """Invert `parameters`."""
         v = theta.copy()
         v[:, 1::2] = np.log(theta[:, 1::2])
-        b, n, log_rest, log_scale, pull = self._terms(v)
-        v[:, 0] = (log_scale - b * theta[:, 0]) / (b + 1) - log_rest
+        b, n, log_rest = np.exp(v[:, 2]), np.exp(v[:, 6]), -np.logaddexp(0, v[:, 8])
+        v[:, 0] = (np.log(self.reference_rate * (b + 1)) - b * theta[:, 0]) / (b + 1) - log_rest
         v[:, 9] -= v[:, 1]
-        v[:, 1] += 0.5 * np.log1p((pull * np.exp(v[:, 9])) ** 2)
-        v[:, 4] = n * (theta[:, 4] + np.log(0.1 * self.strength))
+        v[:, 1] += 0.5 * np.log1p((np.expm1(log_rest) * (1 + 1 / b) * np.exp(v[:, 9])) ** 2)
+        v[:, 4] = n * (theta[:, 4] + np.log(_EXCESS * self.strength))
         return v
 
     def start(self, priors: Priors, n: int, rng: np.random.Generator) -> Floats:
@@ -92,25 +90,28 @@ class Coordinates:
         return v + 1e-3 * rng.standard_normal(v.shape)
 
 
-def _doublings(task: Task, lead: float = 0.0) -> int:
+def _doublings(task: Task) -> int:
     # The integral's error in the log-likelihood grows as the root of the number of pieces.
-    return int(np.clip(np.round(0.5 * np.log2(task.pieces / 500) + lead), 0, 3))
+    return int(np.clip(np.round(0.5 * np.log2(task.pieces / 500)), 0, 3))
 
 
-def _likelihood(fitting: Fitting, task: Task, tolerance: float) -> Likelihood:
-    return Likelihood(fitting, Record.of(task.groups, _CHAINS), 512 << _doublings(task), tolerance)
+def _likelihood(fitting: Fitting, task: Task, tolerance: float, single: bool = False) -> Likelihood:
+    precision = Precision(512 << _doublings(task), tolerance, single=single)
+    return Likelihood(fitting, Record.of(task.groups, _CHAINS), precision)
 
 
 def landscape_of(fitting: Fitting, task: Task) -> sampler.Landscape:
     """Return the posterior under the simulated likelihood."""
-    likelihood = _likelihood(fitting, task, 0.1)
-    rough = Likelihood(fitting, Record.of(task.groups, _ROUGH), 32 << _doublings(task, 0.3), 0.5)
-    priors = Priors.of("canadian", PRIORS, task.priors)
-    return sampler.Landscape(Coordinates(task.strength), priors, likelihood, rough, 8, task.threads)
+    likelihood = _likelihood(fitting, task, 0.1, single=True)
+    precision = Precision(64 << _doublings(task), 1.0, caution=1.5, single=True)
+    rough = Likelihood(fitting, Record.of(task.groups, _ROUGH, _RATE_STEP), precision)
+    priors = Priors.of("canadian", default_priors(task.scale), task.priors)
+    coordinates = CanadianCoordinates(task.strength, fitting.reference_rate)
+    return sampler.Landscape(coordinates, priors, likelihood, rough, 8, task.threads, 700)
 
 
 def _precise(fitting: Fitting, task: Task) -> Likelihood:
-    return Likelihood(fitting, Record.of(task.groups, _FINE), PRECISE, 1e-3)
+    return Likelihood(fitting, Record.of(task.groups, _FINE), Precision(PRECISE, 1e-3))
 
 
 def sample(fitting: Fitting, task: Task) -> Sample:
@@ -136,7 +137,8 @@ def maximise(fitting: Fitting, task: Task, drawn: Sample | None) -> Maximum:
 
     Without draws from the likelihood's own posterior, annealing supplies some.
     """
-    coordinates, likelihood = Coordinates(task.strength), _likelihood(fitting, task, 1e-3)
+    coordinates = CanadianCoordinates(task.strength, fitting.reference_rate)
+    likelihood = _likelihood(fitting, task, 1e-3)
 
     def loglik(v: Floats) -> Floats:
         return likelihood(coordinates.parameters(v)[0], task.threads)
@@ -149,7 +151,7 @@ def maximise(fitting: Fitting, task: Task, drawn: Sample | None) -> Maximum:
     v = task.rng.permutation(v)[:100]
     start = v[loglik(v).argmax()]
     # The integral loses its smoothness where log a carries little of the variance.
-    box = BOX.copy()
+    box = coordinates.box
     box[1, 9] = max(1.0, start[9])
     peak = climb(loglik, start, root, box, flat=0.03, iterations=40)
     theta = coordinates.parameters(np.array([start, peak]))[0]

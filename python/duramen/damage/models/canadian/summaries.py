@@ -18,18 +18,22 @@ from duramen.errors import DuramenWarning, InputError
 from duramen.inference.priors import Priors
 
 MAX_PIECES = 10_000
-#: As published. The means of log a and log c were centred on 0 in psi, which is 4.977 in MPa.
-ABC_PRIORS = dict.fromkeys(posterior.PRIORS, "invgamma_variance(0.01, 0.01)") | {
-    "mu_a": "normal(4.977, 20)",
-    "mu_b": "normal(0, 20)",
-    "mu_c": "normal(4.977, 20)",
-    "mu_n": "normal(0, 20)",
-    "mu_s0": "normal(0, 1)",
-}
 _LEVELS = np.linspace(0.05, 0.95, 19)
 _SIMULATIONS = 500
 #: The coordinates that SETEL estimates, and their places.
 _NAMES, _ESTIMATED = ("log_strength", "log_spread", "mu_b", "log_q", "mu_s0"), [0, 1, 2, 4, 8]
+
+
+def _published_priors(scale: float) -> dict[str, str]:
+    """The means of log a and log c were centred on 0 in psi, which is 4.977 for hemlock in MPa."""
+    per_stress = f"normal({4.977 - np.log(scale)}, 20)"
+    return dict.fromkeys(posterior.default_priors(), "invgamma_variance(0.01, 0.01)") | {
+        "mu_a": per_stress,
+        "mu_b": "normal(0, 20)",
+        "mu_c": per_stress,
+        "mu_n": "normal(0, 20)",
+        "mu_s0": "normal(0, 1)",
+    }
 
 
 def check(groups: tuple[Group, ...], method: str) -> None:
@@ -38,6 +42,10 @@ def check(groups: tuple[Group, ...], method: str) -> None:
     if sum(map(len, groups)) > MAX_PIECES:
         raise InputError(f"the groups hold more than {MAX_PIECES:,} pieces, so {advice}")
     for group in groups:
+        if group.rates is not None or group.levels is not None:
+            raise InputError(
+                f"pieces of {group.name!r} have their own rates or levels, so {advice}"
+            )
         outlasted = (group.times >= phase_ends(group.protocol)[1]) & (
             not group.protocol.reload_rate
         )
@@ -90,12 +98,12 @@ class _Kernel:
         return cls(task.groups, np.array(observed), np.array(bandwidths), key, reference_rate)
 
     def __call__(self, theta: Floats, threads: int) -> Floats:
-        # Keyed by the proposals, so that the noise is the same wherever the chains run.
-        rng = np.random.default_rng([self.key, zlib.crc32(theta.tobytes())])
+        # Keyed by each proposal, so that the noise is the same wherever the chains run.
+        rngs = [np.random.default_rng([self.key, zlib.crc32(row.tobytes())]) for row in theta]
         total = np.zeros(len(theta))
         for group, observed, width in zip(self.groups, self.observed, self.bandwidths, strict=True):
             n, protocol = len(group), group.protocol
-            scores = rng.standard_normal((len(theta), 5, n))
+            scores = np.array([rng.standard_normal((5, n)) for rng in rngs])
             t = failure_times(theta, protocol, scores, self.reference_rate, threads)
             total -= 0.5 * (((_strengths(protocol, t, _LEVELS) - observed) / width) ** 2).sum(1)
             if protocol.end:
@@ -108,10 +116,10 @@ class _Kernel:
 def abc(fitting: Fitting, task: Task) -> Sample:
     """Sample by ABC-MCMC. A chain keeps its simulated experiment until it moves."""
     priors, kernel = (
-        Priors.of("canadian", ABC_PRIORS, task.priors),
+        Priors.of("canadian", _published_priors(task.scale), task.priors),
         _Kernel.of(task, fitting.reference_rate),
     )
-    coordinates = posterior.Coordinates(task.strength)
+    coordinates = posterior.CanadianCoordinates(task.strength, fitting.reference_rate)
     landscape = sampler.Landscape(coordinates, priors, kernel, kernel, 20, task.threads)
     return Sample("ABC-MCMC", priors, sampler.sample(landscape, task, rounds=4))
 
@@ -156,7 +164,7 @@ def setel(fitting: Fitting, task: Task) -> Sample:
     from duramen import synthetic
 
     landscape = posterior.landscape_of(fitting, task)
-    coordinates = landscape.coordinates
+    coordinates = posterior.CanadianCoordinates(task.strength, fitting.reference_rate)
     counts = np.array([5 if group.protocol.end else 3 for group in task.groups])
     counts += max(0, -((counts.sum() - 6) // len(counts)))
     parts = [_Cosines(g, int(n), task.strength) for g, n in zip(task.groups, counts, strict=True)]
@@ -166,7 +174,7 @@ def setel(fitting: Fitting, task: Task) -> Sample:
     task.advance(0.3)
 
     def from_prior(rng: np.random.Generator, rows: int) -> Floats:
-        return np.asarray(np.clip(coordinates.start(landscape.priors, rows, rng), *posterior.BOX))
+        return np.asarray(np.clip(coordinates.start(landscape.priors, rows, rng), *coordinates.box))
 
     def parameters(estimated: Floats, rest: Floats) -> tuple[Floats, Floats]:
         v = np.array(rest, ndmin=2)
@@ -201,7 +209,7 @@ def setel(fitting: Fitting, task: Task) -> Sample:
             variance="ql",
             simulations=max(_SIMULATIONS, 4 * int(counts.sum())),
             prior=lambda v: float(parameters(v, start)[1][0]),
-            bounds=dict(zip(_NAMES, map(tuple, posterior.BOX.T[_ESTIMATED]), strict=True)),
+            bounds=dict(zip(_NAMES, map(tuple, coordinates.box.T[_ESTIMATED]), strict=True)),
             compress=True,
             seed=task.rng,
             threads=task.threads,

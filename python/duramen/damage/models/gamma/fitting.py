@@ -12,24 +12,28 @@ from duramen import _checks
 from duramen._checks import Floats
 from duramen._core import calibrate as core
 from duramen.damage.fitting import sampler
-from duramen.damage.fitting.groups import Group, moments
+from duramen.damage.fitting.groups import Group, moments, split
 from duramen.damage.fitting.likelihood import Likelihood, Record
-from duramen.damage.fitting.task import Fitting, Maximum, Sample, Task
-from duramen.damage.pieces import STANDARD_RATE
+from duramen.damage.fitting.task import Fitting, Maximum, Precision, Sample, Task
 from duramen.errors import InputError
 from duramen.inference.priors import Priors
 
 MAX_BREAKPOINTS = 3
-# Rises of the exponent are on a log scale below about this size, and a linear one above it.
-_SOFT = 0.004
 # The density in a hold jumps at each breakpoint, so those times are never condensed.
-_PANELS = ((0.15, 4), (0.0, 0), (0.15, 4))
+_PANELS = ((0.6, 3), (0.0, 0), (0.6, 3))
+# Rounding the log of a rate to this moves a strength by under half a percent.
+_RATE_STEP = 0.3
+_ROUGH = Precision(single=True)
+# Its moves are cheap, and the tails of tau* matter to the reliability index.
+_ESS = 1600
 
 
-def default_priors(breakpoints: int, longest: float, weakest: float) -> dict[str, str]:
+def default_priors(
+    breakpoints: int, longest: float, weakest: float, scale: float = 1.0
+) -> dict[str, str]:
     """Priors for tests that last `longest` hours, in which nothing broke below `weakest` MPa."""
     return {
-        "u": "lognormal(0.1, 2)",
+        "u": f"lognormal({0.1 / scale}, 2)",
         **{f"a{i + 1}": "halfnormal(0.15)" for i in range(breakpoints + 1)},
         **{f"t{i + 1}": f"loguniform(1e-4, {max(longest, 1e-3)})" for i in range(breakpoints)},
         # Tests say little about it, and under a flat prior it comes out high, which is unsafe.
@@ -39,7 +43,7 @@ def default_priors(breakpoints: int, longest: float, weakest: float) -> dict[str
 
 
 @dataclass(frozen=True)
-class Coordinates:
+class GammaCoordinates(sampler.Coordinates):
     """Coordinates that keep the exponents in order, and tau* below the weakest piece.
 
     In place of u stands the damage at the typical strength, which the tests measure well.
@@ -48,43 +52,48 @@ class Coordinates:
     breakpoints: int
     strength: float
     weakest: float
+    reference_rate: float
+    #: The hours of the longest test.
+    longest: float
+
+    @property
+    def _log_hours(self) -> float:
+        """How long, roughly, the stresses that do the damage on the reference ramp have stood."""
+        return float(np.log(0.3 * self.strength / self.reference_rate))
+
+    @property
+    def _log_span(self) -> float:
+        return max(float(np.log(self.longest)) - self._log_hours, 1.0)
 
     def _log_damage(self, theta: Floats, log_t: Floats) -> Floats:
-        """Log of the mean damage per unit u, roughly, when the standard ramp reaches `strength`."""
-        m, when = self.breakpoints, np.log(0.3 * self.strength / STANDARD_RATE)
+        """Log of the mean damage per unit u, roughly, when the ramp reaches `strength`."""
+        m, when = self.breakpoints, self._log_hours
         rises = theta[:, 2 : m + 2] - theta[:, 1 : m + 1]
         log_g = theta[:, 1] * when + (rises * np.maximum(when - log_t, 0)).sum(1)
         return log_g + np.log(theta[:, -1] * (self.strength + self.weakest - theta[:, -2]))
 
-    def parameters(self, v: Floats) -> tuple[Floats, Floats]:
-        m = self.breakpoints
-        log_t, steps = v[:, m + 2 : -2], v[:, 1 : m + 2]
-        theta = np.exp(v)
-        soft = np.logaddexp(0, steps)
-        theta[:, 1 : m + 2] = _SOFT * np.cumsum(soft, 1)
-        share = 1 / (1 + 1 / theta[:, -2])
-        theta[:, -2] = self.weakest * share
-        log_u = v[:, 0] - self._log_damage(theta, log_t)
-        theta[:, 0] = np.exp(log_u)
-        jacobian = log_u + (steps - soft).sum(1) + log_t.sum(1) + v[:, -1]
-        jacobian += np.log(share * (1 - share))
-        if m > 1:
-            jacobian[(log_t[:, 1:] <= log_t[:, :-1]).any(1)] = -np.inf
-        return theta, jacobian
+    def native(self) -> core.Coordinates:
+        return core.GammaCoordinates(
+            self.breakpoints, self.strength, self.weakest, self._log_hours, self._log_span
+        )
 
     def of(self, theta: Floats) -> Floats:
         """Invert `parameters`."""
         m = self.breakpoints
-        steps = np.maximum(np.diff(theta[:, 1 : m + 2], prepend=0) / _SOFT, 1e-12)
+        steps = np.maximum(
+            np.diff(theta[:, 1 : m + 2], prepend=0) / core.GammaCoordinates.soft, 1e-12
+        )
         v = np.log(theta)
         v[:, 0] += self._log_damage(theta, v[:, m + 2 : -2])
         v[:, 1 : m + 2] = steps + np.log(-np.expm1(-steps))
+        later = np.clip(1 - (v[:, m + 2 : -2] - self._log_hours) / self._log_span, 0, 1)
+        v[:, 1] += (later * steps[:, 1:]).sum(1)
         v[:, -2] -= np.log(np.maximum(self.weakest - theta[:, -2], 1e-12))
         return v
 
     def start(self, priors: Priors, n: int, rng: np.random.Generator) -> Floats:
         m = self.breakpoints
-        theta = in_order(np.clip(priors.sample(n, rng), 1e-6, 1e9))
+        theta = in_order(np.clip(priors.sample(n, rng), 1e-12, 1e12))
         theta[:, 1 : m + 2] = np.minimum(theta[:, 1 : m + 2], 2) + 1e-5 * np.arange(m + 1)
         theta[:, -2] = np.clip(theta[:, -2], 1e-4 * self.weakest, 0.9999 * self.weakest)
         theta[:, -1] = np.clip(theta[:, -1], 1e-4, 100)
@@ -103,7 +112,7 @@ def in_order(theta: Floats) -> Floats:
 def weakest_break(groups: Sequence[Group]) -> float:
     """Return the lowest peak stress that a broken piece can have seen."""
     rows = np.vstack(
-        [moments(g.protocol, (g.times + g.resolution / 2)[~g.censored]) for g in groups]
+        [moments(g.protocol, (g.times + g.resolution / 2)[~g.censored]) for g in split(groups)]
     )
     return float(np.maximum(rows[:, 1], rows[:, 4]).min(initial=np.inf))
 
@@ -114,8 +123,8 @@ class GammaFitting(Fitting):
 
     breakpoints: tuple[int, ...] = (2,)
 
-    def kernel(self, width: int, points: int, tolerance: float) -> core.Kernel:
-        return core.GammaKernel(width // 2 - 2)
+    def kernel(self, width: int, precision: Precision) -> core.Kernel:
+        return core.GammaKernel(width // 2 - 2, precision.single)
 
     def names(self) -> tuple[str, ...]:
         return tuple(default_priors(max(self.breakpoints), 1, 1))
@@ -178,13 +187,16 @@ class GammaFitting(Fitting):
     def _fit(self, task: Task, breakpoints: int) -> tuple[Sample, Maximum]:
         weakest = weakest_break(task.groups)
         longest = max(float(group.times.max()) for group in task.groups)
-        priors = Priors.of("gamma", default_priors(breakpoints, longest, weakest), task.priors)
-        exact = rough = Likelihood(self, Record.of(task.groups))
-        if len(exact.record.moments) > 600:
-            rough = Likelihood(self, Record.of(task.groups, _PANELS))
-        coordinates = Coordinates(breakpoints, task.strength, weakest)
-        stride = 4 + 6 * breakpoints
-        landscape = sampler.Landscape(coordinates, priors, exact, rough, stride, task.threads)
+        priors = Priors.of(
+            "gamma", default_priors(breakpoints, longest, weakest, task.scale), task.priors
+        )
+        exact = Likelihood(self, Record.of(task.groups))
+        rough = Likelihood(self, Record.of(task.groups, _PANELS, _RATE_STEP), _ROUGH)
+        coordinates = GammaCoordinates(
+            breakpoints, task.strength, weakest, self.reference_rate, longest
+        )
+        stride = 4 + 14 * breakpoints
+        landscape = sampler.Landscape(coordinates, priors, exact, rough, stride, task.threads, _ESS)
         chains = sampler.sample(landscape, task)
         # The maximum is sought by annealing, as the likelihood jumps wherever a breakpoint passes
         # a failure time.

@@ -12,7 +12,7 @@ from duramen._checks import Floats
 from duramen._core import calibrate as core
 from duramen.damage.fitting import sampler
 from duramen.damage.fitting.likelihood import Likelihood, Record
-from duramen.damage.fitting.task import Fitting, Maximum, Sample, Task
+from duramen.damage.fitting.task import Fitting, Maximum, Precision, Sample, Task
 from duramen.errors import InputError
 from duramen.inference.optimise.smooth import climb, curvature_root
 from duramen.inference.priors import Priors
@@ -24,13 +24,11 @@ _LEAST_EFFICIENCY = 0.5
 
 
 @dataclass(frozen=True)
-class Coordinates:
+class USCoordinates(sampler.Coordinates):
     """The logs of A, B / A and w."""
 
-    def parameters(self, v: Floats) -> tuple[Floats, Floats]:
-        logs = v.copy()
-        logs[:, 1] += v[:, 0]
-        return np.exp(logs), logs.sum(1)
+    def native(self) -> core.Coordinates:
+        return core.UsCoordinates()
 
     def start(self, priors: Priors, n: int, rng: np.random.Generator) -> Floats:
         v = np.log(np.clip(priors.sample(n, rng), [2, 2, 0.01], [1e4, 1e4, 3]))
@@ -45,7 +43,7 @@ class USFitting(Fitting):
     tau_m: float | None = None
     effort = 20
 
-    def kernel(self, width: int, points: int, tolerance: float) -> core.Kernel:
+    def kernel(self, width: int, precision: Precision) -> core.Kernel:
         return core.UsKernel()
 
     def names(self) -> tuple[str, ...]:
@@ -64,7 +62,7 @@ class USFitting(Fitting):
     def fit(self, task: Task) -> tuple[Sample, Maximum]:
         exact = Likelihood(self, Record.of(task.groups), fixed=(self.tau_m or task.strength,))
         priors = Priors.of("us", PRIORS, task.priors)
-        landscape = sampler.Landscape(Coordinates(), priors, exact, exact, 3, task.threads)
+        landscape = sampler.Landscape(USCoordinates(), priors, exact, exact, 3, task.threads)
         drawn = Sample(*_sample(landscape, task), fixed=exact.fixed)
         return drawn, _maximise(exact, drawn, task)
 
@@ -90,14 +88,14 @@ def _sample(landscape: sampler.Landscape, task: Task) -> tuple[str, Priors, Floa
         if np.isfinite(log_ratio).all():
             weights = np.exp(log_ratio - log_ratio.max())
             if weights.mean() ** 2 > _LEAST_EFFICIENCY * (weights**2).mean():
-                chains = Coordinates().parameters(v)[0].reshape(sampler.CHAINS, -1, 3)
+                chains = USCoordinates().parameters(v)[0].reshape(sampler.CHAINS, -1, 3)
                 return "Laplace", landscape.priors, chains
     return "MCMC", landscape.priors, sampler.sample(landscape, task)
 
 
 def _maximise(likelihood: Likelihood, drawn: Sample, task: Task) -> Maximum:
     def loglik(v: Floats) -> Floats:
-        return likelihood(Coordinates().parameters(v)[0], task.threads)
+        return likelihood(USCoordinates().parameters(v)[0], task.threads)
 
     v = np.log(drawn.chains.reshape(-1, 3))
     v[:, 1] -= v[:, 0]
@@ -107,4 +105,4 @@ def _maximise(likelihood: Likelihood, drawn: Sample, task: Task) -> Maximum:
     faults = (
         () if peaked else ("its likelihood has no proper maximum, so the priors decide the fit",)
     )
-    return Maximum(Coordinates().parameters(best)[0][0], float(loglik(best)[0]), faults)
+    return Maximum(USCoordinates().parameters(best)[0][0], float(loglik(best)[0]), faults)

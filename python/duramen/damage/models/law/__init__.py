@@ -1,0 +1,1 @@
+"""Any `Law`, fitted with a lognormal strength."""

@@ -1,0 +1,240 @@
+"""How a law is fitted. Nothing is known of its parameters but what they do to its functions."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from duramen import _checks
+from duramen._checks import Floats
+from duramen._core import calibrate as core
+from duramen.damage.fitting import sampler
+from duramen.damage.fitting.likelihood import Likelihood, Record
+from duramen.damage.fitting.task import Fitting, Maximum, Precision, Sample, Task
+from duramen.damage.law import STRENGTH_COLUMNS
+from duramen.damage.tabulate import tabulate
+from duramen.errors import InputError
+from duramen.inference.optimise.smooth import climb
+from duramen.inference.priors import Priors
+from duramen.loads.history import YEAR
+
+#: For a field of which nothing is known: positive and of any size, or else negative, as a log is.
+_POSITIVE, _NEGATIVE = "lognormal(1, 4)", "normal(-20, 30)"
+# A ramp does about the damage of its peak held for this share of its time.
+_PEAK_SHARE = 1 / 35
+# The search starts among laws that break a piece on the ramp near r = 1, and in a year near
+# r = 0.6. These are the logs of the first and of the ratio of the two, and their spreads.
+_USUAL, _LEEWAY = np.log([1, 0.6]), np.array([0.05, 0.3])
+# Laws are tried in batches of this size, and the best tenth leads to the next.
+_BATCH, _BATCHES = 1500, 10
+_LOG_RATIOS = np.linspace(-2.5, 1.5, 81)
+_PANELS = ((0.3, 3), (1.5, 3), (0.15, 3))
+#: What a law may raise for parameters that make no sense to it.
+_NONSENSE = (ArithmeticError, ValueError)
+
+
+def _breaking_ratios(fitting: LawFitting, fields: Floats, hours: list[float]) -> Floats:
+    """Return, roughly, the log r that breaks a piece in each time, ignoring growth; or NaN."""
+    logs, r = np.full((len(fields), len(_LOG_RATIOS)), np.nan), np.exp(_LOG_RATIOS)
+    with np.errstate(all="ignore"):
+        for i, row in enumerate(fields):
+            with contextlib.suppress(*_NONSENSE):
+                logs[i] = np.real(fitting.law(row).source(r))
+        logs = np.clip(np.log(logs), -700, 700)
+        found, rows = [], np.arange(len(fields))
+        for level in -np.log(hours):
+            j = np.argmax(logs >= level, axis=1)
+            above, below = logs[rows, j], logs[rows, j - 1]
+            y = _LOG_RATIOS[j] - (_LOG_RATIOS[1] - _LOG_RATIOS[0]) * (above - level) / (
+                above - below
+            )
+            found.append(np.where(j > 0, y, np.nan))
+    return np.column_stack(found)
+
+
+@dataclass(frozen=True)
+class LawCoordinates(sampler.Coordinates):
+    """Positive parameters are in logs.
+
+    In place of the median strength stands the stress that breaks that piece on the ramp, which
+    tests measure well.
+    """
+
+    fitting: LawFitting
+    in_logs: np.ndarray
+    #: The hours at its peak that stand for the ramp.
+    hours: float
+    #: Where annealing starts.
+    starts: Floats
+
+    def _shift(self, theta: Floats) -> Floats:
+        found = _breaking_ratios(self.fitting, theta[:, :-2], [self.hours])[:, 0]
+        return np.asarray(np.nan_to_num(found))
+
+    def parameters(self, v: Floats) -> tuple[Floats, Floats]:
+        logs = v.copy()
+        logs[:, -2] -= self._shift(np.where(self.in_logs, np.exp(v), v))
+        return np.where(self.in_logs, np.exp(logs), logs), logs[:, self.in_logs].sum(1)
+
+    def of(self, theta: Floats) -> Floats:
+        """Invert `parameters`."""
+        v = theta.copy()
+        v[:, self.in_logs] = np.log(theta[:, self.in_logs])
+        v[:, -2] += self._shift(theta)
+        return v
+
+    def start(self, priors: Priors, n: int, rng: np.random.Generator) -> Floats:
+        return self.starts + 1e-3 * rng.standard_normal(self.starts.shape)
+
+
+@dataclass(frozen=True)
+class LawFitting(Fitting):
+    """`theta` is the law's fields, and then the median and the sigma of its strength."""
+
+    #: The values that centre the priors, by field.
+    guess: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    effort, native = 600, False
+
+    def law(self, row: Floats) -> Any:
+        return self.kind._from_row(row, self.reference_rate)
+
+    def kernel(self, width: int, precision: Precision) -> core.Kernel:
+        return core.LawKernel()
+
+    def rows(self, theta: Floats) -> Floats:
+        rows = np.full((len(theta), core.LawKernel.width), np.nan)
+        for row, values in zip(rows, theta, strict=True):
+            # Parameters that make the law invalid have no likelihood.
+            with contextlib.suppress(*_NONSENSE):
+                row[2:], row[:2] = tabulate(self.law(values)), values[-2:]
+        return rows
+
+    def names(self) -> tuple[str, ...]:
+        return self.kind._columns()
+
+    def configured(self, options: Mapping[str, Any]) -> Self:
+        source = options["guess"] or self.kind
+        found = {name: getattr(source, name, None) for name in self.names()[:-2]}
+        label = self.kind.__name__
+        guess = {k: _checks.number(f"{label}.{k}", x) for k, x in found.items() if x is not None}
+        if len(guess) == len(found):
+            tabulate(self.law(np.array(list(guess.values()))))  # for its errors
+        return replace(self, guess=guess)
+
+    def remarks(self, weak: list[str]) -> list[str]:
+        carried = ", ".join(name for name in weak if name not in STRENGTH_COLUMNS)
+        return [f"these tests say little about {carried}, so the priors carry it"] * bool(carried)
+
+    def _defaults(self, negative: tuple[str, ...]) -> dict[str, str]:
+        defaults = {}
+        for name in self.names()[:-2]:
+            if (x := self.guess.get(name)) is None:
+                defaults[name] = _NEGATIVE if name in negative else _POSITIVE
+            else:
+                defaults[name] = f"lognormal({x}, 1.5)" if x > 0 else f"normal({x}, {-x or 1})"
+        return defaults
+
+    def _plausible(self, priors: Priors, hours: float, rng: np.random.Generator) -> Floats | None:
+        """Return fields that act like wood's, by the cross-entropy method; None if none do."""
+        in_logs = _in_logs(priors)
+        fields, unit = priors.sample(4 * _BATCH, rng), np.eye(len(in_logs))
+        for _ in range(_BATCHES):
+            ramp, year = _breaking_ratios(self, fields, [hours, YEAR]).T
+            gaps = (np.column_stack([ramp, year - ramp]) - _USUAL) / _LEEWAY
+            with np.errstate(all="ignore"):
+                v = np.where(in_logs, np.log(fields), fields)
+                scores = priors.logpdf(fields) + v[:, in_logs].sum(1) - 0.5 * (gaps**2).sum(1)
+            known = np.flatnonzero(np.isfinite(scores))
+            if len(known) < 5 * len(in_logs):
+                return None
+            best = known[np.argsort(-scores[known])[: _BATCH // 10]]
+            if np.quantile(np.abs(gaps[best]).max(1), 0.9) < 2:
+                break
+            v = rng.multivariate_normal(
+                v[best].mean(0), 1.5 * np.cov(v[best].T) + 1e-12 * unit, _BATCH
+            )
+            kept, fields = fields[best], np.where(in_logs, np.exp(np.minimum(v, 700)), v)
+            fields[: len(kept)] = kept
+        else:
+            # A law whose fields cannot move its scale need only come near.
+            return kept if np.median(np.abs(gaps[best, 0])) < 8 else None
+        return fields[best]
+
+    def _field_priors(self, task: Task, hours: float) -> tuple[dict[str, str], Floats]:
+        """Return the fields' default priors, positive if they can be, and plausible values."""
+        key, fields = self.kind._key, self.names()[:-2]
+        if not fields:
+            return {}, np.empty((_BATCH // 10, 0))
+        free = [x for x in fields if x not in self.guess and f"{key}.{x}" not in task.priors]
+        for negative in itertools.chain(*(itertools.combinations(free, n) for n in range(3))):
+            defaults = self._defaults(negative)
+            found = self._plausible(Priors.of(key, defaults, task.priors), hours, task.rng)
+            if found is not None:
+                return defaults, found
+        tabulate(
+            self.law(np.array([self.guess.get(name, 1.0) for name in fields]))
+        )  # for its errors
+        raise InputError(
+            "no values of its fields were found under which a short ramp breaks a piece near its "
+            f"strength; pass an instance with rough values, as {self.kind.__name__}(...), or priors"
+        )
+
+    def fit(self, task: Task) -> tuple[Sample, Maximum]:
+        hours, rng = _PEAK_SHARE * task.strength / self.reference_rate, task.rng
+        defaults, fields = self._field_priors(task, hours)
+        # Where the fields can stretch r, only the prior says which strength r is a share of.
+        shift = float(np.median(np.nan_to_num(_breaking_ratios(self, fields, [hours]))))
+        median = task.strength * (1 if abs(shift) < 2 * _LEEWAY[0] else np.exp(-round(shift, 2)))
+        spread = _LEEWAY[0] if task.measured or task.stated else 0.3
+        defaults |= dict(
+            zip(
+                STRENGTH_COLUMNS,
+                (f"lognormal({median}, {spread})", "lognormal(0.2, 1)"),
+                strict=True,
+            )
+        )
+        priors = Priors.of(self.kind._key, defaults, task.priors)
+
+        in_logs = _in_logs(priors)
+        in_logs[-2:] = True
+        strengths = np.exp(rng.normal(np.log([median, 0.2]), [spread, 0.6], (len(fields), 2)))
+        coordinates = LawCoordinates(self, in_logs, hours, np.empty(0))
+        coordinates = replace(coordinates, starts=coordinates.of(np.hstack([fields, strengths])))
+        # Tabulating the law costs more than its likelihood, so a rough one would save nothing.
+        exact = Likelihood(self, Record.of(task.groups))
+        used = (
+            exact
+            if len(exact.record.moments) < 300
+            else Likelihood(self, Record.of(task.groups, _PANELS))
+        )
+        landscape = sampler.Landscape(coordinates, priors, used, used, 4, task.threads)
+        chains = sampler.sample(landscape, task)
+
+        v = coordinates.of(rng.permutation(chains.reshape(-1, chains.shape[2]))[:500])
+        root = np.asarray(np.linalg.cholesky(np.cov(v.T) + 1e-10 * np.eye(v.shape[1])), float)
+        box = v.mean(0) + 8 * v.std(0) * np.array([[-1], [1]])
+
+        def loglik(v: Floats) -> Floats:
+            with np.errstate(all="ignore"):
+                return exact(coordinates.parameters(v)[0], task.threads)
+
+        start = v[loglik(v).argmax()]
+        both = np.array([start, climb(loglik, start, root, box, flat=0.01, iterations=60)])
+        values = loglik(both)
+        best = coordinates.parameters(both)[0][values.argmax()]
+        return Sample("MCMC", priors, chains), Maximum(best, float(values.max()))
+
+
+def _in_logs(priors: Priors) -> np.ndarray:
+    return np.array(
+        [
+            prior.support() == (0, np.inf) or prior.family == "loguniform"
+            for prior in priors.by_name.values()
+        ]
+    )

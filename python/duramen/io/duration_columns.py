@@ -1,0 +1,312 @@
+"""The columns of a laboratory's record of load-duration tests, as one entry for each row."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from duramen._checks import Floats
+from duramen.errors import InputError
+from duramen.io import dates, roles
+from duramen.io.cells import Cell, as_text, parse, quoted
+from duramen.io.table import Table
+from duramen.io.units import hours_in, split_time_unit, split_unit, stress_unit, to_mpa
+
+# Headings, as lower-case words without their unit.
+_LOAD, _BREAK = "(stress|load|force|pressure)", "(fail|failure|rupture|break|breaking|fracture)"
+_SPAN = "(time|hours|days|minutes|seconds|weeks|months)"
+_WHEN = "( (date|time|date time|on|at))?"
+_LIKE = {
+    "group": r"(test |load )?(group|series|set)( (id|no|nr|name|number))?",
+    "reload_rate": r"re ?load(ing)? rate",
+    "rate": rf"((loading|ramp|{_LOAD}) )*rate( of (load|loading))?",
+    "strength": rf"((short term|ramp|static|bending|tensile|shear|ultimate|residual|{_BREAK}) )*"
+    rf"strength|mor|uts|f ?(max|m|u)|(max|maximum|ultimate|peak|{_BREAK}) {_LOAD}"
+    rf"|{_LOAD} at {_BREAK}|modulus of rupture",
+    "level": rf"((applied|hold|held|constant|sustained|creep|test|bending) )*"
+    rf"(level|{_LOAD}( level| ratio)?)",
+    "start": rf"(start|started|loaded|loading|begin){_WHEN}|load (date|time)"
+    r"|date (loaded|started|of loading)",
+    "after": r"last (seen |found )?(intact|whole|ok|unbroken|standing|sound|inspection|seen|check)"
+    rf"{_WHEN}|(intact|whole|unbroken) (at|on|until)|(({_SPAN}|interval) )?"
+    rf"(from|lower|low|left)( bound)?|interval start|((failed|broke|broken) )?after",
+    "by": rf"(first )?(found|seen) (broken|failed){_WHEN}|(first )?(found|broken|failed){_WHEN}"
+    rf"|(({_SPAN}|interval) )?(to|upper|high|right)( bound)?|interval end"
+    r"|((failed|broke|broken) )?(by|before)|next inspection",
+    "stop": rf"(failed|broke|broken|{_BREAK}){_WHEN}|date (failed|broken|of {_BREAK})",
+    "end": rf"(test |hold )?(end|ended|stop|stopped|finish|finished|removed|unloaded){_WHEN}"
+    r"|date (ended|stopped|removed|unloaded)|(hold|test|planned) (duration|length|period)"
+    r"|(end|duration|length) of (test|hold)",
+    "time": rf"({_SPAN}|duration|life|lifetime|ttf)"
+    rf"( (to|at|of|until|under|on|in) ({_BREAK}|load|test))?"
+    rf"|({_BREAK}|survival|elapsed|load) ({_SPAN}|duration)",
+}
+# An unused column named like this probably says something that would otherwise be silently lost.
+_NEAR_MISS = (
+    r"rate|speed|level|stress|strength|load|hold|dur|\bend|resol|round|time|date|days|hours|inspect"
+)
+# A time that the piece outlasted, as ">90" or "90+".
+_OUTLASTED = re.compile(r"(?:>=?|≥) ?(.+)|(.+?) ?\+")
+
+
+@dataclass
+class Entries:
+    """What each row of a table says, in MPa and hours; NaN where it says nothing."""
+
+    table: Table
+    #: The table's column for each role that it has.
+    columns: dict[str, str] = field(default_factory=dict)
+    values: dict[str, Floats] = field(default_factory=dict)
+    #: The hours in the unit of the times as written, for reading their rounding off the digits.
+    time_unit: float = 1.0
+    #: The unit that each column of loads declares.
+    load_units: dict[str, str] = field(default_factory=dict)
+
+    def __getitem__(self, role: str) -> Floats:
+        return self.values.setdefault(role, np.full(len(self.table), np.nan))
+
+    def has(self, role: str) -> np.ndarray:
+        return ~np.isnan(self[role])
+
+    def refuse(self, bad: np.ndarray, roles: str, problem: str) -> None:
+        """Name the first row at which `bad` holds, in the first of `roles` that has a column."""
+        if (at := np.flatnonzero(bad)).size:
+            # A column with no values at all has no role, but is still the place to mend.
+            empty = (
+                x for role in roles.split() if role in _LIKE for x in _suited(self.table, role)
+            )
+            named = (self.columns[role] for role in roles.split() if role in self.columns)
+            column = next(named, None) or next(empty, None)
+            more = f" (as in {at.size - 1:,} more)" if at.size > 1 else ""
+            raise InputError(f"{self.table.where(int(at[0]), column)}: {problem}{more}")
+
+
+def _suited(table: Table, role: str) -> Iterator[str]:
+    for name in table.columns:
+        stems = (split_unit(name)[0], split_time_unit(name)[0])
+        if any(re.fullmatch(_LIKE[role], roles.words(stem)) for stem in stems):
+            yield name
+
+
+def _headed(table: Table, role: str) -> list[str]:
+    """Return the columns with values whose heading suits a role."""
+    return [name for name in _suited(table, role) if not table.is_empty(name)]
+
+
+def _holds_times(table: Table, column: str) -> bool:
+    """Tell a column of times or dates from one of outcomes under the same heading."""
+    cells = {table.cell(i, column).lower() for i in range(min(len(table), 2000))} - {""}
+    return any(roles.flag(cell) is None and re.search(r"\d", cell) for cell in cells)
+
+
+def find_columns(table: Table) -> dict[str, str]:
+    """Return the column of each role. Headings that suit two roles go to the earlier."""
+    found: dict[str, str | None] = {}
+    for role in ("group", "reload_rate", "rate", "strength", "level"):
+        found[role] = table.role(role, *_headed(table, role))
+    found["start"] = table.role("start", *filter(table.holds_dates, _headed(table, "start")))
+    found["after"] = table.role(
+        "after", *(c for c in _headed(table, "after") if _holds_times(table, c))
+    )
+    later = [c for c in _headed(table, "by") if found["after"] and _holds_times(table, c)]
+    found["by"] = table.role("by", *later)
+    stops = list(filter(table.holds_dates, _headed(table, "stop")))
+    if not (stops or found["by"]):
+        stops = list(filter(table.holds_dates, _headed(table, "end")))
+    found["stop"] = (
+        table.role("stop", *stops) if found["start"] or stops or table.given("stop") else None
+    )
+    found["end"] = table.role("end", *(c for c in _headed(table, "end") if _holds_times(table, c)))
+    found["time"] = table.role("time", *_headed(table, "time"))
+    found["resolution"] = table.role("resolution")
+    return {role: column for role, column in found.items() if column is not None}
+
+
+def _unit_of_time(table: Table, column: str) -> str | None:
+    """Return a column's unit, which may also lead its heading, as in "Days to failure"."""
+    first = (roles.words(column).split() or [""])[0]
+    own = table.units.get(column) or split_time_unit(column)[1]
+    return first if not own and len(first) > 1 and hours_in(first) else table.time_unit(column)
+
+
+def _hours(entries: Entries, role: str) -> tuple[Floats, float]:
+    """Return a column as hours from the start of loading, and the hours in its unit."""
+    table, column = entries.table, entries.columns[role]
+    if not table.holds_dates(column):
+        unit = _unit_of_time(table, column)
+        return table.hours(column, allow_missing=True, unit=unit), hours_in(unit or "h") or 1.0
+    if "start" not in entries.columns:
+        raise InputError(
+            f"{table.source}: column {quoted(column)} holds dates, so the date of loading is "
+            "needed too; name it with --column start=NAME"
+        )
+    start, then = table.dates(entries.columns["start"]), table.dates(column)
+    entries.refuse(np.isnat(start) & ~np.isnat(then), "start", "the date of loading is missing")
+    hours = (then - start) / np.timedelta64(1, "h")
+    entries.refuse(
+        hours < 0, role, f"it is before the date in column {quoted(entries.columns['start'])}"
+    )
+    known = hours[~np.isnan(hours)]
+    return hours, 24.0 if not (known % 24).any() else 1 / 60
+
+
+def _marked_times(entries: Entries) -> tuple[Floats, float, np.ndarray]:
+    """As `_hours` for the times, which may read ">90" or "survived"; and where they do."""
+    table, column = entries.table, entries.columns["time"]
+    texts, codes = table._coded(column)
+    worded = np.array(
+        [bool(text) and not text[-1].isdigit() and roles.sense(text) == 1 for text in texts]
+    )[codes]
+    marked = np.array([bool(_OUTLASTED.fullmatch(text)) for text in texts])[codes]
+    if not (worded | marked).any():
+        return *_hours(entries, "time"), marked
+    plain, unit = ~(worded | marked), _unit_of_time(table, column)
+    hours, size = np.full(len(table), np.nan), hours_in(unit or "h") or 1.0
+    if plain.any():
+        hours[plain] = table.select(plain).hours(column, allow_missing=True, unit=unit)
+
+    def outlasted(cell: Cell, mark: str) -> float | None:
+        found = _OUTLASTED.fullmatch(as_text(cell))
+        text = (found[1] or found[2]) if found else ""
+        return dates.duration(text, mark, unit) if (x := parse(text, mark)) is None else x * size
+
+    if marked.any():
+        hours[marked] = table.select(marked)._convert(column, False, outlasted, size)
+    return hours, size, ~plain
+
+
+def _load(entries: Entries, role: str, unit: str) -> Floats:
+    """Return a column of loads or of their rates, in MPa and hours or else in its own measure."""
+    table, column = entries.table, entries.columns[role]
+    declared, per = table.units.get(column, ""), "h"
+    if not declared and (suffix := re.search(r"[\s_](k?N|lbf|kgf?)$", column, re.IGNORECASE)):
+        declared = suffix[1]
+    if role.endswith("rate"):
+        load, _, per = declared.replace(" per ", "/").rpartition("/")
+        if stress_unit(declared) or (declared and not hours_in(per)):
+            raise InputError(
+                f"{table.source}: column {quoted(column)} has the unit {quoted(declared)}, where a "
+                "load over one of time is needed, such as MPa/min"
+            )
+        if re.fullmatch(r"[cmµ]?m|in(ch)?", load.strip()):
+            raise InputError(
+                f"{table.source}: column {quoted(column)} is a speed in {declared}, not a rate of "
+                f"loading; give --column {role}=none, and --rate or the times to failure"
+            )
+        declared, per = load.strip().removeprefix("1"), per or "h"
+    if (stress := stress_unit(declared)) not in (None, unit):
+        raise InputError(
+            f"{table.source}: column {quoted(column)} is marked as {stress} but would be read as "
+            f"{unit}; give --units {stress}"
+        )
+    if declared.strip("-–— ") or "ratio" in roles.words(column):
+        entries.load_units[column] = stress or declared.strip("-–— ") or "ratio"
+    if role.endswith("rate") or (declared and not stress):
+        values = to_mpa(
+            table.numbers(column, allow_missing=True), "MPa" if declared and not stress else unit
+        )
+    else:
+        values = table.stress(column, unit, allow_missing=True, check_size=False)
+    entries.refuse(values <= 0, role, f"the {role.replace('_', ' ')} must be positive")
+    return values / (hours_in(per) or 1.0)
+
+
+def _read_times(entries: Entries) -> np.ndarray:
+    """Fill in the times and their known rounding. Return where they say that a piece survived."""
+    columns, values, lasted = entries.columns, entries.values, np.zeros(len(entries.table), bool)
+    if "time" in columns:
+        values["time"], entries.time_unit, lasted = _marked_times(entries)
+    for role in ("end", "after", "by"):
+        if role in columns:
+            values[role] = _hours(entries, role)[0]
+    if "stop" in columns:
+        dated, step = _hours(entries, "stop")
+        # Two dates fix the time between them to a day either way, and a time is itself rounded.
+        apart = np.abs(dated - entries["time"]) > 1.01 * step + entries.time_unit * (
+            "time" in columns
+        )
+        entries.refuse(apart, "time", "it disagrees with the dates in its row")
+        values["step"] = np.where(entries.has("time"), np.nan, step)
+        values["time"] = np.where(entries.has("time"), entries["time"], dated)
+        if "end" in columns:
+            lasted |= ~entries.has("time") & entries.has("end") & entries.has("level")
+    for role in ("time", "after", "by"):
+        entries.refuse(entries[role] < 0, role, "the time is negative")
+    if "resolution" in columns:
+        column, table = columns["resolution"], entries.table
+        own = column in table.units
+        stated = (
+            table.hours(column, allow_missing=True)
+            if own
+            else table.numbers(column, allow_missing=True) * entries.time_unit
+        )
+        entries.refuse(stated < 0, "resolution", "it is negative")
+        values["resolution"] = stated
+    return lasted
+
+
+def _read_inspections(entries: Entries) -> None:
+    """Turn the last time seen whole, and the first seen broken, into a time and its rounding."""
+    censored, after = entries["censored"], entries["after"]
+    by = (
+        entries["by"]
+        if "by" in entries.columns
+        else np.where(censored == 1, np.nan, entries["time"])
+    )
+    found = ~np.isnan(by) & (entries.has("after") | ("by" in entries.columns))
+    entries.refuse(
+        found & (censored == 1), "by", "the piece was found broken, but is marked as a survivor"
+    )
+    entries.refuse(after > by, "after", "the piece was seen whole after it was found broken")
+    if "by" in entries.columns:
+        outside = (entries["time"] < after) | (entries["time"] > by)
+        entries.refuse(outside, "time", "it does not lie between the two inspections")
+        found &= ~entries.has("time")
+    standing = ~found & entries.has("after") & ~entries.has("time")
+    entries.refuse(
+        standing & (censored == 0),
+        "by time after",
+        "the piece broke, but when it was found is missing",
+    )
+    start = np.nan_to_num(after)
+    entries["time"][found], entries["time"][standing] = ((start + by) / 2)[found], after[standing]
+    wide = found & (by > start)
+    entries["resolution"][wide] = (by - start)[wide]
+    censored[found], censored[standing] = 0, 1
+
+
+def _refuse_odd_outcomes(table: Table) -> None:
+    """Refuse a column of outcomes with a word that is not understood: it may mean a survivor."""
+    for column in filter(roles.is_neutral, table.columns):
+        texts, codes = table._coded(column)
+        known = np.array([not text or roles.sense(text) is not None for text in texts])
+        if any(roles.sense(text) is not None for text in texts):
+            advice = "write failed or survived, or give --column outcome=none"
+            table.refuse(~known[codes], column, f"is not an outcome that is understood; {advice}")
+
+
+def read_entries(table: Table, columns: dict[str, str], unit: str) -> Entries:
+    """Read the columns that `find_columns` gave, and name those that are left and might matter."""
+    entries = Entries(table, dict(columns))
+    for role in ("rate", "reload_rate", "strength", "level"):
+        if role in columns:
+            entries.values[role] = _load(entries, role, unit)
+    lasted = _read_times(entries)
+    if (outcomes := table.outcomes()) is not None:
+        entries.values["censored"], entries.columns["outcome"] = outcomes, table.used["outcome"]
+    elif not any(map(table.given, roles.OUTCOME_ROLES)):
+        _refuse_odd_outcomes(table)
+    entries.refuse(
+        lasted & (entries["censored"] == 0),
+        "time stop",
+        "the piece is marked as broken, but this says that it lasted",
+    )
+    entries["censored"][lasted] = 1
+    if "after" in columns or "by" in columns:
+        _read_inspections(entries)
+    entries.values["count"] = table.counts().astype(float)
+    table.name_unused(like=_NEAR_MISS)
+    return entries
