@@ -10,21 +10,19 @@ namespace {
 using Indices = ArrayOf<std::uint32_t>;
 using Bytes = ArrayOf<std::uint8_t>;
 
-// Hands a container's memory to NumPy, without a copy.
-template <class T, class Container>
-ArrayOf<T> adopt(Container&& values) {
-    auto* kept = new Container(std::move(values));
-    const py::capsule owner(kept, [](void* p) { delete static_cast<Container*>(p); });
-    return ArrayOf<T>(static_cast<py::ssize_t>(kept->size()),
-                      reinterpret_cast<const T*>(kept->data()), owner);
-}
-
-py::tuple arrays(io::Cells&& c) {
-    using U = std::uint32_t;
-    return py::make_tuple(adopt<std::uint8_t>(std::move(c.text)), adopt<U>(std::move(c.start)),
-                          adopt<std::uint8_t>(std::move(c.look)), adopt<U>(std::move(c.first)),
-                          adopt<U>(std::move(c.line)), adopt<U>(std::move(c.values)),
-                          adopt<U>(std::move(c.wrapped)));
+// Hands the cells' memory to NumPy, without a copy.
+py::tuple arrays(io::Cells&& cells) {
+    auto* c = new io::Cells(std::move(cells));
+    const py::capsule owner(c, [](void* p) { delete static_cast<io::Cells*>(p); });
+    const auto bytes = [&](std::size_t n, const void* data) {
+        return Bytes(static_cast<py::ssize_t>(n), static_cast<const std::uint8_t*>(data), owner);
+    };
+    const auto list = [&](const std::vector<std::uint32_t>& values) {
+        return Indices(static_cast<py::ssize_t>(values.size()), values.data(), owner);
+    };
+    return py::make_tuple(bytes(c->start.back(), c->text.get()), list(c->start),
+                          bytes(c->look.size(), c->look.data()), list(c->first), list(c->line),
+                          list(c->values), list(c->wrapped));
 }
 
 // The last cell is an empty one in no row, which stands for those that a short row lacks.

@@ -215,7 +215,7 @@ def convert(
 
 def are_written(column: Column) -> bool:
     """Tell whether a column's first values are written as dates, and not as bare numbers."""
-    top = column.take(np.flatnonzero(column.looks)[:50])
+    top = column.first_filled(50)
     cells = [c for c in top.take(top.plain_numbers[1] == Form.OTHER).cells() if not is_missing(c)]
     return any(map(is_date, cells[:5]))
 

@@ -51,11 +51,14 @@ class Grid:
     """The rows that are not blank. `delimiter` is " " for any white space, and "" for none."""
 
     def __init__(self, text: str, delimiter: str, source: str = "") -> None:
-        parts = _core.split(text.encode(errors="replace"), delimiter.encode(), MAX_CELLS)
+        # The core reads ASCII where it lies, with no copy.
+        content = text if text.isascii() else text.encode(errors="replace")
+        parts = _core.split(content, delimiter.encode(), MAX_CELLS)
         self.text, self.start, self.look, self.first, self.lines, self.values, self.wrapped = parts
         if self.look.size - 1 > MAX_CELLS:
             raise InputError(f"{source} has more than the limit of {MAX_CELLS:,} cells")
         self.lengths = np.diff(self.first)
+        self.shortest = self.lengths.min(initial=MAX_CELLS)
 
     @classmethod
     def of(cls, rows: Iterable[Sequence[Cell]], source: str = "") -> "Grid":
@@ -71,6 +74,8 @@ class Grid:
 
     def column(self, j: int, rows: Indices) -> "Column":
         """Return cell `j` of each of `rows`; an empty one where a row is too short."""
+        if j < self.shortest:
+            return Column(self, self.first.take(rows) + j)
         empty = self.first[-1]
         return Column(self, np.where(self.lengths[rows] > j, self.first[rows] + j, empty))
 
@@ -98,6 +103,11 @@ class Column:
         """Return the cells that `rows` indexes."""
         return Column(self.grid, self.at[rows])
 
+    def first_filled(self, most: int) -> "Column":
+        """Return the first cells that are not empty, without a look at the others if possible."""
+        top = self.take(slice(most))
+        return top if top.looks.all() else self.take(np.flatnonzero(self.looks)[:most])
+
     def distinct(self) -> tuple[list[Cell], Indices]:
         """Return the different cells in the order in which they appear, and each cell's place."""
         places: dict[str, int] = {}
@@ -111,10 +121,10 @@ class Column:
     def _texts(self) -> list[str]:
         return _core.join(self.grid.text, self.grid.start, self.at).decode().split("\0")[:-1]
 
-    @property
+    @cached_property
     def looks(self) -> Indices:
         """Each cell's `Look`."""
-        return self.grid.look[self.at]
+        return self.grid.look.take(self.at)
 
     @cached_property
     def plain_numbers(self) -> tuple[Floats, Indices]:

@@ -164,8 +164,8 @@ def _chance_as_data(cells: list[Cell], below: list[list[Cell]]) -> float:
     if len(below) < 3 or len(set(values)) < len(values) or (values[:1] == [0] and steps != {1}):
         return chance
     for j, x in row.items():
-        column = [other[j] for other in below if j < len(other) and is_number(other[j])]
-        rest = [value_of(cell) or 0.0 for cell in column]
+        column = [other[j] for other in below if j < len(other)]
+        rest = [value for value in map(value_of, column) if value is not None]
         if len(rest) < 3 or sorted([x, *rest]) in ([x, *rest], [*rest[::-1], x]):
             steps = set()  # an index or a time, which is bound to start at an extreme
             continue
@@ -209,7 +209,7 @@ def locate(
 ) -> Layout:
     """Sort the rows of one table into their parts. `header` is as in `read_table`."""
     rows = [grid.row(i) for i in block[:SAMPLE_ROWS]]
-    rows = [(n, ["NA" if is_word(c) and c in missing else c for c in cells]) for n, cells in rows]
+    rows = [(n, ["NA" if c in missing and is_word(c) else c for c in cells]) for n, cells in rows]
     if not (body := _Body(rows)).numeric:
         rows = [(number, list(map(_as_value, cells))) for number, cells in rows]
         body = _Body(rows)

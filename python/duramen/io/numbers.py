@@ -49,11 +49,12 @@ def _bare(cell: Cell) -> Cell:
 def _examples(column: Column) -> tuple[list[int], list[Cell]]:
     """Return the first cell of each common form, and all the cells of rare ones, in order."""
     forms = column.plain_numbers[1]
-    chosen = forms == Form.OTHER
-    for form in list(Form)[Form.POINT :]:
+    chosen = forms == Form.OTHER.value
+    for form in range(Form.POINT, len(Form)):
         if (same := forms == form).any():
             chosen[same.argmax()] = True
-    return np.flatnonzero(chosen).tolist(), list(map(_bare, column.take(chosen).cells()))
+    rows = np.flatnonzero(chosen)
+    return rows.tolist(), list(map(_bare, column.take(rows).cells()))
 
 
 def _is_slip(column: Column, mark: str) -> bool:
@@ -115,7 +116,7 @@ def convert(
     foreign = (
         (Form.COMMA, Form.DOUBTFUL_COMMA) if mark == "." else (Form.POINT, Form.DOUBTFUL_POINT)
     )
-    left = np.flatnonzero((forms == Form.OTHER) | (forms == foreign[0]) | (forms == foreign[1]))
+    left = np.flatnonzero(np.isin(np.arange(len(Form)), [Form.OTHER, *foreign])[forms])
     values = values * factor
     for code in missing.numbers:
         values[column.plain_numbers[0] == code] = np.nan

@@ -24,6 +24,8 @@ _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ",", None: None}
 # So many tables of a file are searched for a column.
 _MOST_SEARCHED = 50
+# The numbers of a longer run of rows stay a range: listing them takes a tenth of the reading.
+_MOST_LISTED = 100_000
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -134,11 +136,11 @@ def _build(
     span = range(kept[0] if reading.delimiter is None else 0, kept[-1] + 1)
     names = [Name(found[j].name or i) for i, j in enumerate(span, 1)]
     first, last = grid.lines[layout.data[[0, -1]]].tolist()
-    unbroken = last - first + 1 == len(layout.data)
+    long_run = last - first + 1 == len(layout.data) > _MOST_LISTED
     return Table(
         source=source,
         columns=tuple(names),
-        rows=tuple(range(first, last + 1) if unbroken else grid.lines[layout.data].tolist()),
+        rows=range(first, last + 1) if long_run else tuple(grid.lines[layout.data].tolist()),
         header_row=layout.header[0] if layout.header else None,
         units={name: unit for name, j in zip(names, span, strict=True) if (unit := found[j].unit)},
         _cells=tuple(columns[j] for j in span),

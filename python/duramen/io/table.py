@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -60,7 +61,7 @@ class Table:
         The file, as messages name it.
     columns : tuple of str
         The names. Columns without one are called "1", "2", ... by position.
-    rows : tuple of int
+    rows : sequence of int
         Each row's number in the file, from 1.
     header_row : int or None
         The header's number in the file, or None if there is no header.
@@ -72,7 +73,7 @@ class Table:
 
     source: str
     columns: tuple[str, ...]
-    rows: tuple[int, ...]
+    rows: Sequence[int]
     header_row: int | None
     units: dict[str, str]
     _cells: tuple[Column, ...]
@@ -217,7 +218,7 @@ class Table:
     def is_empty(self, column: str) -> bool:
         """Tell whether a column has no values at all."""
         cells = self._cells[self._index(column)]
-        filled = cells.take(np.flatnonzero(cells.looks)[:1]).cells()
+        filled = cells.first_filled(1).cells()
         if filled and not (_cell.is_missing(filled[0]) or filled[0] in self._reading.missing):
             return False
         return bool(self.is_missing(column).all())

@@ -3,6 +3,8 @@
 import codecs
 import re
 
+import numpy as np
+
 from duramen.errors import InputError, warn
 from duramen.io.cells import Cell, is_missing, is_number, is_word, quoted
 from duramen.io.grid import Grid
@@ -59,7 +61,9 @@ def decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, str | No
     except UnicodeError:
         raise InputError(f"{source} is not {encoding} text; name its --encoding") from None
     text = text.rstrip("\x1a")  # the end-of-file mark of DOS programs
-    if any(chr(code) in text for code in range(9)):
+    if np.frombuffer(raw, np.uint8).min(initial=9) < 9 and any(
+        chr(code) in text for code in range(9)
+    ):
         raise InputError(f"{source} is neither a text table nor an xlsx, xls or ods workbook")
     return text, guess
 

@@ -2,7 +2,9 @@
 // takes several times as long as pandas needs for a whole file.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -28,7 +30,8 @@ inline Look look_of(std::string_view cell) {
 
 // The rows that are not blank.
 struct Cells {
-    std::string text;                     // every cell, trimmed and followed by a NUL
+    // Every cell, trimmed and followed by a NUL. No cell outgrows its source, so it is sized once.
+    std::unique_ptr<char[]> text;
     std::vector<std::uint32_t> start{0};  // of each cell in the text, and the end of the last
     std::vector<Look> look;               // of each cell
     std::vector<std::uint32_t> first{0};  // each row's first cell, and the count of all
@@ -39,7 +42,8 @@ struct Cells {
     void add(std::string_view cell) {
         constexpr std::string_view no_break_space = "\xc2\xa0";
         const auto is_space = [](char c) { return c == ' ' || (c >= '\t' && c <= '\r'); };
-        while (!cell.empty()) {
+        const auto is_plain = [](char c) { return c > ' ' && c < '\x7f'; };
+        while (!cell.empty() && !(is_plain(cell.front()) && is_plain(cell.back()))) {
             if (is_space(cell.front())) {
                 cell.remove_prefix(1);
             } else if (is_space(cell.back())) {
@@ -50,8 +54,8 @@ struct Cells {
                 break;
             }
         }
-        text.append(cell).push_back('\0');
-        start.push_back(static_cast<std::uint32_t>(text.size()));
+        *std::copy(cell.begin(), cell.end(), &text[start.back()]) = '\0';
+        start.push_back(start.back() + static_cast<std::uint32_t>(cell.size()) + 1);
         look.push_back(look_of(cell));
     }
 
@@ -64,7 +68,6 @@ struct Cells {
         if (filled == 0) {
             look.resize(first.back());
             start.resize(first.back() + 1);
-            text.resize(start.back());
             return;
         }
         if (is_wrapped) wrapped.push_back(static_cast<std::uint32_t>(line.size()));
@@ -78,8 +81,11 @@ struct Cells {
 // are read as in RFC 4180, and may follow spaces. Stops once there are more than `most` cells.
 inline Cells split(std::string_view text, std::string_view delimiter, std::size_t most) {
     Cells cells;
-    cells.text.reserve(text.size() + 1);
-    const std::size_t n = text.size();
+    cells.text.reset(new char[text.size() + 2]);  // and for one more cell, if it is empty
+    const std::size_t n = text.size(), room = std::min(n / 4, most) + 2;
+    // Room that is never written to costs nothing, and growing would copy everything.
+    cells.look.reserve(room);
+    for (auto* list : {&cells.start, &cells.first, &cells.line, &cells.values}) list->reserve(room);
     const bool spaces = delimiter == " ", single = delimiter.empty();
     const char lead = single ? '\n' : delimiter[0];
     const auto ends_cell = [&](std::size_t i) {
@@ -87,6 +93,8 @@ inline Cells split(std::string_view text, std::string_view delimiter, std::size_
         return text[i] == lead &&
                (delimiter.size() == 1 || text.compare(i, delimiter.size(), delimiter) == 0);
     };
+    bool stops[256] = {};
+    stops['\t'] = spaces, stops['\n'] = stops[static_cast<unsigned char>(lead)] = true;
     std::string unquoted;
     std::uint32_t line = 1, row_line = 1;
     for (std::size_t i = 0; i <= n && cells.look.size() <= most;) {
@@ -105,7 +113,10 @@ inline Cells split(std::string_view text, std::string_view delimiter, std::size_
             }
         }
         const std::size_t from = i;
-        while (!ends_cell(i)) ++i;
+        for (;; ++i) {
+            while (i < n && !stops[static_cast<unsigned char>(text[i])]) ++i;
+            if (ends_cell(i)) break;
+        }
         const std::string_view rest = text.substr(from, i - from);
         if (quoted) {
             cells.add(unquoted.append(rest));

@@ -46,10 +46,8 @@ class DateReader {
 
     bool take_any(std::string_view these) {
         const std::size_t from = at_;
-        for (bool found = true; found;) {
-            found = false;
-            for (const char c : these) found = found || take(c);
-        }
+        while (at_ < text_.size() && !is_digit(text_[at_]) && these.find(text_[at_]) != these.npos)
+            ++at_;
         return at_ > from;
     }
 
@@ -61,7 +59,25 @@ class DateReader {
         return f;
     }
 
+    // Reads the next characters at once if they are as in `form`, where 0 is any digit.
+    template <std::size_t N>
+    bool take_form(const char (&form)[N]) {
+        if (text_.size() - at_ < N - 1) return false;
+        bool fits = true;
+        for (std::size_t i = 0; i + 1 < N; ++i)
+            fits &= form[i] == '0' ? is_digit(text_[at_ + i]) : text_[at_ + i] == form[i];
+        at_ += fits * (N - 1);
+        return fits;
+    }
+
+    // The two digits that start so far back.
+    int pair(std::size_t back) const {
+        return 10 * (text_[at_ - back] - '0') + (text_[at_ - back + 1] - '0');
+    }
+
     bool read_day(Order order, std::int64_t& days, std::uint8_t& traits) {
+        if (take_form("0000-00-00"))
+            return count_days(100 * pair(10) + pair(8), pair(5), pair(2), days);
         Field f[3];
         for (int i = 0; i < 3; ++i) {
             if (i > 0 && !take_any("-/. ,")) return false;
@@ -85,11 +101,14 @@ class DateReader {
         if (f[0].digits % 2 || f[0].is_month || f[2].is_month) return false;
         if (f[1].digits > 2 || f[2].digits > 2) return false;
         int year = f[0].value;
-        const int month = f[1].value, day = f[2].value;
         if (f[0].digits == 2) {
             year += year < century_turns ? 2000 : 1900;
             traits |= Date::short_year;
         }
+        return count_days(year, f[1].value, f[2].value, days);
+    }
+
+    static bool count_days(int year, int month, int day, std::int64_t& days) {
         static constexpr int before[] = {0,   31,  59,  90,  120, 151, 181,
                                          212, 243, 273, 304, 334, 365};
         const bool leap = year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
@@ -101,6 +120,10 @@ class DateReader {
     }
 
     bool read_time(std::int64_t& time, std::uint8_t& traits) {
+        if (text_.size() - at_ == 9 && (take_form(" 00:00:00") || take_form("T00:00:00"))) {
+            time = (3600 * pair(8) + 60 * pair(5) + pair(2)) * second;
+            return pair(5) < 60 && pair(2) <= 60 && 60 * pair(8) + pair(5) <= 24 * 60;
+        }
         const bool apart = take_any(" T,._");
         if (at_ == text_.size()) return true;
         const Field hours = field(2);

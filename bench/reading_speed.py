@@ -1,0 +1,41 @@
+"""Read a load history of a million dated rows, beside pandas with date parsing."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import report, seconds
+from duramen import io
+
+DIALECTS = {
+    "ISO dates": ({}, {}),
+    "day first, decimal commas": (
+        {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y %H:%M"},
+        {"sep": ";", "decimal": ",", "dayfirst": True},
+    ),
+    "month names": ({"date_format": "%d %b %Y %H:%M"}, {}),
+}
+
+
+def write(path, rows, options):
+    times = np.datetime64("2001-01-13T00:00") + np.arange(rows) * np.timedelta64(10, "m")
+    stress = np.random.default_rng(1).gamma(9, 1, rows).round(2)
+    pd.DataFrame({"time": times, "stress": stress}).to_csv(path, index=False, **options)
+
+
+with tempfile.TemporaryDirectory() as folder:
+    path = Path(folder, "roof.csv")
+    ours = partial(io.read_history, path)
+    for name, (written, read) in DIALECTS.items():
+        write(path, 1_000_000, written)
+        theirs = partial(pd.read_csv, path, parse_dates=["time"], **read)
+        history, frame = ours(), theirs()
+        assert np.array_equal(history.stress, frame["stress"])
+        assert np.allclose(history.time, (frame["time"] - frame["time"][0]) / pd.Timedelta("1h"))
+        report(f"{name}: pandas over read_history", seconds(theirs), seconds(ours), 0.5)
+    write(path, 1_000_000, {})
+    one = seconds(ours)
+    write(path, 4_000_000, {})
+    report("four million rows over one million", seconds(ours), one)
