@@ -1,7 +1,6 @@
 """The tables of a file that has several, and the rows of statistics and notes among the data."""
 
 import re
-from itertools import pairwise
 
 import numpy as np
 
@@ -33,14 +32,19 @@ def _looks(grid: Grid, i: int) -> Indices:
     return np.trim_zeros(grid.look[grid.first[i] : grid.first[i + 1]], "b")
 
 
-def _starts_table(grid: Grid, start: int, stop: int, above: list[Cell], missing: Missing) -> bool:
-    """Tell whether the rows of words from `start` up to `stop` head another table."""
+def _starts_table(
+    grid: Grid, run: range, above: list[Cell], missing: Missing, after_details: bool
+) -> bool:
+    """Tell whether a run of rows of words heads another table than the one with header `above`."""
+    start, stop = run.start, run.stop
     rows = [grid.row(i)[1] for i in range(max(start, stop - _MOST_DETAILS), stop)]
     if above in rows:
-        return True
+        return not after_details
     before, after = _looks(grid, start - 1), _looks(grid, stop)
     gap = grid.lines[stop - 1] - grid.lines[start - 1] > stop - start
-    reshaped = gap and not np.array_equal(before == Look.VALUE, after == Look.VALUE)
+    reshaped = gap and (
+        after_details or not np.array_equal(before == Look.VALUE, after == Look.VALUE)
+    )
     numeric = np.flatnonzero(after == Look.VALUE).tolist()
     for cells in rows:
         names = _words(cells, missing)
@@ -67,22 +71,23 @@ def _are_details(grid: Grid, rows: range) -> bool:
     return len(set(keys)) > len(keys) / 2 and 2 * sum(len(key) > 2 for key in keys) > len(keys)
 
 
-def find_tables(grid: Grid, missing: Missing, start: int = 0) -> list[range]:
-    """Return the rows of each table from `start` on, with the titles and details above it."""
-    wordy = grid.values[start:] == 0
-    edges = start + np.flatnonzero(np.diff(wordy, prepend=False, append=False))
-    cuts = [start]
+def find_tables(grid: Grid, missing: Missing, header: int | None = None) -> list[range]:
+    """Return the rows of each table, with its titles; from the row at index `header`, if given."""
+    start = header or 0
+    edges = start + np.flatnonzero(np.diff(grid.values[start:] == 0, prepend=False, append=False))
+    tables: list[range] = []
     above: list[Cell] = []
     for first, stop in edges.reshape(-1, 2)[:_MOST_TABLES].tolist():
         if first > start and stop < len(grid):
-            if not _starts_table(grid, first, stop, above, missing):
+            details = start != header and _are_details(grid, range(start, first))
+            if not _starts_table(grid, range(first, stop), above, missing, details):
                 continue
-            if first - cuts[-1] > 1 and not _are_details(grid, range(cuts[-1], first)):
-                cuts.append(first)
+            tables += [range(start, first)] * (not details and first - start > 1)
+            start = first if details or first - start > 1 else start
         rows = [grid.row(i)[1] for i in range(max(first, stop - 3), stop)]
         above = max(rows, key=lambda cells: len(_words(cells, missing)))
         above = above if _words(above, missing) else []
-    return [range(*pair) for pair in pairwise([*cuts, len(grid)])]
+    return [*tables, range(start, len(grid))]
 
 
 def count_notes(grid: Grid, rows: Indices, missing: Missing) -> int:

@@ -53,6 +53,9 @@ class _Body:
         numbers = Counter(j for cells in lower for j, c in enumerate(cells) if is_number(c))
         words = Counter(j for cells in lower for j, c in enumerate(cells) if is_word(c))
         self.numeric = {j for j in numbers if numbers[j] >= words[j]}
+        # Dates and durations, too, show that a row of words above them is no data.
+        dated = Counter(j for cells in lower for j, c in enumerate(cells) if _as_value(c) != c)
+        self.valued = self.numeric | {j for j, n in dated.items() if 2 * n > len(lower)}
         labels = Counter((j, c) for cells in sample for j, c in enumerate(cells) if j in words)
         # An outcome such as "censored" may also head its own column.
         self.labels = {
@@ -103,7 +106,7 @@ def _is_detail(cells: list[Cell], body: _Body, gap_below: bool) -> bool:
 def _outranks(row: Row, earlier: Row, body: _Body, is_next: bool) -> bool:
     """Tell whether `row` is the header, and `earlier` only a title or headings of groups."""
     (number, cells), (earlier_number, above) = row, earlier
-    below = is_next and (number == earlier_number + 1 or _filled(above) >= _filled(cells))
+    below = is_next and _filled(above) + (above[0] == "") >= _filled(cells)
     if (below and _is_units(cells, body)) or _filled(cells) < min(_filled(above), body.filled):
         return False
     # Right below a complete header, a row of text is spoilt data, which must not be skipped.
@@ -147,7 +150,7 @@ def _find_header(rows: list[Row], body: _Body) -> tuple[int | None, int]:
 
 def _continues(cells: list[Cell], body: _Body) -> bool:
     """Tell whether the row below the header holds the rest of its names."""
-    under = [cell for j, cell in enumerate(cells) if j in body.numeric and is_word(cell)]
+    under = [c for j, c in enumerate(cells) if j in body.valued and is_word(_as_value(c))]
     return len(under) >= 2 and not any(map(is_number, cells)) and not body.is_data(cells)
 
 

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 MAX_PIECES = 20_000_000
 # So many rows, spread over the table, show whether a column is one of measurements.
 _PROBED = 200
-# Counts differ by at least this factor, or some are 1. A vibration's frequencies do neither.
-_SPREAD_OF_COUNTS = 2.5
+# Some counts are this small, or they differ by this factor. A vibration's frequencies do neither.
+_SMALL_COUNT, _SPREAD_OF_COUNTS = 10, 2.5
 # More numbers than this, all different, are the pieces' own.
 _MOST_CLASSES = 30
 
@@ -164,7 +164,7 @@ def _heads_counts(table: "Table", column: str) -> bool:
     x = _tally(table, column)
     if x is None or "hz" in column.lower() + table.units.get(column, "").lower():
         return False
-    spread = x.min() <= 1 or x.max() >= _SPREAD_OF_COUNTS * x.min()
+    spread = x.min() <= _SMALL_COUNT or x.max() >= _SPREAD_OF_COUNTS * x.min()
     return bool(spread) and (x.size <= _MOST_CLASSES or np.unique(x).size < x.size)
 
 

@@ -153,13 +153,13 @@ def _choose(
     grid: Grid, source: str, header: int | bool | None, reading: Reading, wanted: Sequence[str]
 ) -> Table:
     """Return the table that `header` heads, or the first with a wanted column, or the first."""
-    start = 0
+    start = None
     if not isinstance(header, bool | None):
         start = int(np.searchsorted(grid.lines, min(header, 2**31)))
         if start == len(grid) or grid.lines[start] != header:
             raise InputError(f"{source}: row {header}, given as --header, is empty")
     first, *later = blocks.find_tables(grid, reading.missing, start)
-    if not isinstance(header, bool | None):
+    if start is not None:
         first = range(max(start - 1, 0), first.stop)  # with the headings of any groups
     if not later:
         return _build(grid, first, source, header, reading)
