@@ -38,6 +38,8 @@ FITS: dict[str, tuple[Callable[[mp.mpf], mp.mpf], tuple[mp.mpf, mp.mpf], int]] =
     "scaled_norm_tail": (scaled_tail, (-1, 1), 24),
     "rough_tail_point": (tail_point, (1520 ** mp.mpf(-0.25), (2 * mp.log(2)) ** -0.25), 8),
     "single log2": (lambda m: mp.log(m, 2), (1, 2), 6),
+    "single rough_log2": (lambda m: mp.log(m, 2), (1, 2), 5),
+    "single rough_exp2": (lambda f: mp.power(2, f), (-0.5, 0.5), 3),
     "single exp2": (lambda f: mp.power(2, f), (-0.5, 0.5), 5),
     "single norm_tail": (scaled_tail, (-1, 0.54), 8),
     "single mean_decay": (lambda g: (1 - mp.power(2, -g)) / g, (0, 1), 4),

@@ -79,7 +79,8 @@ DURAMEN_BINDINGS(reliability, m) {
             }));
     py::class_<Plan>(m, "Plan").def(
         py::init<std::vector<double>, bool, double, std::optional<damage::Strength>>());
-    py::class_<Precision>(m, "Precision").def(py::init<double, std::size_t, double>());
+    py::class_<Precision>(m, "Precision")
+        .def(py::init<double, std::size_t, double, std::optional<double>>());
     py::class_<Study>(m, "Study")
         .def(py::init([](const Exposure& exposure, const Plan& plan, std::size_t size,
                          std::size_t pool, std::uint64_t seed) {

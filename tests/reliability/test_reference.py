@@ -19,7 +19,9 @@ LOADS = {
 YEAR = 8760
 
 
-@pytest.mark.parametrize("case", list(dict.fromkeys((x["load"], x["strength"]) for x in ROWS)), ids=str)
+@pytest.mark.parametrize(
+    "case", list(dict.fromkeys((x["load"], x["strength"]) for x in ROWS)), ids=str
+)
 def test_the_reference_rows(case, data):
     rows = [row for row in ROWS if (row["load"], row["strength"]) == case]
     names = dict.fromkeys(row["model"] for row in rows)
@@ -75,4 +77,6 @@ def test_survivors(hours, stress, expected):
 def test_the_gumbel_of_a_station(data):
     site = io.read_snow(data / "snow" / "fallen-leaf.txt")
     assert len(site.winters) == 36
-    assert (site.location, site.scale, site.nominal) == pytest.approx((6.400, 3.437, 19.81), abs=4e-3)
+    assert (site.location, site.scale, site.nominal) == pytest.approx(
+        (6.400, 3.437, 19.81), abs=4e-3
+    )

@@ -35,7 +35,9 @@ class Plan:
     ) -> None: ...
 
 class Precision:
-    def __init__(self, lives: float, least_rounds: int, most: float, /) -> None: ...
+    def __init__(
+        self, lives: float, least_rounds: int, most: float, focus: float | None, /
+    ) -> None: ...
 
 class Study:
     def __init__(

@@ -51,6 +51,8 @@ class Setting:
     past: History | None = None
     #: Models that barely count, and so get a twenty-fifth of the lives at most.
     slight: frozenset[str] = frozenset()
+    #: A target β, if precision is wanted only near it.
+    focus: float | None = None
 
     def uses_table(self, model: StudyModel) -> bool:
         return self.replaces or not model.has_strength
@@ -155,7 +157,7 @@ def _sizes(setting: Setting, short_term: bool) -> tuple[int, int]:
         fits = 2 ** int(math.log2(max(_MOST_OPAQUE_VALUES / opaque, 32)))
         pool = min(64 * size, fits)
     # Only the peak counts without duration of load, and it is what the pool is sorted by.
-    return min(max(size // 4, 16) if short_term else size, pool), pool
+    return min(max(size // 2, 16) if short_term else size, pool), pool
 
 
 def _study(setting: Setting, phi: list[float], short_term: bool, uses_table: bool) -> core.Study:
@@ -194,7 +196,9 @@ def _work(
     study = _study(setting, phi, short_term, next(iter(shares.values())).uses_table)
     for share in shares.values():
         rows = _prepared(share.kernel, share.rows.tobytes(), len(share.rows), cores)
-        precision = core.Precision(setting.lives, share.least_rounds, share.most_members)
+        precision = core.Precision(
+            setting.lives, share.least_rounds, share.most_members, setting.focus
+        )
         study.add(getattr(core, share.kernel), rows, precision)
     draws, rounds = sum(len(share.rows) for share in shares.values()), 0
     while left := study.step(cores):

@@ -54,7 +54,8 @@ class Search:
         estimates: Mapping[str, Estimates],
     ) -> None:
         self.setting, self.models = setting, models
-        self._known: dict[tuple[bool, int, str], tuple[Floats, np.ndarray]] = {}
+        self._known: dict[tuple[Any, ...], tuple[Floats, np.ndarray]] = {}
+        self._own: dict[str, tuple[Floats, np.ndarray]] = {}
         self._middle = _START + _WIDTH * np.arange(_STEPS + 1) / _STEPS
         order = np.argsort(phi)
         knots = np.log(phi[order])
@@ -62,7 +63,7 @@ class Search:
         if 4 <= knots.size <= 50 and _WIDEST_STEP / 10 < steps.min() <= steps.max() <= _WIDEST_STEP:
             self._middle = knots
             for name, found in estimates.items():
-                self._known[False, 0, name] = found.beta[:, order], found.estimable[:, order]
+                self._own[name] = found.beta[:, order], found.estimable[:, order]
 
     def knots(self, k: int) -> Floats:
         """Return the log φ of stretch k."""
@@ -72,17 +73,23 @@ class Search:
         return start + _WIDTH * np.arange(_STEPS + 1) / _STEPS
 
     def stretch(
-        self, k: int, wanted: Mapping[str, np.ndarray], short_term: bool, options: dict[str, Any]
+        self,
+        k: int,
+        wanted: Mapping[str, np.ndarray],
+        short_term: bool,
+        target: float,
+        options: dict[str, Any],
     ) -> tuple[Floats, np.ndarray]:
         """Return β at the knots, and whether it is resolved, for all the models' draws in turn.
 
         Only the `wanted` draws are sure to be there: far out, the others would cost most.
         """
-        knots, missing = self.knots(k), {}
+        knots, missing, key = self.knots(k), {}, (short_term, k, target)
         for name, mask in wanted.items():
             shape = (mask.size, knots.size)
             empty = np.full(shape, np.nan), np.zeros(shape, bool)
-            beta, _ = self._known.setdefault((short_term, k, name), empty)
+            start = self._own.get(name, empty) if k == 0 and not short_term else empty
+            beta, _ = self._known.setdefault((*key, name), start)
             if (lacking := mask & np.isnan(beta[:, 0])).any():
                 missing[name] = lacking
         # Without duration of load, all models are one where they share a strength.
@@ -93,15 +100,20 @@ class Search:
             models[""], draws[""] = gather([ShortTerm()]), np.ones(1, bool)
         if missing:
             found = estimate(
-                self.setting, models, np.exp(knots), draws=draws, short_term=short_term, **options
+                replace(self.setting, focus=target),
+                models,
+                np.exp(knots),
+                draws=draws,
+                short_term=short_term,
+                **options,
             )
             for name, mask in missing.items():
                 own, (beta, sure) = (
                     found["" if name in shared else name],
-                    self._known[short_term, k, name],
+                    self._known[*key, name],
                 )
                 beta[mask], sure[mask] = own.beta, own.estimable
-        betas, flags = zip(*(self._known[short_term, k, name] for name in wanted), strict=True)
+        betas, flags = zip(*(self._known[*key, name] for name in wanted), strict=True)
         return np.concatenate(betas), np.concatenate(flags)
 
 
@@ -162,10 +174,12 @@ class _Problem:
         self,
         situations: Sequence[tuple[Search, float]],
         mixtures: Sequence[Mapping[str, float]],
+        target: float,
         predictive: bool,
         short_term: bool,
         options: dict[str, Any],
     ) -> None:
+        self.target = target
         self.situations, self.predictive = situations, predictive
         self.short_term, self.options = short_term, options
         models = situations[0][0].models
@@ -186,7 +200,7 @@ class _Problem:
         needed = wanted[: self.draws] | mixing.any(0)
         masks = np.split(needed, np.cumsum(list(self.sizes.values()))[:-1])
         by_model = dict(zip(self.sizes, masks, strict=True))
-        beta, sure = search.stretch(k, by_model, self.short_term, self.options)
+        beta, sure = search.stretch(k, by_model, self.short_term, self.target, self.options)
         counted = np.clip(np.where(needed[:, None], beta, 0), -_HUGE, _HUGE)
         if self.predictive:
             pf = normal_cdf(-counted)
@@ -198,7 +212,7 @@ class _Problem:
         own = wanted[: self.draws]
         return _between(np.r_[beta[own], means], np.r_[sure[own], firm], search.knots(k), x)
 
-    def roots(self, k: int, wanted: np.ndarray, target: float) -> tuple[Floats, np.ndarray]:
+    def roots(self, k: int, wanted: np.ndarray) -> tuple[Floats, np.ndarray]:
         """Return where the weighted squares of the misses are least, and whether that is sure."""
         knots = self.situations[0][0].knots(k)
         x = np.interp(np.arange((knots.size - 1) * _FINE + 1) / _FINE, np.arange(knots.size), knots)
@@ -207,7 +221,11 @@ class _Problem:
         for search, weight in self.situations:
             beta, firm = self.curves(search, k, wanted, x)
             slope = weight * np.maximum(-np.gradient(beta, x, axis=1), 1e-6)
-            misses, slopes, sure = misses + slope * (beta - target), slopes + slope, sure & firm
+            misses, slopes, sure = (
+                misses + slope * (beta - self.target),
+                slopes + slope,
+                sure & firm,
+            )
         root, after = _crossings(misses / slopes, x)
         rows = np.arange(root.size)
         return root, sure[rows, after - 1] & sure[rows, after]
@@ -228,15 +246,15 @@ def solve(
     mixture's own curve does.
     """
     weighted = [pair for pair in situations if pair[1] > 0]
-    problem = _Problem(weighted, list(mixtures.values()), predictive, short_term, options)
+    problem = _Problem(weighted, list(mixtures.values()), target, predictive, short_term, options)
     first, count = situations[0][0], problem.draws + len(mixtures)
-    root, sure = problem.roots(0, np.ones(count, bool), target)
+    root, sure = problem.roots(0, np.ones(count, bool))
     stretch = np.zeros(count, int)
     for side, last in ((-1, _BELOW), (1, _ABOVE)):
         for k in range(side, side * (last + 1), side):
             if not (beyond := root == side * np.inf).any():
                 break
-            further, firm = problem.roots(k, beyond, target)
+            further, firm = problem.roots(k, beyond)
             # Between the ends of two stretches, which differ by their errors.
             further[further == -side * np.inf] = first.knots(k)[-(side < 0)]
             root[beyond], sure[beyond], stretch[beyond] = further, firm, k

@@ -107,21 +107,36 @@ DURAMEN_INLINE Singles polynomial(Singles x, const float (&c)[N]) {
     return total;
 }
 
-// Within 2e-5, for a positive normal x. Any other x gives a finite number of no use.
-DURAMEN_INLINE Singles log2(Singles x) {
-    constexpr float c[] = {-2.78792621f, 5.04785541f,   -3.48987855f,
-                           1.58947429f,  -0.402513394f, 0.0430049578f};
-    const Singles k = __builtin_convertvector(((SingleMask)x >> 23) - 127, Singles);
+// For a positive normal x, from a polynomial on [1, 2]. Any other x gives a finite number of no
+// use.
+template <std::size_t N>
+DURAMEN_INLINE Singles log2(Singles x, const float (&c)[N]) {
+    const Singles k = __builtin_convertvector(((SingleMask)x - 0x3f800000) >> 23, Singles);
     return k + polynomial((Singles)(((SingleBits)x & 0x007fffffU) | 0x3f800000U), c);
 }
 
-// Within 4e-6 of itself for |x| < 126, and exact at 0.
-DURAMEN_INLINE Singles exp2(Singles x) {
-    constexpr float c[] = {1, 0.693121045f, 0.24022349f, 0.0559219758f, 0.00966636852f};
+// For |x| < 126, from a polynomial on [-1/2, 1/2].
+template <std::size_t N>
+DURAMEN_INLINE Singles exp2(Singles x, const float (&c)[N]) {
     constexpr float rounding = 0x1.8p23f + 127;  // leaves the biased exponent in the low bits
     const Singles shifted = x + rounding;
     return polynomial(x - (shifted - rounding), c) * (Singles)((SingleBits)shifted << 23);
 }
+
+// Within 2e-5, and 2e-4.
+DURAMEN_INLINE Singles log2(Singles x) {
+    return log2(
+        x, {-2.78792621f, 5.04785541f, -3.48987855f, 1.58947429f, -0.402513394f, 0.0430049578f});
+}
+DURAMEN_INLINE Singles rough_log2(Singles x) {
+    return log2(x, {-2.49835315f, 4.02921139f, -2.07833517f, 0.626032182f, -0.0784406762f});
+}
+
+// Within 4e-6 of itself, and 2e-3. Both are exact at 0.
+DURAMEN_INLINE Singles exp2(Singles x) {
+    return exp2(x, {1.0f, 0.693121045f, 0.24022349f, 0.0559219758f, 0.00966636852f});
+}
+DURAMEN_INLINE Singles rough_exp2(Singles x) { return exp2(x, {1.0f, 0.703601177f, 0.24203533f}); }
 
 // Exponents stop here, so that a product of two powers neither overflows nor underflows, which
 // processors are very slow at.

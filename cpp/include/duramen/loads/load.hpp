@@ -55,8 +55,24 @@ class Load : public std::enable_shared_from_this<Load> {
         }
     }
 
+    // The sum of two, for as long as both last.
+    static History added(History a, History b) {
+        History both;
+        both.reserve(a.size() + b.size());
+        for (std::size_t i = 0, j = 0; i < a.size() && j < b.size();) {
+            const double hours = std::min(a[i].hours, b[j].hours);
+            // What rounding leaves between two changes at one time is no overlap.
+            if (hours > 1e-9) hold(both, hours, a[i].to + b[j].to);
+            const bool a_ends = (a[i].hours -= hours) <= 0, b_ends = (b[j].hours -= hours) <= 0;
+            i += a_ends;
+            j += b_ends;
+        }
+        return both;
+    }
+
     static History holds(const std::vector<double>& sizes, double hours, double factor = 1) {
         History history;
+        history.reserve(sizes.size());
         for (const double size : sizes) hold(history, hours, factor * size);
         return history;
     }
@@ -75,7 +91,8 @@ struct Loading {
         History held = batch.live(years, chance, sketch);
         for (Segment& s : held) s.from = s.to = factor * scale * (base + s.from);
         const bool whole = sketch || duration(held) <= years * year * (1 + 1e-12);
-        return whole ? held : head(held, years * year);
+        if (!whole) held = head(held, years * year);
+        return held;
     }
 };
 

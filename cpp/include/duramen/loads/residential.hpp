@@ -19,49 +19,95 @@ struct Occupancy {
 };
 
 // A sustained load that changes now and then, plus extraordinary ones between quiet spells.
+//
+// On a clock that runs only while it is quiet, extraordinary loads are a Poisson process. So the
+// largest few can be drawn first, which is all that a sketch needs, and the rest around them.
 class Residential final : public Load {
    public:
     Residential(const Occupancy& sustained, const Occupancy& extraordinary, double quiet_hours)
         : sustained_(sustained.sizes()),
           extraordinary_(extraordinary.sizes()),
           sustained_hours_(sustained.mean_hours),
-          spell_hours_{quiet_hours, extraordinary.mean_hours} {}
+          event_hours_(extraordinary.mean_hours),
+          quiet_hours_(quiet_hours) {}
 
-    History live(double years, const Chance& u, bool) const override {
-        Stream& stream = u.stream;
+    History live(double years, const Chance& u, bool sketch) const override {
         const double end = years * year;
-        const auto changes = [&](std::array<double, 2> means) {
-            std::vector<double> times;
-            times.reserve(static_cast<std::size_t>(3 * end / (means[0] + means[1])) + 8);
-            for (double t = 0; t < end;) {
-                double logs[16];
-                for (double& x : logs) x = stream.uniform();
-                simd::take_logs(logs, 16);
-                for (std::size_t k = 0; k < 16 && t < end; ++k)
-                    times.push_back(t = std::min(t - means[k % 2] * logs[k], end));
-            }
-            return times;
-        };
-        const auto moves = changes({sustained_hours_, sustained_hours_}),
-                   spells = changes(spell_hours_);
-        const auto base = sustained_.shuffled(moves.size(), {u.second}, stream);
-        const auto extra = extraordinary_.shuffled(spells.size() / 2, {u.first, u.third}, stream);
-        History history;
-        history.reserve(moves.size() + spells.size());
-        double now = 0;
-        for (std::size_t i = 0, j = 0; now < end;) {
-            const double next = std::min(moves[i], spells[j]);
-            hold(history, next - now, base[i] + (j % 2 ? extra[j / 2] : 0));
-            now = next;
-            ++(moves[i] == next ? i : j);
+        const History base = sustained(end, u);
+        // The quiet time that a life is expected to have, in which the largest are placed.
+        const double span = end * quiet_hours_ / (quiet_hours_ + event_hours_);
+        std::array<Event, largest + 1> tops;
+        std::size_t count = 0;
+        double rarity = 0;  // the chance that an event passes the last of them
+        for (; count < largest; ++count) {
+            const double gap =
+                count < 2 ? -std::log1p(-(count ? u.third : u.first)) : u.stream.exponential();
+            if ((rarity += gap * quiet_hours_ / span) >= 1) break;
+            tops[count] = event(span * u.stream.uniform(), rarity, u.stream);
         }
-        return history;
+        if (sketch) {
+            History history = base;
+            history.reserve(base.size() + count);
+            for (std::size_t k = 0; k < count; ++k) {
+                const double size = tops[k].size + at(base, tops[k].start * end / span);
+                history.push_back({tops[k].hours, size, size});
+            }
+            return history;
+        }
+        for (std::size_t k = count; k < tops.size(); ++k) tops[k] = {infinity, 0, 0};
+        std::sort(tops.begin(), tops.end(),
+                  [](const Event& a, const Event& b) { return a.start < b.start; });
+
+        History extra;
+        extra.reserve(static_cast<std::size_t>(3 * span / quiet_hours_) + 16);
+        double now = 0, clock = 0;
+        const auto add = [&](const Event& e) {
+            hold(extra, e.start - clock, 0);
+            hold(extra, e.hours, e.size);
+            now += e.start - clock + e.hours;
+            clock = e.start;
+        };
+        double next = 0;
+        for (std::size_t k = 0; now < end;) {
+            next += quiet_hours_ * u.stream.exponential();
+            while (tops[k].start < next) add(tops[k++]);
+            // Within the span, those that pass the last of the largest have been drawn already.
+            if (const double chance = u.stream.uniform(); next > span || chance > rarity)
+                add(event(next, chance, u.stream));
+        }
+        return added(base, std::move(extra));
     }
 
    private:
+    static constexpr std::size_t largest = 4;
+
+    struct Event {
+        double start, hours, size;
+    };
+
+    Event event(double start, double rarity, Stream& stream) const {
+        return {start, event_hours_ * stream.exponential(), extraordinary_(-std::log1p(-rarity))};
+    }
+
+    History sustained(double end, const Chance& u) const {
+        History history;
+        history.reserve(16);
+        for (double left = end; left > 0; left -= history.back().hours)
+            history.push_back({std::min(sustained_hours_ * u.stream.exponential(), left), 0, 0});
+        const auto sizes = sustained_.shuffled(history.size(), {u.second}, u.stream);
+        for (std::size_t i = 0; i < sizes.size(); ++i) history[i].from = history[i].to = sizes[i];
+        return history;
+    }
+
+    static double at(const History& history, double time) {
+        for (const Segment& s : history) {
+            if ((time -= s.hours) < 0) return s.to;
+        }
+        return history.back().to;
+    }
+
     Sizes sustained_, extraordinary_;
-    double sustained_hours_;
-    std::array<double, 2> spell_hours_;
+    double sustained_hours_, event_hours_, quiet_hours_;
 };
 
 }  // namespace duramen::loads

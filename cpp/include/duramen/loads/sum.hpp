@@ -38,20 +38,6 @@ class Sum final : public Load {
     }
 
    private:
-    static History added(History a, History b) {
-        History both;
-        both.reserve(a.size() + b.size());
-        for (std::size_t i = 0, j = 0; i < a.size() && j < b.size();) {
-            const double hours = std::min(a[i].hours, b[j].hours);
-            // What rounding leaves between two changes at one time is no overlap.
-            if (hours > 1e-9) hold(both, hours, a[i].to + b[j].to);
-            const bool a_ends = (a[i].hours -= hours) <= 0, b_ends = (b[j].hours -= hours) <= 0;
-            i += a_ends;
-            j += b_ends;
-        }
-        return both;
-    }
-
     Terms terms_;
 };
 

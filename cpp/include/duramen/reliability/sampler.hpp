@@ -40,16 +40,15 @@ struct Exposure {
 
 // Grows with a history's peaks and, far more slowly, with how long they last.
 inline double severity(const History& history) {
-    // Stress counts to the power 32, five squarings, which is about as wood has it.
-    constexpr int squarings = 5;
+    // Stress counts to the power 24: the US model has it higher, and the Canadian lower.
     double total = 0;
     const double per_peak = 1 / std::max(loads::peak(history), 1e-300);
     for (const loads::Segment& s : history) {
-        double power = std::max(s.to * per_peak, 1e-3);  // short of underflow
-        for (int i = 0; i < squarings; ++i) power *= power;
-        total += s.hours * power;
+        const double x = std::max(s.to * per_peak, 1e-3);  // short of underflow
+        const double x4 = (x * x) * (x * x), x8 = x4 * x4;
+        total += s.hours * x8 * (x8 * x8);
     }
-    return std::log(total) / (1 << squarings) - std::log(per_peak);
+    return std::log(total) / 24 - std::log(per_peak);
 }
 
 class Sampler {
@@ -75,7 +74,7 @@ class Sampler {
             fixed_.assign(exposure_.history, for_history, team);
             return;
         }
-        chosen_ = Strata(size, severe_mean, severe_spread);
+        chosen_ = Strata(size, chosen_mean, chosen_spread);
         aim(team);
     }
 
@@ -135,11 +134,13 @@ class Sampler {
    private:
     // Random lives average out what coarse groups misplace. One history is laid out once a round,
     // and can afford more; a past is laid out with every life.
-    static constexpr loads::Fineness for_random{8, 32}, for_history{1024, 128}, for_past{1, 64},
+    static constexpr loads::Fineness for_random{8, 12}, for_history{1024, 128}, for_past{1, 64},
         exact{infinity, infinity};
     // Points are shifted towards severe lives and widened by these, on the normal scale. They serve
     // indices from 0 to 5.
     static constexpr double severe_mean = 1.0, severe_spread = 1.6;
+    // Less so in choosing from the pool, where uneven weights would add to the pieces' variance.
+    static constexpr double chosen_mean = 0.8, chosen_spread = 1.4;
     // A load may have a second way to a severe life, as residential occupancy has.
     static constexpr double second_mean = 0.3, second_spread = 1.3;
     static constexpr std::size_t first_strata = 32, pilot_size = 256;

@@ -10,6 +10,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <numeric>
+#include <optional>
 #include <vector>
 
 #include "duramen/damage/task.hpp"
@@ -29,13 +30,17 @@ struct Precision {
     // The fewest rounds, and the most members that a draw may take.
     std::size_t least_rounds;
     double most;
+    // If only where beta is near a target matters, that target.
+    std::optional<double> focus;
 
     // Whether the estimate p, of the given variance from `used` members, needs more.
     bool lacking(double p, double variance, double used) const {
         if (used >= most) return false;
-        if (margin * variance > p * (1 - p) / lives + rounding) return true;
-        if (!(p > rarest && p < rare) || used > std::max(lives / 8, least_for_tail)) return false;
         const double beta = -norm_ppf(p);
+        const bool aside = focus && std::abs(beta - *focus) > near_focus;
+        if (!aside && margin * variance > p * (1 - p) / lives + rounding) return true;
+        if (!(p > rarest && p < rare) || used > std::max(lives / 8, least_for_tail)) return false;
+        if (aside) return variance > resolving * resolving * p * p;
         const double allowed = std::min(usual_error * std::sqrt(usual_lives / lives), worst_error);
         return std::sqrt(variance) >
                allowed * std::max(1 + easing * (beta - 5), 1.0) * norm_pdf(beta);
@@ -46,6 +51,8 @@ struct Precision {
     // Plain lives say little of a rare failure, so there beta's own error is held down too, as far
     // as an eighth of the lives will do it. The limit eases past beta = 5, which no code asks for.
     static constexpr double rare = 1e-3, rarest = 1e-10, least_for_tail = 8000;
+    // Far from a target, p need only have a relative error that leaves it resolved.
+    static constexpr double near_focus = 0.5, resolving = 0.3;
     static constexpr double usual_lives = 1e5, usual_error = 0.03, worst_error = 0.05, easing = 4;
 };
 

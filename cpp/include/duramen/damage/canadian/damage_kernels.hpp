@@ -14,24 +14,25 @@ struct LifeDamage {
 // of use. `room` holds two registers for each of the life's spells.
 DURAMEN_INLINE LifeDamage life_damage(const Life& life, Singles top, Singles b, Singles n,
                                       Singles log_q, float* room) {
-    // A spell whose term is this far below the largest adds less than 1e-4 of it.
-    constexpr float negligible = 14;
-    constexpr float absent = -1e30f;
+    // A spell whose term is this far below the largest adds less than 1e-3 of it, which is 1e-5 of
+    // the strength.
+    constexpr float negligible = 10;
+    // Stands for the log of no excess: any n and b that are allowed make nothing of it.
+    constexpr float none = -1e30f;
     // A spell's term is the log of its share of the integral, which at first allows for its own
     // share g of G only by a factor 1 / max(g, 1).
-    Singles growth{}, best = singles(absent);
+    Singles growth{}, best = singles(none);
     float* end = room;
     for (const loads::Spell& spell : life.within(largest(top))) {
-        const Singles x = top - spell.drop, log_x = log2(x);
+        const Singles x = top - spell.drop, log_x = x > 0.0f ? rough_log2(x) : singles(none);
         const Singles log_g =
             clamp(n * log_x + (log_q + spell.log2_hours), -most_exponent, most_exponent);
-        const Singles g = x > 0.0f ? exp2(log_g) : Singles{};
-        const Singles term = b * log_x + (spell.log2_hours - max(log_g, 0.0f)) - growth;
-        const Singles present = x > 0.0f ? term : singles(absent);
-        store(end, present);
+        const Singles g = rough_exp2(log_g);
+        const Singles term = b * log_x + (spell.log2_hours - max(log_g, 0.0f) - growth);
+        store(end, term);
         store(end + single_lanes, g);
         end += 2 * single_lanes;
-        best = max(present, best);
+        best = max(term, best);
         growth += g;
     }
     // Within a spell, 2^-G has the mean (1 - 2^-g) / (g log 2). With b near 40, few spells count.
@@ -41,8 +42,8 @@ DURAMEN_INLINE LifeDamage life_damage(const Life& life, Singles top, Singles b, 
         const SingleMask counts = load(at) >= floor;
         if (!any(counts)) continue;
         const Singles g = min(load(at + single_lanes), most_exponent);
-        const Singles share =
-            exp2(max(load(at) - best, -negligible)) * (g < 1.0f ? mean_decay(g) : 1.0f - exp2(-g));
+        const Singles share = rough_exp2(max(load(at) - best, -negligible)) *
+                              (g < 1.0f ? mean_decay(g) : 1.0f - rough_exp2(-g));
         total += counts ? share : Singles{};
     }
     return {best + log2(total * log2ef) + growth, growth};

@@ -18,8 +18,8 @@ struct Population {
         // A spread that a float can still tell from none.
         spread[a] = max(spread[a], 1e-6f);
         // The long-term strength follows log a one for one, and the threshold less the higher it
-        // is. Any direction is unbiased; this weight gave the least variance on hemlock.
-        constexpr float lag = 0.3f;
+        // is. Any direction is unbiased, and the variance changes little with this weight.
+        constexpr float lag = 0.6f;
         const Singles pull = spread[logit] / (1.0f + lag * bounded_exp(-mean[logit]));
         const Singles norm = 1.0f / sqrt(spread[a] * spread[a] + pull * pull);
         cosine = spread[a] * norm;

@@ -14,7 +14,7 @@ struct Parabola {
 };
 
 // Tolerances in t. The last step leaves a fine root's bias below 0.001.
-inline constexpr float coarse = 0.06f, fine = 0.01f;
+inline constexpr float coarse = 0.06f, fine = 0.03f;
 // A parabola will not do where t bends by more than this, which a tiny sigma_a allows.
 inline constexpr float most_bend = 0.6f;
 
