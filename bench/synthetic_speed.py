@@ -1,7 +1,8 @@
 """Speed of empirical and synthetic likelihood: python bench/synthetic_speed.py [PART...]
 
-The parts are memory, el, root, steps (500 steps of BSL-MCMC), scaling and mcmc (all 10,000 steps,
-which takes minutes and runs only if named). Set OMP_NUM_THREADS=1: our side uses one thread.
+The parts are memory, el, root, calibrated, steps (500 steps of BSL-MCMC), scaling and mcmc (all
+10,000 steps, which takes minutes and runs only if named). Set OMP_NUM_THREADS=1: our side uses one
+thread.
 """
 
 import resource
@@ -25,9 +26,9 @@ def g_and_k(simulations: int = R, seed: int = 1) -> synthetic.SyntheticFit:
     return synthetic.fit(G_AND_K, OBSERVED, START, simulations=simulations, seed=seed)
 
 
-def queue(simulations: int) -> synthetic.SyntheticFit:
+def queue(simulations: int, seed: int = 2) -> synthetic.SyntheticFit:
     model = synthetic.MG1(threads=1)
-    observed = model.simulate({"theta1": 1, "theta2": 5, "rate": 0.2}, seed=2)[0]
+    observed = model.simulate({"theta1": 1, "theta2": 5, "rate": 0.2}, seed=seed)[0]
     start = {"theta1": 0.5, "theta2": 4, "rate": 0.3}
     return synthetic.fit(model, observed, start, simulations=simulations, seed=1)
 
@@ -81,6 +82,18 @@ def root() -> None:
     report("... if NumPy's noise is sorted once", seconds(partial(checked, True), 1), fast)
 
 
+def calibrated() -> None:
+    def fits(simulations: int, method: str) -> None:
+        for seed in range(10):
+            queue(simulations, seed).confint(method=method)
+
+    for r in (1000, 20_000):
+        plain, both = (
+            seconds(partial(fits, r, method), 2) / 10 for method in ("wald", "calibrated")
+        )
+        report(f"M/G/1, R = {r:,}: with calibrated intervals (at most 5x) and without", both, plain)
+
+
 def mcmc(steps: int = 10_000) -> None:
     """BSL-MCMC starts at the fit, with its covariance, so only the steps are timed."""
     fit, fast = g_and_k(), seconds(g_and_k, 5)
@@ -112,6 +125,6 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", "DescStatMV", FutureWarning)
     # Memory is first because a child's peak starts from its parent's.
     parts = {"memory": memory, "el": el, "root": root, "steps": partial(mcmc, 500)}
-    parts |= {"scaling": scaling, "mcmc": mcmc}
+    parts |= {"calibrated": calibrated, "scaling": scaling, "mcmc": mcmc}
     for name in sys.argv[1:] or list(parts)[:-1]:
         parts[name]()

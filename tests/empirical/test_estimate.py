@@ -171,3 +171,54 @@ def test_bad_conditions(moments, x, cause):
     for estimator in (empirical.fit, empirical.mcmc):
         with pytest.raises(InputError, match=cause):
             estimator(moments, x, {"mean": 0})
+
+
+@pytest.mark.filterwarnings("ignore::duramen.DuramenWarning")
+@pytest.mark.parametrize(("seed", "times"), [(2, 5), (4, 0.05), (19, 3), (22, 0.05)])
+def test_a_profile_with_several_minima_gives_the_least(seed, times):
+    x = np.random.default_rng(seed).standard_t(4, 30)
+    var = times * x.var()
+    grid = [{"mean": m, "var": var} for m in np.linspace(x.min(), x.max(), 400)]
+    least = np.nanmin([empirical.el(two_moments(theta, x)).statistic for theta in grid])
+    fit = empirical.fit(two_moments, x, {"mean": 0, "var": 1}, bounds={"var": (0, None)})
+    assert least - 0.5 < fit.test({"var": var}).statistic <= least + 1e-6
+
+
+def test_a_second_root_is_reported():
+    with pytest.warns(DuramenWarning, match="rival optimum at a = -1.7"):
+        fit = empirical.fit(lambda t, x: x - t[0] ** 2, X, {"a": 1})
+    assert [fit.params["a"], -fit.rivals[0].params["a"]] == pytest.approx([X.mean() ** 0.5] * 2)
+
+
+GAPS = np.arange(X.size) % 7 == 0
+
+
+@pytest.mark.parametrize("estimator", [empirical.fit, empirical.mcmc])
+@pytest.mark.parametrize(
+    ("moments", "pack"),
+    [
+        (mean, lambda x: x),
+        (poisson, lambda x: x),
+        (lambda t, d: poisson(t, d["x"]), lambda x: {"x": x}),
+        (lambda t, d: (np.asarray(d[1], float) < t[0]) - 0.5, lambda x: (1.0, x)),
+    ],
+)
+@pytest.mark.parametrize("kind", ["masked", "masked integers", "NA"])
+def test_missing_data_never_count_unseen(estimator, moments, pack, kind):
+    x = np.ma.array(X.astype(int) if "integers" in kind else X, mask=GAPS)
+    if kind == "NA":
+        x = pytest.importorskip("pandas").Series(X, dtype="Int64").mask(GAPS)
+    with pytest.raises(InputError, match="masked or missing"):
+        estimator(moments, pack(x), {"mean": 2})
+
+
+def test_missing_data_that_the_conditions_leave_out_are_no_fault():
+    pandas = pytest.importorskip("pandas")
+    frame = pandas.DataFrame({"x": X, "some": X}).convert_dtypes()
+    frame.loc[GAPS, "some"] = pandas.NA
+    for moments, data, used in (
+        (lambda t, x: mean(t, x.compressed()), np.ma.array(X, mask=GAPS), X[~GAPS]),
+        (lambda t, d: mean(t, d["some"].dropna()), frame, X[~GAPS]),
+        (lambda t, d: mean(t, d[["x"]]), frame, X),
+    ):
+        assert empirical.fit(moments, data, {"m": 2}).params["m"] == pytest.approx(used.mean())

@@ -7,6 +7,7 @@ from hostile import survives
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
+from matplotlib.figure import Figure
 from scipy import optimize, stats
 from synthetic.zoo import CASES, normals
 
@@ -175,6 +176,12 @@ def test_slices_plot_seed_and_pickle(tmp_path):
     assert "&lt;b&gt;" in fit._repr_html_()
     assert list(fit.slices(1, 5).objective.argmax(axis=1)) == [2, 2]
     fit.plot(points=5).savefig(tmp_path / "slices.png")
+    figure = Figure()
+    panels = figure.subplots(1, 3)
+    assert fit.plot(points=5, ax=panels[1:]) is figure
+    assert [len(axes.lines) for axes in figure.axes] == [0, 3, 3]
+    with pytest.raises(InputError, match="ax must be 2"):
+        fit.plot(points=5, ax=panels[0])
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,11 @@ def normals(*shape):
     return lambda rng, r: rng.standard_normal((r, *shape))
 
 
+def normal(theta, rng):
+    x = rng.normal(theta["mean"], theta["sd"], 200)
+    return x.mean(), x.std()
+
+
 def sorted_uniforms(n):
     return lambda rng, r: np.sort(rng.random((r, n)), axis=1)
 

@@ -4,121 +4,47 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from duramen import _checks, _core
+from duramen import _checks
 from duramen._checks import Floats, Seed
+from duramen.empirical._conditions import Conditions, Moments, moment_problem
 from duramen.empirical._profile import RatioProfile
-from duramen.empirical.ratio import RatioTest
+from duramen.empirical.results import MomentFit, ratio_test
 from duramen.errors import InputError, warn
-from duramen.inference import Fit, Posterior
+from duramen.inference import Posterior
 from duramen.inference.kept import Kept
 from duramen.inference.mcmc import Schedule, Target, run
 from duramen.inference.optimise.criteria import Tilted
-from duramen.inference.optimise.problem import Point, Problem, matrix, require_size
+from duramen.inference.optimise.problem import Point, Problem
+from duramen.inference.optimise.rivals import (
+    MAX_STARTS,
+    STARTS,
+    Rival,
+    other_matches,
+    rank,
+    rival_warnings,
+)
 from duramen.inference.optimise.search import closest, optimum
 from duramen.inference.optimise.solve import Solved, conclude
+from duramen.inference.optimise.stencil import SMALLEST_STEP
 from duramen.inference.optimise.variance import VARIANCES
-from duramen.inference.parameters import Bounds, PriorLike, Space, Theta
+from duramen.inference.parameters import Bounds, PriorLike, Space
 from duramen.inference.spread import Progress
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-Moments = Callable[[Any, Any], Any]
-
+TOLERANCE = 1e-6  # standard errors
+SMOOTH_STEP = 1e-3  # standard errors; a one-sided difference over this has no error to speak of
 OUTSIDE = (
     "zero is outside the convex hull of the moment conditions at every parameter value tried: "
     "the conditions contradict the data, or there are too few observations"
 )
-
-
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class MomentFit(Fit):
-    """A `Fit` by empirical likelihood. Its `loglik` is the sum of the log weights.
-
-    Attributes
-    ----------
-    method, variance : str
-        As given to `fit`.
-    status : {"converged", "on_bound", "singular", "outside_hull", "not_converged"}
-    weights : ndarray, shape (n,)
-        The observations' weights at the estimate (n + 1 in the adjusted form).
-    overidentification : RatioTest or None
-        The test that all the conditions can hold at once. None with a prior, or if there are no
-        more conditions than parameters.
-    """
-
-    method: str
-    variance: str
-    status: str
-    weights: Floats
-    overidentification: RatioTest | None
-    _profile: Kept[RatioProfile]
-
-    def test(self, values: Mapping[str, float]) -> RatioTest:
-        """Test that some parameters have given values, with the others profiled out.
-
-        Parameters
-        ----------
-        values : mapping of str to float
-            The values under the hypothesis, by name.
-
-        Returns
-        -------
-        RatioTest
-        """
-        profile = self._checked_profile()
-        if not isinstance(values, Mapping) or not values:
-            raise InputError("values must map one or more parameter names to numbers")
-        x, held, space = profile.x.copy(), np.zeros(profile.x.size, bool), profile.problem.space
-        for name, value in values.items():
-            j = space.names.index(_checks.choice("parameter", name, space.names))
-            limits = {"at_least": space.lower[j], "at_most": space.upper[j]}
-            x[j], held[j] = _checks.number(f"values[{name!r}]", value, **limits), True
-        result = _test(profile.statistic(x, held), len(values))
-        warn(*result.warnings)
-        return result
-
-    def confint(self, level: float = 0.95, method: str = "wald") -> dict[str, tuple[float, float]]:
-        """Return confidence intervals, or credible ones if there is a prior.
-
-        Parameters
-        ----------
-        level : float
-            Between 0 and 1.
-        method : {"wald", "profile"}
-            A profile interval holds the values that `test` does not reject. It follows the
-            skewness of the data, and ends at a bound, or at infinity, if it does not close.
-
-        Returns
-        -------
-        dict of str to (float, float)
-            Lower and upper ends by name, in each parameter's unit.
-        """
-        if _checks.choice("method", method, ("wald", "profile")) == "wald":
-            return super().confint(level)
-        profile = self._checked_profile()
-        z = -_core.norm_ppf_log(math.log((1 - _checks.level(level)) / 2))
-        ends = {
-            name: (profile.end(j, -1, z), profile.end(j, 1, z))
-            for j, name in enumerate(self.params)
-        }
-        if failed := [name for name, pair in ends.items() if np.isnan(pair).any()]:
-            warn(f"the profile of {', '.join(failed)} did not converge; an end is NaN")
-        return ends
-
-    def _checked_profile(self) -> RatioProfile:
-        profile = self._profile.get()
-        if not self.converged:
-            raise InputError("ratio tests and profile intervals need a fit that converged")
-        if profile.problem.space.prior is not None:
-            raise InputError("ratio tests and profile intervals need a fit without a prior")
-        return profile
 
 
 def fit(
@@ -131,6 +57,9 @@ def fit(
     adjust: bool = False,
     bounds: Bounds | None = None,
     prior: PriorLike | None = None,
+    weights: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
+    starts: int = STARTS,
 ) -> MomentFit:
     """Estimate parameters from conditions ``E[moments(theta, data)] = 0``.
 
@@ -140,7 +69,7 @@ def fit(
         ``moments(theta, data)`` returns an n x m array: one row for each independent observation,
         and at least as many columns as parameters. ``theta[0]`` and ``theta["name"]`` both work.
     data : object
-        Passed to `moments`.
+        Passed to `moments`. Masked values and pandas's NA are refused unless it leaves them out.
     start : mapping of str to float
         The parameters' names and starting values.
     method : {"el", "etel"}
@@ -153,8 +82,14 @@ def fit(
     bounds : mapping of str to (lower, upper), optional
         None leaves an end open.
     prior : callable or mapping of str to distribution, optional
-        ``prior(theta)`` is a log density; a mapping holds frozen `scipy.stats` distributions. The
+        ``prior(theta)`` is a log density; a mapping holds `scipy.stats` distributions. The
         result is then the posterior's mode and its normal approximation.
+    weights : array_like, shape (n,), optional
+        Sampling or precision weights, in any unit, which multiply each observation's conditions.
+    counts : array_like, shape (n,), optional
+        How many times each observation occurred.
+    starts : int
+        Further starts from which to look for a better optimum or a rival one.
 
     Returns
     -------
@@ -167,14 +102,19 @@ def fit(
         raise InputError("variance='m' applies only to method='etel'")
     # Tests and profiles come later, and must not see changes that the caller makes meanwhile.
     data = copy.copy(data) if hasattr(data, "shape") else data
-    problem, first = _problem(moments, data, start, bounds, prior)
+    starts = _checks.count("starts", starts, at_least=0, at_most=MAX_STARTS)
+    problem, first = moment_problem(moments, data, Space.of(start, bounds, prior), weights, counts)
+    assert isinstance(problem.function, Conditions)
     criterion = Tilted(exponential, problem.units, adjust=bool(adjust))
-    found = _estimate(problem, first, criterion, variance)
+    found, rivals = _estimate(problem, first, criterion, variance, starts)
     point = found.outcome.point
     solution = criterion.solve(point.g)
     size = solution.weights.size
     spare = problem.target.size - point.x.size
     statistic = solution.statistic if found.status != "not_converged" else math.nan
+    step = (
+        SMOOTH_STEP if found.outcome.stencil.size == SMALLEST_STEP else found.outcome.stencil.size
+    )
     warn(*found.notes)
     return MomentFit(
         params=dict(zip(problem.space.names, point.x, strict=True)),
@@ -184,11 +124,12 @@ def fit(
         method=method,
         variance=variance,
         status=found.status,
-        weights=solution.weights,
-        overidentification=_test(statistic, spare) if spare and prior is None else None,
+        weights=problem.function.by_observation(solution.weights),
+        rivals=rivals,
+        overidentification=ratio_test(statistic, spare) if spare and prior is None else None,
         warnings=tuple(found.notes),
         _profile=Kept(
-            RatioProfile(problem, exponential, bool(adjust), point.x, found.cov, found.value)
+            RatioProfile(problem, exponential, bool(adjust), point.x, found.cov, found.value, step)
         ),
     )
 
@@ -231,10 +172,10 @@ def mcmc(
     Posterior
     """
     exponential = _checks.choice("method", method, ("el", "etel")) == "etel"
-    problem, first = _problem(moments, data, start, bounds, prior)
+    problem, first = moment_problem(moments, data, Space.of(start, bounds, prior))
     plan = Schedule.of(draws, warmup, chains, thin, first.x.size)
     key = _checks.seed(seed)
-    found = _estimate(problem, first, Tilted(exponential, problem.units), "ql")
+    found = _estimate(problem, first, Tilted(exponential, problem.units), "ql", STARTS)[0]
     if found.status == "outside_hull":
         raise InputError(OUTSIDE)
     outcome = found.outcome
@@ -246,15 +187,6 @@ def mcmc(
     result = replace(result, settings={**result.settings, "method": method})
     warn(*result.warnings)
     return result
-
-
-@dataclass(frozen=True)
-class _Conditions:
-    moments: Moments
-    data: Any
-
-    def __call__(self, theta: Theta) -> Any:
-        return self.moments(theta, self.data)
 
 
 @dataclass(frozen=True)
@@ -270,45 +202,15 @@ class _LogPosterior:
         return point.log_prior - Tilted(self.exponential, self.problem.units).value(point.g)
 
 
-def _problem(
-    moments: Moments,
-    data: Any,
-    start: Mapping[str, float],
-    bounds: Bounds | None,
-    prior: PriorLike | None,
-) -> tuple[Problem, Point]:
-    if not callable(moments):
-        raise InputError("moments must be a function of (theta, data)")
-    space = Space.of(start, bounds, prior)
-    with np.errstate(all="ignore"):
-        g = matrix(moments(space.theta(space.start), data), "moments")
-    if g.ndim != 2:
-        raise InputError(f"moments must return an n x m array; got shape {g.shape}")
-    n, m = g.shape
-    if n <= m:
-        raise InputError(
-            f"too few observations: moments returned shape {g.shape}, and must have one row for "
-            "each observation and more rows than columns"
-        )
-    require_size(n, m, space.start.size, "moment conditions")
-    conditions = _Conditions(moments, data)
-    problem = Problem(conditions, space, np.zeros(m), n, n, "moment condition", "moments")
-    return problem, problem.require(space.start)
-
-
-def _estimate(problem: Problem, first: Point, criterion: Tilted, variance: str) -> Solved:
-    end = optimum(problem, criterion, closest(problem, first), 1e-6)
-    found = conclude(problem, criterion, end, variance, 1e-6, 0.05)
+def _estimate(
+    problem: Problem, first: Point, criterion: Tilted, variance: str, starts: int
+) -> tuple[Solved, tuple[Rival, ...]]:
+    near = closest(problem, first)
+    nears = [near, *other_matches(problem, near, starts, [])]
+    ends = [optimum(problem, criterion, each, TOLERANCE) for each in nears]
+    best, rivals = rank(problem, ends, lambda at: criterion.value(at.g) - at.log_prior)
+    found = conclude(problem, criterion, ends[best], variance, TOLERANCE, SMALLEST_STEP)
     if found.status == "outside_hull":
         found.notes.append(f"{OUTSIDE}. The estimates are the closest match")
-    return found
-
-
-def _test(statistic: float, df: int) -> RatioTest:
-    if math.isfinite(statistic):
-        return RatioTest(statistic=statistic, df=df, status="converged")
-    if math.isnan(statistic):
-        status, note = "not_converged", "the search under the hypothesis did not converge"
-    else:
-        status, note = "outside_hull", "under the hypothesis, zero is outside the convex hull"
-    return RatioTest(statistic=statistic, df=df, status=status, warnings=(note,))
+    found.notes += rival_warnings(rivals)
+    return found, rivals

@@ -30,11 +30,15 @@ class RatioTest(Result):
     df : int
         Its degrees of freedom.
     status : {"converged", "outside_hull", "not_converged"}
+    method : {"chi2", "bartlett", "bootstrap"}
+        Where `pvalue` comes from. The statistic is never rescaled.
     """
 
     statistic: float
     df: int
     status: str
+    method: str = "chi2"
+    _pvalue: float | None = None
 
     @property
     def converged(self) -> bool:
@@ -43,9 +47,11 @@ class RatioTest(Result):
 
     @property
     def pvalue(self) -> float:
-        """The upper tail of the statistic's chi-squared limit."""
+        """The upper tail of the statistic's null distribution."""
         from scipy.special import chdtrc
 
+        if self._pvalue is not None:
+            return self._pvalue
         return float(chdtrc(self.df, self.statistic)) if self.df else 1.0
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,20 +1,29 @@
 """Figures for fits by simulation."""
 
 import math
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from duramen import plots
+from duramen.errors import InputError
 from duramen.synthetic import Slices, SyntheticFit
 
 
 @plots.style()
-def slices(fit: SyntheticFit, cuts: Slices) -> Figure:
+def slices(fit: SyntheticFit, cuts: Slices, ax: Any = None) -> Figure:
     """Draw the objective along each parameter, beside the parabola that the covariance implies."""
     p = len(cuts.names)
     columns = 2 if p == 4 else min(p, 3)
-    figure, grid = plots.subplots(math.ceil(p / columns), columns, squeeze=False)
+    if ax is None:
+        figure, grid = plots.subplots(math.ceil(p / columns), columns, squeeze=False)
+    else:
+        grid = np.asarray(ax, dtype=object)
+        if grid.size != p or not all(isinstance(axes, Axes) for axes in grid.flat):
+            raise InputError(f"ax must be {p} Matplotlib axes, one for each parameter")
+        figure, columns = grid.flat[0].figure, grid.shape[1] if grid.ndim == 2 else p
     se = np.sqrt(np.diag(fit.cov))
     known = np.ix_(se > 0, se > 0)
     # A slice holds the other parameters still, so it is narrower than the standard error.
@@ -35,6 +44,9 @@ def slices(fit: SyntheticFit, cuts: Slices) -> Figure:
         axes.locator_params(axis="x", nbins=4)
         if j % columns == 0:
             axes.set_ylabel(f"change in log {fit.method.upper()}")
+    if ax is not None:
+        grid.flat[0].legend()
+        return figure
     for axes in grid.flat[p:]:
         axes.remove()
     figure.legend(*grid.flat[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)

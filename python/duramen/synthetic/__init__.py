@@ -1,10 +1,11 @@
 """Fit a model that can only be simulated, from summaries of the data."""
 
 from duramen.synthetic.coverage import Coverage
-from duramen.synthetic.estimate import Slices, SyntheticFit, fit
+from duramen.synthetic.estimate import fit
 from duramen.synthetic.match import Match
 from duramen.synthetic.model import Model
 from duramen.synthetic.native import MG1, GAndK, Normal, StochasticVolatility
+from duramen.synthetic.results import Slices, SyntheticFit
 from duramen.synthetic.sampling import abc, mcmc
 
 __all__ = [

@@ -31,7 +31,10 @@ def advice(answer: Answer, method: str, variance: str) -> list[str]:
     remedy = "more simulations, compress=True or method='sl'" if over else "more simulations"
     if problem.space.prior is not None and not over:
         remedy += ", or method='sl' if the prior conflicts with the data"
-    notes = []
+    notes = [
+        "some parameter hardly moves the summaries' means, which are all that this method uses, "
+        "though it changes their covariance; use method='sl', or other summaries"
+    ] * answer.wasted
     if found.status == "outside_hull":
         notes.append(
             "the observed summaries are outside the convex hull of the simulated ones at every "

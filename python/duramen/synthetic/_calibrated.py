@@ -12,7 +12,7 @@ import numpy as np
 from duramen._checks import Floats
 from duramen.inference.optimise.problem import Point, Problem
 from duramen.inference.optimise.stencil import magnitude
-from duramen.synthetic._score import TO_BOUND, Score, Tester, mid_quantile, spread_factor
+from duramen.synthetic._score import HOPELESS, TO_BOUND, Score, Tester, mid_quantile, spread_factor
 
 # Lengths are in standard errors.
 TOLERANCE = 0.05  # of an end, before a last Newton step; Monte Carlo error is 0.08 at 1,000 rows
@@ -20,6 +20,8 @@ REFITTED = 0.3  # how near their refit the other parameters must be for a test t
 REFITS = 3  # after so many steps a refit that will not settle is taken as it is
 LONGEST_MOVE = 3.0
 TRIALS = 40
+WILD = 1.0  # noise, times the root of the rows, at which common seeds are of no use
+MARGIN = 0.2  # of an interval that reaches a bound: about half a standard error
 FAR = 100  # times a parameter's size: an interval that is still open there never closes
 
 
@@ -30,15 +32,45 @@ def calibrated(
 
     ``axes @ axes.T`` is a guess at the covariance, and ``tail`` the chance of a miss on each side.
     """
-    ends = np.empty((len(centres), len(axes), 2))
-    for found, x in zip(ends, centres, strict=True):
-        point = problem.require(x)
-        for j in range(x.size):
-            tester = Tester(problem, j, axes, quadratic)
-            score = tester.test(point, tries=8)
-            for k, side in enumerate((-1, 1)):
-                found[j, k] = _End(*_unpressed(tester, point, score, side), side, tail).find()
+    ends = np.array([_around(problem, x, axes, tail, quadratic) for x in centres])
     return np.column_stack([ends[..., 0].min(axis=0), ends[..., 1].max(axis=0)])
+
+
+def _around(problem: Problem, x: Floats, axes: Floats, tail: float, quadratic: bool) -> Floats:
+    space, point, ends = problem.space, problem.require(x), np.empty((x.size, 2))
+    room = np.minimum(x - space.lower, space.upper - x)
+    errors = np.maximum(np.linalg.norm(axes, axis=1), 0.01 * magnitude(problem, x))
+    # Those nearest to a bound come first, as they may have to be held off it for the others.
+    for j in map(int, np.argsort(room / errors, kind="stable")):
+        tester = Tester(problem, j, axes, quadratic)
+        score = tester.test(point)
+        for k, side in enumerate((-1, 1)):
+            ends[j, k] = _End(*_unpressed(tester, point, score, side), side, tail).find()
+        problem, point = _held_off(problem, point, j, ends[j])
+    return ends
+
+
+def _held_off(problem: Problem, point: Point, j: int, ends: Floats) -> tuple[Problem, Point]:
+    """Keep a parameter whose interval reaches a nearby bound away from that bound.
+
+    A model is often degenerate there, as when a variance vanishes, and would make the tests of the
+    other parameters too sharp. Those need this one only within about a standard error.
+    """
+    x, space = point.x.copy(), problem.space
+    bounds, k = np.array([space.lower, space.upper]), int(np.argmin(np.abs(ends - x[j])))
+    if ends[k] != bounds[k, j] or not np.isfinite(ends).all():
+        return problem, point
+    reach = min(ends[1 - k] - ends[k], 2 * _span(problem, x, j, ends[k]), key=abs)
+    bounds[k, j] += MARGIN * reach
+    x[j] = max(x[j], ends[k] + 1.01 * MARGIN * reach, key=lambda value: abs(value - ends[k]))
+    problem = replace(problem, space=replace(space, lower=bounds[0], upper=bounds[1]))
+    moved = point if x[j] == point.x[j] else problem.at(x)
+    return (replace(problem, space=space), point) if moved is None else (problem, moved)
+
+
+def _span(problem: Problem, x: Floats, j: int, bound: float) -> float:
+    """From a bound to the estimate or the start, whichever is further: a scale that is safe."""
+    return float(max(x[j] - bound, problem.space.start[j] - bound, key=abs))
 
 
 def _unpressed(tester: Tester, point: Point, score: Score, side: int) -> tuple[Tester, Score]:
@@ -72,6 +104,14 @@ class _End:
         self._room = abs(self._bound - x[j])
         # The last places found inside and outside the interval, each with its excess.
         self._inside, self._outside = (0.0, math.inf), (math.inf, -math.inf)
+        # The model may be too wild beside a bound to be judged there, so a first step clears it.
+        behind = (space.lower if side > 0 else space.upper)[j]
+        clear = (
+            behind + MARGIN * _span(tester.problem, x, j, behind) if np.isfinite(behind) else x[j]
+        )
+        self._first = min(side * (clear - x[j]), self._room / 2) * (
+            centre.noise * math.sqrt(len(centre.rows)) > WILD or not centre.effects[-1]
+        )
         self._far = FAR * magnitude(tester.problem, x)[j]
 
     def find(self) -> float:
@@ -80,7 +120,7 @@ class _End:
         for _ in range(TRIALS):
             place = wanted = side * (score.x[j] - self._centre.x[j])
             excess, slope, gap = self._excess(score)
-            if gap > REFITTED and refits < REFITS and place:
+            if gap > REFITTED and refits < REFITS and (place or excess <= 0):
                 damping *= 0.5 if gap > 0.8 * last_gap else 1.0
                 refits, last_gap = refits + 1, gap
             else:
@@ -95,6 +135,9 @@ class _End:
 
     def _next(self, score: Score, place: float, excess: float, slope: float) -> tuple[float, bool]:
         """Where to test next, and whether that is the end itself."""
+        if self._first > 0:
+            first, self._first, self._inside = self._first, 0.0, (0.0, max(excess, 1.0))
+            return first, False
         wanted = place + min(max(excess, -LONGEST_MOVE), LONGEST_MOVE) / slope
         if excess <= 0:
             self._outside = place, excess
@@ -103,7 +146,7 @@ class _End:
                 wanted = max(wanted, 3 * place - 2 * self._inside[0])
             self._inside = place, excess
         (near, above), (far, below) = self._inside, self._outside
-        tolerance = TOLERANCE + score.noise
+        tolerance = (TOLERANCE + score.noise) * self._thinness(score)
         if far == 0 or abs(excess) < tolerance:
             return min(max(place + excess / slope, near), far, 1.2 * place), True
         if far < math.inf:
@@ -120,6 +163,14 @@ class _End:
             return math.inf, True
         return min(wanted, 2 * place + 4 * score.steps[self._j, -1], place + TO_BOUND * left), False
 
+    def _thinness(self, score: Score) -> float:
+        """The width of the tail beside a normal's: a cliff has to be placed more finely."""
+        from scipy.special import ndtri
+
+        shares = self._tail / 2, min(2 * self._tail, 0.6)
+        low, high = (mid_quantile(self._side * score.rows, share) for share in shares)
+        return min(max((high - low) / float(np.diff(ndtri(shares))[0]), 0.1), 1.0)
+
     def _value(self, place: float) -> float:
         if place >= self._room:
             return float(self._bound)
@@ -131,8 +182,12 @@ class _End:
         factor = spread_factor(moved @ score.slopes[:-1], score.power)
         limit = mid_quantile(self._side * score.rows, self._tail)
         excess = self._side * score.observed[-1] / factor - limit
+        # The projection is linear. Far out it can hide a misfit that no refit would remove.
+        misfit = score.observed @ score.observed - self._centre.observed @ self._centre.observed
+        if misfit > score.furthest and self._tail > HOPELESS:
+            excess = min(excess, math.sqrt(score.furthest) - math.sqrt(misfit))
         # Where the spread grows outward, the limit recedes.
-        growth = min(max(1 + limit * self._side * score.slopes[-1], 0.3), 3.0)
+        growth = min(max(1 + limit * self._side * score.slopes[-1], 0.1), 3.0)
         slope = max(_slope(score, self._j) * float(growth), 1e-300)
         return float(excess), slope, float(np.linalg.norm(moved))
 

@@ -18,15 +18,20 @@ from duramen.inference.optimise.stencil import magnitude
 STEP = 0.7  # of the differences, each way: wide enough for any roughness, as only directions matter
 DIRECTION_NOISE = 0.08  # the error allowed in a direction, in radians; it costs 0.3% in width
 LEAST_ROWS = 200  # for the differences, which also measure how the spread changes
+RETAKES = 8  # enough for steps that begin 100,000 times too short
+HOPELESS = 0.002  # a chance too small to matter beside any usual level
 LEAST_SPREAD = 0.25  # the smallest share of itself to which a spread is extrapolated
 TO_BOUND = 0.9  # no step goes further than this share of the way to a bound
 
 
 def mid_quantile(values: Floats, share: float) -> float:
     """The quantile at which ties count half, so that counts are not covered too often."""
+    from scipy.special import ndtri
+
     levels, counts = np.unique(values.round(9), return_counts=True)
     below = (np.cumsum(counts) - (counts - 1) / 2) / (values.size + 1)
-    return float(np.interp(share, below, levels))
+    # Below the lowest value it goes on as a normal's would, so that no value is ever at the limit.
+    return float(np.interp(share, below, levels) + min(ndtri(share) - ndtri(below[0]), 0.0))
 
 
 def spread_factor(change: Floats, power: float) -> Floats:
@@ -84,6 +89,7 @@ class Score:
     rows: Floats  # the simulated scores, each as if the other parameters were refitted to it
     slopes: Floats  # of the log of the score's spread, along the directions
     power: float
+    furthest: float  # the squared length of all scores together that next to no row exceeds
     noise: float  # in the score and its quantiles, from jumps between nearby points
 
 
@@ -97,15 +103,15 @@ class Tester:
         root = np.linalg.qr(axes[self.order][::-1].T)[1].T[::-1, ::-1]
         self.steps = np.empty_like(root)
         self.steps[self.order] = STEP * root * np.where(np.diag(root) < 0, -1, 1)
-        self.rows = problem.rows if quadratic else LEAST_ROWS
+        self.rows = self._least = problem.rows if quadratic else max(LEAST_ROWS, problem.rows // 8)
         self._longest = 100 * np.linalg.norm(axes, axis=1)
 
-    def test(self, point: Point, tries: int = 2) -> Score:
-        """The test at ``point``. The differences are retaken, up to ``tries``, if they are poor."""
+    def test(self, point: Point) -> Score:
+        """The test at ``point``. The differences are retaken while their steps are far off."""
         frame = Frame(self.problem, point, self._quadratic)
-        for _ in range(tries):
+        for attempt in range(RETAKES):
             score, sound = self._test(point, frame)
-            if sound:
+            if sound or (attempt and score.effects.min() > STEP / 5):
                 break
         return score
 
@@ -138,12 +144,13 @@ class Tester:
         observed = frame.along(frame.observed[None], directions)[0]
         jumps = (ends[-1][0] + ends[-1][1] - 2 * centre)[:, -1].std()
         noise = jumps / math.sqrt(len(rows))
-        score = Score(point.x, moves.T, effects, observed, refitted, slopes, power, noise)
+        furthest = float(np.quantile(np.sum(rows**2, axis=1), 1 - HOPELESS))
+        score = Score(point.x, moves.T, effects, observed, refitted, slopes, power, furthest, noise)
 
         scatter = np.array([(ahead - behind).var(axis=0).sum() / 4 for ahead, behind in pairs])
         needed = np.max(scatter / np.maximum(sizes, STEP / 2) ** 2) / DIRECTION_NOISE**2
         enough = few is self.problem or needed < 2 * few.rows
-        self.rows = self.rows if self._quadratic else max(LEAST_ROWS, int(needed))
+        self.rows = max(self._least, int(needed))
         return score, self._rescale(score, sizes) and enough
 
     def _side(self, few: Problem, here: Point, step: Floats) -> tuple[Floats, Floats]:

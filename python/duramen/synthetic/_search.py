@@ -12,7 +12,14 @@ from duramen.errors import InputError
 from duramen.inference.optimise.criteria import Criterion, Gaussian, Matching, Tilted
 from duramen.inference.optimise.descent import NEGLIGIBLE, Descent, Outcome
 from duramen.inference.optimise.problem import Point, Problem
-from duramen.inference.optimise.rivals import PROMISING, Rival, other_matches, other_optima, rank
+from duramen.inference.optimise.rivals import (
+    HILL,
+    PROMISING,
+    Rival,
+    other_matches,
+    other_optima,
+    rank,
+)
 from duramen.inference.optimise.search import (
     carry_over,
     closest,
@@ -34,6 +41,8 @@ PILOTS = ((40, 8), (200, 20))
 # Where the summaries' covariance holds this share of what SL knows of some parameter, their mean
 # is no guide to SL's optimum.
 SPREAD_MATTERS = 0.3
+# Only above this share do intervals use it too, as its score is erratic for skewed summaries.
+SPREAD_IS_ALL = 0.9
 
 
 def criterion_of(method: str) -> Criterion:
@@ -130,7 +139,8 @@ class Answer:
     rivals: tuple[Rival, ...]
     compression: Floats | None
     selection: Floats | None = None
-    by_spread: bool = False  # whether the summaries' covariance carries much of the information
+    by_spread: bool = False  # whether SL draws nearly all its information from the covariance
+    wasted: bool = False  # whether that is where it lies, but the method uses only the mean
     notes: list[str] = field(default_factory=list)
 
 
@@ -144,14 +154,12 @@ def search(
     raised: list[str],
 ) -> Answer:
     """Finish from the closest matches, on the method's own objective."""
-    g, notes, selection = nears[0].point.g, [], None
-    idle = whole.idle(g, whole.spread(g))
-    if idle.any() and not whole.redundancy(nears[0].point):
-        selection = np.eye(idle.size)[:, ~idle]
+    notes, selection = [], varying(whole, nears[0].point)
+    if selection is not None:
         nears = [near.combined(selection) for near in nears]
         notes.append(
             f"set aside as constant, and equal to the observed value: the summary at index "
-            f"{', '.join(map(str, np.flatnonzero(idle)))}"
+            f"{', '.join(map(str, np.flatnonzero(~selection.any(axis=1))))}"
         )
     problem = replace(projected(whole, selection), normal=method == "sl")
     finish = _Finish(whole, selection, problem, method, variance)
@@ -164,8 +172,8 @@ def search(
         by_spread = problem.normal and _spread_share(problem, ends[0]) > SPREAD_MATTERS
         if problem.normal and (by_spread or not ends[0].converged):
             ends += other_optima(problem, criterion, ends, 2 * starts, TOLERANCE, raised)
-        noise = 0.0 if by_spread or len(ends) == 1 else _noise(problem, criterion, ends[0].point)
-        best, rivals = rank(problem, ends, lambda at: criterion.value(at.g) - at.log_prior, noise)
+        margin = 0.0 if by_spread or len(ends) == 1 else _margin(problem, criterion, ends[0].point)
+        best, rivals = rank(problem, ends, lambda at: criterion.value(at.g) - at.log_prior, margin)
         other = None
         if compress is None and over and method == "setel" and _collapsed(criterion, ends[best]):
             other = finish.compressed(nears)
@@ -177,12 +185,19 @@ def search(
             )
         else:
             answer = finish.plain(criterion, ends[best], rivals)
-            answer.by_spread = by_spread
+            answer.by_spread = by_spread and _spread_share(problem, ends[best]) > SPREAD_IS_ALL
+    answer.wasted = not problem.normal and _spread_share(problem, nears[0]) > SPREAD_IS_ALL
     answer.selection, answer.notes = (
         selection,
         notes + [answer.found.remark] * bool(answer.found.remark),
     )
     return answer
+
+
+def varying(problem: Problem, point: Point) -> Floats | None:
+    """The matrix that picks out all summaries but those that always equal the observed ones."""
+    idle = problem.idle(point.g, problem.spread(point.g))
+    return np.eye(idle.size)[:, ~idle] if idle.any() and not problem.redundancy(point) else None
 
 
 def _spread_share(problem: Problem, end: Outcome) -> float:
@@ -201,10 +216,10 @@ def _effective(criterion: Criterion, point: Point) -> float:
     return 1 / float(np.sum(criterion.solve(point.g).weights ** 2))
 
 
-def _noise(problem: Problem, criterion: Criterion, point: Point) -> float:
-    """The Monte Carlo error of the objective, roughly."""
+def _margin(problem: Problem, criterion: Criterion, point: Point) -> float:
+    """A gain in the objective that is clear of its Monte Carlo error."""
     effective = _effective(criterion, point)
-    return math.sqrt(misfit(problem, point) / effective) if effective > 0 else 0.0
+    return HILL + (3 * math.sqrt(misfit(problem, point) / effective) if effective > 0 else 0.0)
 
 
 def few_effective(rows: int) -> float:
@@ -239,9 +254,9 @@ class _Finish:
     def compressed(self, nears: list[Outcome]) -> Answer:
         problem, criterion = self.problem, criterion_of(self.method)
         nears = [Descent(problem, Matching(problem), NEGLIGIBLE, 10).run(n.point, n) for n in nears]
-        noise = _noise(problem, Gaussian(), nears[0].point)
+        margin = _margin(problem, Gaussian(), nears[0].point)
         best, rivals = rank(
-            problem, nears, lambda at: misfit(problem, at) / 2 - at.log_prior, noise
+            problem, nears, lambda at: misfit(problem, at) / 2 - at.log_prior, margin
         )
         near = nears[best]
         whitener = problem.whitener(near.point.g)

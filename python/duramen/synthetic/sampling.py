@@ -15,11 +15,12 @@ from duramen._checks import Floats, Seed
 from duramen.errors import InputError, warn
 from duramen.inference import Posterior
 from duramen.inference.mcmc import Schedule, Target, cholesky, run
-from duramen.inference.optimise.problem import Point
+from duramen.inference.optimise.problem import Point, Problem
 from duramen.inference.optimise.search import optimum
 from duramen.inference.parameters import Bounds, PriorLike
 from duramen.inference.spread import Progress
-from duramen.synthetic._search import approach, criterion_of
+from duramen.synthetic._advice import failures
+from duramen.synthetic._search import approach, criterion_of, projected, varying
 from duramen.synthetic.estimate import METHODS
 from duramen.synthetic.match import assess
 from duramen.synthetic.model import MAX_SIMULATIONS, Model, Setup
@@ -83,7 +84,9 @@ def mcmc(
             "the SEL posterior widens as simulations are added, so its intervals are not "
             "calibrated; use method='sl', or synthetic.fit"
         )
-    target = Target(_Synthetic(setup, rows, method), noisy=True)
+    target = Target(
+        _Synthetic(setup, rows, method, varying(setup.problem(np.asarray, 0), centre)), noisy=True
+    )
     result = run(target, centre.x[None], root, setup.space.names, plan, key, executor, progress)
     return _finish(result, notes, method=method, simulations=rows)
 
@@ -178,13 +181,13 @@ def _begin(
         point = problem.require(setup.space.start)
     else:
         outcome = approach(problem, 0, [])[0]
-        if method in ("sel", "setel"):
+        if method in ("sel", "setel") and varying(problem, outcome.point) is None:
             outcome = optimum(problem, criterion_of("setel"), outcome, 0.05)
         point, root = outcome.point, outcome.axes()
         notes += assess(problem, point, np.empty((0, point.g.shape[1])), False).warnings
     if cause := problem.redundancy(point):
         raise InputError(cause)
-    return point, root, notes
+    return point, root, notes + failures(len(point.g), problem.rows)[0] * (method is not None)
 
 
 def _finish(result: Posterior, notes: list[str], **settings: Any) -> Posterior:
@@ -211,21 +214,21 @@ class _Simulating:
     setup: Setup
     rows: int
 
-    def point(self, x: Floats, rng: np.random.Generator) -> Point | None:
-        """Fresh simulations at ``x``, unless the prior rules it out."""
+    def problem(self, rng: np.random.Generator) -> Problem:
+        """The problem on fresh simulations at each call."""
         model = self.setup.model
-        problem = self.setup.problem(
+        return self.setup.problem(
             lambda theta: model.summaries(theta, model.noise(rng, self.rows)), self.rows
         )
-        return problem.visit(x)
 
 
 @dataclass(frozen=True)
 class _Synthetic(_Simulating):
     method: str
+    selection: Floats | None
 
     def __call__(self, x: Floats, rng: np.random.Generator) -> float:
-        if (point := self.point(x, rng)) is None:
+        if (point := projected(self.problem(rng), self.selection).visit(x)) is None:
             return -math.inf
         return point.log_prior - criterion_of(self.method).value(point.g)
 
@@ -236,10 +239,11 @@ class _AbcKernel(_Simulating):
     uniform: bool
 
     def __call__(self, x: Floats, rng: np.random.Generator) -> float:
-        if (point := self.point(x, rng)) is None:
+        if (log_prior := self.setup.space.log_prior(x)) == -math.inf:
             return -math.inf
         with np.errstate(all="ignore"):
-            squares = np.sum((point.g @ self.metric) ** 2, axis=1)
+            squares = np.sum((self.problem(rng).conditions(x) @ self.metric) ** 2, axis=1)
+            squares[np.isnan(squares)] = np.inf  # a failed simulation is unlike the data
             if self.uniform:
-                return float(point.log_prior + np.log(np.mean(squares <= 1)))
-            return float(point.log_prior + np.logaddexp.reduce(-squares / 2))
+                return float(log_prior + np.log(np.mean(squares <= 1)))
+            return float(log_prior + np.logaddexp.reduce(-squares / 2))

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from duramen import _checks
 from duramen._checks import Floats
 from duramen.errors import InputError
 from duramen.inference.parameters import Space, Theta
@@ -222,7 +223,9 @@ class Problem:
 def matrix(values: Any, source: str) -> Floats:
     """What a user's function returned, as floats; a vector is one column."""
     try:
-        array = np.ma.filled(values, np.nan) if np.ma.isMA(values) else np.asarray(values)
+        array = np.asarray(values)
+        if (array.dtype == object and array.ndim) or _checks.has_masked(values):
+            array = _checks.floats(source, values, masked_as_nan=True)
     except (TypeError, ValueError) as error:
         raise InputError(f"{source} must return a rectangular array of numbers") from error
     if array.dtype.kind not in "fiub":

@@ -11,9 +11,9 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen.inference.optimise.criteria import Criterion, Matching
-from duramen.inference.optimise.descent import NEGLIGIBLE, Descent, Outcome
+from duramen.inference.optimise.descent import NEGLIGIBLE, Descent, Outcome, jitter
 from duramen.inference.optimise.problem import Point, Problem
-from duramen.inference.optimise.search import mismatch, optimum
+from duramen.inference.optimise.search import misfit, mismatch, optimum
 from duramen.inference.optimise.stencil import magnitude
 from duramen.inference.parameters import Theta
 
@@ -190,10 +190,28 @@ def other_matches(problem: Problem, best: Outcome, starts: int, raised: list[str
             other = Descent(careful, Matching(careful), NEGLIGIBLE, 15, until=_back(known)).run(
                 point
             )
-            close = mismatch(problem, other) < mismatch(problem, best) + PROMISING
-            if close and not _back(known)(other.point):
+            if not _back(known)(other.point) and _contends(careful, other, best):
                 known.append(other)
     return known[1:]
+
+
+def _contends(problem: Problem, other: Outcome, best: Outcome) -> bool:
+    """Whether a match is the better, or else a fair one in another valley, not on a plateau."""
+    from scipy.special import chdtri
+
+    own, p = mismatch(problem, other), best.point.x.size
+    gap = own - mismatch(problem, best)
+    noise = 2 * jitter(problem, best.stencil) * math.sqrt(misfit(problem, other.point))
+    if gap < -1:
+        return True
+    # With spare conditions, the true objective can rank matches quite differently.
+    if not gap < (PROMISING if problem.target.size > p else chdtri(p, 0.05) + noise):
+        return False
+    for share in (0.5, 0.2):
+        point = problem.at(share * other.point.x + (1 - share) * best.point.x)
+        if point is None or misfit(problem, point) - 2 * point.log_prior > own + 2 * HILL + noise:
+            return True
+    return False
 
 
 def _back(known: Sequence[Outcome]) -> Callable[[Point], bool]:
@@ -207,20 +225,24 @@ def other_optima(
     starts: int,
     tolerance: float,
     raised: list[str],
+    places: Sequence[Floats] = (),
 ) -> list[Outcome]:
     """Further minima of the criterion itself, for when the mean row is a poor guide to them.
 
-    Descents begin at the lowest of many points, passing over any from which the way to a known
-    minimum is downhill.
+    Descents begin at the lowest of the ``places``, by default all over the space. They pass over
+    any from which the way to a known minimum is downhill.
     """
     careful, found = forgiving(problem, raised), list(known)
 
     def height(point: Point | None) -> float:
         return math.inf if point is None else criterion.value(point.g) - point.log_prior
 
-    best = min(found, key=lambda outcome: height(outcome.point))
-    count = SCREENED * starts * (1 + best.point.x.size)
-    places = [problem.space.start, *_candidates(problem, best, count)] if starts else []
+    if starts and not places:
+        best = min(found, key=lambda outcome: height(outcome.point))
+        count = SCREENED * starts * (1 + best.point.x.size)
+        places = [problem.space.start, *_candidates(problem, best, count)]
+    found = [outcome for outcome in found if height(outcome.point) < math.inf]
+    old = len(found)
     heights = np.array([height(careful.at(x)) for x in places])
     for i in np.argsort(heights)[: min(len(places) // 2 + 1, np.isfinite(heights).sum())]:
         if any(_downhill(careful, height, places[i], heights[i], other) for other in found):
@@ -228,12 +250,12 @@ def other_optima(
         point = careful.require(places[i])
         other = Descent(careful, criterion, 0.05, 30, radius=1.0, until=_back(found)).run(point)
         if not _back(found)(other.point):
-            if height(other.point) < min(height(outcome.point) for outcome in found) + PROMISING:
+            if all(height(other.point) < height(end.point) + PROMISING for end in found):
                 other = optimum(careful, criterion, other, tolerance)
             found.append(other)
         if not (starts := starts - 1):
             break
-    return found[len(known) :]
+    return found[old:]
 
 
 def _downhill(
@@ -248,12 +270,15 @@ def _downhill(
 
 
 def rank(
-    problem: Problem, ends: Sequence[Outcome], height: Callable[[Point], float], noise: float = 0.0
+    problem: Problem,
+    ends: Sequence[Outcome],
+    height: Callable[[Point], float],
+    margin: float = HILL,
 ) -> tuple[int, tuple[Rival, ...]]:
     """Which end is the answer, and those of the others that a 95% region would hold.
 
     ``height`` is minus the log-likelihood and log prior. The first end is the one that the start
-    led to, and gives way only to a gain that is clear of the ``noise`` in a height.
+    led to, and gives way only to a gain of ``margin``.
     """
     from scipy.special import chdtri
 
@@ -263,7 +288,7 @@ def rank(
     unbounded = np.isinf(space.lower) & np.isinf(space.upper) & (space.start * first > 0)
     heights = np.array([height(end.point) for end in ends])
     flipped = np.array([(end.point.x * first < 0)[unbounded].any() for end in ends])
-    handicaps = np.where(flipped, SIGN_HANDICAP, min(HILL + 3 * noise, SIGN_HANDICAP))
+    handicaps = np.where(flipped, SIGN_HANDICAP, min(margin, SIGN_HANDICAP))
     handicaps[0] = 0.0
     best = int(np.argmin(heights + handicaps))
     kept, rivals, careful = [best], [], forgiving(problem, [])
