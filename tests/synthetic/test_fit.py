@@ -180,7 +180,7 @@ def test_slices_plot_seed_and_pickle(tmp_path):
     panels = figure.subplots(1, 3)
     assert fit.plot(points=5, ax=panels[1:]) is figure
     assert [len(axes.lines) for axes in figure.axes] == [0, 3, 3]
-    with pytest.raises(InputError, match="ax must be 2"):
+    with pytest.raises(InputError, match="has 2 panels"):
         fit.plot(points=5, ax=panels[0])
 
 

@@ -1,14 +1,11 @@
 """Figures for fits by simulation."""
 
-import math
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from duramen import plots
-from duramen.errors import InputError
 from duramen.synthetic import Slices, SyntheticFit
 
 
@@ -16,21 +13,14 @@ from duramen.synthetic import Slices, SyntheticFit
 def slices(fit: SyntheticFit, cuts: Slices, ax: Any = None) -> Figure:
     """Draw the objective along each parameter, beside the parabola that the covariance implies."""
     p = len(cuts.names)
-    columns = 2 if p == 4 else min(p, 3)
-    if ax is None:
-        figure, grid = plots.subplots(math.ceil(p / columns), columns, squeeze=False)
-    else:
-        grid = np.asarray(ax, dtype=object)
-        if grid.size != p or not all(isinstance(axes, Axes) for axes in grid.flat):
-            raise InputError(f"ax must be {p} Matplotlib axes, one for each parameter")
-        figure, columns = grid.flat[0].figure, grid.shape[1] if grid.ndim == 2 else p
+    figure, grid = plots.panels(p, ax)
     se = np.sqrt(np.diag(fit.cov))
     known = np.ix_(se > 0, se > 0)
     # A slice holds the other parameters still, so it is narrower than the standard error.
     sharpness = np.full(p, np.nan)
     sharpness[se > 0] = np.diag(np.linalg.pinv(fit.cov[known] / np.outer(se, se)[known]))
     for j, (name, estimate) in enumerate(fit.params.items()):
-        axes, x = grid.flat[j], cuts.values[j]
+        axes, x = grid[j], cuts.values[j]
         height = np.where(np.isfinite(cuts.objective[j]), cuts.objective[j], np.nan)
         parabola = -sharpness[j] * ((x - estimate) / se[j]) ** 2 / 2
         axes.plot(x, height, label="objective", **plots.series(0))
@@ -42,12 +32,10 @@ def slices(fit: SyntheticFit, cuts: Slices, ax: Any = None) -> Figure:
         axes.set_xlim(x[0], x[-1])
         axes.set_xlabel(plots.label(name))
         axes.locator_params(axis="x", nbins=4)
-        if j % columns == 0:
+        if j % (2 if p == 4 else 3) == 0:
             axes.set_ylabel(f"change in log {fit.method.upper()}")
-    if ax is not None:
-        grid.flat[0].legend()
-        return figure
-    for axes in grid.flat[p:]:
-        axes.remove()
-    figure.legend(*grid.flat[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    if ax is None:
+        figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    else:
+        grid[0].legend()
     return figure
