@@ -34,7 +34,8 @@ def test_diagnostics_equal_those_of_arviz(arviz, rho, shape):
     x = np.exp(autoregression(rho, shape) / 10).round(2)
     assert diagnostics.rhat(x) == pytest.approx(arviz.rhat(x), rel=1e-9)
     assert diagnostics.ess(x) == pytest.approx(arviz.ess(x), rel=1e-3)
-    assert diagnostics.ess_tail(x) == pytest.approx(arviz.ess(x, method="tail"), rel=1e-3)
+    tail = arviz.ess(x, method="tail", prob=(0.05, 0.95))
+    assert diagnostics.ess_tail(x) == pytest.approx(tail, rel=1e-3)
 
 
 def test_ess_of_an_autoregression():

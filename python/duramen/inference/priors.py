@@ -12,6 +12,7 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen.errors import InputError
+from duramen.inference.distributions import describe
 
 # Each family's arguments, and which of them must be positive.
 _FAMILIES = {
@@ -60,13 +61,9 @@ class Prior:
         return cls(family, values)
 
     def __str__(self) -> str:
-        law, family, values = self.distribution, self.family, [f"{v:.6g}" for v in self.arguments]
-        if hasattr(law, "dist"):  # frozen, and would print as its address
-            family = law.dist.name
-            values = [*map(str, law.args), *(f"{key}={v}" for key, v in law.kwds.items())]
-        elif law is not None:
-            return str(law)
-        return f"{family}({', '.join(values)})"
+        if self.distribution is not None:
+            return describe(self.distribution)
+        return f"{self.family}({', '.join(f'{value:.6g}' for value in self.arguments)})"
 
     def support(self) -> tuple[float, float]:
         """The interval outside which the density is zero."""

@@ -15,7 +15,7 @@ from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen._core import synthetic as core
 from duramen.errors import InputError
-from duramen.inference.parameters import Bounds, PriorLike, Space
+from duramen.inference.parameters import Bounds, PriorLike, Space, Theta
 from duramen.synthetic.model import MAX_SIMULATIONS, Model
 
 MAX_N = 1_000_000
@@ -137,6 +137,11 @@ class Native(Model):
 
     def _values(self, theta: Any) -> list[float]:
         ranges = self.ranges
+        # A fit's own calls are many, and need no checks but these.
+        if isinstance(theta, Theta) and theta.keys() == tuple(ranges):
+            pairs = zip(theta.values(), ranges.values(), strict=True)
+            if all(low < value < high for value, (low, high) in pairs):
+                return list(theta.values())
         if not hasattr(theta, "keys"):
             values = _checks.array("theta", theta)
             if values.size != len(ranges):

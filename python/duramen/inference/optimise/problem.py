@@ -222,6 +222,8 @@ class Problem:
 
 def matrix(values: Any, source: str) -> Floats:
     """What a user's function returned, as floats; a vector is one column."""
+    if type(values) is np.ndarray and values.dtype == np.float64 and values.ndim == 2:
+        return values
     try:
         array = np.asarray(values)
         if (array.dtype == object and array.ndim) or _checks.has_masked(values):
