@@ -1,8 +1,10 @@
 """The frame, tried with a small command of its own."""
 
+import inspect
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
 from types import SimpleNamespace
@@ -10,9 +12,9 @@ from typing import Annotated
 
 import duramen
 import pytest
-import typer
 from duramen import cli, io, plots
 from duramen.cli import progress
+from duramen.cli.flags import Flag, parse
 from duramen.cli.options import ClusterJob, Reader, Units
 from duramen.errors import warn
 from duramen.reports import Chart, Report, ResultTable
@@ -21,11 +23,11 @@ NAMES = ["<b>$x^$ & y</b>", "=1+1", "_a/b"]
 
 
 def command(
-    file: Annotated[Path, typer.Argument()],
+    file: Annotated[Path, Flag("FILE", "A table.")],
     job: ClusterJob,
     reader: Reader,
     units: Units = None,
-    stop: str = "",
+    stop: Annotated[str, Flag("HOW", "Raise an error.")] = "",
 ) -> Report:
     """Show each grade's strength."""
     table = reader.read(file)
@@ -103,6 +105,11 @@ def test_out_folder_and_report(run):
         ("nothing", "no command 'nothing'"),
         ("demo", "Missing argument"),
         ("demo demo.csv --sed 1", "--sed"),
+        ("demo demo.csv --sead 1", "did you mean --seed"),
+        ("demo demo.csv --see 1", "No such option: --see"),
+        ("demo demo.csv other.csv", "Unexpected argument 'other.csv'"),
+        ("demo demo.csv --seed", "--seed needs a value"),
+        ("demo demo.csv --seed 1.5", "'1.5' is not a whole number"),
         ("demo demo.csv --seed x", "--seed"),
         ("demo demo.csv --seed -1", "--seed"),
         ("demo demo.csv --threads 0", "--threads"),
@@ -137,6 +144,51 @@ def test_help(run):
     assert "reliability" in run("")[1]
 
 
+@pytest.mark.parametrize("name", cli.COMMANDS)
+def test_every_help_is_grouped_and_narrow_and_has_an_example(run, name):
+    status, out, _ = run(f"{name} -h")
+    assert status == 0 and f"Example:\n  duramen {name} " in out
+    assert "\nOutput:\n" in out and "\nOptions:\n" not in out and "<" not in out
+    assert max(map(len, out.splitlines())) <= 80
+
+
+@pytest.mark.parametrize("mark", ["--", "-", "-x", "--help", "-999", "", " 1", "a=b"])
+def test_a_flags_value_may_look_like_anything(mark):
+    def wanted(
+        files: Annotated[list[Path], Flag("FILE...", "")],
+        missing: Annotated[list[str] | None, Flag("MARK", "")] = None,
+        size: Annotated[int, Flag("N", "")] = 0,
+    ): ...
+
+    args = ["a", "--missing", mark, "b", f"--missing={mark}", "--size", "1e3", "--", "-c"]
+    values = parse("demo", "", list(inspect.signature(wanted).parameters.values()), args)
+    assert values == {
+        "files": list(map(Path, ["a", "b", "-c"])),
+        "missing": [mark] * 2,
+        "size": 1000,
+    }
+
+
+def test_a_wide_table_fits_80_columns_and_loses_nothing():
+    numbers = {f"a long heading {j}": [j + 0.125, j + 0.375] for j in range(100, 114)}
+    table = ResultTable("wide", "Wide", {"name": ["word " * 30, "試験" * 30], **numbers})
+    text = str(Report("Title", tables=[replace(table, formats=dict.fromkeys(numbers, ".3f"))]))
+    assert max(len(line) + line.count("試") + line.count("験") for line in text.splitlines()) <= 80
+    assert all(text.count(f"{x:.3f}") == 1 for column in numbers.values() for x in column)
+    blocks = text.count("\n─")
+    assert blocks > 1 and text.count("word") == text.count("試") == 30 * blocks
+
+
+def test_the_answer_comes_first_and_terms_are_explained_once():
+    table = ResultTable("fit", "Chains", {"ESS": [1], "BIC": [2]})
+    answer = ["BMA says 3.", "BIC is the Bayesian information criterion."]
+    report = Report("T", answer, tables=[table, table], warnings=["Odd."], assumptions=["Dry."])
+    page, text = report.to_html(), str(report)
+    order = ["BMA says", "<dfn>BMA", "Dry.", "Odd.", ">ESS</th>", "<dfn>ESS"]
+    assert sorted(order, key=page.index) == order and page.count("<dfn>") == 2
+    assert text.index("BMA says") < text.index("Dry.") < text.index("Chains")
+
+
 def test_progress_shows_on_a_terminal(run, monkeypatch):
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     assert "Fitting" not in run("demo demo.csv")[2]
@@ -154,9 +206,12 @@ def python(code, *args):
 def test_nothing_heavy_is_imported_unasked(run):
     code = "import sys, duramen.io; duramen.io.read_table('demo.csv'); print(*sys.modules)"
     heavy = {"scipy", "rich", "matplotlib", "python_calamine", "charset_normalizer", "distributed"}
-    assert not (heavy | {"typer"}) & set(python(code).split())
+    assert not (heavy) & set(python(code).split())
     code = "import sys, duramen.cli; duramen.cli.main(['info']); print('|', *sys.modules)"
     assert not heavy & set(python(code).split("|")[1].split())
+    code = code.replace("'info'", "'reliability', '--phi=1', '--lives=300', '--load=wind:halifax'")
+    unneeded = {"numpy.ma", "importlib.metadata", "duramen.strength"}
+    assert not (heavy | unneeded) & set(python(code).rpartition("|")[2].split())
 
 
 def test_info(run):

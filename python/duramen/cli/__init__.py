@@ -1,14 +1,14 @@
 """The ``duramen`` command.
 
 A subcommand is the function ``command`` in ``cli/<name>.py``, and only the chosen one is imported.
-It declares its own options as any Typer command does, and its docstring is its help. It computes,
-prints nothing, and returns a `duramen.reports.Report`::
+Its parameters are its flags, each described by a `Flag`, and its docstring is its help. It
+computes, prints nothing, and returns a `duramen.reports.Report`::
 
     def command(
-        file: Annotated[Path, typer.Argument(help="A table with a row per piece.")],
+        file: Annotated[Path, Flag("FILE", "A table with a row per piece.")],
         job: Job,            # adds --format, --out, --seed, --threads; ClusterJob adds --scheduler
         reader: Reader,      # adds --sheet, --header, --delimiter, --decimal, --encoding
-        mor: Annotated[str, typer.Option(metavar="COLUMN", help="...")] = "MOR",
+        mor: Annotated[str, Flag("COLUMN", "The strengths.", "The pieces")] = "MOR",
         units: Units = None,
     ) -> Report:
         values = reader.read(file).stress(mor, units)
@@ -35,11 +35,11 @@ import sys
 from collections.abc import Sequence
 
 COMMANDS = {
-    "reliability": "Reliability over a service life, and the performance factor for a target.",
+    "reliability": "Reliability over a service life, and the factors for a target.",
     "calibrate": "Calibrate the damage models to load-duration tests.",
-    "proofload": "Detect proof-load damage, and correlate two destructive strengths.",
+    "proofload": "Detect proof-load damage; correlate two destructive strengths.",
     "strength": "Model the lower tail of the strength of graded lumber.",
-    "info": "Show the version, the vector instructions in use and the number of threads.",
+    "info": "Show the version, the vector instructions and the threads in use.",
 }
 
 
@@ -47,7 +47,8 @@ def _overview() -> str:
     commands = "".join(f"  {name:<13}{summary}\n" for name, summary in COMMANDS.items())
     return (
         "Usage: duramen COMMAND [OPTIONS]\n\nStatistics of lumber strength.\n\n"
-        f"Commands:\n{commands}\n'duramen COMMAND --help' describes a command's options."
+        f"Commands:\n{commands}\nExample: duramen reliability --out results\n\n"
+        "'duramen COMMAND --help' describes a command's options."
     )
 
 

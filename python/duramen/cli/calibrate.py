@@ -5,8 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import typer
-
+from duramen.cli.flags import Flag
 from duramen.cli.options import ClusterJob, Reader, Units
 from duramen.errors import InputError
 from duramen.reports import Report
@@ -15,80 +14,79 @@ _UNSAVED = "The calibration was not saved; give --out DIR to keep it."
 _TESTS, _MODELS = "The tests", "The models"
 
 
-def _option(text: str, metavar: str, panel: str = _MODELS) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
-
-
 def command(
     files: Annotated[
         list[Path],
-        typer.Argument(
-            metavar="FILE...",
-            help="The laboratory's records, with a row per piece: a strength for those that were "
+        Flag(
+            "FILE...",
+            "The laboratory's records, with a row per piece: a strength for those that were "
             "ramped to failure; a level, a time or dates, and an outcome for those that were held. "
             "Or files of hours named as `ramp_388440.txt` (psi per hour) or `RCR_4500_1Y.txt` "
             "(psi, and years or months).",
-            show_default=False,
         ),
     ],
     job: ClusterJob,
     reader: Reader,
     rate: Annotated[
         str | None,
-        _option(
-            "Of the ramp to failure, if the file has none: per hour, or as 12/min.", "RATE", _TESTS
+        Flag(
+            "RATE", "Of the ramp to failure, if the file has none: per hour, or as 12/min.", _TESTS
         ),
     ] = None,
     end: Annotated[
         str | None,
-        _option("The length of the holds, if the file has none: hours, or as 90d.", "TIME", _TESTS),
+        Flag("TIME", "The length of the holds, if the file has none: hours, or as 90d.", _TESTS),
     ] = None,
     reference_rate: Annotated[
         str | None,
-        _option(
-            "Of the ramp that defines short-term strength (default: the tests' own).",
+        Flag(
             "RATE",
+            "Of the ramp that defines short-term strength (default: the tests' own).",
             _TESTS,
         ),
     ] = None,
     models: Annotated[
-        str, _option("Which to fit, also madison (default: us,canadian,gamma).", "LIST")
+        str, Flag("LIST", "Which to fit, also madison (default: us,canadian,gamma).", _MODELS)
     ] = "us,canadian,gamma",
     weights: Annotated[
         Literal["bic", "stacking"],
-        _option("Weigh the models by BIC (default), or by how they predict.", "bic|stacking"),
+        Flag("bic|stacking", "Weigh the models by BIC (default), or by how they predict.", _MODELS),
     ] = "bic",
     canadian_method: Annotated[
         Literal["likelihood", "abc", "setel"],
-        _option("How to fit the Canadian model: likelihood (default), abc or setel.", "NAME"),
+        Flag("NAME", "How to fit the Canadian model: likelihood (default), abc or setel.", _MODELS),
     ] = "likelihood",
     breakpoints: Annotated[
-        str, _option("Of the Gamma process: 0 to 3, or bic to choose (default: 2).", "N|bic")
+        str, Flag("N|bic", "Of the Gamma process: 0 to 3, or bic to choose (default: 2).", _MODELS)
     ] = "2",
     prior: Annotated[
         list[str] | None,
-        _option("Replace a prior, as 'canadian.mu_b=normal(3.5,0.3)'. Repeatable.", "NAME=PRIOR"),
+        Flag(
+            "NAME=PRIOR",
+            "Replace a prior, as 'canadian.mu_b=normal(3.5,0.3)'. Repeatable.",
+            _MODELS,
+        ),
     ] = None,
     characteristic_strength: Annotated[
-        float | None, _option("Default: the tests' 5th percentile of strength.", "STRESS", _TESTS)
+        float | None, Flag("STRESS", "Default: the tests' 5th percentile of strength.", _TESTS)
     ] = None,
     median_strength: Annotated[
         float | None,
-        _option(
+        Flag(
+            "STRESS",
             "The US model's τ_M (default: the tests' median). With no ramp, the base of stress "
             "ratios.",
-            "STRESS",
             _TESTS,
         ),
     ] = None,
     resolution: Annotated[
         float | None,
-        _option(
-            "The step to which times were rounded (default: read off the digits).", "HOURS", _TESTS
+        Flag(
+            "HOURS", "The step to which times were rounded (default: read off the digits).", _TESTS
         ),
     ] = None,
     draws: Annotated[
-        int, _option("Posterior draws to keep of each model (default: 500).", "N")
+        int, Flag("N", "Posterior draws to keep of each model (default: 500).", _MODELS)
     ] = 500,
     units: Units = None,
 ) -> Report:

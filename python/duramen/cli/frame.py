@@ -9,11 +9,10 @@ import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import typer
-
 from duramen import io
+from duramen.cli.flags import parse
 from duramen.cli.options import Job, Reader
-from duramen.errors import InputError, gather
+from duramen.errors import gather
 from duramen.io.atomic import check_writable
 from duramen.reports import Report
 from duramen.reports.terminal import printable
@@ -22,7 +21,7 @@ Command = Callable[..., Report]
 
 
 def _parameters(command: Command) -> tuple[list[inspect.Parameter], dict[str, Any]]:
-    """Return the parameters that Typer sees, and the class of each that stands for several."""
+    """Return the flags and arguments, and the class of each parameter that stands for several."""
     own, groups = [], {}
     shared: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
@@ -32,32 +31,7 @@ def _parameters(command: Command) -> tuple[list[inspect.Parameter], dict[str, An
             shared += inspect.signature(kind).parameters.values()
         else:
             own.append(parameter)
-    return [p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in own + shared], groups
-
-
-def _parse(
-    name: str, doc: str | None, parameters: list[inspect.Parameter], args: list[str]
-) -> dict[str, Any] | None:
-    """Return the value of each parameter, or None if help was asked for and printed."""
-
-    def collect(**values: Any) -> dict[str, Any]:
-        return values
-
-    collect.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    collect.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    app = typer.Typer(add_completion=False, rich_markup_mode="markdown")
-    app.command(help=doc, context_settings={"help_option_names": ["-h", "--help"]})(collect)
-    try:
-        values = typer.main.get_command(app).main(args, f"duramen {name}", standalone_mode=False)
-    except Exception as error:
-        # Usage errors are Click's classes or Typer's own, depending on Typer's version.
-        if not hasattr(error, "format_message"):
-            raise
-        message = " ".join(error.format_message().split())
-        raise InputError(f"{message}\nSee 'duramen {name} --help'.") from None
-    if values == 130:  # Typer's status for Ctrl-C
-        raise KeyboardInterrupt
-    return values if isinstance(values, dict) else None
+    return own + shared, groups
 
 
 def _messages(caught: Iterable[warnings.WarningMessage], stated: Iterable[str]) -> list[str]:
@@ -91,9 +65,13 @@ def _show(report: Report, form: str) -> None:
 def execute(name: str, command: Command, args: list[str]) -> None:
     """Run `command` as ``duramen NAME ARGS``."""
     parameters, groups = _parameters(command)
-    values = _parse(name, inspect.getdoc(command), parameters, args)
+    values = parse(name, inspect.getdoc(command) or "", parameters, args)
     if values is None:
         return
+    if values.get("units") is not None:
+        from duramen.io.units import known_unit
+
+        values["units"] = known_unit(values["units"])
     for key, kind in groups.items():
         values[key] = kind(**{f.name: values.pop(f.name) for f in dataclasses.fields(kind)})
     job = next((value for value in values.values() if isinstance(value, Job)), None)
@@ -123,10 +101,8 @@ def execute(name: str, command: Command, args: list[str]) -> None:
         report.save(job.out)
     _show(report, job.format)
     if job.out is not None and job.format == "table":
-        print(
-            "\n"
-            + printable(f"Wrote {job.out / 'report.html'} and the files beside it.", sys.stdout)
-        )
+        print()
+        print(printable(f"Wrote {job.out / 'report.html'} and the files beside it.", sys.stdout))
 
 
 def run(name: str, args: list[str]) -> None:

@@ -22,6 +22,8 @@ def command(format: Format = "table") -> Report:
     """Show the version, the vector instructions in use and the number of threads.
 
     Set the environment variable DURAMEN_ISA to baseline to do without the wider instructions.
+
+    Example: `duramen info --format json`
     """
     facts = {
         "version": duramen.__version__,

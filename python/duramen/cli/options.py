@@ -13,8 +13,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-import typer
-
+from duramen.cli.flags import Flag
 from duramen.cli.progress import ProgressBar
 from duramen.errors import InputError
 from duramen.io.roles import Roles
@@ -25,29 +24,17 @@ if TYPE_CHECKING:
     from duramen.io import Table
 
 
-def _option(text: str, metavar: str, panel: str) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
-
-
-def _checked_units(units: str | None) -> str | None:
-    from duramen.io.units import known_unit
-
-    return None if units is None else known_unit(units)
-
-
 Units = Annotated[
     str | None,
-    typer.Option(
-        "--units",
-        metavar="psi|ksi|MPa",
-        help="The unit of the stresses that you give (default: MPa). Results are in MPa.",
-        callback=_checked_units,
-        show_default=False,
+    Flag(
+        "psi|ksi|MPa",
+        "The unit of the stresses that you give (default: MPa). Results are in MPa.",
+        "Units",
     ),
 ]
 Format = Annotated[
     Literal["table", "csv", "json"],
-    _option("What to print (default: table).", "table|csv|json", "Output"),
+    Flag("table|csv|json", "What to print (default: table).", "Output"),
 ]
 
 
@@ -57,13 +44,13 @@ class Job:
 
     format: Format = "table"
     out: Annotated[
-        Path | None, _option("Also write tables, figures and report.html here.", "DIR", "Output")
+        Path | None, Flag("DIR", "Also write tables, figures and report.html here.", "Output")
     ] = None
     seed: Annotated[
-        int, _option("The same seed gives the same results (default: 1).", "N", "Running")
+        int, Flag("N", "The same seed gives the same results (default: 1).", "Running")
     ] = None  # type: ignore[assignment]
     threads: Annotated[
-        int | None, _option("How many threads to use (default: every core).", "N", "Running")
+        int | None, Flag("N", "How many threads to use (default: every core allowed).", "Running")
     ] = None
 
     def __post_init__(self) -> None:
@@ -111,7 +98,7 @@ class ClusterJob(Job):
     """A `Job` that can run on a Dask cluster."""
 
     scheduler: Annotated[
-        str | None, _option("Run on the Dask cluster with this scheduler.", "ADDRESS", "Running")
+        str | None, Flag("ADDRESS", "Run on the Dask cluster with this scheduler.", "Running")
     ] = None
 
     @cached_property
@@ -124,8 +111,8 @@ class ClusterJob(Job):
         return self._resources.enter_context(connect(self.scheduler))
 
 
-def _reading(text: str, metavar: str) -> Any:
-    return _option(text, metavar, "Reading files (worked out from the file unless given)")
+def _reading(text: str, metavar: str) -> Flag:
+    return Flag(metavar, text, "Reading files (worked out from the file unless given)")
 
 
 @dataclass

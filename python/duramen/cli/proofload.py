@@ -4,19 +4,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import typer
-
 from duramen import _checks, io, proofload, reports
+from duramen.cli.flags import Flag
 from duramen.cli.options import ClusterJob, Reader, Units
 from duramen.errors import InputError
 from duramen.reports import Report
 
 Repeated = list[str] | None
+_LOADS = "The proof loads"
 _LAYOUT, _TESTS, _RANKS = "The file's layout", "Tests and fit", "Equal-rank regression (one mode)"
-
-
-def _option(metavar: str, text: str, panel: str | None = None) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False, rich_help_panel=panel)
 
 
 def _pairs(flag: str, form: str, given: Repeated, groups: Sequence[str] = ()) -> dict[str, str]:
@@ -69,90 +65,87 @@ def _chosen(given: Repeated, groups: Sequence[str]) -> list[str] | None:
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table with a row per piece.")],
+    file: Annotated[Path, Flag("FILE", "A table with a row per piece.")],
     job: ClusterJob,
     reader: Reader,
     level: Annotated[
-        Repeated, _option("GROUP=MODE:LEVEL", "A group's proof load, in --units. One per group.")
+        Repeated,
+        Flag("GROUP=MODE:LEVEL", "A group's proof load, in --units. One per group.", _LOADS),
     ] = None,
     transform: Annotated[
-        Repeated, _option("MODE=sqrt|log", "What makes a mode's strength normal.")
+        Repeated, Flag("MODE=sqrt|log", "What makes a mode's strength normal.", _LOADS)
     ] = None,
     holding: Annotated[
-        Repeated, _option("GROUP=N", "Pieces that broke during the hold (one mode only).")
+        Repeated, Flag("GROUP=N", "Pieces that broke during the hold (one mode only).", _LOADS)
     ] = None,
     units: Units = None,
     group: Annotated[
-        str | None, _option("COLUMN", "The groups' labels (default: Group).", _LAYOUT)
+        str | None, Flag("COLUMN", "The groups' labels (default: Group).", _LAYOUT)
     ] = None,
     strength: Annotated[
-        Repeated, _option("MODE=COLUMN", "A mode's column (default: its name).", _LAYOUT)
+        Repeated, Flag("MODE=COLUMN", "A mode's column (default: its name).", _LAYOUT)
     ] = None,
     status: Annotated[
         str | None,
-        _option(
+        Flag(
             "COLUMN|none",
             "Whether the proof load broke the piece (default: by its heading or words).",
             _LAYOUT,
         ),
     ] = None,
     broken: Annotated[
-        Repeated, _option("GROUP=LABEL", "The label of a group's broken pieces.", _LAYOUT)
+        Repeated, Flag("GROUP=LABEL", "The label of a group's broken pieces.", _LAYOUT)
     ] = None,
     survivors: Annotated[
-        Repeated, _option("GROUP=LABEL", "The label of a group's survivors.", _LAYOUT)
+        Repeated, Flag("GROUP=LABEL", "The label of a group's survivors.", _LAYOUT)
     ] = None,
     shoulder: Annotated[
-        Repeated, _option("LABEL", "A control group (default: the one without a level).", _LAYOUT)
+        Repeated, Flag("LABEL", "A control group (default: the one without a level).", _LAYOUT)
     ] = None,
-    ignore: Annotated[Repeated, _option("LABEL", "A group to leave out.", _LAYOUT)] = None,
+    ignore: Annotated[Repeated, Flag("LABEL", "A group to leave out.", _LAYOUT)] = None,
     drop_above_level: Annotated[
         bool,
-        typer.Option(
-            "--drop-above-level",
-            help="Leave out pieces that broke above their level.",
-            rich_help_panel=_LAYOUT,
-        ),
+        Flag("", "Leave out pieces that broke above their level.", _LAYOUT),
     ] = False,
     replicates: Annotated[
-        int, _option("N", "Simulated experiments per test (default: 1000).", _TESTS)
+        int, Flag("N", "Simulated experiments per test (default: 1000).", _TESTS)
     ] = 1000,
     significance: Annotated[
-        float, _option("P", "A p-value up to this shows damage (default: 0.05).", _TESTS)
+        float, Flag("P", "A p-value up to this shows damage (default: 0.05).", _TESTS)
     ] = 0.05,
     adjust: Annotated[
         Literal["holm", "none"],
-        _option("holm|none", "Decide by adjusted or raw p-values (default: holm).", _TESTS),
+        Flag("holm|none", "Decide by adjusted or raw p-values (default: holm).", _TESTS),
     ] = "holm",
     positive_rho: Annotated[
         bool,
-        typer.Option(
-            "--positive-rho",
-            help="Assume that the two strengths are not negatively correlated. This adds power.",
-            rich_help_panel=_TESTS,
+        Flag(
+            "",
+            "Assume that the two strengths are not negatively correlated. This adds power.",
+            _TESTS,
         ),
     ] = False,
     damaged: Annotated[
         Repeated,
-        _option("GROUP,...|all|none", "Fit these as damaged, whatever the tests say.", _TESTS),
+        Flag("GROUP,...|all|none", "Fit these as damaged, whatever the tests say.", _TESTS),
     ] = None,
     eta: Annotated[
-        float | None, _option("ETA", "Hold the threshold η at this value in the fit.", _TESTS)
+        float | None, Flag("ETA", "Hold the threshold η at this value in the fit.", _TESTS)
     ] = None,
     months: Annotated[
-        Repeated, _option("GROUP=MONTHS", "How long the load was held. One per group.", _RANKS)
+        Repeated, Flag("GROUP=MONTHS", "How long the load was held. One per group.", _RANKS)
     ] = None,
     size: Annotated[
-        Repeated, _option("GROUP=N", "Pieces loaded (default: the rows and --holding).", _RANKS)
+        Repeated, Flag("GROUP=N", "Pieces loaded (default: the rows and --holding).", _RANKS)
     ] = None,
 ) -> Report:
     """Detect proof-load damage, and correlate two destructive strengths.
 
     FILE has a column of group labels and a column of strengths for each mode (one or two), such
     as MOR and UTS. Each proof-loaded group is tested against the control groups, and then all
-    groups are fitted together. For example:
+    groups are fitted together.
 
-    `duramen proofload pieces.csv --level R20=MOR:34.2 --level T20=UTS:20.4 --transform UTS=sqrt`
+    Example: `duramen proofload pieces.csv --level R20=MOR:34.2 --level T20=UTS:20.4`
     """
     levels = _levels(level)
     names = list(levels)

@@ -4,8 +4,7 @@ import dataclasses
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import typer
-
+from duramen.cli.flags import Flag
 from duramen.cli.options import ClusterJob, Reader, Units
 from duramen.errors import InputError
 from duramen.reports import Report
@@ -13,116 +12,106 @@ from duramen.reports import Report
 _MATERIAL, _LOADS, _DESIGN, _QUESTION = "The material", "The loads", "The design", "The question"
 
 
-def _option(metavar: str, panel: str, text: str) -> Any:
-    return typer.Option(help=text, metavar=metavar, show_default=False, rich_help_panel=panel)
-
-
-def _switch(name: str, panel: str, text: str) -> Any:
-    return typer.Option(name, help=text, rich_help_panel=panel)
-
-
 def command(
     job: ClusterJob,
     reader: Reader,
     study: Annotated[
-        Path | None, _option("FILE", _QUESTION, "A TOML file of the study. Flags outrank it.")
+        Path | None, Flag("FILE", "A TOML file of the study. Flags outrank it.", _QUESTION)
     ] = None,
     phi: Annotated[
         str | None,
-        _option(
-            "LIST", _QUESTION, "Performance factors, as `0.8,1.0` or `0.5:1.5:11` (the default)."
-        ),
+        Flag("LIST", "Performance factors, as `0.8,1.0` or `0.5:1.5:11` (the default).", _QUESTION),
     ] = None,
     target_beta: Annotated[
         list[float] | None,
-        _option("B", _QUESTION, "Find the φ and K_D that reach this β. Repeatable."),
+        Flag("B", "Find the φ and K_D that reach this β. Repeatable.", _QUESTION),
     ] = None,
     target_index: Annotated[
         Literal["mean", "predictive"] | None,
-        _option("mean|predictive", _QUESTION, "The index that must reach it (default: mean)."),
+        Flag("mean|predictive", "The index that must reach it (default: mean).", _QUESTION),
     ] = None,
     years: Annotated[
         float | None,
-        _option("YEARS", _QUESTION, "The service life (default: 50, or all of a file)."),
+        Flag("YEARS", "The service life (default: 50, or all of a file).", _QUESTION),
     ] = None,
     over_time: Annotated[
-        bool, _switch("--over-time", _QUESTION, "Also give β and the annual index year by year.")
+        bool, Flag("", "Also give β and the annual index year by year.", _QUESTION)
     ] = False,
     survived: Annotated[
-        str | None, _option("FILE", _QUESTION, "A history of stress that the member has outlasted.")
+        str | None, Flag("FILE", "A history of stress that the member has outlasted.", _QUESTION)
     ] = None,
     lives: Annotated[
-        float | None, _option("N", _QUESTION, "Be as precise as N plain lives (default: 100000).")
+        float | None, Flag("N", "Be as precise as N plain lives (default: 100000).", _QUESTION)
     ] = None,
     calibration: Annotated[
-        Path | None, _option("DIR", _MATERIAL, "A calibration folder (default: western hemlock).")
+        Path | None, Flag("DIR", "A calibration folder (default: western hemlock).", _MATERIAL)
     ] = None,
     strength: Annotated[
         str | None,
-        _option(
+        Flag(
             "STRENGTH",
-            _MATERIAL,
             "In place of the calibration's: `lognormal:MEAN:COV`, `weibull:SHAPE:SCALE`, or a "
             "sample as `FILE:COLUMN`.",
+            _MATERIAL,
         ),
     ] = None,
     models: Annotated[
         str | None,
-        _option(
+        Flag(
             "LIST",
-            _MATERIAL,
             "Of `us,canadian,gamma,madison,short-term` (default: the calibration's).",
+            _MATERIAL,
         ),
     ] = None,
     prior: Annotated[
-        str | None, _option("LIST", _MATERIAL, "Prior model weights, as `us=1,canadian=2,gamma=1`.")
+        str | None, Flag("LIST", "Prior model weights, as `us=1,canadian=2,gamma=1`.", _MATERIAL)
     ] = None,
     units: Units = None,
     load: Annotated[
         list[str] | None,
-        _option(
+        Flag(
             "LOAD",
-            _LOADS,
             "`residential`, `dead`, `snow:CITY`, `wind:CITY`, a station's record as `snow:FILE`, a "
             "sum as `snow:ottawa+wind:halifax`, or a file of time and stress at φ = 1. Repeatable "
             "(default: four loads).",
+            _LOADS,
         ),
     ] = None,
     steps: Annotated[
-        bool, _switch("--steps", _LOADS, "A file's stress holds until the next row: no ramps.")
+        bool, Flag("", "A file's stress holds until the next row: no ramps.", _LOADS)
     ] = False,
     code: Annotated[
         Literal["thesis", "eurocode"] | None,
-        _option("thesis|eurocode", _DESIGN, "The factors and words to use (default: thesis)."),
+        Flag("thesis|eurocode", "The factors and words to use (default: thesis).", _DESIGN),
     ] = None,
     dead_ratio: Annotated[
         str | None,
-        _option(
-            "LIST", _DESIGN, "Nominal dead over live load (default: 0.25; eurocode: 1), or several."
+        Flag(
+            "LIST", "Nominal dead over live load (default: 0.25; eurocode: 1), or several.", _DESIGN
         ),
     ] = None,
     weights: Annotated[
         str | None,
-        _option(
+        Flag(
             "LIST",
-            _DESIGN,
             "Each situation's weight in one common φ: load by load, ratio by ratio.",
+            _DESIGN,
         ),
     ] = None,
     dead_factor: Annotated[
-        float | None, _option("X", _DESIGN, "The dead load factor (default: 1.25; eurocode: 1.35).")
+        float | None, Flag("X", "The dead load factor (default: 1.25; eurocode: 1.35).", _DESIGN)
     ] = None,
     live_factor: Annotated[
-        float | None, _option("X", _DESIGN, "The live load factor (default: 1.5).")
+        float | None, Flag("X", "The live load factor (default: 1.5).", _DESIGN)
     ] = None,
     companion_factor: Annotated[
         float | None,
-        _option("X", _DESIGN, "That of a sum's later loads (default: 0, or the code's)."),
+        Flag("X", "That of a sum's later loads (default: 0, or the code's).", _DESIGN),
     ] = None,
     characteristic_strength: Annotated[
         float | None,
-        _option(
-            "STRESS", _DESIGN, "The 5th percentile to design with. It changes no piece's strength."
+        Flag(
+            "STRESS", "The 5th percentile to design with. It changes no piece's strength.", _DESIGN
         ),
     ] = None,
 ) -> Report:
@@ -131,7 +120,7 @@ def command(
     With no options: western hemlock over 50 years, under residential load, snow in Vancouver and
     Quebec City, and wind in Halifax.
 
-    Example: `duramen reliability --strength lognormal:40:0.2 --load snow:ottawa --target-beta 3`
+    Example: `duramen reliability --load snow:ottawa --target-beta 3 --out results`
     """
     from duramen import io, reports
 

@@ -4,16 +4,13 @@ import math
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import typer
-
 from duramen import _checks, io, reports, strength
+from duramen.cli.flags import Flag
 from duramen.cli.options import Job, Reader, Units
 from duramen.errors import InputError
 from duramen.reports import Report
 
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+_PIECES, _FITS, _LOADS = "The pieces", "Fits and tests", "Failures under load"
 
 
 def _numbers(flag: str, text: str, **limits: float) -> list[float]:
@@ -33,43 +30,48 @@ def _range(text: str) -> tuple[float, float]:
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table with a row per piece.")],
+    file: Annotated[Path, Flag("FILE", "A table with a row per piece.")],
     job: Job,
     reader: Reader,
-    mor: Annotated[str, _option("COLUMN", "The strengths (default: MOR).")] = "MOR",
-    moe: Annotated[str | None, _option("COLUMN", "The stiffnesses, in any unit.")] = None,
-    by: Annotated[str | None, _option("COLUMN", "The grades.")] = None,
+    mor: Annotated[str, Flag("COLUMN", "The strengths (default: MOR).", _PIECES)] = "MOR",
+    moe: Annotated[str | None, Flag("COLUMN", "The stiffnesses, in any unit.", _PIECES)] = None,
+    by: Annotated[str | None, Flag("COLUMN", "The grades.", _PIECES)] = None,
     moe_cuts: Annotated[
-        str | None, _option("A,B,...", "Make machine grades by cutting MOE at these values.")
+        str | None, Flag("A,B,...", "Make machine grades by cutting MOE at these values.", _PIECES)
     ] = None,
     moe_range: Annotated[
         str | None,
-        _option("LOW:HIGH", "The MOE limits by which the file's pieces were already selected."),
+        Flag(
+            "LOW:HIGH", "The MOE limits by which the file's pieces were already selected.", _PIECES
+        ),
     ] = None,
     tails: Annotated[
-        str, _option("Q,...|none", "The shares kept by the tail fits (default: 0.2,0.1,0.05).")
+        str, Flag("Q,...|none", "The shares kept by the tail fits (default: 0.2,0.1,0.05).", _FITS)
     ] = "0.2,0.1,0.05",
     method: Annotated[
         Literal["mle", "least-squares"],
-        _option("mle|least-squares", "How to fit the Weibulls (default: mle)."),
+        Flag("mle|least-squares", "How to fit the Weibulls (default: mle).", _FITS),
     ] = "mle",
     divisor: Annotated[
-        float, _option("D", "The allowable stress is the 5th percentile over D (default: 2.1).")
+        float,
+        Flag("D", "The allowable stress is the 5th percentile over D (default: 2.1).", _LOADS),
     ] = 2.1,
     exceedance: Annotated[
-        float, _option("P", "The lognormal load's chance of exceeding that (default: 0.02).")
+        float, Flag("P", "The lognormal load's chance of exceeding that (default: 0.02).", _LOADS)
     ] = 0.02,
     load_cov: Annotated[
-        float, _option("COV", "The lognormal load's coefficient of variation (default: 0.3).")
+        float, Flag("COV", "The lognormal load's coefficient of variation (default: 0.3).", _LOADS)
     ] = 0.3,
     replicates: Annotated[
         int | None,
-        _option("N", "Simulated samples per test (default: 9999; fewer for large samples)."),
+        Flag("N", "Simulated samples per test (default: 9999; fewer for large samples).", _FITS),
     ] = None,
     resolution: Annotated[
         float | None,
-        _option(
-            "STEP", "The strengths' rounding, in --units; 0 for none (default: by their digits)."
+        Flag(
+            "STEP",
+            "The strengths' rounding, in --units; 0 for none (default: by their digits).",
+            _PIECES,
         ),
     ] = None,
     units: Units = None,
@@ -79,6 +81,8 @@ def command(
     For the whole file and each grade: characteristic values, Weibull fits to all the pieces and to
     the weakest, tests of those fits, the pseudo-truncated Weibull, and predicted against observed
     failures. Columns of outcomes (broke, survived, censored) and of counts are used.
+
+    Example: `duramen strength mill.csv --moe MOE --moe-cuts 9,12 --out results`
     """
     if moe is None and "moe" not in reader.roles and (moe_cuts, moe_range) != (None, None):
         raise InputError("--moe-cuts and --moe-range need --moe COLUMN")

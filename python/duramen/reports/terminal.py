@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, TextIO
 if TYPE_CHECKING:
     from duramen.reports.report import Report, ResultTable
 
-_WIDEST, _NARROWEST = 80, 40
+WIDEST, NARROWEST = 80, 40
 _WRAPPED_TEXT = 20  # a column of text is wrapped no narrower than this
 _GAP = "  "
 _IN_ASCII = {"–": "-", "−": "-", "─": "-", "±": "+/-", "×": "x", "≥": ">=", "≤": "<=", "…": "..."}
@@ -124,7 +124,7 @@ def _table(table: "ResultTable", width: int) -> list[str]:
 
 def render(report: "Report") -> str:
     """Return a report's title, answer, assumptions and tables."""
-    width = max(min(shutil.get_terminal_size().columns, _WIDEST), _NARROWEST)
+    width = max(min(shutil.get_terminal_size().columns, WIDEST), NARROWEST)
     answer, assumed = (
         [line for text in texts for line in _paragraph(f"- {text}", width, "  ")]
         for texts in (report.summary, report.assumptions)
