@@ -5,6 +5,8 @@ import multiprocessing
 import os
 import signal
 import socket
+import threading
+import time
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -89,6 +91,60 @@ def test_a_calibration_is_the_same_on_the_cluster(client, tmp_path):
     assert tasks.data
     here, there = (tmp_path / name / "draws_gamma.csv" for name in ("here", "there"))
     assert here.read_bytes() == there.read_bytes()
+
+
+def losing(monkeypatch, lose):
+    """Make the command call `lose` once, as soon as its work has been handed out."""
+    lost = []
+
+    def move(done, total):
+        if not lost:
+            lost.append(lose())
+
+    monkeypatch.setattr("duramen.cli.progress.ProgressBar.task", lambda *_: move)
+    monkeypatch.setattr("duramen.cli.cluster._POLL_SECONDS", 0.05)
+    return lost
+
+
+LONG = ["reliability", "--load", "residential", "--phi", "1", "--format", "csv"]
+
+
+@pytest.mark.parametrize("gone", ["workers", "scheduler"])
+def test_the_command_gives_up_on_a_cluster_that_is_gone(
+    client, monkeypatch, capsys, tmp_path, gone
+):
+    cluster = client.cluster
+
+    def lose():
+        if gone == "workers":
+            return cluster.scale(0)
+        client.close()
+        cluster.close()
+
+    lost = losing(monkeypatch, lose)
+    monkeypatch.setattr("duramen.cli.cluster._WORKER_SECONDS", 0.5)
+    monkeypatch.setattr("duramen.cli.cluster._CONNECT_SECONDS", 2)
+    (tmp_path / "results.json").write_text("earlier")
+    where = ["--scheduler", cluster.scheduler_address, "--out", str(tmp_path)]
+    assert cli.main([*LONG, "--lives", "1e6", *where]) == 2
+    out, err = capsys.readouterr()
+    assert lost and out == "" and "Traceback" not in err
+    assert err.splitlines()[-1].startswith("duramen: error: --scheduler: ")
+    assert ("waiting 0.5 s" in err) if gone == "workers" else ("lost the connection" in err)
+    assert {x.name: x.read_text() for x in tmp_path.iterdir()} == {"results.json": "earlier"}
+
+
+def test_the_command_goes_on_when_a_worker_returns(client, monkeypatch, capsys):
+    def lose():
+        client.cluster.scale(0)
+        while client.nthreads():
+            time.sleep(0.05)
+        threading.Timer(0.5, client.cluster.scale, [1]).start()
+
+    assert cli.main(LONG) == 0
+    expected, lost = capsys.readouterr().out, losing(monkeypatch, lose)
+    assert cli.main([*LONG, "--scheduler", client.scheduler.address]) == 0
+    assert lost and capsys.readouterr().out == expected
 
 
 def test_an_absent_scheduler_gets_one_line(capsys, monkeypatch):
