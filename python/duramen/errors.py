@@ -57,6 +57,14 @@ def gathered(prefix: str = "") -> Iterator[list[str]]:
     warn(*(prefix + message for message in messages))
 
 
+@contextlib.contextmanager
+def silenced() -> Iterator[None]:
+    """Drop what `warn` is given on this thread. A warning filter would be seen by the others."""
+    with gathered() as messages:
+        yield
+        messages.clear()
+
+
 def warn(*messages: str) -> None:
     """Issue the messages, gathered, as `DuramenWarning`, attributed to the user's own line."""
     if (held := _held.get()) is not None:

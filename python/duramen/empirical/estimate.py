@@ -134,6 +134,7 @@ def fit(
     )
 
 
+@_checks.seeded
 def mcmc(
     moments: Moments,
     data: Any,

@@ -48,6 +48,7 @@ class MomentFit(Fit):
     rivals: tuple[Rival, ...] = ()
     _profile: Kept[RatioProfile]
 
+    @_checks.seeded
     def test(
         self,
         values: Mapping[str, float],
@@ -89,6 +90,7 @@ class MomentFit(Fit):
         warn(*result.warnings)
         return result
 
+    @_checks.seeded
     def confint(
         self, level: float = 0.95, method: str = "wald", *, replicates: int = 999, seed: Seed = None
     ) -> dict[str, tuple[float, float]]:

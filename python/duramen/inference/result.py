@@ -50,14 +50,17 @@ class ReadOnly:
     """A base that keeps an object's arrays read-only, which pickling or copying would undo."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        for name, value in state.items():
-            object.__setattr__(self, name, _locked(value))
+        vars(self).update(state)
+        _lock(tuple(state.values()))
 
 
-def _locked(value: Any) -> Any:
-    if type(value) is tuple:
-        return tuple(map(_locked, value))
-    return freeze(value) if isinstance(value, np.ndarray) else value
+def _lock(value: Any) -> None:
+    # In place, so that an array which stands in two fields is still one array.
+    if isinstance(value, np.ndarray):
+        value.flags.writeable = False
+    elif isinstance(value, tuple):
+        for item in value:
+            _lock(item)
 
 
 def plain(value: Any) -> Any:

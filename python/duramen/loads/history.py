@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from duramen import _checks as check
 from duramen._checks import Floats
 from duramen.errors import InputError
-from duramen.inference.result import freeze
+from duramen.inference.result import ReadOnly, freeze
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +29,7 @@ def _amounts(name: str, values: ArrayLike, most: float, min_size: int) -> Floats
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class History:
+class History(ReadOnly):
     """A load history: points of time and stress, joined by straight lines.
 
     Two points with the same time make a jump. Before the first point there is no stress.
@@ -93,11 +93,11 @@ class History:
             f"peak {self.stress.max():g} MPa>"
         )
 
-    def plot(self) -> Figure:
-        """Return a Matplotlib figure of stress against time."""
+    def plot(self, ax: Any = None) -> Figure:
+        """Return a Matplotlib figure of stress against time, drawn on `ax` if that is given."""
         from duramen.plots import loads
 
-        return loads.histories([self])
+        return loads.histories([self], ax)
 
 
 def checked(history: History) -> History:

@@ -160,7 +160,8 @@ class RandomLoad(ABC):
     def sample(self, n: None = None, **options: Any) -> History: ...
     @overload
     def sample(self, n: int, **options: Any) -> list[History]: ...
-    def sample(  # type: ignore[misc]
+    @check.seeded  # type: ignore[misc]
+    def sample(
         self,
         n: int | None = None,
         *,

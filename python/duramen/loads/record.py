@@ -137,11 +137,14 @@ class RecordedSnow(RandomLoad):
         lying = np.count_nonzero(days)
         return np.arange(1, lying + 1) / len(self._days), days[:lying] / self.nominal
 
-    def plot(self) -> Figure:
-        """Return a Matplotlib figure of the winters, the Gumbel fit and the load–duration curve."""
+    def plot(self, ax: Any = None) -> Figure:
+        """Return a Matplotlib figure of the winters, the Gumbel fit and the load–duration curve.
+
+        `ax` is three axes of your own to draw them on.
+        """
         from duramen.plots import loads
 
-        return loads.snow_record(self)
+        return loads.snow_record(self, ax)
 
     def _doubts(self) -> tuple[str, ...]:
         return self.warnings

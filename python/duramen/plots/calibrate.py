@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,7 +16,6 @@ from duramen.damage.fitting.checks import clock
 from duramen.damage.fitting.groups import HOLD, RAMP, RELOAD, Group, is_quick, phase_ends
 from duramen.damage.law import Madison
 from duramen.damage.models import MODELS
-from duramen.errors import InputError
 from duramen.loads.history import YEAR
 
 if TYPE_CHECKING:
@@ -43,13 +42,6 @@ def _band(
     )
     axes.fill_between(x, band[1], band[2], color=look["color"], alpha=0.14, linewidth=0)
     axes.plot(x, band[0], label=plots.label(calibration.fits[model].label), **look)
-
-
-def _given(ax: Any, count: int) -> list[Axes]:
-    axes = list(np.ravel(ax))
-    if len(axes) != count or not all(isinstance(one, Axes) for one in axes):
-        raise InputError(f"ax must be {count} Matplotlib axes for this figure, one for each panel")
-    return axes
 
 
 def _phases(group: Group) -> list[int]:
@@ -101,29 +93,20 @@ def _panel(axes: Axes, calibration: FittedCalibration, group: Group, phase: int)
 def failures(calibration: FittedCalibration, groups: Sequence[Group], ax: Any = None) -> Figure:
     """Draw the share broken through each phase of each group's test."""
     panels = [(group, phase) for group in groups for phase in _phases(group)]
-    if ax is None:
-        columns = 2 if len(panels) == 4 else min(len(panels), 3)
-        figure, grid = plots.subplots(-(-len(panels) // columns), columns, squeeze=False)
-        for spare in grid.flat[len(panels) :]:
-            spare.remove()
-    every = list(grid.flat)[: len(panels)] if ax is None else _given(ax, len(panels))
+    figure, every = plots.panels(len(panels), ax)
     for axes, (group, phase) in zip(every, panels, strict=True):
         _panel(axes, calibration, group, phase)
     if ax is None:
         figure.legend(*every[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     else:
         every[0].legend()
-    return _figure_of(every[0])
-
-
-def _figure_of(axes: Axes) -> Figure:
-    return cast(Figure, axes.figure.figure)
+    return figure
 
 
 @plots.style()
 def stress_ratio(calibration: FittedCalibration, ax: Any = None) -> Figure:
     """Draw each model's stress ratio, or else its stress, against the median time to failure."""
-    axes = plots.subplots()[1] if ax is None else _given(ax, 1)[0]
+    figure, (axes,) = plots.panels(1, ax)
     hours = np.geomspace(1 / 60, 50 * YEAR, 24)
     if calibration.provenance["median_strength"] is None:
         for model in calibration.models:
@@ -150,10 +133,12 @@ def stress_ratio(calibration: FittedCalibration, ax: Any = None) -> Figure:
         label = "Longer than any test"
         axes.axvspan(max(longest, hours[0]), hours[-1], color="0.93", zorder=0, label=label)
     plots.log_scale(axes, "x")
-    top = axes.secondary_xaxis("top")
+    # Matplotlib's own identity is a lambda, which would keep the figure from pickling.
+    top = axes.secondary_xaxis("top", functions=(np.positive, np.positive))
+    top.tick_params(labelsize=9)
     top.set_xticks(list(_DURATIONS.values()), list(_DURATIONS))
     top.minorticks_off()
     axes.set_xlabel("Median time to failure under constant load (h)")
     axes.margins(x=0)
     axes.legend(loc="lower left")
-    return _figure_of(axes)
+    return figure

@@ -1,6 +1,7 @@
 """Figures of load histories and snow records."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,23 +12,23 @@ from duramen.loads.history import YEAR, History
 
 
 @plots.style()
-def histories(shown: Sequence[History]) -> Figure:
+def histories(shown: Sequence[History], ax: Any = None) -> Figure:
     """Draw stress against time, one panel for each history."""
     size = (9.0, 0.7 + 1.5 * len(shown)) if len(shown) > 1 else (6.4, 3.2)
-    figure, axes = plots.subplots(len(shown), size=size, squeeze=False, sharey=True)
+    figure, axes = plots.panels(len(shown), ax, 1, size=size, sharey=True)
     unit, hours = ("years", YEAR) if max(h.duration for h in shown) > 2 * YEAR else ("hours", 1.0)
-    for panel, history in zip(axes[:, 0], shown, strict=True):
+    for panel, history in zip(axes, shown, strict=True):
         panel.plot(history.time / hours, history.stress, linewidth=0.9)
         panel.set(title=plots.label(history.name), ylabel="Stress (MPa)")
-    axes[-1, 0].set_xlabel(f"Time ({unit})")
-    axes[-1, 0].set_ylim(bottom=0)
+    axes[-1].set_xlabel(f"Time ({unit})")
+    axes[-1].set_ylim(bottom=0)
     return figure
 
 
 @plots.style()
-def snow_record(site: RecordedSnow) -> Figure:
+def snow_record(site: RecordedSnow, ax: Any = None) -> Figure:
     """Draw a record's winters, their Gumbel fit and the load–duration curve."""
-    figure, (winters, fit, lying) = plots.subplots(1, 3, size=(9.0, 3.4))
+    _, (winters, fit, lying) = plots.panels(3, ax, size=(9.0, 3.4))
     winters.bar(site.winters, site.maxima, color=plots.COLOURS[0], label="used")
     if site.dropped:
         years = [year for year, _ in site.dropped]
@@ -52,4 +53,4 @@ def snow_record(site: RecordedSnow) -> Figure:
     lying.plot(*site.duration_curve(), color=plots.INK, linewidth=1.6)
     lying.set(xlabel="Days a year above it", ylabel="Ground load over nominal")
     lying.set_ylim(bottom=0)
-    return plots.with_legend(figure, 4)
+    return plots.with_legend([winters, fit, lying])

@@ -16,15 +16,11 @@ _GREY = "#70757a"
 _SYMBOLS = {"rho": "Correlation ρ", "eta": "Threshold η", "alpha": "Damage α"}
 
 
-def _panels(groups: Sequence[Group]) -> tuple[Figure, list[tuple[Group, Axes]]]:
-    columns = 2 if len(groups) == 4 else min(len(groups), 3)
-    figure, grid = plots.subplots(-(-len(groups) // columns), columns, squeeze=False)
-    for spare in grid.flat[len(groups) :]:
-        spare.remove()
-    panels = list(zip(groups, grid.flat, strict=False))
-    for g, axes in panels:
+def _panels(groups: Sequence[Group], ax: Any = None) -> list[Axes]:
+    _, panels = plots.panels(len(groups), ax)
+    for g, axes in zip(groups, panels, strict=True):
         axes.set_title(f"{plots.label(g.name, 18)} ({g.survivors.size:,} survivors)")
-    return figure, panels
+    return panels
 
 
 def _models(fit: DamageFit, g: Group) -> dict[str, Survivors]:
@@ -35,14 +31,14 @@ def _models(fit: DamageFit, g: Group) -> dict[str, Survivors]:
 
 
 @plots.style()
-def quantiles(fit: DamageFit, groups: Sequence[Group]) -> Figure:
+def quantiles(fit: DamageFit, groups: Sequence[Group], ax: Any = None) -> Figure:
     """Draw each group's survivors against the quantiles that the fit predicts."""
-    figure, panels = _panels(groups)
+    panels = _panels(groups, ax)
     looks: list[dict[str, Any]] = [
         {"marker": "o", "color": plots.COLOURS[0], "mew": 0, "zorder": 3},
         {"marker": "^", "color": plots.COLOURS[1], "mfc": "none", "mew": 0.7},
     ]
-    for g, axes in panels:
+    for g, axes in zip(groups, panels, strict=True):
         n = g.survivors.size
         ranks = np.unique(np.linspace(0, n - 1, min(n, _MOST_POINTS)).round().astype(int))
         observed = np.sort(g.survivors)[ranks]
@@ -52,14 +48,14 @@ def quantiles(fit: DamageFit, groups: Sequence[Group]) -> Figure:
         axes.axline(centre, slope=1, color=_GREY, linewidth=0.9, label="equality")
         mode = plots.label(model.mode, 14)
         axes.set(xlabel=f"Predicted {mode} (MPa)", ylabel=f"Observed {mode} (MPa)")
-    return plots.with_legend(figure, 2)
+    return plots.with_legend(panels, 2)
 
 
 @plots.style()
-def densities(fit: DamageFit, groups: Sequence[Group]) -> Figure:
+def densities(fit: DamageFit, groups: Sequence[Group], ax: Any = None) -> Figure:
     """Draw each group's survivors as a histogram, under the density that the fit predicts."""
-    figure, panels = _panels(groups)
-    for g, axes in panels:
+    panels = _panels(groups, ax)
+    for g, axes in zip(groups, panels, strict=True):
         models = _models(fit, g)
         ends = np.concatenate([model.ppf([0.001, 0.999]) for model in models.values()])
         x = np.linspace(min(ends.min(), g.survivors.min()), max(ends.max(), g.survivors.max()), 600)
@@ -71,7 +67,7 @@ def densities(fit: DamageFit, groups: Sequence[Group]) -> Figure:
         fifth = models["fitted model"].fifth_percentile
         axes.axvline(fifth, color=plots.INK, ls=":", lw=1.2, label="fitted 5th percentile")
         axes.set(xlabel=f"{plots.label(model.mode, 14)} (MPa)", ylabel="Density (1/MPa)")
-    return plots.with_legend(figure, 2)
+    return plots.with_legend(panels, 2)
 
 
 @plots.style()
@@ -79,8 +75,9 @@ def tests(
     experiment: Experiment, results: DamageTests, significance: float, names: Sequence[str]
 ) -> Figure:
     """Draw each group's likelihood ratio against eta, with the test's critical value."""
-    figure, panels = _panels([experiment.group(name) for name in names])
-    for g, axes in panels:
+    groups = [experiment.group(name) for name in names]
+    panels = _panels(groups)
+    for g, axes in zip(groups, panels, strict=True):
         curve = ratio_curve(experiment, g.name)
         axes.plot(*curve, label="profile", **plots.series(0))
         test = results[g.name]
@@ -90,7 +87,7 @@ def tests(
             axes.axhline(null[-rank], label=label, lw=1.1, **plots.series(1))
         axes.plot(test.params["eta"], test.statistic, "o", color=plots.INK, label="statistic")
         axes.set(xlabel="Threshold η (no unit)", ylabel="2 log likelihood ratio")
-    return plots.with_legend(figure, 2)
+    return plots.with_legend(panels, 2)
 
 
 def _trace(axes: Axes, result: Profile) -> None:
@@ -115,9 +112,8 @@ def _trace(axes: Axes, result: Profile) -> None:
 
 
 @plots.style()
-def profile(result: Profile) -> Figure:
+def profile(result: Profile, ax: Any = None) -> Figure:
     """Draw a profile likelihood with its cutoff and interval."""
-    figure, axes = plots.subplots()
-    _trace(axes, result)
-    figure.legend(loc="outside lower center", ncols=4)
-    return figure
+    _, panels = plots.panels(1, ax)
+    _trace(panels[0], result)
+    return plots.with_legend(panels, 4)

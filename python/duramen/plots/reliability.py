@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from duramen import plots
-from duramen.errors import InputError
 from duramen.reliability import Curves, OverTime
 from duramen.reliability.pooled import distinct
 from duramen.reliability.results import parts_of
@@ -27,18 +26,9 @@ def _grid(
 ) -> Figure:
     """Draw each panel on shared scales, under one legend."""
     columns = min(len(panels), 2)
-    if ax is None:
-        rows = -(-len(panels) // columns)
-        figure, grid = plots.subplots(rows, columns, squeeze=False, sharex=True, sharey=True)
-    elif len(panels) == 1:
-        figure, grid = ax.figure, np.array([ax])  # type: ignore[assignment]
-    else:
-        raise InputError(f"ax holds one panel, but this figure has {len(panels)}")
+    figure, every = plots.panels(len(panels), ax, columns, sharex=True, sharey=True)
     keys: dict[str, Any] = {}
-    for i, axes in enumerate(grid.flat):
-        if i >= len(panels):
-            axes.remove()
-            continue
+    for i, axes in enumerate(every):
         panels[i](axes)
         for target in targets:
             axes.axhline(target, color=plots.COLOURS[5], linewidth=0.8, label="target")
@@ -49,7 +39,7 @@ def _grid(
             axes.xaxis.set_tick_params(labelbottom=True)
         keys |= {label: key for key, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     if ax is not None:
-        ax.legend(keys.values(), keys)
+        every[0].legend(keys.values(), keys)
     elif keys:
         ncols = min(len(keys), 3) if columns == 1 else len(keys) if len(keys) < 7 else 4
         figure.legend(keys.values(), keys, loc="outside upper center", ncols=ncols)

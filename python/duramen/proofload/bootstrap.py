@@ -124,6 +124,7 @@ def _replicates(seed: int, threads: int, item: tuple[_model.Data, Floats, int, i
     return core.null_statistics(data, null, seed, key, first, count, threads)
 
 
+@_checks.seeded
 def damage_tests(
     experiment: Experiment,
     groups: Sequence[str] | None = None,
@@ -208,6 +209,7 @@ def _result(
     )
 
 
+@_checks.seeded
 def damage_test(
     experiment: Experiment,
     group: str,

@@ -106,6 +106,7 @@ class TruncatedNormal:
         """Return the mean."""
         return float(self._strength(core.truncated_mean(*self._ends)))
 
+    @_checks.seeded
     def rvs(self, size: int = 1, seed: Seed = None) -> Floats:
         """Return `size` random draws."""
         n = _checks.count("size", size, at_least=0, at_most=_MAX_DRAWS)

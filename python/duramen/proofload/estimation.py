@@ -54,6 +54,7 @@ class DamageFit(Fit):
         """The experiment that was fitted."""
         return self._experiment
 
+    @_checks.seeded
     def confint(
         self,
         level: float = 0.95,
@@ -161,7 +162,9 @@ class DamageFit(Fit):
         alpha = self.params.get(f"alpha_{group}", 0.0) if damage else 0.0
         return Survivors(self.params, g.mode, g.level, alpha, self._experiment.transform)
 
-    def plot(self, kind: str = "qq", groups: Sequence[str] | None = None) -> "Figure":
+    def plot(
+        self, kind: str = "qq", groups: Sequence[str] | None = None, *, ax: Any = None
+    ) -> "Figure":
         """Return a figure of the survivors against the model, with a panel for each group.
 
         Parameters
@@ -169,6 +172,8 @@ class DamageFit(Fit):
         kind : {"qq", "density"}
         groups : sequence of str, optional
             Up to 30 groups; by default, all.
+        ax : Matplotlib axes, or a sequence of them, optional
+            One for each group.
         """
         from duramen.plots import proofload as figures
 
@@ -177,7 +182,7 @@ class DamageFit(Fit):
         if groups is not None:
             shown = [self._experiment.group(name) for name in self._experiment._names(groups)]
         _checks.count("the number of groups to plot", len(shown), at_most=30)
-        return draw[_checks.choice("kind", kind, draw)](self, shown)
+        return draw[_checks.choice("kind", kind, draw)](self, shown, ax)
 
     def _profiled(self) -> list[str]:
         return [name for name in self.params if not name.startswith(("mu_", "sigma_"))]

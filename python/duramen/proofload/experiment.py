@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from duramen import _checks
 from duramen._checks import Floats
 from duramen.errors import InputError, warn
-from duramen.inference.result import Frozen, Result, freeze
+from duramen.inference.result import Frozen, ReadOnly, Result, freeze
 from duramen.proofload import _model
 
 
@@ -19,7 +19,7 @@ def _strengths(what: str, values: Any) -> Floats:
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Group:
+class Group(ReadOnly):
     """Pieces that were proof loaded to one level.
 
     Parameters

@@ -126,6 +126,7 @@ def _draw(design: Design, truth: Mapping[str, float], seed: int, repetition: int
     return blank._replace(shoulders=shoulders, groups=groups)
 
 
+@_checks.seeded
 def simulate(design: Design, params: Mapping[str, float], seed: Seed = None) -> Experiment:
     """Draw an experiment from the damage model.
 
@@ -263,6 +264,7 @@ def _mean(values: Floats) -> float:
     return float(known.mean()) if known.size else math.nan
 
 
+@_checks.seeded
 def power(
     design: Design,
     params: Mapping[str, float],

@@ -74,6 +74,7 @@ def _missed_damage(chosen: DamageFit) -> tuple[str, ...]:
     return tuple(name for name in added if size[name] >= max(size.values()) / 2)
 
 
+@_checks.seeded
 def analyse(
     experiment: Experiment,
     replicates: int = 1000,

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -47,11 +47,11 @@ class Profile(Result):
     interval: tuple[float, float]
     open_ends: tuple[bool, bool]
 
-    def plot(self) -> "Figure":
-        """Return a figure of the curve and the interval."""
+    def plot(self, ax: Any = None) -> "Figure":
+        """Return a figure of the curve and the interval, drawn on `ax` if that is given."""
         from duramen.plots import proofload as figures
 
-        return figures.profile(self)
+        return figures.profile(self, ax)
 
     def _title(self) -> str:
         low, high = (

@@ -183,6 +183,7 @@ def run(
     return found
 
 
+@check.seeded
 def curves(
     calibration: Any,
     load: RandomLoad | History,

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from duramen import _checks as check
-from duramen._checks import Floats
+from duramen._checks import Floats, Seed
 from duramen.errors import InputError, warn
 from duramen.inference import Result
 from duramen.inference.result import plain
@@ -69,6 +69,7 @@ class Sweep(Targets, Result):
         return {name: [value for part in parts for value in part[name]] for name in parts[0]}
 
 
+@check.seeded
 def sweep(
     calibration: Any,
     loads: RandomLoad | History | Sequence[RandomLoad | History],
@@ -76,13 +77,14 @@ def sweep(
     *,
     dead_ratio: ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    seed: Seed = None,
     **options: Any,
 ) -> Sweep:
     """Run the study of `curves` under every load, at every dead ratio.
 
     Parameters
     ----------
-    calibration, phi
+    calibration, phi, seed
         As in `curves`.
     loads : load, or sequence of them
     dead_ratio : array_like, optional
@@ -119,7 +121,7 @@ def sweep(
             )
         if (shares < 0).any() or not shares.any():
             raise InputError("weights must be 0 or more, and not all 0")
-    found = run(calibration, situations, phi, **options)
+    found = run(calibration, situations, phi, seed=seed, **options)
     notes = tuple(dict.fromkeys(note for each in found for note in each.warnings))
     warn(*notes)
     return Sweep(curves=tuple(found), weights=shares / shares.sum(), warnings=notes)

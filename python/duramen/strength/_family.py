@@ -165,6 +165,7 @@ class Univariate(Family):
         """Return the strength with probability `q` above it; NaN for `q` outside [0, 1]."""
         return self._at("isf", "q", q)
 
+    @_checks.seeded
     def rvs(self, size: Any = None, random_state: Any = None, *, seed: Seed = None) -> Any:
         """Draw strengths.
 

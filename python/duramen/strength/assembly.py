@@ -84,6 +84,7 @@ def _sums(model: tuple[Any, ...], block: int, threads: Any, part: range) -> Floa
     return sums.sum(axis=0)
 
 
+@_checks.seeded
 def assembly_failure(
     population: GaussianWeibull,
     load: float | None = None,

@@ -114,6 +114,7 @@ def _unexplained_ties(w: Floats, n: int) -> list[str]:
     ]
 
 
+@_checks.seeded
 def goodness_of_fit(
     mor: ArrayLike,
     tail: float = 1.0,

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from duramen._checks import Floats
+from duramen.inference.result import ReadOnly, freeze
 from duramen.strength.gaussian_weibull import GaussianWeibullFit
 from duramen.strength.goodness import GoodnessOfFit
 from duramen.strength.loads import LognormalLoad, observed_failures
@@ -53,7 +54,7 @@ def _interval(name: str, estimate: Any) -> Row:
 
 
 @dataclass
-class Grade:
+class Grade(ReadOnly):
     """The pieces of one grade, or of the whole sample, and what is found about them.
 
     Attributes
@@ -104,7 +105,8 @@ class Grade:
         if spans.have_classes and spans.classes() is None:
             middle = np.where(spans.broke, spans.low / 2 + spans.high / 2, spans.low)
             spans = Spans(middle, np.where(spans.broke, middle, math.inf))
-        return spans.ranked()
+        strengths, ranks = spans.ranked()
+        return freeze(strengths), freeze(ranks)
 
     def part(self, name: str, rows: Any, limits: Limits | None = None) -> "Grade":
         """Return a grade of some of these pieces."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen._core import strength as _core
 from duramen.errors import InputError
@@ -77,6 +78,7 @@ class GaussianWeibull(MillRunParameters):
         """Return P(MOE > moe and MOR > mor), which is not one minus `cdf`."""
         return np.exp(self.logsf(moe, mor))
 
+    @_checks.seeded
     def rvs(self, size: Any = None, random_state: Any = None, *, seed: Seed = None) -> Floats:
         """Draw pieces, as an array whose last axis is (MOE, MOR).
 

@@ -9,6 +9,7 @@ import numpy as np
 from duramen import _checks
 from duramen._checks import Floats
 from duramen.errors import InputError
+from duramen.inference.distributions import is_distribution
 from duramen.strength import _inputs
 from duramen.strength._family import gauss_panels
 
@@ -66,10 +67,11 @@ def log_failure_probability(distribution: Any, load: Any) -> Any:
         from scipy.special import logsumexp, ndtr
 
         # Panels end at the quantiles of both, so whichever is the narrower is resolved.
-        batch = np.shape(distribution.ppf(0.5))
+        quantile = getattr(distribution, "ppf", None) or distribution.icdf
+        batch = np.shape(quantile(0.5))
         _inputs.common_shape((8 * (_LOAD_SCORES.size + _STRENGTH_SCORES.size), *batch))
         column = (-1, *[1] * len(batch))
-        strengths = distribution.ppf(ndtr(_STRENGTH_SCORES).reshape(column))
+        strengths = quantile(ndtr(_STRENGTH_SCORES).reshape(column))
         own = (np.log(np.maximum(strengths, 0)) - load.mu) / load.sigma
         grid = np.broadcast_to(_LOAD_SCORES.reshape(column), (_LOAD_SCORES.size, *batch))
         ends = np.concatenate([grid, np.clip(own, _LOAD_SCORES[0], _LOAD_SCORES[-1])])
@@ -91,12 +93,12 @@ def failure_probability(distribution: Any, load: Any) -> Any:
     Parameters
     ----------
     distribution : distribution of MOR
-        One of this package, or a frozen one of `scipy.stats`.
+        One of this package, or one of `scipy.stats`, frozen or of the newer kind.
     load : array_like or LognormalLoad
         Stress, in the unit of MOR.
     """
-    if not (hasattr(distribution, "logcdf") and hasattr(distribution, "ppf")):
-        raise InputError("distribution must be a distribution of MOR, with logcdf and ppf")
+    if not (hasattr(distribution, "logcdf") and is_distribution(distribution)):
+        raise InputError("distribution must be a distribution of MOR, with logcdf, and ppf or icdf")
     return np.exp(log_failure_probability(distribution, checked_load(load)))
 
 

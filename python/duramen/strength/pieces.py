@@ -8,12 +8,13 @@ import numpy as np
 
 from duramen import _checks
 from duramen.errors import InputError
+from duramen.inference.result import ReadOnly, freeze
 from duramen.strength import _inputs
 from duramen.strength.spans import spans_of
 
 
 @dataclass(frozen=True, eq=False)
-class Pieces:
+class Pieces(ReadOnly):
     """The input of `survey`, which `duramen.io.read_pieces` makes from a file.
 
     Parameters
@@ -56,7 +57,7 @@ class Pieces:
         clean["upper"] = (
             np.where(spans.intervals, spans.high, np.nan) if spans.have_classes else None
         )
-        vars(self).update(clean)
+        vars(self).update({name: freeze(values) for name, values in clean.items()})
 
     def __len__(self) -> int:
         return len(self.mor)

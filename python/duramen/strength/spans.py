@@ -11,6 +11,7 @@ from duramen import _checks
 from duramen._checks import Floats
 from duramen._core import strength as _core
 from duramen.errors import InputError
+from duramen.inference.result import ReadOnly, freeze
 from duramen.strength import _inputs
 
 Flags = NDArray[np.bool_]
@@ -25,7 +26,7 @@ _FEWEST_ROUNDED = 20
 
 
 @dataclass(frozen=True)
-class Spans:
+class Spans(ReadOnly):
     """Each strength lies from `low` to `high`: equal if it is exact, infinite if censored.
 
     `step` is that of the rounding, or 0, and `rounded` marks the spans that are due to it.
@@ -36,6 +37,11 @@ class Spans:
     step: float = 0.0
     origin: float = 0.0
     rounded: Flags | None = None
+
+    def __post_init__(self) -> None:
+        low = freeze(self.low)
+        high = low if self.are_exact else freeze(self.high)
+        vars(self).update(low=low, high=high, rounded=freeze(self.rounded))
 
     @property
     def size(self) -> int:

@@ -203,6 +203,7 @@ def _fit_mill_run(grades: Sequence[Grade], limits: Limits) -> VisualGradesFit | 
     return _fit_visual(whole, parts) if visual else None
 
 
+@_checks.seeded
 def survey(
     pieces: Pieces | Any,
     *,

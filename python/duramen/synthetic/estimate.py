@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 METHODS = {"setel": VARIANCES, "sel": VARIANCES[:4], "sl": VARIANCES[:2]}
 
 
+@_checks.seeded
 def fit(
     model: Model,
     observed: ArrayLike,

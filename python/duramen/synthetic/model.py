@@ -77,6 +77,7 @@ class Model:
         """Return one row of summaries for each row of noise."""
         return self._functions[1](theta, eps)
 
+    @_checks.seeded
     def simulate(
         self, params: Mapping[str, float], simulations: int = 1, *, seed: Seed = None
     ) -> Floats:

@@ -58,6 +58,7 @@ class Native(Model):
         """
         return self._summaries(self._values(theta), self._noise(eps))
 
+    @_checks.seeded
     def sample(self, params: Mapping[str, float], *, seed: Seed = None) -> Floats:
         """Simulate one data set.
 

@@ -166,6 +166,7 @@ class SyntheticFit(Fit):
             )
         return tail
 
+    @_checks.seeded
     def coverage(
         self,
         repetitions: int = 200,

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
+@_checks.seeded
 def mcmc(
     model: Model,
     observed: ArrayLike,
@@ -91,6 +92,7 @@ def mcmc(
     return _finish(result, notes, method=method, simulations=rows)
 
 
+@_checks.seeded
 def abc(
     model: Model,
     observed: ArrayLike,

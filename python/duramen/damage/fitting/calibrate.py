@@ -31,6 +31,7 @@ _GROSS = 0.1
 _MOST_SWAYING = 0.02
 
 
+@_checks.seeded
 def calibrate(
     groups: Group | Iterable[Group],
     *,

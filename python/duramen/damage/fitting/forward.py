@@ -104,6 +104,7 @@ def _history(protocol: Protocol, top: float) -> History:
     return History([*time, end, end + top / protocol.reload_rate], [*stress, 0, top])
 
 
+@_checks.seeded
 def simulate_test(
     model: Model,
     protocol: Protocol,

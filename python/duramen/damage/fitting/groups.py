@@ -14,7 +14,7 @@ from duramen import _checks
 from duramen._checks import Floats
 from duramen.damage.pieces import STANDARD_RATE
 from duramen.errors import InputError
-from duramen.inference.result import freeze
+from duramen.inference.result import ReadOnly, freeze
 
 MAX_PIECES = 1_000_000
 #: The most pairs of rate and level in a group, each of which a likelihood treats apart.
@@ -135,7 +135,7 @@ class PieceError(InputError):
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Group:
+class Group(ReadOnly):
     """Pieces that were tested under one protocol.
 
     Parameters

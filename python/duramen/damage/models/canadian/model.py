@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen._core import damage as core
 from duramen.damage.model import SPREAD, Model
@@ -90,6 +91,7 @@ class Canadian(Model):
 
         return CanadianFitting(cls)
 
+    @_checks.seeded
     def sample(self, n: int, seed: Seed = None) -> CanadianPieces:
         """Return `n` random pieces."""
         mean, spread = np.reshape(self._row(), (5, 2, 1)).swapaxes(0, 1)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 import zlib
 from dataclasses import dataclass
 
@@ -14,7 +13,7 @@ from duramen.damage.fitting.groups import Group, Protocol, phase_ends
 from duramen.damage.fitting.task import Fitting, Sample, Task
 from duramen.damage.models.canadian import posterior
 from duramen.damage.models.canadian.simulation import failure_times
-from duramen.errors import DuramenWarning, InputError
+from duramen.errors import InputError, silenced
 from duramen.inference.priors import Priors
 
 MAX_PIECES = 10_000
@@ -200,8 +199,7 @@ def setel(fitting: Fitting, task: Task) -> Sample:
             ]
         )
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DuramenWarning)
+    with silenced():
         fit = synthetic.fit(
             synthetic.Model(noise=noise, summaries=summaries),
             np.hstack([part(_outcomes(part.group)[None])[0] for part in parts]),

@@ -96,6 +96,7 @@ class GammaProcess(Model):
 
         return GammaFitting(cls)
 
+    @check.seeded
     def sample(self, n: int, seed: Seed = None) -> Pieces:
         """Return `n` random pieces."""
         return GammaPieces(

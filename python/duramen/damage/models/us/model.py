@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen._core import damage as core
 from duramen.damage.model import SPREAD, Model
@@ -58,6 +59,7 @@ class US(Model):
 
         return USFitting(cls)
 
+    @_checks.seeded
     def sample(self, n: int, seed: Seed = None) -> USPieces:
         """Return `n` random pieces."""
         log_tau_s = np.log(self.tau_m) + self.w * normals(n, 1, seed)[0]
