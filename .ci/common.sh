@@ -27,3 +27,24 @@ install() {
     fi
     pip install --quiet --no-compile "$@"
 }
+
+# Build the package with warnings as errors, and install it with the extras $1. Further arguments
+# go to pip. The build is not isolated, so that its paths repeat and ccache, if there is one, helps.
+install_package() {
+    local extras=$1
+    shift
+    python .ci/declared.py build >"$scratch/build.txt"
+    install "$@" -r "$scratch/build.txt" cmake ninja
+    if command -v ccache >/dev/null; then
+        export CMAKE_CXX_COMPILER_LAUNCHER=ccache CCACHE_BASEDIR=/ CCACHE_NOHASHDIR=1
+    fi
+    install "$@" --no-build-isolation -C build-dir="$scratch/build" \
+        -C cmake.define.DURAMEN_WERROR="${WERROR:-ON}" ".[$extras]"
+}
+
+# The tests, or those that the arguments choose.
+run_tests() {
+    step "Tests"
+    duramen info
+    pytest -q -p no:cacheprovider "$@"
+}
