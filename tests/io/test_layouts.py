@@ -87,6 +87,12 @@ def test_the_table_with_the_wanted_column_is_read(read, form):
         assert len(read(text, header=text[: text.index("Time")].count("\n") + 1)) == 900
 
 
+def test_a_second_table_of_the_same_shape_is_not_pooled(read):
+    rows = "".join(f"S{i},{x}\n" for i, x in enumerate(MOR))
+    with pytest.warns(DuramenWarning, match="2 tables"):
+        assert len(read(f"Specimen,MOR\n{rows}Specimen,UTS\n{rows}", containing="UTS")) == 30
+
+
 def test_like_tables_are_put_to_the_user(read):
     text = f"Grade A\nNo,F,MOR\n{ROWS}\nGrade B\nNo,F,MOR\n{ROWS}"
     with pytest.raises(InputError, match="--header 2 or --header 35"):
@@ -114,6 +120,7 @@ def test_numbers_as_headings(read):
     assert len(io.read_table(CASES / "years-as-headings.csv", header=1).numbers("22")) == 30
     assert len(io.read_table(CASES / "years-as-headings.csv", header=False)) == 31
     assert read(f"Piece,20,2020\n{ROWS}").numbers("2020").tolist() == MOR
+    assert read(f"5%,10%,20%\n{ROWS}").numbers("20%").tolist() == MOR
     column = "".join(f"{x}\n" for x in MOR)
     with pytest.raises(InputError, match="--header 1"):
         read(f"2020\n{column}")

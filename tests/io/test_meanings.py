@@ -80,7 +80,7 @@ def test_two_columns_of_outcomes_must_agree(read):
     [
         ("delta", [1, 0, 1, 1], "broke=delta"),
         ("Remarks", ["", "knot", "did not break, stopped", ""], "survived=Remarks"),
-        ("Failure mode", ["tension", "shear", "none (run-out)", "knot"], "outcome=none"),
+        ("Failure mode", ["tension", "shear", "none (run-out)", "knot"], 'broke="Failure mode"'),
         ("Check", ["pass", "fail", "pass", "pass"], "broke=Check"),
         ("n", [3, 1, 2, 3], "count=n"),
         ("weight", [3, 1, 2, 3], "count=weight"),
@@ -99,6 +99,7 @@ def test_a_doubtful_column_is_named(read, heading, cells, flag):
         ("Failure load (kN)", [3.5, 4.25, 1, 7]),
         ("Failure", ["tension", "shear", "tension", "knot"]),
         ("Count", [1, 2, 3, 4]),
+        ("Samples", range(3, 60, 3)),
         ("Frequency", [512, 498, 530, 512]),
         ("censored", ["", "", "NA", ""]),
         ("count", ["", "", "", ""]),
@@ -106,7 +107,7 @@ def test_a_doubtful_column_is_named(read, heading, cells, flag):
 )
 def test_a_lookalike_or_empty_column_changes_nothing(read, heading, cells):
     table = read(pieces(heading, cells))
-    assert table.outcomes() is None and table.counts().tolist() == [1] * 4
+    assert table.outcomes() is None and (table.counts() == 1).all()
 
 
 @pytest.mark.parametrize("heading", ["count", "Freq", "No. of pieces", "n_specimens", "Qty (pcs)"])
@@ -114,6 +115,11 @@ def test_counts_repeat_their_rows(read, heading):
     table = read(pieces(heading, [2, 0, 3]))
     assert table.repeat(table.counts()).rows == (2, 2, 4, 4, 4)
     assert table.used == {"count": heading}
+
+
+def test_counts_that_might_be_numbers_are_used_aloud(read):
+    with pytest.warns(DuramenWarning, match="'Pieces' was read as counts, of 6 .*count=none"):
+        assert read(pieces("Pieces", [1, 2, 1, 2])).counts().sum() == 6
 
 
 @pytest.mark.parametrize("bad", ["1.5", "-1", "many", "1e9"])

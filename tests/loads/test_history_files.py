@@ -105,6 +105,13 @@ def test_numbers_that_stand_for_dates(read):
         assert read("time (s),stress\n1539561600,1\n1539568800,2\n").duration == 2
 
 
+def test_rows_without_a_stress_are_bridged_on_request(read):
+    with pytest.raises(InputError, match="give --missing ''"):
+        read("time,stress\n0,1\n5,\n9,2\n")
+    with pytest.warns(DuramenWarning, match="2 row.* without a stress, first row 3"):
+        assert read("time,stress\n0,1\n5,\n7,-99\n9,2\n", missing=-99).time.tolist() == [0, 9]
+
+
 def test_a_hole_in_a_record_is_named(read):
     days = np.datetime64("2020-01-01") + np.r_[0:30, 120:150]
     with pytest.warns(DuramenWarning, match="1 long gap.*row 32, lasts 2,184 h .* is 24 h"):

@@ -51,7 +51,8 @@ def _starts_table(
         over = {names[j] for j in numeric if j in names}
         if len(over) >= 2 and (gap or len(set(names.values())) >= np.count_nonzero(after)):
             return True
-        if over and reshaped and len(names) >= np.count_nonzero(after) - 1:
+        renamed = any(above[j : j + 1] == [name] for j, name in names.items())
+        if over and (reshaped or renamed) and len(names) >= np.count_nonzero(after) - 1:
             return True
     return False
 

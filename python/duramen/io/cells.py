@@ -118,6 +118,11 @@ def quoted(cell: Cell) -> str:
     return repr(text if len(text) <= 40 else text[:39] + "…")
 
 
+def typed(name: str) -> str:
+    """Return a name as it would be typed on a command line."""
+    return name if re.fullmatch(r"[\w.%/-]+", name) else f'"{name}"'
+
+
 def some_rows(numbers: Sequence[int], most: int = 8) -> str:
     """Return "rows 2, 7" for a message."""
     shown = ", ".join(map(str, numbers[:most])) + ", ..." * (len(numbers) > most)

@@ -90,6 +90,8 @@ def _time_columns(table: Table, stress: str) -> tuple[list[str], bool]:
         weekday = table.cell(0, name).isalpha() and stem == "time" != words(name)
         if name is not stress and stem in _TIME and not weekday and not table.is_empty(name):
             found[name] = stem
+    if not found and (alias := table.find("time", "duration")):  # as in a header of several rows
+        found = {alias: "time" if "time" in table else "duration"}
     if not found:
         found = {n: "date" for n in table.columns if n is not stress and table.holds_dates(n)}
     names = sorted(found, key=table.holds_dates, reverse=True)
@@ -177,6 +179,27 @@ def _stress_column(table: Table) -> str:
     return found[0]
 
 
+def _without_gaps(table: Table, column: str, durations: bool) -> Table:
+    """Leave out the rows without a stress, if the user has named marks for them."""
+    gone = np.isnan(table._cells[table._index(column)].plain_numbers[0])
+    if not (gone.any() or table._reading.missing.texts):
+        return table
+    gone = table.is_missing(column)
+    if durations or gone.all() or not gone.any():
+        return table
+    first = int(gone.argmax())
+    if not table._reading.missing.texts:
+        raise InputError(
+            f"{table.where(first, column)}: the value is missing; to bridge such rows from their "
+            f"neighbours, give --missing {quoted(table.cell(first, column))}"
+        )
+    warn(
+        f"{table.source}: {gone.sum():,} row(s) without a stress, first row {table.rows[first]}, "
+        "were left out, and any peak in them is lost"
+    )
+    return table.select(~gone)
+
+
 def _stress(table: Table, column: str, units: str | None) -> Floats:
     if (unit := table.units.get(column)) and not stress_unit(unit):
         raise InputError(
@@ -212,6 +235,7 @@ def from_table(table: Table, name: str, units: str | None, steps: bool) -> Histo
         )
     column = _stress_column(table)
     columns, durations = _time_columns(table, column)
+    table = _without_gaps(table, column, durations)
     time, dated = (table.hours(columns[0]), False) if durations else _times(table, columns)
     stress = _stress(table, column, units)
     table.name_unused(

@@ -76,6 +76,8 @@ class _Body:
             return any(cell != "" for cell in under) or (0 in self.numeric and len(cells) > 1)
         if any((value_of(cell) or 0) % 1 for cell in numbers):
             return True
+        if len(words) > 1 and not numbers and all(word.endswith("%") for word in words):
+            return False  # levels, as the names of columns
         return len(numbers) > len(words) or all(map(_SPOILT_NUMBER.fullmatch, words))
 
     def names_columns(self, cells: list[Cell]) -> bool:
@@ -93,7 +95,7 @@ def _is_units(cells: list[Cell], body: _Body) -> bool:
     under = [as_text(cell) for j, cell in enumerate(cells) if j in body.numeric and is_word(cell)]
     if under:
         return 2 * sum(map(is_unit, under)) >= len(under)
-    return _filled(cells) > 1 and all(cell in ("", "-", "–", "—") for cell in cells)
+    return len(cells) > 1 and all(cell in ("", "-", "–", "—") for cell in cells)
 
 
 def _is_detail(cells: list[Cell], body: _Body, gap_below: bool) -> bool:
@@ -137,6 +139,13 @@ def _find_header(rows: list[Row], body: _Body) -> tuple[int | None, int]:
             and (_is_units(top[i - 1][1], body) and _filled(top[header][1]) >= body.filled)
         ):
             continue  # the header goes on below its units
+        elif (
+            header is not None
+            and top[i][0] == top[i - 1][0] + 1
+            and header < i - 1
+            and _is_units(cells, body)
+        ):
+            continue  # the units of a header of several rows
         elif body.names_columns(cells) and (
             header is None or _outranks(top[i], top[header], body, header == i - 1)
         ):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from duramen._checks import Floats
 from duramen.errors import InputError, warn
 from duramen.io import roles
-from duramen.io.cells import quoted
+from duramen.io.cells import quoted, typed
 from duramen.io.units import split_unit
 
 if TYPE_CHECKING:
@@ -55,8 +55,8 @@ def _read_outcomes(table: "Table", column: str, yes_means: int | None, role: str
     elif yes_means is None and all(roles.flag(text) is not None for text in kinds):
         raise InputError(
             f"{table.source}: column {quoted(column)} does not say whether {quoted(max(kinds))} is "
-            f"a piece that broke; give --column broke={column} if a 1 or yes is one, --column "
-            f"survived={column} if it is not, or --column outcome=none"
+            f"a piece that broke; give --column broke={typed(column)} if a 1 or yes is one, "
+            f"--column survived={typed(column)} if it is not, or --column outcome=none"
         )
     table.used[role] = column
     expected = "an outcome such as 1 or 0, broke or survived (--column outcome=none leaves it out)"
@@ -148,6 +148,11 @@ def counts(table: "Table") -> NDArray[np.int64]:
             f"{table.source}: the counts in column {quoted(column)} come to {values.sum():,.0f} "
             f"pieces, and not 1 to {MAX_PIECES:,}; if they are no counts, give --column count=none"
         )
+    if not table.given("count") and roles.words(column) in roles.MAYBE_NUMBERING:
+        warn(
+            f"{table.source}: column {quoted(column)} was read as counts, of {values.sum():,.0f} "
+            "pieces in all; if it only numbers them, give --column count=none"
+        )
     return values.astype(np.int64)
 
 
@@ -169,8 +174,9 @@ def _heads_counts(table: "Table", column: str) -> bool:
 
 
 def _is_index(values: Floats) -> bool:
-    """Tell whether numbers count the rows, in any order and with a few gaps."""
-    return values.size > 3 and bool(np.mean(np.diff(np.sort(values)) == 1) > 0.8)
+    """Tell whether numbers count the rows, in order with any gaps, or in any order with few."""
+    rising = values.size > _SMALL_COUNT and (np.diff(values) > 0).all()
+    return bool(rising or (values.size > 3 and np.mean(np.diff(np.sort(values)) == 1) > 0.8))
 
 
 def _doubt(table: "Table", column: str, like: str | None) -> str | None:
@@ -186,8 +192,8 @@ def _doubt(table: "Table", column: str, like: str | None) -> str | None:
             or (flags and "outcome" not in table.used)
         ):
             return (
-                f"if it says which pieces broke, give --column broke={column} or --column "
-                f"survived={column} (what a yes means); if not, --column outcome=none"
+                f"if it says which pieces broke, give --column broke={typed(column)} or --column "
+                f"survived={typed(column)} (what a yes means); if not, --column outcome=none"
             )
     if "count" in asked and not table.given("count") and roles.MAYBE_COUNT.search(heading):
         x = _tally(table, column)
@@ -196,7 +202,7 @@ def _doubt(table: "Table", column: str, like: str | None) -> str | None:
             and x.max() > 1
             and (x.size <= _MOST_CLASSES or np.unique(x).size < x.size)
         ):
-            return f"if it counts pieces, give --column count={column}; if not, --column count=none"
+            return f"if it counts pieces, give --column count={typed(column)}, or else =none"
     if like and re.search(like, heading):
         return "if it should be, give it a role with --column"
     return None

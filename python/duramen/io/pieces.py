@@ -37,7 +37,7 @@ def _limits(table: Table, column: str, units: str | None) -> tuple[Floats, Float
     upper = table.role("upper", like=twin if paired else rf"{stem} (upper|high)( limit| bound)?")
     if upper is None:
         return low, high
-    top = table.with_missing("inf", "infinity", "∞").stress(
+    top = table._with_missing("inf", "infinity", "∞").stress(
         upper, units, allow_missing=True, check_size=False
     )
     # Beside a column of lower limits, a piece without an upper one did not break.

@@ -15,8 +15,9 @@ from duramen.io.cells import Missing, as_text, quoted, some_rows
 from duramen.io.grid import MAX_CELLS, Grid, Indices
 from duramen.io.headings import headings
 from duramen.io.layout import Layout, locate
+from duramen.io.names import Name, Reading
 from duramen.io.roles import Roles
-from duramen.io.table import Name, Reading, Table
+from duramen.io.table import Table
 from duramen.io.units import hours_in
 
 MAX_BYTES = 200_000_000
@@ -295,5 +296,5 @@ def read_table(
     wanted = [*wanted, *named.values()]
     table = _choose(grid, source, False if header == 0 else header, reading, wanted)
     for role in () if reading.roles.shared else named:
-        table.require_named(role)
+        table._require_named(role)
     return table

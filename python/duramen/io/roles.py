@@ -17,7 +17,7 @@ OUTCOME_ROLES |= {"broken": 0, "failed": 0, "event": 0, "status": None}
 _BROKE = r"fail(ed|ures?|s)?|broke|broken|breaks?|breakage|(fractur|ruptur)ed?|events?|destroyed"
 _HELD = (
     r"cens(or(ed|ing)?)?|surviv(ed?|ors?|al|ing|es)|run ?outs?|suspen(ded|sions?)|intact"
-    r"|withstood|unharmed"
+    r"|withstood|unharmed|dnf|dnb"
 )
 _NOT = re.compile(r"\b(did ?n[o']?t|not|non|no|without|never)\b ?|\bun(?=brok|fail|cens)")
 # Words around the telling one, as in "is censored" and "broke at proof load".
@@ -35,6 +35,8 @@ COUNT = re.compile(
     r"|((n|no|nr|num|number|count)( of)? )?(pieces|specimens|boards|samples|pcs)"
     r"|(piece|specimen|board|sample) count"
 )
+# These count pieces, or now and then number them.
+MAYBE_NUMBERING = ("pieces", "specimens", "boards", "samples")
 MAYBE_COUNT = re.compile(r"\b(n|num|number|counts?|freq\w*|weights?|wt|w|rep\w*|times|cases|obs)\b")
 MAYBE_OUTCOME = re.compile(
     r"cens|zens|surviv|status|outcome|\bevents?\b|\bfail(ed)?$|brok|run ?out|suspen|intact"
