@@ -61,7 +61,9 @@ py::tuple results(const Study& study, std::size_t model) {
 }  // namespace
 
 DURAMEN_BINDINGS(reliability, m) {
-    py::class_<Kernel>(m, "Kernel").def("prepare", &prepare);
+    py::class_<Kernel>(m, "Kernel")
+        .def("prepare", &prepare)
+        .def_readonly("samples_pieces", &Kernel::samples_pieces);
     m.attr("us") = damage::us_kernel;
     m.attr("canadian") = damage::canadian_kernel;
     m.attr("gamma") = damage::gamma_kernel;
@@ -83,14 +85,15 @@ DURAMEN_BINDINGS(reliability, m) {
         .def(py::init<double, std::size_t, double, std::optional<double>>());
     py::class_<Study>(m, "Study")
         .def(py::init([](const Exposure& exposure, const Plan& plan, std::size_t size,
-                         std::size_t pool, std::uint64_t seed) {
+                         std::size_t pool, double lean, std::uint64_t seed) {
             require(
                 !plan.log_phi.empty() && std::is_sorted(plan.log_phi.begin(), plan.log_phi.end()),
                 "phi must increase");
             return std::make_unique<Study>(released(1,
                                                     [&](Team& team) {
                                                         return Sampler(exposure, plan.short_term,
-                                                                       size, pool, seed, team);
+                                                                       size, pool, lean, seed,
+                                                                       team);
                                                     }),
                                            plan);
         }))

@@ -7,6 +7,7 @@ batches: int
 law_points: int
 
 class Kernel:
+    samples_pieces: bool
     def prepare(self, table: Floats, threads: int, /) -> Floats: ...
 
 class Exposure:
@@ -41,7 +42,7 @@ class Precision:
 
 class Study:
     def __init__(
-        self, exposure: Exposure, plan: Plan, size: int, pool: int, seed: int, /
+        self, exposure: Exposure, plan: Plan, size: int, pool: int, lean: float, seed: int, /
     ) -> None: ...
     def add(self, kernel: Kernel, rows: Floats, precision: Precision, /) -> None: ...
     def step(self, threads: int, /) -> int: ...

@@ -49,7 +49,7 @@ class Setting:
     strength: StrengthTable | None = None
     replaces: bool = False
     past: History | None = None
-    #: Models that barely count, and so get a twenty-fifth of the lives at most.
+    #: Models that barely count, and so get a tenth of the lives at most, or a hundredth if costly.
     slight: frozenset[str] = frozenset()
     #: A target β, if precision is wanted only near it.
     focus: float | None = None
@@ -157,7 +157,7 @@ def _sizes(setting: Setting, short_term: bool) -> tuple[int, int]:
         fits = 2 ** int(math.log2(max(_MOST_OPAQUE_VALUES / opaque, 32)))
         pool = min(64 * size, fits)
     # Only the peak counts without duration of load, and it is what the pool is sorted by.
-    return min(max(size // 2, 16) if short_term else size, pool), pool
+    return min(max(size // 4, 16) if short_term else size, pool), pool
 
 
 def _study(setting: Setting, phi: list[float], short_term: bool, uses_table: bool) -> core.Study:
@@ -182,7 +182,9 @@ def _study(setting: Setting, phi: list[float], short_term: bool, uses_table: boo
     # Errors other than sampling's shrink with it. Among survivors, p_F is a small difference.
     tolerance = min(math.sqrt(_USUAL_LIVES / setting.lives), 1) * (1 if past is None else 0.1)
     plan = core.Plan(np.log(phi).tolist(), short_term, tolerance, table.native() if table else None)
-    return core.Study(exposure, plan, *_sizes(setting, short_term), setting.seed)
+    # The rarer the failures that matter, the more they owe to severe lives.
+    lean = 1.0 if setting.focus is None else min(max(0.4 * setting.focus, 0), 1.6)
+    return core.Study(exposure, plan, *_sizes(setting, short_term), lean, setting.seed)
 
 
 def _work(
@@ -216,7 +218,9 @@ def _work(
 def _share(setting: Setting, model: StudyModel, draws: np.ndarray) -> _Share:
     # Few draws cost little, and are given the rounds that make their β good to about 0.005.
     least = min(max(128 // len(model), 1), 4)
-    most = setting.lives * (1 / 25 if model.name in setting.slight else 4)
+    most = 4.0 * setting.lives
+    if model.name in setting.slight:
+        most = setting.lives / (100 if getattr(core, model.kernel).samples_pieces else 10)
     return _Share(model.kernel, model.rows[draws], setting.uses_table(model), least, most)
 
 

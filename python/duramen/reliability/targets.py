@@ -17,11 +17,12 @@ from duramen.inference.distributions import normal_cdf
 from duramen.reliability.engine import Estimates, Setting, estimate, index_of
 from duramen.reliability.pooled import MOST_UNRESOLVED, interval
 
-# β is computed on stretches of φ, each a factor of three wide. The middle one is the study's own φ
-# if they are close enough for cubics between them to be good to 0.001, and otherwise from 0.5.
-_WIDTH, _STEPS, _WIDEST_STEP, _START = math.log(3), 7, 0.2, math.log(0.5)
-# How many stretches there are each way: from about 0.0002 to 120.
-_BELOW, _ABOVE = 7, 4
+# β is computed on stretches of φ, in steps short enough for cubics between them to be good to
+# 0.001. The middle stretch is the study's own φ if those are, and otherwise the usual range.
+_WIDEST_STEP, _WIDTH, _STEPS = 0.2, math.log(4.5), 8
+_USUAL = np.linspace(math.log(0.5), math.log(1.5), 7)
+# How many stretches there are each way: from about 0.0003 to 140.
+_BELOW, _ABOVE = 5, 3
 # Roots are read off straight lines between this many points to a step.
 _FINE = 8
 # Stands for an infinite β; the least double is at 38.5.
@@ -56,7 +57,7 @@ class Search:
         self.setting, self.models = setting, models
         self._known: dict[tuple[Any, ...], tuple[Floats, np.ndarray]] = {}
         self._own: dict[str, tuple[Floats, np.ndarray]] = {}
-        self._middle = _START + _WIDTH * np.arange(_STEPS + 1) / _STEPS
+        self._middle = _USUAL
         order = np.argsort(phi)
         knots = np.log(phi[order])
         steps = np.diff(knots)

@@ -148,6 +148,10 @@ DURAMEN_INLINE Singles bounded_exp2(Singles x) {
 DURAMEN_INLINE Singles bounded_exp(Singles x) { return bounded_exp2(x * log2ef); }
 DURAMEN_INLINE Singles log(Singles x) { return ln2f * log2(x); }
 
+DURAMEN_INLINE Singles softplus(Singles x) {
+    return max(x, 0.0f) + log(1.0f + bounded_exp(-abs(x)));
+}
+
 // (1 - 2^-g) / g within 2e-5 of itself, for g in [0, 1].
 DURAMEN_INLINE Singles mean_decay(Singles g) {
     constexpr float c[] = {0.693138874f, -0.239959698f, 0.0541432035f, -0.00732978749f};

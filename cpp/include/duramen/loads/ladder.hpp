@@ -1,19 +1,18 @@
-// A history as holds, sorted from the peak down, and the two short lists that stand for it.
+// A history as holds on a ladder of stress, and the two short lists that stand for it.
 //
 // Damage grows so steeply with stress that the highest holds must be exact, while the many lower
 // ones matter only in bulk. So neighbours on the ladder are grouped, and a life of any length comes
-// down to a number of groups that grows with the logarithm of its length.
+// down to a number of groups that grows with the logarithm of its length. Nothing is sorted.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
-#include <numeric>
+#include <cstring>
 #include <vector>
 
-#include "duramen/core/constants.hpp"
-#include "duramen/core/sort.hpp"
+#include "duramen/core/threads.hpp"
 #include "duramen/loads/history.hpp"
 
 namespace duramen::loads {
@@ -26,9 +25,11 @@ struct Level {
 // Steps of this share of the unit interval cover it most evenly, however many are taken.
 inline constexpr double golden_step = 0.6180339887498949;
 
-// A group holds at most 1 / `fineness` of the hours above it. The levels need less of it than the
-// timeline, as they keep each group's mean stress and lose nothing else.
 struct Fineness {
+    // Each doubling of the distance from the peak has 2^`bits` rungs.
+    unsigned bits;
+    // A group of several rungs holds at most 1 / this of the hours above it. The levels keep each
+    // group's mean stress and lose nothing else; the timeline also moves its hours in time.
     double levels, timeline;
 };
 
@@ -37,53 +38,62 @@ class Ladder {
     // Reuses the memory of the last history.
     void assign(const History& history, const Fineness& fineness, Team& team) {
         peak_ = loads::peak(history);
+        per_peak_ = 1 / std::max(peak_, 1e-200);
+        shift_ = 23 - fineness.bits;
+        rungs_.assign(rung_of(0) + 1, {});
+        holds_.clear();
+        record_ = 0;
         cut_into_holds(history, team);
-        sort_holds(team);
+
+        filled_.resize(rungs_.size());
+        std::size_t count = 0;
+        for (std::uint32_t k = 0; k < rungs_.size(); ++k) {
+            filled_[count] = k;
+            count += rungs_[k].hours > 0;
+        }
+        filled_.resize(count);
         levels_.clear();
         for_groups(fineness.levels, [&](std::size_t begin, std::size_t end) {
-            const Hold group = merged(begin, end, false);
-            if (!levels_.empty() && levels_.back().stress == group.stress) {
-                levels_.back().hours += group.hours;
-            } else {
-                levels_.push_back({group.stress, group.hours, 0});
-            }
+            const Bulk all = total(begin, end);
+            levels_.push_back({all.stress(), all.hours, 0});
         });
-        ends_.clear();
-        for_groups(fineness.timeline, [&](std::size_t begin, std::size_t end) {
-            team.check(ends_.size());
-            if (end - begin > 1) std::sort(holds_.data() + begin, holds_.data() + end, earlier);
-            ends_.push_back(end);
-        });
+        split_timeline(fineness.timeline);
     }
 
     double peak() const { return peak_; }
     // The load-duration curve, without its logarithms.
     const std::vector<Level>& levels() const { return levels_; }
 
-    // The groups in order of time. Each stands at the time of one of its holds, chosen by hours
-    // from the uniform `pick`, so that it is as likely before any moment as its hours are.
+    // The holds in order of time, with those of a group gathered into a few. Each of those stands
+    // where its share of the group's hours passes a fraction that follows from the uniform `pick`,
+    // so that it is as likely to come before any moment as its hours are.
     History timeline(double pick) const {
-        std::vector<Hold> kept;
-        kept.reserve(ends_.size() + 16);
-        for (std::size_t k = 0, begin = 0; k < ends_.size(); begin = ends_[k++]) {
-            if (ends_[k] - begin == 1) {
-                kept.push_back(holds_[begin]);
+        std::vector<double> left(groups_.size());
+        for (std::size_t g = 0; g < groups_.size(); ++g) {
+            pick += golden_step - (pick + golden_step >= 1);
+            left[g] = pick * groups_[g].part;
+        }
+        History history;
+        history.reserve(2 * groups_.size() + 32);
+        for (const Hold& hold : holds_) {
+            if (hold.record) {
+                history.push_back({hold.hours, hold.stress, hold.stress});
                 continue;
             }
-            Hold group = merged(begin, ends_[k], true);
-            pick += golden_step - (pick + golden_step >= 1);
-            double left = pick * group.hours;
-            for (std::size_t i = begin; i < ends_[k]; ++i) {
-                if (holds_[i].record) {
-                    kept.push_back(holds_[i]);
-                } else if (left >= 0) {
-                    group.order = holds_[i].order;
-                    left -= holds_[i].hours;
-                }
+            const std::uint32_t g = group_of_[hold.rung];
+            const Group& group = groups_[g];
+            if (group.part == 0) {
+                history.push_back({hold.hours, hold.stress, hold.stress});
+            } else if ((left[g] -= hold.hours) < 0) {
+                // Evenly spaced picks from a random start give as many parts as the group has.
+                const double hours =
+                    group.part *
+                    (1 + static_cast<double>(static_cast<std::int64_t>(-left[g] / group.part)));
+                left[g] += hours;
+                history.push_back({hours, group.stress, group.stress});
             }
-            if (group.hours > 0) kept.push_back(group);
         }
-        return in_order(kept);
+        return history;
     }
 
    private:
@@ -91,43 +101,81 @@ class Ladder {
     // itself makes most of the earliest.
     struct Hold {
         double stress, hours;
-        std::uint32_t order;
+        std::uint32_t rung;
         bool record;
     };
 
+    struct Bulk {
+        double hours = 0, moment = 0;
+
+        double stress() const { return moment / hours; }
+    };
+
+    // All of a rung's holds, and those that are no records with their number.
+    struct Rung : Bulk {
+        Bulk rest;
+        std::size_t count = 0;
+    };
+
+    // Its holds become parts of `part` hours; or, if that is 0, stay as they are.
+    struct Group {
+        double stress, part;
+    };
+
+    // Rungs stop narrowing at this share of the peak below it.
+    static constexpr float nearest = 0x1p-9f;
     // A group spans at most this share of its distance from the peak.
     static constexpr double widest = 0.1;
     // So does a step of a ramp, with the first step as a share of the peak. They leave the strength
     // that a life needs within about 1e-5 of itself.
     static constexpr double step_growth = 0.03, first_step = 5e-5;
-    // Past this many further holds, the steps of ramps grow faster.
-    static constexpr double most_steps = 200'000;
+    // Past this many further holds, the steps of ramps grow faster, but for those near the peak.
+    static constexpr double most_steps = 200'000, near_peak = 0.1;
     // A record must pass the last by this share of the peak, which keeps them few.
     static constexpr double least_record = 0.005;
 
-    static bool earlier(const Hold& a, const Hold& b) { return a.order < b.order; }
+    // The bits of a float are a logarithm, straight between powers of two.
+    std::uint32_t rung_of(double stress) const {
+        const float depth[] = {
+            static_cast<float>(std::max(peak_ - stress, 0.0) * per_peak_) + nearest, nearest};
+        std::uint32_t bits[2];
+        std::memcpy(bits, depth, sizeof bits);
+        return (bits[0] - bits[1]) >> shift_;
+    }
+
+    void add(double stress, double hours) {
+        const bool record = stress > record_;
+        const std::uint32_t k = rung_of(stress);
+        holds_.push_back({stress, hours, k, record});
+        Rung& rung = rungs_[k];
+        rung.hours += hours;
+        rung.moment += hours * stress;
+        if (record) {
+            record_ = stress + least_record * peak_;
+            return;
+        }
+        rung.rest.hours += hours;
+        rung.rest.moment += hours * stress;
+        ++rung.count;
+    }
 
     void cut_into_holds(const History& history, Team& team) {
         const double top = peak_ * (1 + first_step / step_growth);
         const auto span = [&](const Segment& s) {
-            return s.from == s.to ? 0 : std::log((top - s.low()) / (top - s.high()));
+            return std::log((top - s.low()) / (top - s.high()));
         };
-        double spans = 0, record = 0;
-        for (const Segment& s : history) spans += span(s);
+        double spans = 0;
+        for (const Segment& s : history) spans += s.from == s.to ? 0 : span(s);
         const double growth = std::max(step_growth, spans / most_steps);
-        unsorted_.clear();
-        const auto add = [&](double stress, double hours) {
-            const bool passes = stress > record;
-            if (passes) record = stress + least_record * peak_;
-            unsorted_.push_back(
-                {stress, hours, static_cast<std::uint32_t>(unsorted_.size()), passes});
-        };
         for (const Segment& s : history) {
-            team.check(unsorted_.size());
-            // Near the peak, steps keep their size however long the history is.
-            const double near = 10 * (top - s.high()) / top;
-            const double steps =
-                std::ceil(span(s) / std::min(growth, std::max(step_growth, near * growth)));
+            team.check(holds_.size());
+            if (s.from == s.to) {
+                add(s.to, s.hours);
+                continue;
+            }
+            const double own =
+                std::max(step_growth, growth * std::min((top - s.high()) / (near_peak * top), 1.0));
+            const double steps = std::ceil(span(s) / own);
             if (!(steps > 1)) {
                 add(0.5 * (s.from + s.to), s.hours);
                 continue;
@@ -135,77 +183,68 @@ class Ladder {
             const double ratio = std::pow((top - s.to) / (top - s.from), 1 / steps);
             double depth = top - s.from;
             for (double k = 0; k < steps; ++k, depth *= ratio) {
-                add(top - depth * 0.5 * (1 + ratio),
+                add(std::max(top - depth * 0.5 * (1 + ratio), 0.0),
                     s.hours * depth * (1 - ratio) / (s.to - s.from));
             }
         }
     }
 
-    // A bucket sort, because comparisons of random stresses defeat branch prediction.
-    void sort_holds(Team& team) {
-        const std::size_t n = unsorted_.size();
-        const double scale = 2.0 * static_cast<double>(n) / std::max(peak_, 1e-200);
-        const auto bucket = [&](const Hold& h) {
-            return static_cast<std::uint32_t>(std::max(peak_ - h.stress, 0.0) * scale);
-        };
-        counts_.assign(2 * n + 2, 0);
-        for (const Hold& h : unsorted_) ++counts_[bucket(h) + 1];
-        std::partial_sum(counts_.begin(), counts_.end(), counts_.begin());
-        holds_.resize(n);
-        for (const Hold& h : unsorted_) holds_[counts_[bucket(h)]++] = h;
-        const auto higher = [](const Hold& a, const Hold& b) { return a.stress > b.stress; };
-        // Insertion finishes the job, unless the stresses crowd into a few buckets.
-        const std::size_t most_moves = 8 * n;
-        std::size_t moves = 0;
-        for (std::size_t i = 1; i < n; ++i) {
-            team.check(i);
-            for (std::size_t k = i; k > 0 && higher(holds_[k], holds_[k - 1]); --k, ++moves)
-                std::swap(holds_[k], holds_[k - 1]);
-            if (moves > most_moves) return sort_checked(team, holds_.begin(), holds_.end(), higher);
-        }
-    }
-
+    // Calls each(begin, end) for runs of the filled rungs, from the top down.
     template <class Each>
     void for_groups(double fineness, Each each) const {
+        const auto most_rungs = static_cast<std::uint32_t>(widest * (1 << (23 - shift_)));
         const double share = 1 / fineness;
         double above = 0;
-        for (std::size_t begin = 0, end = 0; begin < holds_.size(); begin = end) {
-            const double floor = holds_[begin].stress - widest * (peak_ - holds_[begin].stress);
+        for (std::size_t begin = 0, end = 0; begin < filled_.size(); begin = end) {
             const double most = above * (1 + share);
             do {
-                above += holds_[end++].hours;
-            } while (end < holds_.size() && above + holds_[end].hours <= most &&
-                     holds_[end].stress >= floor);
+                above += rungs_[filled_[end++]].hours;
+            } while (end < filled_.size() && above + rungs_[filled_[end]].hours <= most &&
+                     filled_[end] - filled_[begin] <= most_rungs);
             each(begin, end);
         }
     }
 
-    Hold merged(std::size_t begin, std::size_t end, bool without_records) const {
-        const double first = holds_[begin].stress;
-        double hours = 0, moment = 0;
+    Bulk total(std::size_t begin, std::size_t end) const {
+        Bulk all;
         for (std::size_t i = begin; i < end; ++i) {
-            const double counted = without_records && holds_[i].record ? 0 : holds_[i].hours;
-            hours += counted;
-            moment += counted * (holds_[i].stress - first);
+            all.hours += rungs_[filled_[i]].hours;
+            all.moment += rungs_[filled_[i]].moment;
         }
-        return {moment == 0 ? first : first + moment / hours, hours, 0, false};
+        return all;
     }
 
-    // The same bucket idea: a hold's place is the number of kept holds before it.
-    History in_order(const std::vector<Hold>& kept) const {
-        std::vector<std::uint32_t> places(holds_.size() + 1);
-        for (const Hold& h : kept) places[h.order + 1] = 1;
-        std::partial_sum(places.begin(), places.end(), places.begin());
-        History history(kept.size());
-        for (const Hold& h : kept) history[places[h.order]] = {h.hours, h.stress, h.stress};
-        return history;
+    // A single rung may hold far more than its share of the hours, and is then cut into parts.
+    void split_timeline(double fineness) {
+        groups_.clear();
+        group_of_.resize(rungs_.size());
+        double above = 0;
+        for_groups(fineness, [&](std::size_t begin, std::size_t end) {
+            Bulk rest;
+            std::size_t count = 0;
+            for (std::size_t i = begin; i < end; ++i) {
+                const Rung& rung = rungs_[filled_[i]];
+                rest.hours += rung.rest.hours;
+                rest.moment += rung.rest.moment;
+                count += rung.count;
+                above += rung.hours;
+                group_of_[filled_[i]] = static_cast<std::uint32_t>(groups_.size());
+            }
+            const auto parts =
+                count < 2 ? 1 : 1 + static_cast<std::size_t>(fineness * rest.hours / above);
+            groups_.push_back(parts >= count
+                                  ? Group{0, 0}
+                                  : Group{rest.stress(), rest.hours / static_cast<double>(parts)});
+        });
     }
 
-    double peak_ = 0;
-    std::vector<Hold> unsorted_, holds_;
+    double peak_ = 0, per_peak_ = 0, record_ = 0;
+    unsigned shift_ = 0;
+    std::vector<Hold> holds_;
+    std::vector<Rung> rungs_;
+    std::vector<std::uint32_t> filled_, group_of_;
     std::vector<Level> levels_;
-    std::vector<std::size_t> ends_;
-    std::vector<std::uint32_t> counts_;
+    std::vector<Group> groups_;
 };
 
 }  // namespace duramen::loads

@@ -34,9 +34,9 @@ class Life {
     std::vector<double> log_ratios;
 
     // Reuses the memory of the last life.
-    void assign(const Ladder& ladder, const History& timeline) {
-        peak = ladder.peak();
-        levels = ladder.levels();
+    void assign(double highest, const std::vector<Level>& curve, const History& timeline) {
+        peak = highest;
+        levels = curve;
         const std::size_t n = levels.size(), m = timeline.size();
         const double per_top = 1 / std::max(top(), 1e-200);
         const auto ratio = [=](double stress) { return std::max(stress * per_top, 1e-200); };

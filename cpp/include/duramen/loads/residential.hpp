@@ -46,10 +46,14 @@ class Residential final : public Load {
             tops[count] = event(span * u.stream.uniform(), rarity, u.stream);
         }
         if (sketch) {
+            // About how far earlier events may have moved one in time. It is safer to take a life
+            // for more severe than it is, since severe ones are sampled most.
+            const double doubt = 2 * event_hours_ * std::sqrt(span / quiet_hours_);
             History history = base;
             history.reserve(base.size() + count);
             for (std::size_t k = 0; k < count; ++k) {
-                const double size = tops[k].size + at(base, tops[k].start * end / span);
+                const double size =
+                    tops[k].size + highest_near(base, tops[k].start * end / span, doubt);
                 history.push_back({tops[k].hours, size, size});
             }
             return history;
@@ -79,7 +83,7 @@ class Residential final : public Load {
     }
 
    private:
-    static constexpr std::size_t largest = 4;
+    static constexpr std::size_t largest = 6;
 
     struct Event {
         double start, hours, size;
@@ -99,11 +103,14 @@ class Residential final : public Load {
         return history;
     }
 
-    static double at(const History& history, double time) {
+    static double highest_near(const History& history, double time, double doubt) {
+        double highest = 0, start = 0;
         for (const Segment& s : history) {
-            if ((time -= s.hours) < 0) return s.to;
+            const bool near = start <= time + doubt && start + s.hours >= time - doubt;
+            highest = std::max(highest, near ? s.to : 0);
+            start += s.hours;
         }
-        return history.back().to;
+        return highest;
     }
 
     Sizes sustained_, extraordinary_;

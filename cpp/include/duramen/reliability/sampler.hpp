@@ -2,7 +2,8 @@
 //
 // A large pool of lives is sketched from quasi-random points that favour severe ones, and sorted by
 // severity. One life is then taken from each of a set of strata, again finer towards the severe
-// end. Both sets of weights sum to exactly one, and every estimate is unbiased.
+// end, and spread within them over a second measure of severity. Both sets of weights sum to
+// exactly one, and every estimate is unbiased.
 #pragma once
 
 #include <algorithm>
@@ -10,6 +11,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <iterator>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -38,31 +40,38 @@ struct Exposure {
     double resistance_sd = 0, effect_sd = 0;
 };
 
-// Grows with a history's peaks and, far more slowly, with how long they last.
-inline double severity(const History& history) {
-    // Stress counts to the power 24: the US model has it higher, and the Canadian lower.
-    double total = 0;
-    const double per_peak = 1 / std::max(loads::peak(history), 1e-300);
+// How hard a history is on a member. `brief` grows with its peaks and, far more slowly, with how
+// long they last. `lasting` is for what that leaves out: the level that is held for years.
+struct Severity {
+    double brief, lasting;
+};
+
+inline Severity severity(const History& history, bool short_term) {
+    // Stress counts to the power 32, about as wood has it, and then to the power 4.
+    double brief = 0, lasting = 0;
+    const double peak = std::max(loads::peak(history), 1e-300), per_peak = 1 / peak;
     for (const loads::Segment& s : history) {
         const double x = std::max(s.to * per_peak, 1e-3);  // short of underflow
-        const double x4 = (x * x) * (x * x), x8 = x4 * x4;
-        total += s.hours * x8 * (x8 * x8);
+        const double x4 = (x * x) * (x * x), x16 = (x4 * x4) * (x4 * x4);
+        brief += s.hours * x16 * x16;
+        lasting += s.hours * x4;
     }
-    return std::log(total) / 24 - std::log(per_peak);
+    return {short_term ? peak : peak * std::sqrt(std::sqrt(std::sqrt(std::sqrt(std::sqrt(brief))))),
+            lasting};
 }
 
 class Sampler {
    public:
-    // What one thread keeps between replicates. With a past, `survivors` has the same pieces under
-    // that alone.
+    // What one thread keeps between replicates.
     struct Space {
         std::vector<Life> lives, pasts;
-        std::vector<Member> members, survivors;
+        std::vector<Member> members;
         loads::Ladder ladder;
     };
 
-    // The lives in a replicate and in its pool are powers of two, from 16 and 32 up.
-    Sampler(Exposure exposure, bool short_term, std::size_t size, std::size_t pool,
+    // The lives in a replicate and in its pool are powers of two, from 16 and 32 up. The
+    // lives are chosen with a shift of `lean` towards the severe, on the normal scale.
+    Sampler(Exposure exposure, bool short_term, std::size_t size, std::size_t pool, double lean,
             std::uint64_t seed, Team& team)
         : exposure_(std::move(exposure)),
           short_term_(short_term),
@@ -74,7 +83,7 @@ class Sampler {
             fixed_.assign(exposure_.history, for_history, team);
             return;
         }
-        chosen_ = Strata(size, chosen_mean, chosen_spread);
+        chosen_ = Strata(size, lean, 1 + spread_per_lean * lean);
         aim(team);
     }
 
@@ -82,65 +91,84 @@ class Sampler {
     bool one_life() const { return !exposure_.loading; }
     bool has_past() const { return !exposure_.past.empty(); }
 
+    // The pieces that each life carries in a round. The few draws that outlast the first rounds
+    // do so for the variance of their pieces, and new pieces cost far less than new lives.
+    static std::size_t pieces(std::size_t round) { return round < 2 ? 1 : round < 3 ? 2 : 4; }
+    static std::size_t pieces_before(std::size_t round) {
+        return round < 3 ? round : 4 * (round - 2);
+    }
+
     // A batch's rounds go on along its Sobol' points, so that together they are spread more evenly.
     void fill(std::size_t batch, std::size_t round, Space& space, Team& team) const {
         Stream stream(seed_, batch, round, 3);
         const Sobol points(Stream(seed_, batch, 0));
+        const auto point = [&, start = pieces_before(round) * size_](std::size_t i) {
+            return points[static_cast<std::uint32_t>(start + i)];
+        };
+        const auto stratum = [&](const Sobol::Point& u) {
+            return one_life() ? 0 : static_cast<std::size_t>(u[0] * static_cast<double>(size_));
+        };
         const History past = has_past() ? past_.timeline(stream.uniform()) : History{};
-        loads::LoadPtr load;
-        std::vector<Sketch> pool;
         space.lives.resize(one_life() ? 1 : size_);
         space.pasts.resize(!has_past() ? 0 : exposure_.resistance_sd > 0 ? space.lives.size() : 1);
         if (one_life()) {
-            lay_out(fixed_, past, 1, stream.uniform(), 0, space, team);
+            lay_out(fixed_, past, 1, stream.uniform(), 0, space);
         } else {
-            load = exposure_.loading->load->batch(exposure_.loading->years, stream.bits(), pool_);
-            pool = sketches(*load, batch, round, team);
-        }
-        space.members.resize(size_);
-        double pick = stream.uniform();
-        for (std::uint32_t i = 0; i < size_; ++i) {
-            team.check();
-            const Sobol::Point u = points[static_cast<std::uint32_t>(round * size_) + i];
-            const auto [tail, weight] = chosen_(u[0]);
-            if (load) {
-                const auto milder = [tail = tail](const Sketch& s) { return s.weight < tail; };
-                const Sketch& sketch = *std::partition_point(pool.begin(), pool.end() - 1, milder);
+            const auto load =
+                exposure_.loading->load->batch(exposure_.loading->years, stream.bits(), pool_);
+            const std::vector<Sketch> pool = sketches(*load, batch, round, team);
+            std::vector<Candidate> stratum_lives;
+            for (std::size_t i = 0; i < size_; ++i) {
+                team.check();
+                const Sobol::Point u = point(i);
+                const Sketch& sketch = choose(pool, chosen_.ends(u[0]), u[1], stratum_lives);
                 const History history = life(*load, sketch, batch, round, false);
                 if (short_term_ && !has_past()) {
-                    space.lives[i].peak = loads::peak(history);
-                } else {
-                    space.ladder.assign(history, for_random, team);
-                    lay_out(space.ladder, past, weakness(sketch), stream.uniform(), i, space, team);
+                    space.lives[stratum(u)].peak = loads::peak(history);
+                    continue;
                 }
+                space.ladder.assign(history, for_random, team);
+                lay_out(space.ladder, past, weakness(sketch), stream.uniform(), stratum(u), space);
             }
+        }
+        space.members.resize(size_ * pieces(round));
+        double pick = stream.uniform();
+        for (std::size_t i = 0; i < space.members.size(); ++i) {
+            Sobol::Point u = point(i);
             Member& member = space.members[i];
-            member.life = &space.lives[load ? i : 0];
-            member.weight = weight / static_cast<double>(size_);
-            for (std::size_t k = 0; k < 5; ++k) member.normals[k] = norm_ppf(u[load ? k + 1 : k]);
+            member.life = &space.lives[stratum(u)];
+            member.weight = chosen_(u[0]).second / static_cast<double>(size_);
+            simd::take_scores(u.data(), u.size());
+            // The first two coordinates choose a life. The last normal hardly matters.
+            std::copy_n(u.begin() + (one_life() ? 0 : 2), 4, member.normals.begin());
+            member.normals[4] = stream.normal();
             member.pick = pick = std::fmod(pick + loads::golden_step, 1.0);
         }
-        // A kernel may start each search from the last, and alike pieces have alike roots.
-        std::sort(space.members.begin(), space.members.end(),
+    }
+
+    // The first `count` members, in an order in which each kernel's search can start from the last.
+    // With `past`, they are the same pieces under that alone.
+    std::vector<Member> members(const Space& space, std::size_t count, bool past) const {
+        std::vector<Member> some(space.members.data(), space.members.data() + count);
+        std::sort(some.begin(), some.end(),
                   [](const Member& a, const Member& b) { return a.normals[1] < b.normals[1]; });
-        space.survivors.clear();
-        for (std::size_t i = 0; i < size_ && has_past(); ++i) {
-            const auto index = static_cast<std::size_t>(space.members[i].life - space.lives.data());
-            space.survivors.push_back(space.members[i]);
-            space.survivors.back().life = &space.pasts[std::min(index, space.pasts.size() - 1)];
+        for (Member& member : some) {
+            const auto index = static_cast<std::size_t>(member.life - space.lives.data());
+            if (past) member.life = &space.pasts[std::min(index, space.pasts.size() - 1)];
         }
+        return some;
     }
 
    private:
     // Random lives average out what coarse groups misplace. One history is laid out once a round,
     // and can afford more; a past is laid out with every life.
-    static constexpr loads::Fineness for_random{8, 12}, for_history{1024, 128}, for_past{1, 64},
-        exact{infinity, infinity};
+    static constexpr loads::Fineness for_random{5, 8, 12}, for_history{10, 1024, 128},
+        for_past{8, 32, 64};
     // Points are shifted towards severe lives and widened by these, on the normal scale. They serve
     // indices from 0 to 5.
     static constexpr double severe_mean = 1.0, severe_spread = 1.6;
-    // Less so in choosing from the pool, where uneven weights would add to the pieces' variance.
-    static constexpr double chosen_mean = 0.8, chosen_spread = 1.4;
+    // In choosing from the pool, the spread grows with the shift as it does there.
+    static constexpr double spread_per_lean = 0.5;
     // A load may have a second way to a severe life, as residential occupancy has.
     static constexpr double second_mean = 0.3, second_spread = 1.3;
     static constexpr std::size_t first_strata = 32, pilot_size = 256;
@@ -151,9 +179,37 @@ class Sampler {
 
     struct Sketch {
         Normals z;
-        double severity, weight;
+        Severity severity;
+        double weight;
         std::uint32_t index;
     };
+
+    struct Candidate {
+        const Sketch* sketch;
+        double weight;
+    };
+
+    // Of the lives whose summed weights overlap a stratum, the one at the quantile u of `lasting`.
+    static const Sketch& choose(const std::vector<Sketch>& pool, std::pair<double, double> ends,
+                                double u, std::vector<Candidate>& lives) {
+        const auto [low, high] = ends;
+        const auto before = [low = low](const Sketch& s) { return s.weight <= low; };
+        lives.clear();
+        double reached = low;
+        for (auto s = std::partition_point(pool.begin(), pool.end() - 1, before); s != pool.end();
+             ++s) {
+            lives.push_back({&*s, std::min(s->weight, high) - reached});
+            if ((reached = s->weight) >= high) break;
+        }
+        std::stable_sort(lives.begin(), lives.end(), [](const Candidate& a, const Candidate& b) {
+            return a.sketch->severity.lasting < b.sketch->severity.lasting;
+        });
+        double left = u * (high - low);
+        for (const Candidate& life : lives) {
+            if ((left -= life.weight) < 0) return *life.sketch;
+        }
+        return *lives.back().sketch;
+    }
 
     static double lognormal(double sd, double z) { return std::exp(sd * (z - sd / 2)); }
 
@@ -176,17 +232,20 @@ class Sampler {
 
     // With a past, both lives hold the very same steps of it, so that their difference is exact.
     void lay_out(const loads::Ladder& ladder, History past, double weakness, double pick,
-                 std::size_t i, Space& space, Team& team) const {
+                 std::size_t i, Space& space) const {
         const History timeline = ladder.timeline(pick);
-        if (past.empty()) return space.lives[i].assign(ladder, timeline);
+        if (past.empty()) return space.lives[i].assign(ladder.peak(), ladder.levels(), timeline);
+        std::vector<loads::Level> before = past_.levels(), both;
+        for (loads::Level& level : before) level.stress *= weakness;
         for (loads::Segment& s : past) s.from = s.to *= weakness;
-        if (i < space.pasts.size()) {
-            space.ladder.assign(past, exact, team);
-            space.pasts[i].assign(space.ladder, past);
-        }
+        const double peak = weakness * past_.peak();
+        if (i < space.pasts.size()) space.pasts[i].assign(peak, before, past);
+        std::merge(before.begin(), before.end(), ladder.levels().begin(), ladder.levels().end(),
+                   std::back_inserter(both), [](const loads::Level& a, const loads::Level& b) {
+                       return a.stress > b.stress;
+                   });
         past.insert(past.end(), timeline.begin(), timeline.end());
-        space.ladder.assign(past, exact, team);
-        space.lives[i].assign(space.ladder, past);
+        space.lives[i].assign(std::max(peak, ladder.peak()), both, past);
     }
 
     // Finds the direction in which lives grow severe fastest, whatever the load and the design, by
@@ -202,9 +261,9 @@ class Sampler {
         std::vector<Sketch> sample(n);
         for (std::uint32_t i = 0; i < n; ++i) {
             team.check();
-            sample[i] = {points[i], 0, 0, i};
+            sample[i] = {points[i], {}, 0, i};
             for (double& z : sample[i].z) z = norm_ppf(z);
-            sample[i].severity = severity(life(*load, sample[i], pilot, 0, true));
+            sample[i].severity = severity(life(*load, sample[i], pilot, 0, true), short_term_);
         }
         // Normal scores in place of severities, which may be heavy-tailed or tied.
         by_severity(sample);
@@ -224,7 +283,8 @@ class Sampler {
 
     static void by_severity(std::vector<Sketch>& pool) {
         std::sort(pool.begin(), pool.end(), [](const Sketch& a, const Sketch& b) {
-            return a.severity != b.severity ? a.severity > b.severity : a.index < b.index;
+            return a.severity.brief != b.severity.brief ? a.severity.brief > b.severity.brief
+                                                        : a.index < b.index;
         });
     }
 
@@ -242,14 +302,13 @@ class Sampler {
             u[0] = along;
             u[1] = across;
             std::copy(u.begin(), u.end(), &normals[i * u.size()]);
-            pool[i] = {{}, 0, first_weight * second_weight / static_cast<double>(pool_), i};
+            pool[i] = {{}, {}, first_weight * second_weight / static_cast<double>(pool_), i};
         }
         simd::take_scores(normals.data(), normals.size());
         for (Sketch& s : pool) {
             if (s.index % 16 == 0) team.check();
             s.z = turn_(&normals[s.index * Sobol::dimensions]);
-            const History sketch = life(load, s, batch, round, true);
-            s.severity = short_term_ ? loads::peak(sketch) : severity(sketch);
+            s.severity = severity(life(load, s, batch, round, true), short_term_);
         }
         by_severity(pool);
         for (std::size_t i = 1; i < pool.size(); ++i) pool[i].weight += pool[i - 1].weight;

@@ -32,6 +32,12 @@ class Strata {
         return {std::min(place, 1 - 1e-16), width * count};
     }
 
+    // The ends of the stratum that u goes to.
+    std::pair<double, double> ends(double u) const {
+        const auto j = static_cast<std::size_t>(u * static_cast<double>(edges_.size() - 1));
+        return {edges_[j], edges_[j + 1]};
+    }
+
    private:
     std::vector<double> edges_;
 };

@@ -40,7 +40,8 @@ struct Precision {
         const bool aside = focus && std::abs(beta - *focus) > near_focus;
         if (!aside && margin * variance > p * (1 - p) / lives + rounding) return true;
         if (!(p > rarest && p < rare) || used > std::max(lives / 8, least_for_tail)) return false;
-        if (aside) return variance > resolving * resolving * p * p;
+        if (aside)
+            return beta < *focus + far_from_focus && variance > resolving * resolving * p * p;
         const double allowed = std::min(usual_error * std::sqrt(usual_lives / lives), worst_error);
         return std::sqrt(variance) >
                allowed * std::max(1 + easing * (beta - 5), 1.0) * norm_pdf(beta);
@@ -52,7 +53,7 @@ struct Precision {
     // as an eighth of the lives will do it. The limit eases past beta = 5, which no code asks for.
     static constexpr double rare = 1e-3, rarest = 1e-10, least_for_tail = 8000;
     // Far from a target, p need only have a relative error that leaves it resolved.
-    static constexpr double near_focus = 0.5, resolving = 0.3;
+    static constexpr double near_focus = 0.5, far_from_focus = 2, resolving = 0.3;
     static constexpr double usual_lives = 1e5, usual_error = 0.03, worst_error = 0.05, easing = 4;
 };
 
@@ -117,7 +118,7 @@ class Tally {
         }
     }
 
-    bool samples_pieces(const Plan& plan) const { return kernel_->samples_pieces || plan.strength; }
+    bool samples_pieces() const { return kernel_->samples_pieces; }
 
     // Records that each batch now has `rounds` replicates of `members`, and closes the draws for
     // which that will do.
@@ -171,22 +172,26 @@ class Study {
             std::vector<float> scratch;
             sampler_.fill(batch, rounds_, space, team);
             for (Tally& tally : tallies_) {
+                const bool once = sampler_.one_life() && !tally.samples_pieces() && !plan_.strength;
+                const std::size_t count = once                     ? 1
+                                          : tally.samples_pieces() ? space.members.size()
+                                                                   : sampler_.size();
                 for (const bool past : {false, true}) {
-                    const std::vector<Member>& members = past ? space.survivors : space.members;
-                    if (members.empty()) continue;
-                    if (sampler_.one_life() && !tally.samples_pieces(plan_)) {
-                        tally.add(batch, plan_, {{members[0].life, 1, {}, 0}}, past, scratch, team);
-                    } else {
-                        tally.add(batch, plan_, members, past, scratch, team);
-                    }
+                    if (!tally.open() || (past && !sampler_.has_past())) continue;
+                    std::vector<Member> members = sampler_.members(space, count, past);
+                    if (once) members[0].weight = 1;
+                    tally.add(batch, plan_, members, past, scratch, team);
                 }
             }
         });
-        // After 1, 2, 3, 4, 6, 8, 12, ... rounds, where Sobol' points are at their most even.
+        // After 1 to 6, 8, 10, 12, 16, ... rounds: looking too often would stop draws on lucky
+        // variances.
         std::size_t odd = ++rounds_, open = 0;
         while (odd % 2 == 0) odd /= 2;
         for (Tally& tally : tallies_) {
-            if (odd <= 3) tally.settle(rounds_, sampler_.size());
+            const std::size_t replicates =
+                tally.samples_pieces() ? Sampler::pieces_before(rounds_) : rounds_;
+            if (odd <= 5) tally.settle(replicates, sampler_.size());
             open += tally.open();
         }
         return open;

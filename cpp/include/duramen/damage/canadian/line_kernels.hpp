@@ -10,10 +10,10 @@ namespace duramen::damage::DURAMEN_ISA {
 // The draws' parameters, and the direction of their lines.
 struct Population {
     explicit Population(const Task& task)
-        : log_rate(log(single_column(task, 10))), live(live_lanes(task)) {
+        : log_rate(log(column(task, 10))), live(live_lanes(task)) {
         for (std::size_t k = 0; k < 5; ++k) {
-            mean[k] = single_column(task, 2 * k);
-            spread[k] = single_column(task, 2 * k + 1);
+            mean[k] = column(task, 2 * k);
+            spread[k] = column(task, 2 * k + 1);
         }
         // A spread that a float can still tell from none.
         spread[a] = max(spread[a], 1e-6f);
@@ -164,10 +164,6 @@ class Line {
     static constexpr float usual_steepness = 1.05f;
     // These only keep a prediction tame; the search corrects it.
     static constexpr float least_trend_step = 0.01f, most_trend = 0.3f, most_lean = 0.9f;
-
-    DURAMEN_INLINE static Singles softplus(Singles x) {
-        return max(x, 0.0f) + log(1.0f + bounded_exp(-abs(x)));
-    }
 
     // The piece whose threshold v describes. `lean` is the top stress's excess over that stress.
     struct Point {

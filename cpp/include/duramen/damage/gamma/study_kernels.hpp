@@ -8,7 +8,7 @@ class StudyClock {
    public:
     explicit StudyClock(const Task& task) {
         constexpr std::size_t exponents[] = {1, 2, 3, 8}, breakpoints[] = {4, 5, 9};
-        for (std::size_t k = 0; k < 4; ++k) a_[k] = single_column(task, exponents[k]);
+        for (std::size_t k = 0; k < 4; ++k) a_[k] = column(task, exponents[k]);
         for (std::size_t i = 0; i < single_lanes; ++i) {
             log_u_[i] = static_cast<float>(std::log2(task.rows[i][0]));
             for (std::size_t k = 0; k < 3; ++k)
@@ -45,26 +45,18 @@ class GammaFailure {
    public:
     explicit GammaFailure(const Task& task)
         : task_(task),
-          first_(single_column(task, gamma_row::first_root)),
-          density_(single_column(task, gamma_row::per_root)) {}
+          first_(column(task, gamma_row::first_root)),
+          density_(column(task, gamma_row::per_root)) {}
 
     DURAMEN_INLINE void add(std::size_t phi, double weight, Singles eta) const {
         constexpr auto least = static_cast<float>(gamma_row::least_shape);
         const Singles place =
             clamp((sqrt(sqrt(max(eta, 0.0f))) - first_) * density_, 0, gamma_row::scores - 1.001f);
         const SingleMask index = __builtin_convertvector(place, SingleMask);
-        Singles left{}, right{};
-        for (std::size_t i = 0; i < single_lanes; ++i) {
-            const double* at = task_.rows[i] + gamma_row::score + index[i];
-            left[i] = static_cast<float>(at[0]);
-            right[i] = static_cast<float>(at[1]);
-        }
+        const Singles left = column(task_, gamma_row::score, index),
+                      right = column(task_, gamma_row::score + 1, index);
         const Singles z = left + (right - left) * (place - __builtin_convertvector(index, Singles));
-        if (!any(eta < least)) return add_score(task_, phi, weight, z);
-        const Singles share = clamp(eta * (1 / least), 0, 1);
-        double* total = task_.sums + phi * group_size;
-        add_to(total, weight * widened<0>(share) * norm_cdf(widened<0>(z)));
-        add_to(total + lanes, weight * widened<1>(share) * norm_cdf(widened<1>(z)));
+        add_score(task_, phi, weight, z, min(max(eta, 0.0f) * (1 / least), 1.0f));
     }
 
    private:
@@ -122,15 +114,10 @@ DURAMEN_INLINE Singles gamma_need(const Task& task, const GammaLife& life, Singl
     using namespace gamma_row;
     const double place = std::clamp((score - weakest_piece) / piece_step, 0.0, pieces - 1.001);
     const auto k = static_cast<std::size_t>(place);
-    const auto between = [&](std::size_t i, std::size_t which) {
-        const double* at = task.rows[i] + piece + 2 * k + which;
-        return static_cast<float>(at[0] + (at[2] - at[0]) * (place - static_cast<double>(k)));
-    };
-    Singles log_capacity{}, log_strength{};
-    for (std::size_t i = 0; i < single_lanes; ++i) {
-        log_capacity[i] = between(i, 0);
-        log_strength[i] = between(i, 1);
-    }
+    const auto part = static_cast<float>(place - static_cast<double>(k));
+    const std::size_t at = piece + 2 * k;
+    const Singles log_capacity = (1 - part) * column(task, at) + part * column(task, at + 2);
+    const Singles log_strength = (1 - part) * column(task, at + 1) + part * column(task, at + 3);
     return log_strength - log(life.breaking(bounded_exp(log_capacity), tau_star));
 }
 
@@ -142,7 +129,7 @@ inline void gamma_lanes(const Task& task) {
     for (const double x : plan.log_phi) phi.push_back(std::exp(x));
     const StudyClock clock(task);
     const GammaFailure failure(task);
-    const Singles tau_star = single_column(task, 6), log_rate = log2(single_column(task, 10));
+    const Singles tau_star = column(task, 6), log_rate = log2(column(task, 10));
     for (const Member& member : task.members) {
         const Life& life = *member.life;
         if (!(life.peak > no_stress)) continue;
