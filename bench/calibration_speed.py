@@ -1,20 +1,27 @@
-"""Time the Canadian simulator against SciPy, and the default calibration against the baseline.
+"""Time the calibration of the public hemlock files, and the Canadian simulator.
 
-    python bench/calibration_speed.py [simulate] [calibrate] [baseline]
+    python bench/calibration_speed.py [PART...] [--release PYTHON]
 
-`calibrate` runs the command on the public hemlock files and checks its results. With `baseline`
-as well, it prints its share of the NumPy reliability study's time. All three run by default.
+simulate  the Canadian simulator against SciPy
+command   the command against a release's, on one thread and on two, and with the four-year groups
+workers   on Dask workers, and what would bound it with as many as there are chains
+memory    the peak with the usual number of pieces, and with ten times as many
 """
 
+import argparse
 import json
 import math
+import os
 import subprocess
 import sys
 import tempfile
+import time
+import warnings
+from concurrent.futures import Executor, Future
 
 import numpy as np
 from common import data_folder, report, seconds
-from duramen import damage
+from duramen import DuramenWarning, damage, io
 from duramen.damage.models.canadian.simulation import failure_times
 from scipy.optimize import brentq
 from scipy.special import hyp1f1
@@ -66,41 +73,111 @@ def simulate():
     report(f"{many:,} pieces, one thread", seconds(slow) * many / few, seconds(fast, 7), 200)
 
 
-def calibrate():
-    files = [data_folder() / "hemlock" / name for name in ("ramp_388440.txt", "RCR_4500_1Y.txt")]
-    with tempfile.TemporaryDirectory() as out:
-        command = [
-            sys.executable,
-            "-m",
-            "duramen",
-            "calibrate",
-            *files,
-            "--out",
-            out,
-            "--seed",
-            "1",
-        ]
-        took = seconds(lambda: subprocess.run(command, check=True, capture_output=True), 1)
-        with open(f"{out}/results.json", encoding="utf-8") as file:
-            tables = json.load(file)["tables"]
-    shares = [row for row in tables["predictions"] if row["quantity"].startswith("broken")]
-    for row, share in zip(tables["models"], shares, strict=True):
-        print(
-            f"{row['model']}: worst R-hat {row['max_rhat']:.3f} (target under 1.05), least ESS "
-            f"{row['min_ess']:.0f}, broken in a year {share['median']:.3f} (observed 0.513), "
-            f"log-likelihood {row['loglik']:.2f}, BIC {row['bic']:.1f}, weight {row['weight']:.3f}"
+def hemlock_files():
+    return [data_folder() / "hemlock" / name for name in ("ramp_388440.txt", "RCR_4500_1Y.txt")]
+
+
+def run(what, *arguments, python=sys.executable):
+    """Run the command, and return its seconds on the clock and of processor time."""
+    command = [python, "-m", "duramen", "calibrate", *arguments, "--format", "json"]
+    own = python == sys.executable
+    environment = {k: v for k, v in os.environ.items() if own or k != "PYTHONPATH"}
+    start = time.perf_counter()
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=environment
+    ) as child:
+        models = json.load(child.stdout)["tables"]["models"]
+        usage = os.wait4(child.pid, 0)[2]
+    wall, cpu = time.perf_counter() - start, usage.ru_utime + usage.ru_stime
+    each = "; ".join(
+        f"{x['model']} {x['loglik']:.2f}, {x['max_rhat']:.3f}, {x['min_ess']:.0f}" for x in models
+    )
+    print(f"{what}: {wall:.1f} s, {cpu:.1f} s of processor, {usage.ru_maxrss / 1024:.0f} MB")
+    print(f"  log-likelihood, R-hat and ESS: {each}", flush=True)
+    return wall, cpu
+
+
+def command(release):
+    files = hemlock_files()
+    two, one = (run(f"{n} thread(s)", *files, "--threads", str(n)) for n in (2, 1))
+    report("One thread / two", one[0], two[0], 1.7)
+    if release:
+        report(
+            "The release / now",
+            run("The release", *files, "--threads", "2", python=release)[0],
+            two[0],
+            3,
         )
-    print(f"The default calibration, with its report: {took:.1f} s", flush=True)
-    return took
+    more = [data_folder() / "hemlock/four-year-groups.csv", "--units", "psi", "--threads", "2"]
+    ratio = run("With the four-year groups", *files, *more)[1] / two[1]
+    print(f"With them / without, in processor time: {ratio:.2f}x (target: 3 at most)")
+
+
+class Stopwatch(Executor):
+    """Runs each work item at once, and notes its processor time under its round."""
+
+    def __init__(self):
+        self.rounds, self.last = [], None
+
+    def submit(self, work, item):
+        if work is not self.last:
+            self.rounds.append([])
+        self.last, future, start = work, Future(), time.process_time()
+        future.set_result(work(item))
+        self.rounds[-1].append(time.process_time() - start)
+        return future
+
+
+def workers():
+    from distributed import Client
+
+    groups, watch = io.read_duration_tests(hemlock_files()), Stopwatch()
+
+    def fit(executor):
+        return seconds(lambda: damage.calibrate(groups, seed=1, threads=1, executor=executor), 1)
+
+    start = time.process_time()
+    fit(watch)
+    whole, chains = time.process_time() - start, sum(map(sum, watch.rounds))
+    print(f"Here: {whole:.1f} s, of which {chains:.1f} s in {len(watch.rounds)} rounds of chains")
+    for count in (1, 2):
+        with Client(n_workers=count, threads_per_worker=1, dashboard_address=None) as client:
+            executor = client.get_executor()
+            client.run(exec, "import duramen.damage.models.canadian.fitting")
+            print(f"{count} worker(s): {fit(executor):.1f} s")
+            idle = seconds(
+                lambda e=executor: [x.result() for x in [e.submit(time.time) for _ in range(16)]]
+            )
+    slowest = sum(map(max, watch.rounds))
+    print(
+        f"With a worker for each chain: {whole - chains:.1f} s on the client (annealing, maxima "
+        f"and predictions, which use its threads) + {slowest:.2f} s for each round's slowest "
+        f"chain + {idle * len(watch.rounds):.2f} s of Dask"
+    )
+
+
+def memory():
+    protocols = {"ramp": damage.Protocol(), "hold": damage.Protocol(RATE, LEVEL, END, RATE)}
+    for times in (1, 10):
+        sizes = zip(protocols.items(), (139 * times, 300 * times), strict=True)
+        groups = [
+            damage.simulate_test(MODEL, test, n, name=name, seed=n) for (name, test), n in sizes
+        ]
+        with tempfile.TemporaryDirectory() as folder:
+            io.write_duration_tests(f"{folder}/tests.csv", groups)
+            run(f"{439 * times:,} pieces", f"{folder}/tests.csv")
 
 
 if __name__ == "__main__":
-    parts = sys.argv[1:] or ["simulate", "calibrate", "baseline"]
-    if "simulate" in parts:
-        simulate()
-    if "calibrate" in parts:
-        took = calibrate()
-        if "baseline" in parts:
-            from baseline_numpy import study_seconds
-
-            report("NumPy reliability study / calibration", study_seconds(), took, 50)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", default=["simulate", "command", "workers", "memory"])
+    parser.add_argument(
+        "--release", metavar="PYTHON", help="the interpreter of an installed release"
+    )
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", DuramenWarning)
+    parts = {"simulate": simulate, "workers": workers, "memory": memory}
+    for part in options.parts:
+        command(options.release) if part == "command" else parts[part]()

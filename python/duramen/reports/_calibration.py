@@ -253,13 +253,15 @@ def _method(result: FittedCalibration) -> list[str]:
     if result.stacking:
         text.append(
             "The weights are those of the mixture that best predicts each piece when it is left "
-            "out of the fit, which Pareto-smoothed importance sampling estimates from the draws."
+            "out of the fit, which Pareto-smoothed importance sampling estimates from the draws. "
+            "Each model is also credited with one imagined piece, so that chance gives none all "
+            "the weight."
         )
     elif len(result.fits) > 1:
         text.append("A model's weight is in proportion to exp(−BIC / 2).")
     return [
         *text,
-        "For the check of fit, each group's test is simulated 4,000 times from the posterior. A "
+        "For the check of fit, each group's test is simulated 2,000 times from the posterior. A "
         "model fails if the share broken in a hold, or the largest gap along the way, is one "
         "that those repeats hardly ever give.",
     ]

@@ -120,7 +120,8 @@ def test_gamma_draws_are_stored_as_they_were_fitted(hasty, breakpoints):
     fit, stored = fitted.fits["gamma"], vars(fitted.model("gamma", 0))
     assert len(fit.params) == 4 + 2 * breakpoints
     assert fit.bic == pytest.approx(len(fit.params) * np.log(200) - 2 * fit.loglik)
-    assert all(stored[name] == chains[0, 0] for name, chains in fit.posterior.items())
+    place = tuple(np.argwhere(fit.posterior["u"] == stored["u"])[0])
+    assert all(stored[name] == chains[place] for name, chains in fit.posterior.items())
     assert fit.loglik > damage.log_likelihood(fitted.model("gamma", 0), groups) > fit.loglik - 15
 
 

@@ -12,7 +12,7 @@ from duramen.damage.fitting import checks, evidence, stacking
 from duramen.damage.fitting.likelihood import Likelihood
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 pytestmark = pytest.mark.filterwarnings("ignore::duramen.DuramenWarning")
 TWO = {"models": ["us", "gamma"], "breakpoints": 1, "seed": 1}
@@ -73,10 +73,14 @@ def test_stacking_weights_are_the_best_mixture():
     rng = np.random.default_rng(1)
     y, pieces = rng.normal(0.3, 1.2, 200), rng.integers(1, 4, 200).astype(float)
     scores = stats.norm.logpdf(y, [[-1], [1], [9]])
-    best = optimize.minimize_scalar(
-        lambda w: -pieces @ np.log([w, 1 - w] @ np.exp(scores[:2])), bounds=(0, 1)
-    )
-    assert_allclose(stacking.stack(scores, pieces), [best.x, 1 - best.x, 0], atol=1e-3)
+
+    def cost(logits):
+        weights = special.softmax([0, *logits])
+        return -pieces @ np.log(weights @ np.exp(scores)) - np.log(weights).sum()
+
+    best = special.softmax([0, *optimize.minimize(cost, [0, 0]).x])
+    assert_allclose(stacking.stack(scores, pieces), best, atol=1e-4)
+    assert best[2] < 0.005
 
 
 def test_stacked_weights_are_stored_and_used(tmp_path):

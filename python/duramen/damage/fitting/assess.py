@@ -26,9 +26,27 @@ def thinned(drawn: Sample, count: int) -> Floats:
     return np.asarray(theta[np.linspace(0, len(theta) - 1, count).astype(int)])
 
 
+def _sparse(drawn: Sample) -> Floats:
+    return drawn.chains[:, :: max(drawn.chains.shape[1] // _PREDICTED_LENGTH, 1)]
+
+
+def kept(drawn: Sample, fit: ModelFit, count: int) -> Floats:
+    """Return the draws that a calibration keeps, evenly spaced in long-term strength.
+
+    That is what β mostly turns on, so its mean over these is nearly that over the whole chains.
+    """
+    theta = _rows(drawn, _sparse(drawn))
+    if 2 * count > len(theta):
+        return thinned(drawn, count)
+    found = fit._predicted
+    key = found.get("ratio_50_years", next(iter(found.values())))
+    places = ((np.arange(count) + 0.5) / count * len(theta)).astype(int)
+    return np.asarray(theta[np.sort(np.argsort(key, axis=None, kind="stable")[places])])
+
+
 def predicted(fitting: Fitting, drawn: Sample, task: Task) -> dict[str, Floats]:
     """Return the chains of each prediction."""
-    chains = drawn.chains[:, :: max(drawn.chains.shape[1] // _PREDICTED_LENGTH, 1)]
+    chains = _sparse(drawn)
     theta = _rows(drawn, chains)
     found = predictions.quantities(fitting, theta, task)
     return {name: x.reshape(chains.shape[:2]) for name, x in found.items()}

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from duramen.inference.result import plain
 from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen.damage.calibration import NAMED_LAWS, checked_laws
@@ -149,7 +150,7 @@ def calibrate(
         except InputError as error:
             raise InputError(f"{fitting.kind._label} model: {error}") from None
         fits[model] = assess.assess(fitting, drawn, maximum, task)
-        tables[model] = fitting.stored(assess.thinned(drawn, draws))
+        tables[model] = fitting.stored(assess.kept(drawn, fits[model], draws))
         if record is not None:
             scores[model], fits[model] = _scored(fitting, drawn, fits[model], record, threads)
         done += fitting.effort
@@ -287,5 +288,5 @@ def _provenance(
         "median_strength": scale.strength if scale.measured or scale.stated else None,
         "unit": groups[0].unit,
         "seed": seed,
-        "fits": {model: {key: fit.to_dict()[key] for key in kept} for model, fit in fits.items()},
+        "fits": {model: {key: plain(getattr(fit, key)) for key in kept} for model, fit in fits.items()},
     }

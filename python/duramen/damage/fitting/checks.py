@@ -18,7 +18,7 @@ from duramen.inference import Result
 #: holds, and that of the whole curve, for which the largest of many gaps has been picked.
 SHARE_LEVEL, CURVE_LEVEL = 0.05, 0.005
 # The curve is compared at so many times, in so many simulated repeats of the test.
-_TIMES, _REPEATS = 24, 4000
+_TIMES, _REPEATS = 24, 2000
 # Times that differ by less than this share are one time, written twice.
 _SAME = 1e-9
 

@@ -34,10 +34,12 @@ _MOST_NEGLECT = 5.0
 _DISCARDED = 8
 # Chains may stop below the first R-hat. Above the second, earlier rounds may hold a transient.
 _RHAT_GOAL, _RHAT_DOUBT = 1.03, 1.1
-# A later round is of about the length that the goals need, within these multiples of the first.
-_SHORTEST, _LONGEST = 0.25, 4.0
-# Above this share of refused strides, the rough likelihood is made finer.
-_MOST_REFUSED = 0.35
+# A later round is of about the length that the goals need, but at least this share of the first.
+# The longest grows slowly, as one stray chain overstates the need.
+_SHORTEST, _GROWTH = 0.25, 1.4
+# The rough likelihood is made finer where its error has a larger standard deviation than this, or
+# once the chains refuse a larger share of their strides than such an error would cause.
+_MOST_ERROR, _MOST_REFUSED = 0.55, 0.35
 # In the order of the native sampler's.
 _FAMILIES = ("normal", "lognormal", "halfnormal", "uniform", "loguniform", "invgamma_variance")
 
@@ -228,7 +230,7 @@ def _proposal(history: Floats, rng: np.random.Generator, last: Mixture | None) -
     if last is not None:
         neglect = history[:, -1] - last.logpdf(v)
         weights = np.exp(0.5 * np.minimum(neglect - np.median(neglect), _MOST_NEGLECT))
-    return Mixture.fit(v[_resample(weights, _FITTED, rng)], _COMPONENTS, rng, 6)
+    return Mixture.fit(v[_resample(weights, min(len(v) // 2 + PARTICLES, _FITTED), rng)], _COMPONENTS, rng, 5)
 
 
 def _noted(states: Floats, parts: Floats) -> Floats:
@@ -301,12 +303,16 @@ def _run_chains(
     return states, parts, counts
 
 
-def sample(landscape: Landscape, task: Task, rounds: int = 5) -> Floats:
+def sample(landscape: Landscape, task: Task, rounds: int = 7) -> Floats:
     """Return the parameters along the chains, (chains, length, d)."""
     rng = task.rng
     population, landscape = anneal(landscape, rng)
     # A coarse stand-in is enough for annealing, but would have the chains refuse too often.
-    landscape = landscape.sharpened()
+    landscape, some = landscape.sharpened(), population.points[::4]
+    if (finer := landscape.sharpened()) is not landscape:
+        with np.errstate(invalid="ignore"):
+            error = (landscape.parts(some, True) - landscape.parts(some))[:, 1].std()
+        landscape = landscape if error < _MOST_ERROR else finer
     points = population.points[rng.choice(len(population.points), CHAINS, replace=False)]
     history, odds, mixture = population.history, population.odds, population.mixture
     corrected = landscape.likelihood is not landscape.rough
@@ -331,7 +337,7 @@ def sample(landscape: Landscape, task: Task, rounds: int = 5) -> Floats:
             break
         shortfall = max(landscape.ess / ess, (rhat - 1) / (_RHAT_GOAL - 1))
         length = int(
-            np.clip(chains.shape[1] * (1.15 * shortfall - 1), _SHORTEST * first, _LONGEST * first)
+            np.clip(chains.shape[1] * (1.15 * shortfall - 1), _SHORTEST * first, _GROWTH**round_ * first)
         )
         if rhat > _RHAT_DOUBT:
             chains = latest if round_ else chains[:, :0]

@@ -15,8 +15,8 @@ from duramen.damage.fitting.likelihood import Record
 DRAWS, MOST_SHAPE = 1000, 0.7
 # A record of more terms is condensed, as a prediction changes smoothly from one time to the next.
 _MOST_TERMS, _PANELS = 2000, ((0.1, 3), (0.2, 3), (0.1, 3))
-# The search for weights ends when none could add more than this to the total log score.
-_TOLERANCE = 1e-4
+# The search for weights ends at a step that moves less than this many pieces between models.
+_TOLERANCE = 1e-5
 
 
 def record_of(groups: Sequence[Group]) -> Record:
@@ -58,13 +58,17 @@ def leave_one_out(chances: Floats) -> tuple[Floats, Floats]:
 
 
 def stack(scores: Floats, pieces: Floats) -> Floats:
-    """Return the weights whose mixture has the best total of log `scores` (models, terms)."""
+    """Return the weights whose mixture has the best total of log `scores` (models, terms).
+
+    Each model is credited with one imagined piece that only it predicts: a Dirichlet(2) prior.
+    Without it, a lead far within the noise of a small test would take all the weight.
+    """
     chances = np.exp(scores - scores.max(0))
     weights = np.full(len(scores), 1 / len(scores))
     for _ in range(100_000):
         # The score is concave, and this step of the EM algorithm never lowers it.
-        gains = chances @ (pieces / (weights @ chances)) / pieces.sum()
-        if (gains.max() - 1) * pieces.sum() < _TOLERANCE:
+        counts = weights * (chances @ (pieces / (weights @ chances))) + 1
+        weights, before = counts / counts.sum(), weights
+        if np.abs(weights - before).max() * pieces.sum() < _TOLERANCE:
             break
-        weights = weights * gains
-    return weights / weights.sum()
+    return weights

@@ -107,7 +107,7 @@ def landscape_of(fitting: Fitting, task: Task) -> sampler.Landscape:
     rough = Likelihood(fitting, Record.of(task.groups, _ROUGH, _RATE_STEP), precision)
     priors = Priors.of("canadian", default_priors(task.scale), task.priors)
     coordinates = CanadianCoordinates(task.strength, fitting.reference_rate)
-    return sampler.Landscape(coordinates, priors, likelihood, rough, 8, task.threads, 700)
+    return sampler.Landscape(coordinates, priors, likelihood, rough, 7, task.threads, 700)
 
 
 def _precise(fitting: Fitting, task: Task) -> Likelihood:
@@ -149,7 +149,8 @@ def maximise(fitting: Fitting, task: Task, drawn: Sample | None) -> Maximum:
         v = coordinates.of(drawn.chains.reshape(-1, 10))
     root = np.asarray(np.linalg.cholesky(np.cov(v.T) + 1e-8 * np.eye(10)), float)
     v = task.rng.permutation(v)[:100]
-    start = v[loglik(v).argmax()]
+    quick = _likelihood(fitting, task, 0.1, single=True)
+    start = v[quick(coordinates.parameters(v)[0], task.threads).argmax()]
     # The integral loses its smoothness where log a carries little of the variance.
     box = coordinates.box
     box[1, 9] = max(1.0, start[9])

@@ -120,7 +120,7 @@ def abc(fitting: Fitting, task: Task) -> Sample:
     )
     coordinates = posterior.CanadianCoordinates(task.strength, fitting.reference_rate)
     landscape = sampler.Landscape(coordinates, priors, kernel, kernel, 20, task.threads)
-    return Sample("ABC-MCMC", priors, sampler.sample(landscape, task, rounds=4))
+    return Sample("ABC-MCMC", priors, sampler.sample(landscape, task, rounds=5))
 
 
 @dataclass(frozen=True)

@@ -32,13 +32,15 @@ def default_priors(
     breakpoints: int, longest: float, weakest: float, scale: float = 1.0
 ) -> dict[str, str]:
     """Priors for tests that last `longest` hours, in which nothing broke below `weakest` MPa."""
+    # A higher tau* fits as well with larger exponents and a larger xi. Priors that are wide in
+    # their logs favour neither; flat ones on the exponents would push tau*, and β, upwards.
     return {
-        "u": f"lognormal({0.1 / scale}, 2)",
-        **{f"a{i + 1}": "halfnormal(0.15)" for i in range(breakpoints + 1)},
+        "u": f"lognormal({0.4 / scale}, 3)",
+        **{f"a{i + 1}": "lognormal(0.03, 1.1)" for i in range(breakpoints + 1)},
         **{f"t{i + 1}": f"loguniform(1e-4, {max(longest, 1e-3)})" for i in range(breakpoints)},
         # Tests say little about it, and under a flat prior it comes out high, which is unsafe.
         "tau_star": f"halfnormal({weakest / 2})",
-        "xi": "lognormal(0.2, 1.5)",
+        "xi": "lognormal(0.05, 2)",
     }
 
 
