@@ -23,7 +23,8 @@ _LIKE = {
     "group": r"(test |load )?(group|series|set)( (id|no|nr|name|number))?",
     "reload_rate": r"re ?load(ing)? rate",
     "rate": rf"((loading|ramp|{_LOAD}) )*rate( of (load|loading))?",
-    "strength": rf"((short term|ramp|static|bending|tensile|shear|ultimate|residual|{_BREAK}) )*"
+    "residual": r"(residual|remaining) (strength|mor|load|capacity)",
+    "strength": rf"((short term|ramp|static|bending|tensile|shear|ultimate|{_BREAK}) )*"
     rf"strength|mor|uts|f ?(max|m|u)|(max|maximum|ultimate|peak|{_BREAK}) {_LOAD}"
     rf"|{_LOAD} at {_BREAK}|modulus of rupture",
     "level": rf"((applied|hold|held|constant|sustained|creep|test|bending) )*"
@@ -84,6 +85,16 @@ class Entries:
             raise InputError(f"{self.table.where(int(at[0]), column)}: {problem}{more}")
 
 
+def rounding(written: Floats) -> float:
+    """Return the step to which numbers were rounded, as their digits show; 0 if they are exact."""
+    x = written[written > 0]
+    # One or two numbers may end in a zero by chance.
+    for digits in range(7 if len(x) >= 3 else 0):
+        if np.allclose(np.round(x, digits), x, rtol=1e-13, atol=0):
+            return 1 / 10.0**digits
+    return 0.0
+
+
 def _suited(table: Table, role: str) -> Iterator[str]:
     for name in table.columns:
         stems = (split_unit(name)[0], split_time_unit(name)[0])
@@ -105,7 +116,7 @@ def _holds_times(table: Table, column: str) -> bool:
 def find_columns(table: Table) -> dict[str, str]:
     """Return the column of each role. Headings that suit two roles go to the earlier."""
     found: dict[str, str | None] = {}
-    for role in ("group", "reload_rate", "rate", "strength", "level"):
+    for role in ("group", "reload_rate", "rate", "residual", "strength", "level"):
         found[role] = table.role(role, *_headed(table, role))
     found["start"] = table.role("start", *filter(table.holds_dates, _headed(table, "start")))
     found["after"] = table.role(
@@ -120,7 +131,14 @@ def find_columns(table: Table) -> dict[str, str]:
         table.role("stop", *stops) if found["start"] or stops or table.given("stop") else None
     )
     found["end"] = table.role("end", *(c for c in _headed(table, "end") if _holds_times(table, c)))
-    found["time"] = table.role("time", *_headed(table, "time"))
+    times = _headed(table, "time")
+    if len(times) > 1 and (level := found["level"]):
+        # The ramps may have a column of their own, in a finer unit.
+        held = ~table.is_missing(level)
+        found["ramp_time"] = table.role(
+            "ramp_time", *(c for c in times if table.is_missing(c)[held].all())
+        )
+    found["time"] = table.role("time", *times)
     found["resolution"] = table.role("resolution")
     return {role: column for role, column in found.items() if column is not None}
 
@@ -219,6 +237,10 @@ def _read_times(entries: Entries) -> np.ndarray:
     columns, values, lasted = entries.columns, entries.values, np.zeros(len(entries.table), bool)
     if "time" in columns:
         values["time"], entries.time_unit, lasted = _marked_times(entries)
+    if "ramp_time" in columns:
+        ramps, unit = _hours(entries, "ramp_time")
+        values["step"] = np.where(np.isnan(ramps), np.nan, unit * rounding(ramps / unit))
+        values["time"] = np.where(np.isnan(ramps), entries["time"], ramps)
     for role in ("end", "after", "by"):
         if role in columns:
             values[role] = _hours(entries, role)[0]
@@ -229,7 +251,7 @@ def _read_times(entries: Entries) -> np.ndarray:
             "time" in columns
         )
         entries.refuse(apart, "time", "it disagrees with the dates in its row")
-        values["step"] = np.where(entries.has("time"), np.nan, step)
+        values["step"] = np.where(entries.has("time"), entries["step"], step)
         values["time"] = np.where(entries.has("time"), entries["time"], dated)
         if "end" in columns:
             lasted |= ~entries.has("time") & entries.has("end") & entries.has("level")
@@ -291,17 +313,27 @@ def _refuse_odd_outcomes(table: Table) -> None:
 def read_entries(table: Table, columns: dict[str, str], unit: str) -> Entries:
     """Read the columns that `find_columns` gave, and name those that are left and might matter."""
     entries = Entries(table, dict(columns))
-    for role in ("rate", "reload_rate", "strength", "level"):
+    for role in ("rate", "reload_rate", "strength", "residual", "level"):
         if role in columns:
             entries.values[role] = _load(entries, role, unit)
-    lasted = _read_times(entries)
+    if "residual" in columns:
+        left = entries.has("residual")
+        entries.refuse(
+            left & ~entries.has("level"), "residual", "only a piece that was held has one"
+        )
+        entries["strength"][left] = entries["residual"][left]
+        entries.columns.setdefault("strength", columns["residual"])
+    lasted = _read_times(entries) | entries.has("residual")
     if (outcomes := table.outcomes()) is not None:
         entries.values["censored"], entries.columns["outcome"] = outcomes, table.used["outcome"]
+        texts, codes = table._coded(table.used["outcome"])
+        on_loading = np.array(["loading" in text for text in texts])[codes] & (outcomes == 0)
+        entries["time"][on_loading & entries.has("level") & ~entries.has("time")] = 0
     elif not any(map(table.given, roles.OUTCOME_ROLES)):
         _refuse_odd_outcomes(table)
     entries.refuse(
         lasted & (entries["censored"] == 0),
-        "time stop",
+        "time stop residual",
         "the piece is marked as broken, but this says that it lasted",
     )
     entries["censored"][lasted] = 1

@@ -11,7 +11,7 @@ import numpy as np
 from duramen._checks import Floats
 from duramen.damage.fitting.groups import MAX_PIECES, QUICK, Group, PieceError, Protocol, phases
 from duramen.errors import InputError, warn
-from duramen.io.duration_columns import Entries
+from duramen.io.duration_columns import Entries, rounding
 from duramen.io.units import from_mpa
 
 MAX_GROUPS = 1000
@@ -37,16 +37,6 @@ class Given:
     rate: float | None
     end: float | None
     resolution: float | None
-
-
-def rounding(written: Floats) -> float:
-    """Return the step to which numbers were rounded, as their digits show; 0 if they are exact."""
-    x = written[written > 0]
-    # One or two numbers may end in a zero by chance.
-    for digits in range(7 if len(x) >= 3 else 0):
-        if np.allclose(np.round(x, digits), x, rtol=1e-13, atol=0):
-            return 1 / 10.0**digits
-    return 0.0
 
 
 def steps_by_phase(protocol: Protocol, times: Floats, unit: float, censored: np.ndarray) -> Floats:
@@ -142,6 +132,8 @@ def time_ramps(entries: Entries, given: Given) -> None:
         entries.refuse(
             lone, "level", "the level is missing, and so is the strength or the rate of a ramp"
         )
+    # A stated rate stands, unless a piece's own time says otherwise beyond its rounding.
+    timed &= ~(np.abs(time - strength / stated) <= half + _SAME_RATE * time)
     rate[ramp] = np.where(np.isnan(rate), np.where(timed, own, stated), rate)[ramp]
     entries.refuse(
         ramp & ~entries.has("rate"),
@@ -149,7 +141,7 @@ def time_ramps(entries: Entries, given: Given) -> None:
         "a piece that was ramped to failure needs its rate of loading; give --rate (per hour, or "
         "as 12/min), or a column with the rate or the time to failure",
     )
-    entries.values["derived"] = np.where(measured & (rate == own), 1.0, 0.0)
+    entries.values["derived"] = np.where(timed & (rate == own), 1.0, 0.0)
 
 
 def _few(values: Floats) -> Floats:

@@ -45,6 +45,8 @@ FilePath = str | os.PathLike[str]
 _NUMBER = r"(\d+(?:\.\d+)?(?:e\+?\d+)?)"
 _RAMP_NAME = re.compile(rf"ramp_{_NUMBER}(\.[a-z]\w*)*", re.IGNORECASE)
 _HOLD_NAME = re.compile(rf"RCR_{_NUMBER}_{_NUMBER}([YM])(\.[a-z]\w*)*", re.IGNORECASE)
+# A table with any of these is a record.
+_TELLING = {"strength", "level", "rate"}
 _SETTINGS = ("rate", "level", "end", "reload_rate")
 # Files that are named for their protocol are of lumber, in psi and hours. Its median strength lies
 # in the first range (MPa), and no piece is outside the second.
@@ -158,7 +160,7 @@ def _tables(
         return
     tables = {name: read(path, sheet=name) for name in sheets}
     found = {name: find_columns(table) for name, table in tables.items()}
-    records = [name for name in sheets if {"strength", "level", "rate"} & set(found[name])]
+    records = [name for name in sheets if _TELLING & set(found[name])]
     if passed := [name for name in sheets if name not in (records or sheets)]:
         warn(
             f"{path}: the sheets {listed(passed)} have no strength, level or rate, and were not "
@@ -184,9 +186,7 @@ def read_with(
                 )
             name = Path(path).name
             by_name = _RAMP_NAME.fullmatch(name) or _HOLD_NAME.fullmatch(name)
-            if {"strength", "level", "rate"} & set(columns) or (
-                "time" in columns and given.rate and not by_name
-            ):
+            if _TELLING & set(columns) or ("time" in columns and given.rate and not by_name):
                 entries = read_entries(table, columns, given.unit)
                 parts.append((entries, sort_ramps_from_holds(entries), stem))
             else:

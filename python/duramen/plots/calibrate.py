@@ -93,14 +93,10 @@ def _panel(axes: Axes, calibration: FittedCalibration, group: Group, phase: int)
 def failures(calibration: FittedCalibration, groups: Sequence[Group], ax: Any = None) -> Figure:
     """Draw the share broken through each phase of each group's test."""
     panels = [(group, phase) for group in groups for phase in _phases(group)]
-    figure, every = plots.panels(len(panels), ax)
+    _, every = plots.panels(len(panels), ax)
     for axes, (group, phase) in zip(every, panels, strict=True):
         _panel(axes, calibration, group, phase)
-    if ax is None:
-        figure.legend(*every[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
-    else:
-        every[0].legend()
-    return figure
+    return plots.with_legend(every, 4)
 
 
 @plots.style()

@@ -78,7 +78,8 @@ def calibration(result: FittedCalibration, *, threads: int | None = None) -> Rep
     has_ratio = made["median_strength"] is not None
     return Report(
         "Calibration of the damage models",
-        summary=[*_answers(result), *_assumptions(result), *_doubts(result, betas)],
+        summary=[*_answers(result), *_doubts(result, betas)],
+        assumptions=_assumptions(result),
         settings=settings | _model_settings(result),
         method=_method(result),
         references=_REFERENCES + [_STACKING] * bool(result.stacking),
@@ -189,7 +190,7 @@ def _assumptions(result: FittedCalibration) -> list[str]:
         and not 10 <= (made["median_strength"] or result.groups[0].protocol.level or 10) <= 300
     ):
         parts.append("whatever measure the loads are in, it is called MPa here")
-    found = [f"Assumed: {'; '.join(parts)}."]
+    found = [f"{part[0].upper()}{part[1:]}." for part in parts]
     if len(result.fits) > 1:
         weights = ", ".join(f"{result.fits[m].label} {w:.3f}" for m, w in result.weights().items())
         how = (
@@ -227,8 +228,8 @@ def _doubts(result: FittedCalibration, betas: dict[str, float]) -> list[str]:
         )
         spread = f", a spread of {np.ptp(known):.2f}" if len(known) == len(alike) else ""
         found.append(
-            "These models fit the tests about equally well, yet under the residential load at φ "
-            f"= 1 their reliability index β is: {each}{spread}."
+            "The tests alone do not choose between the models. Under the residential load at φ = "
+            f"1, their reliability index β is: {each}{spread}."
             + " BIC's penalty alone chooses among them; --weights stacking does not use it."
             * (not result.stacking)
         )

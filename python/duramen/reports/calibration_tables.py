@@ -11,13 +11,6 @@ from duramen.damage.fitting.groups import is_quick
 from duramen.damage.fitting.predictions import RATIOS
 from duramen.reports.report import ResultTable
 
-# The longest name that leaves a table within 80 columns.
-_NAME_WIDTH = 16
-
-
-def _short(name: str) -> str:
-    return name if len(name) <= _NAME_WIDTH else f"{name[: _NAME_WIDTH - 7]}…{name[-6:]}"
-
 
 def with_interval(found: Any, spec: str = ".2f") -> str:
     """Return a median and its interval, as "0.55 (0.52 to 0.58)"."""
@@ -51,7 +44,7 @@ def models(result: FittedCalibration) -> list[ResultTable]:
         "converged": [fit.converged for fit in fits],
     }
     shown = {name: values for name, values in whole.items() if name != "method"}
-    shown["model"] = [_short(fit.label) for fit in fits]
+    shown["model"] = [fit.label for fit in fits]
     if result.stacking:
         whole["elpd"] = shown["elpd"] = [fit.elpd for fit in fits]
     note = (
@@ -96,7 +89,7 @@ def groups(result: FittedCalibration) -> list[ResultTable]:
 
     shown: list[dict[str, Any]] = [
         {
-            "group": _short(group.name),
+            "group": group.name,
             "pieces": len(group),
             "unbroken": row["censored"],
             "rate": "quick"
@@ -127,8 +120,8 @@ def checks(result: FittedCalibration) -> list[ResultTable]:
     holds = {group.name for group in result.groups if group.protocol.end}
     shown = [
         {
-            "group": _short(row["group"]),
-            "model": _short(result.fits[row["model"]].label),
+            "group": row["group"],
+            "model": result.fits[row["model"]].label,
             "observed": row["observed"] if row["group"] in holds else None,
             "predicted": with_interval([row[key] for key in ("predicted", "low_95", "high_95")])
             if row["group"] in holds
@@ -155,7 +148,7 @@ def checks(result: FittedCalibration) -> list[ResultTable]:
 
 def _rows_of(result: FittedCalibration) -> dict[str, str]:
     """Return the label of each model and, if there are several, of their average."""
-    labels = {model: _short(fit.label) for model, fit in result.fits.items()}
+    labels = {model: fit.label for model, fit in result.fits.items()}
     return labels | ({"bma": "Average"} if len(labels) > 1 else {})
 
 

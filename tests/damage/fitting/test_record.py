@@ -175,6 +175,16 @@ def test_a_survivor_s_strength_is_a_reload():
     assert_allclose(held.times, [84, 2160 + 58.5 / 720, 2160])
 
 
+def test_ramps_and_residual_strengths_may_have_columns_of_their_own():
+    short, held = read(
+        "MOR,Time to failure (s),Load,Life (days),Residual strength,Result\n"
+        "60.0,300,,,,broke\n70.0,350,,,,broke\n66.0,330,,,,broke\n"
+        ",,40,,,failed on loading\n,,40,3.5,,broke\n,,40,90,58.5,survived\n"
+    )
+    assert short.protocol.rate == held.protocol.reload_rate == 720
+    assert_allclose(held.times, [0, 84, 2160 + 58.5 / 720])
+
+
 def test_a_joint_in_kilonewtons_keeps_its_unit():
     text = RAMP.replace("Strength,Stress", "Max load (kN),Load (kN)") + "b,,40,3.5,failed\n"
     groups = read(text, rate="0.2 kN/s")

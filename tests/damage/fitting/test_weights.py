@@ -210,5 +210,5 @@ def test_figures_take_axes(fitted):
     left, right, third = figure.subplots(1, 3)
     assert fitted.plot_stress_ratio(ax=left) is figure and len(left.lines) == 3
     assert fitted.plot("hold 1", ax=[right, third]) is figure and len(third.lines) == 3
-    with pytest.raises(InputError, match="ax must be 5"):
+    with pytest.raises(InputError, match="has 5 panels"):
         fitted.plot(ax=left)

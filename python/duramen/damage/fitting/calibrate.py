@@ -10,7 +10,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from duramen.inference.result import plain
 from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen.damage.calibration import NAMED_LAWS, checked_laws
@@ -23,6 +22,7 @@ from duramen.damage.fitting.task import Fitting, Precision, Sample, Task
 from duramen.damage.models import MODELS
 from duramen.errors import InputError, warn
 from duramen.inference.priors import parse_priors
+from duramen.inference.result import plain
 from duramen.inference.spread import Progress
 
 MAX_PIECES, MAX_GROUPS, MAX_DRAWS = 100_000, 100, 20_000
@@ -260,12 +260,13 @@ def _penalty_decides(fits: Mapping[str, ModelFit], pieces: int) -> list[str]:
         return []
     best = min(fits.values(), key=lambda fit: fit.bic)
     alike = [best, *rivals]
-    logliks = ", ".join(f"{fit.loglik:.1f}" for fit in alike)
+    others = " and ".join(fit.label for fit in rivals)
+    logliks = " and ".join(f"{fit.loglik:.1f}" for fit in rivals)
     note = (
-        f"these {pieces:,} pieces cannot tell the {', '.join(fit.label for fit in alike[:-1])} "
-        f"and {alike[-1].label} models apart (log-likelihoods {logliks}): only BIC's penalty on "
-        f"parameters gives the {best.label} model its weight, so the average is surer than the "
-        "tests are"
+        f"the {others} model{'s fit' if rivals[1:] else ' fits'} these {pieces:,} pieces about as "
+        f"well as the {best.label} model, or better (log-likelihood {logliks}, against "
+        f"{best.loglik:.1f}): only BIC's penalty on parameters gives that one its weight, so the "
+        "average is surer than the tests are"
     )
     if "ratio_50_years" in best.predictions:
         ratios = [fit.predictions["ratio_50_years"][0] for fit in alike]
@@ -288,5 +289,7 @@ def _provenance(
         "median_strength": scale.strength if scale.measured or scale.stated else None,
         "unit": groups[0].unit,
         "seed": seed,
-        "fits": {model: {key: plain(getattr(fit, key)) for key in kept} for model, fit in fits.items()},
+        "fits": {
+            model: {key: plain(getattr(fit, key)) for key in kept} for model, fit in fits.items()
+        },
     }

@@ -230,7 +230,9 @@ def _proposal(history: Floats, rng: np.random.Generator, last: Mixture | None) -
     if last is not None:
         neglect = history[:, -1] - last.logpdf(v)
         weights = np.exp(0.5 * np.minimum(neglect - np.median(neglect), _MOST_NEGLECT))
-    return Mixture.fit(v[_resample(weights, min(len(v) // 2 + PARTICLES, _FITTED), rng)], _COMPONENTS, rng, 5)
+    return Mixture.fit(
+        v[_resample(weights, min(len(v) // 2 + PARTICLES, _FITTED), rng)], _COMPONENTS, rng, 5
+    )
 
 
 def _noted(states: Floats, parts: Floats) -> Floats:
@@ -337,7 +339,9 @@ def sample(landscape: Landscape, task: Task, rounds: int = 7) -> Floats:
             break
         shortfall = max(landscape.ess / ess, (rhat - 1) / (_RHAT_GOAL - 1))
         length = int(
-            np.clip(chains.shape[1] * (1.15 * shortfall - 1), _SHORTEST * first, _GROWTH**round_ * first)
+            np.clip(
+                chains.shape[1] * (1.15 * shortfall - 1), _SHORTEST * first, _GROWTH**round_ * first
+            )
         )
         if rhat > _RHAT_DOUBT:
             chains = latest if round_ else chains[:, :0]

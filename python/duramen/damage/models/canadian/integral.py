@@ -9,9 +9,8 @@ from duramen._checks import Floats
 from duramen._core import calibrate as core
 from duramen.damage.fitting.task import Precision
 
-# Lattice generators for log b, log c, log n and logit sigma_0. They were chosen one component
-# at a time to minimise the worst-case error, with weights 0.3, 0.15, 0.7 and 1.
-_GENERATORS = {
+#: For log b, log c, log n and logit sigma_0, by the number of points; see scripts/lattices.py.
+GENERATORS = {
     32: (9, 5, 7, 1),
     64: (15, 23, 27, 1),
     128: (53, 39, 47, 1),
@@ -30,7 +29,7 @@ def _rule(points: int) -> Floats:
     The lattice is spread wider than the normal and weighted back, because the earliest failures
     come from the tails. Its mean and covariance are exact.
     """
-    x = ndtri(np.outer(_GENERATORS[points], np.arange(points) + 0.5) / points % 1)
+    x = ndtri(np.outer(GENERATORS[points], np.arange(points) + 0.5) / points % 1)
     z = x * np.array([1.4, 1.0, 1.3, 1.15] if points < 512 else [1.3, 1.2, 1.5, 1.5])[:, None]
     weights = np.exp(0.5 * (x**2 - z**2).sum(0))
     weights /= weights.sum()
@@ -43,7 +42,7 @@ def _rule(points: int) -> Floats:
 
 @cache
 def _lattices() -> core.Lattices:
-    return core.Lattices(min(_GENERATORS), np.concatenate([_rule(n).ravel() for n in _GENERATORS]))
+    return core.Lattices(min(GENERATORS), np.concatenate([_rule(n).ravel() for n in GENERATORS]))
 
 
 def kernel(reference_rate: float, precision: Precision) -> core.Kernel:
