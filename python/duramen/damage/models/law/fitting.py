@@ -213,7 +213,7 @@ class LawFitting(Fitting):
             if len(exact.record.moments) < 300
             else Likelihood(self, Record.of(task.groups, _PANELS))
         )
-        landscape = sampler.Landscape(coordinates, priors, used, used, 4, task.threads)
+        landscape = sampler.Landscape(coordinates, priors, used, used, 3, task.threads)
         chains = sampler.sample(landscape, task)
 
         v = coordinates.of(rng.permutation(chains.reshape(-1, chains.shape[2]))[:500])
