@@ -10,6 +10,7 @@ import numpy as np
 import openpyxl
 import pytest
 from duramen import DuramenWarning, InputError, io
+from hostile import survives
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -145,3 +146,52 @@ def test_no_layout_is_misread(tmp_path_factory, check, seed):
 @pytest.mark.parametrize("check", [same_pieces, same_history])
 def test_most_layouts_are_read_without_a_flag(tmp_path, check):
     assert np.mean([check(tmp_path / "layout.dat", seed) for seed in range(60)]) > 0.75
+
+
+CELLS = [
+    "",
+    "NA",
+    "1",
+    "0",
+    "2",
+    "41.5",
+    "1,5",
+    ">42",
+    "<3",
+    "4-5",
+    "5-4",
+    "-1",
+    "1e308",
+    "x",
+    "failed",
+    "9 MPa",
+    "1:30",
+]
+CELLS += ["2018-10-15", "1/2/03", "20181015", "43388", "Mean", "20%", "1 h", "inf", '"', "survived"]
+HEADINGS = [
+    "MOR",
+    "stress",
+    "time",
+    "Date",
+    "count",
+    "censored",
+    "upper",
+    "year",
+    "month",
+    "day",
+    "",
+]
+
+
+@settings(derandomize=True, deadline=None, max_examples=300)
+@given(
+    st.lists(st.sampled_from(HEADINGS), min_size=3, max_size=3),
+    st.lists(st.lists(st.sampled_from(CELLS), min_size=3, max_size=3), min_size=1, max_size=5),
+)
+def test_any_cells_give_a_result_or_an_input_error(tmp_path_factory, header, rows):
+    path = tmp_path_factory.getbasetemp() / "cells.txt"
+    for first, read in (("MOR", io.read_pieces), ("time;stress", io.read_history)):
+        names = [*first.split(";"), *header][:3]
+        path.write_text("\n".join(map(";".join, [names, *rows])), encoding="utf-8")
+        with survives():
+            assert read(path) is not None

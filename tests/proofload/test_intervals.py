@@ -77,3 +77,15 @@ def test_damage_that_the_tests_miss_is_named_and_allowed_for():
     rho = reports.proofload(analysis).data["rho"]
     assert analysis.missed and analysis.fit.profile("rho").interval[1] < 0.7
     assert rho["method"] == "bootstrap" and rho["low"] < 0.7 < rho["high"]
+
+
+def test_survivors_that_contradict_the_interval_are_named():
+    experiment = proofload.simulate(cases.bivariate(300), cases.TWO, seed=1)
+    a, b = experiment.groups
+    spoilt = proofload.Group("A", "X", 42, a.broken, [*a.survivors[25:], *[12.0] * 25])
+    fit = proofload.fit(
+        proofload.Experiment(experiment.shoulders, [spoilt, b], {"Y": "sqrt"}),
+        bounds={"eta": (0.99, 0.99)},
+    )
+    with pytest.warns(DuramenWarning, match="group 'A': .* too high, on the unsafe side"):
+        fit.survivor_intervals()

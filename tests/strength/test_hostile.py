@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from duramen import InputError, strength
+from duramen import InputError, reports, strength
 from hostile import strided, survives
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
@@ -38,6 +38,31 @@ def test_fits(moe, mor, tail, method):
         lambda: strength.goodness_of_fit(w, tail, method=method, replicates=9, seed=1),
         lambda: strength.compare_failures(w, exceedance=tail),
         *(lambda m=m: strength.tolerance_bound(w, m) for m in ("order", "normal", "lognormal")),
+    ):
+        with survives():
+            call()
+
+
+@UNSHRUNK
+@given(samples, samples, st.floats(0.01, 1), st.none() | numbers, st.integers(0, 3))
+def test_spans(moe, mor, tail, resolution, kind):
+    x, w = strided(moe), strided(mor)
+    with np.errstate(all="ignore"):
+        upper = np.where(np.arange(w.size) % 3, w + np.resize(x, w.size), np.nan)
+    given = {"censored": x > 50 if kind & 1 else None, "resolution": resolution}
+    spans = given | {"upper": upper if kind & 2 else None}
+    for call in (
+        lambda: use(strength.fit_weibull(w, tail, **spans)),
+        lambda: strength.fit_gaussian_weibull(x, w, **given).quantile(method="profile"),
+        lambda: use(strength.fit_visual_grades(w, x > 20, **spans), True),
+        lambda: strength.goodness_of_fit(w, tail, **spans, replicates=9, seed=1),
+        lambda: strength.nonparametric_quantile(w, **spans),
+        lambda: strength.characteristic_value(w, "normal", **spans),
+        lambda: strength.characteristic_value(w, **spans),
+        lambda: strength.tolerance_bound(w, "hanson-koopmans", p=tail, **spans),
+        lambda: str(
+            reports.strength(strength.survey(strength.Pieces(w, **spans), replicates=9, seed=1))
+        ),
     ):
         with survives():
             call()

@@ -142,7 +142,7 @@ def counts(table: "Table") -> NDArray[np.int64]:
         warn(
             f"{table.where(int(blank.argmax()), column)}: {blank.sum():,} empty count(s) taken as 1"
         )
-    values = np.nan_to_num(values, nan=1)
+    values = np.minimum(np.nan_to_num(values, nan=1), 1e15)
     if not 0 < values.sum() <= MAX_PIECES:
         raise InputError(
             f"{table.source}: the counts in column {quoted(column)} come to {values.sum():,.0f} "

@@ -117,7 +117,10 @@ def convert(
         (Form.COMMA, Form.DOUBTFUL_COMMA) if mark == "." else (Form.POINT, Form.DOUBTFUL_POINT)
     )
     left = np.flatnonzero(np.isin(np.arange(len(Form)), [Form.OTHER, *foreign])[forms])
-    values = values * factor
+    with np.errstate(over="ignore"):
+        values = values * factor
+    if factor > 1 and np.isinf(values).any():
+        raise InputError(f"{where(int(np.isinf(values).argmax()))}: the number is too large")
     for code in missing.numbers:
         values[column.plain_numbers[0] == code] = np.nan
     cells, codes = column.take(left).distinct()

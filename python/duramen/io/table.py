@@ -186,7 +186,7 @@ class Table(NamedColumns):
         declared = agrees(self.units.get(name, ""))
         values = to_mpa(self._convert(column, allow_missing, with_unit), unit)
         if check_size and not declared and (present := values[~np.isnan(values)]).size:
-            median = float(np.median(present))
+            median = 2 * float(np.median(present / 2))
             if not _PLAUSIBLE_MPA[0] <= median <= _PLAUSIBLE_MPA[1]:
                 warn(
                     f"{self.source}: read as {unit}, column {quoted(name)} has a median of "

@@ -16,11 +16,14 @@ from duramen.inference import Fit
 from duramen.proofload import _model, profiles
 from duramen.proofload.correlation import calibrated_interval
 from duramen.proofload.distributions import Survivors
-from duramen.proofload.experiment import Experiment, checked
+from duramen.proofload.experiment import Experiment, Group, checked
 from duramen.proofload.percentile import PercentileSearch
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# The survivors contradict an interval if their count beyond one end has no more chance.
+_UNLIKELY = 0.025
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -120,7 +123,8 @@ class DamageFit(Fit):
         """Return by group an interval, in MPa, for the 5th percentile of its survivors' strength.
 
         It is the profile-likelihood interval of `with_all_damaged`, so it allows for damage that
-        no test found. It is widened if need be to hold this fit's own estimate.
+        no test found. It is widened if need be to hold this fit's own estimate. It assumes the
+        model, so it warns if a group's survivors themselves put the percentile outside it.
 
         Parameters
         ----------
@@ -137,6 +141,7 @@ class DamageFit(Fit):
             )
             estimate = own.fifth_percentile
             intervals[g.name] = float(np.minimum(low, estimate)), float(np.maximum(high, estimate))
+        warn(*filter(None, (_contradiction(g, *intervals[g.name]) for g in experiment.groups)))
         if lost := [name for name, ends in intervals.items() if math.isnan(ends[0])]:
             warn(f"the search for the survivors' interval failed in {', '.join(lost)}")
         return intervals
@@ -190,6 +195,23 @@ class DamageFit(Fit):
     def _columns(self) -> Mapping[str, list[Any]]:
         notes = dict.fromkeys(self.at_bound, "on bound") | dict.fromkeys(self.fixed, "fixed")
         return {**super()._columns(), "note": [notes.get(name, "") for name in self.params]}
+
+
+def _contradiction(group: Group, low: float, high: float) -> str | None:
+    """Compare an interval with the survivors' own order statistics, which assume no model."""
+    from scipy.special import bdtr, bdtrc
+
+    n, weak, within = group.survivors.size, *(int((group.survivors < x).sum()) for x in (low, high))
+    if weak and bdtrc(weak - 1, n, 0.05) < _UNLIKELY:
+        count, end, side = weak, low, "high, on the unsafe side"
+    elif not math.isnan(high) and bdtr(within, n, 0.05) < _UNLIKELY:
+        count, end, side = within, high, "low, on the safe side"
+    else:
+        return None
+    return (
+        f"group {group.name!r}: {count} of {n} survivors are below {end:.4g} MPa, so the model "
+        f"puts their 5th percentile and its interval too {side}; see the Q–Q plot"
+    )
 
 
 def fit(

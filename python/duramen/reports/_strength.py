@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from duramen.errors import InputError
 from duramen.reports._strength_text import REFERENCES, findings, method
 from duramen.reports.report import Chart, Report, ResultTable
@@ -62,9 +64,10 @@ _COLUMNS = {
 
 def _sample_row(grade: Grade) -> Row:
     row: Row = {"grade": grade.name, "n": len(grade.pieces), "mean": None, "cov": None}
-    if not (unbroken := int((~grade.spans.broke).sum())):
+    if not (unbroken := int(np.count_nonzero(grade.pieces.censored))):
         w = grade.ranked[0] if grade.pieces.upper is not None else grade.pieces.mor
-        row |= {"mean": w.mean(), "cov": (w / w.mean()).std(ddof=1)}
+        mean = (w / w.size).sum()
+        row |= {"mean": mean, "cov": (w / mean).std(ddof=1)}
     row["percentile_5"] = grade.percentile
     row |= {f"bound_{name}": value for name, value in grade.bounds.items()}
     for name in _CHARACTERISTIC:

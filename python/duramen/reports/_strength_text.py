@@ -52,7 +52,7 @@ def _recording(whole: Grade) -> Iterator[str]:
 
 def _weibull(grade: Grade, alone: bool) -> str:
     p = grade.tests[WEIBULL].pvalue["anderson_darling"]
-    verdict = "does not fit" if p < _SIGNIFICANCE else "is not rejected"
+    verdict = "is rejected at the 5% level" if p < _SIGNIFICANCE else "is not rejected"
     subject = (
         "A" if alone else f"For grade {grade.name}, a" if grade.is_part else "Over all grades, a"
     )

@@ -33,18 +33,23 @@ def _expansion(low: Floats, high: Floats, at: Floats) -> tuple[float, Floats, Fl
     return value + log_mass.sum(), gradient + own.sum(axis=1), hessian
 
 
+def _newton_step(gradient: Floats, hessian: Floats) -> Floats:
+    (a, b), (_, c) = -hessian
+    return np.array([[c, -b], [-b, a]]) @ gradient / np.maximum(a * c - b * b, 0)
+
+
 def fit(low: Floats, high: Floats) -> tuple[float, float, Floats]:
     """Return the maximum likelihood mean and standard deviation, and their covariance over σ²."""
     if np.isfinite(high).sum() < 2 or low.max() <= high.min():
         raise InputError("mor has too few different strengths at which pieces broke")
     ends = np.concatenate([low, high])
-    centre, unit = (f(ends[np.isfinite(ends)]) for f in (np.mean, np.std))
-    low, high, at = (low - centre) / unit, (high - centre) / unit, np.array([0.0, 1.0])
     with np.errstate(all="ignore"):
+        centre, unit = (f(ends[np.isfinite(ends)]) for f in (np.mean, np.std))
+        low, high, at = (low - centre) / unit, (high - centre) / unit, np.array([0.0, 1.0])
         value, gradient, hessian = _expansion(low, high, at)
-        step = np.linalg.lstsq(-hessian, gradient)[0]
-        for _ in range(_STEPS):
-            if gradient @ step < 1e-12 * low.size and np.linalg.det(hessian) > 0:
+        step = _newton_step(gradient, hessian)
+        for _ in range(_STEPS if np.isfinite(step).all() else 0):
+            if 0 <= gradient @ _newton_step(gradient, hessian) < 1e-12 * low.size:
                 mean, sd = (at[0] + step[0]) / (at[1] + step[1]), 1 / (at[1] + step[1])
                 jacobian = np.array([[1, -mean], [0, -sd]])
                 cov = jacobian @ np.linalg.solve(-hessian, jacobian.T)
@@ -52,7 +57,7 @@ def fit(low: Floats, high: Floats) -> tuple[float, float, Floats]:
             trial = _expansion(low, high, at + step) if at[1] + step[1] > 0 else None
             if trial and trial[0] > value and np.isfinite(trial[2]).all():
                 at, (value, gradient, hessian) = at + step, trial
-                step = np.linalg.lstsq(-hessian, gradient)[0]
+                step = _newton_step(gradient, hessian)
             else:
                 step /= 2
     raise InputError("mor has no normal fit: its intervals say too little")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -100,7 +101,9 @@ def _filled_in(spans: Spans, fit: WeibullFit, seed: int) -> Floats:
         log_hazards = shape * (np.log([spans.low, spans.high]) - math.log(scale))
     low, high = np.exp(np.clip(log_hazards, -700, 700))
     hazard = low - np.log1p(rng.random(spans.size) * np.expm1(low - high))
-    return np.where(spans.exact, spans.low, scale * hazard ** (1 / shape))
+    with np.errstate(over="ignore"):
+        drawn = np.clip(scale * hazard ** (1 / shape), sys.float_info.min, sys.float_info.max)
+    return np.where(spans.exact, spans.low, drawn)
 
 
 def _unexplained_ties(w: Floats, n: int) -> list[str]:

@@ -157,8 +157,10 @@ def spans_of(
         step = _checks.number("resolution", resolution, at_least=0)
     if not step or not points.size:
         return Spans(low, high)
-    if step < 1e-12 * points.max():
-        raise InputError(f"resolution is too fine for strengths of {points.max():g}; give 0")
+    if not step > 1e-12 * (top := float(low.max())) or top + step == math.inf:
+        raise InputError(
+            f"resolution {step:g} is too fine or too coarse for strengths up to {top:g}"
+        )
     origin, rounded, held = float(points[0]), low == high, high == math.inf
     # From whole numbers of steps, so that neighbouring classes share their edge to the last digit.
     steps = (low - origin) / step
