@@ -3,7 +3,7 @@
     python bench/synthetic_simulators.py [STUDY...] [--share 0.1] [--processes 4]
 
 `ma2` compares SL with the exact maximum likelihood. The others measure coverage with
-`SyntheticFit.coverage`, so every data set counts. `immigration` and `epidemic` need Numba.
+`SyntheticFit.coverage`, so every data set counts. Three of them need Numba.
 """
 
 import argparse
@@ -64,6 +64,22 @@ def _epidemic(spread: float, recovery: float, u: Floats) -> Floats:
     return rows
 
 
+def _ricker(log_r: float, sigma: float, phi: float, e: Floats) -> Floats:
+    rows, y, z, roots = np.empty((len(e), 5)), np.empty(50), np.empty(50), np.arange(500.0) ** 0.3
+    for r in range(len(e)):
+        log_n, n = 0.0, 1.0
+        for t in range(100):
+            log_n += log_r - n + sigma * e[r, t]
+            n = np.exp(log_n)
+            if t >= 50:
+                y[t - 50] = count = max(np.rint(phi * n + np.sqrt(phi * n) * e[r, 50 + t]), 0)
+                z[t - 50] = roots[int(count)] if count < 500 else count**0.3
+        z -= z.mean()
+        rows[r, 0], rows[r, 1], rows[r, 2] = y.mean(), (y == 0).mean(), z.std()
+        rows[r, 3], rows[r, 4] = (z[1:] * z[:-1]).mean(), (z[2:] * z[:-2]).mean()
+    return rows
+
+
 @cache
 def _compiled(function: Any) -> Any:
     from numba import njit
@@ -73,7 +89,7 @@ def _compiled(function: Any) -> Any:
 
 def twin(function: Any, theta: Any, noise: Floats) -> Floats:
     """A compiled copy of a simulator, to make hundreds of fits affordable."""
-    return np.asarray(_compiled(function)(theta[0], theta[1], noise))
+    return np.asarray(_compiled(function)(*np.asarray(theta).tolist(), noise))
 
 
 def events(rng: np.random.Generator, r: int) -> Floats:
@@ -90,6 +106,9 @@ def check_twins() -> None:
     u = Epidemic.noise(rng, 300)
     original = Epidemic.summaries(Epidemic.truth, u)
     assert np.allclose(twin(_epidemic, (0.5, 0.2), u), original, equal_nan=True)
+    # Short of chaos, which would amplify a difference in rounding.
+    e, calm = Ricker.noise(rng, 300), {"log_r": 2.1, "sigma": 0.3, "phi": 10.0}
+    assert np.allclose(twin(_ricker, (2.1, 0.3, 10.0), e), Ricker.summaries(calm, e))
 
 
 def normals(shape: tuple[int, ...], rng: np.random.Generator, r: int) -> Floats:
@@ -151,7 +170,7 @@ STUDIES = {
         1000,
     ),
     "immigration": given(Immigration, events, partial(twin, _immigration), 400),
-    "ricker": given(Ricker, Ricker.noise, Ricker.summaries, 200),
+    "ricker": given(Ricker, Ricker.noise, partial(twin, _ricker), 200),
     "epidemic": given(Epidemic, Epidemic.noise, partial(twin, _epidemic), 100),
     "normal": small(normal, 5, mean=(1, 0, None, None), sd=(2, 1, 0, None)),
     "lognormal": small(lognormal, 15, mu=(0, 1, None, None), sigma=(1, 0.5, 0, None)),
@@ -164,7 +183,7 @@ STUDIES = {
 
 def coverage(name: str, share: float, executor: Executor | None) -> None:
     study = STUDIES[name]
-    if name in ("immigration", "epidemic"):
+    if name in ("immigration", "ricker", "epidemic"):
         check_twins()
     observed = np.nanmean(study.model.simulate(study.truth, 20, seed=0), axis=0)
     fit = synthetic.fit(study.model, observed, study.start, bounds=study.bounds, seed=0)
@@ -178,7 +197,7 @@ def coverage(name: str, share: float, executor: Executor | None) -> None:
         shares += [found.too_low["calibrated"], found.too_high["calibrated"]]
         cells = " | ".join(f"{by_name[parameter]:.1%}" for by_name in shares)
         ratio = found.width["calibrated"][parameter] / found.width["wald"][parameter]
-        print(f"| {lead} | {parameter} | {z:.2f} | {cells} | {ratio:.2f} |", flush=True)
+        print(f"| {lead} | {parameter} | {z:#.3g} | {cells} | {ratio:.2f} |", flush=True)
         lead = "|"
 
 
