@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import hostile
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -13,6 +14,15 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    hostile.MET_ORDINARY.clear()
+    outcome = yield
+    idle = [place for place, met in hostile.MET_ORDINARY.items() if not met]
+    assert not idle, f"survives() met no ordinary input at {idle}; add an @example"
+    return outcome
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from duramen import proofload
 from duramen.proofload import Design, Experiment, Group, Survivors, TruncatedNormal
-from hostile import survives
+from hostile import between, survives
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from proofload import cases
@@ -41,7 +41,8 @@ def test_odd_measurements(data, modes, transform, level):
     usual = {"X": [25.0, 40, 55], "Y": [20.0, 30, 50], "broken": [22.0], "survivors": [35.0, 60]}
     x = spoilt(data, usual, ARRAYS)
     holding = data.draw(st.sampled_from([None, 0, 3, 10**7])) if modes == "X" else None
-    with survives():
+    ordinary = all(x[key] is usual[key] for key in x) and level == 30 and holding in (None, 0)
+    with survives(ordinary):
         group = Group("A", "X", level, x["broken"], x["survivors"], holding)
         experiment = Experiment({m: x[m] for m in modes}, [group], {"X": transform})
         found = proofload.analyse(experiment, 3, seed=1, damaged=["A"], threads=1)
@@ -50,7 +51,12 @@ def test_odd_measurements(data, modes, transform, level):
         assert 0 < found.tests["A"].pvalue <= 1 or found.tests.warnings
         low, high = fit.profile("alpha_A").interval
         assert not low > high and not fit.survivors("A").cdf(40) > 1
-        assert proofload.equal_rank(experiment, {"A": 12}, threshold=-10).pieces >= 4
+    with survives(ordinary and modes == "X" and holding == 0):
+        more = np.arange(36.0, 42)
+        survivors = [*x["survivors"], *more] if type(x["survivors"]) is list else x["survivors"]
+        group = Group("A", "X", level, x["broken"], survivors, holding)
+        ranked = proofload.equal_rank(Experiment({"X": x["X"]}, [group]), {"A": 12}, threshold=-99)
+        assert ranked.pieces >= 4
 
 
 @settings(max_examples=150)
@@ -58,12 +64,16 @@ def test_odd_measurements(data, modes, transform, level):
 def test_odd_parameters(data, kind):
     design, truth = cases.scenarios(8)[kind]
     params = spoilt(data, truth | cases.DAMAGE)
-    with survives():
-        assert proofload.loglik(EXPERIMENTS[kind], params) < math.inf
-        assert set(proofload.gradient(EXPERIMENTS[kind], params)) == set(params)
-    with survives():
-        assert len(proofload.simulate(design, params, seed=1).groups) == 2
-    with survives():
+    ordinary = params == truth | cases.DAMAGE
+    with survives(ordinary):
+        loglik = proofload.loglik(EXPERIMENTS[kind], params)
+        gradient = proofload.gradient(EXPERIMENTS[kind], params)
+        assert loglik < math.inf and set(gradient) == set(params)
+        assert np.isfinite([loglik, *gradient.values()]).all() or not ordinary
+    with survives(ordinary):
+        groups = proofload.simulate(design, params, seed=1).groups
+        assert len(groups) == 2 and all(np.isfinite(g.survivors).all() for g in groups)
+    with survives(ordinary):
         result = proofload.power(design, params, 2, 1, seed=1, significance=0.5, threads=1)
         assert 0 <= result.power["A"] <= 1
 
@@ -71,20 +81,24 @@ def test_odd_parameters(data, kind):
 @settings(max_examples=150)
 @given(st.data(), st.sampled_from([cases.ONE, cases.TWO]), TRANSFORMS, ARRAYS)
 def test_odd_survivors(data, truth, transform, x):
-    p = spoilt(data, truth | {"eta": 0.7, "level": 30, "alpha": 1})
-    with survives():
+    usual = truth | {"eta": 0.7, "level": 30, "alpha": 1}
+    p = spoilt(data, usual)
+    with survives(p == usual and transform == "none" and between(1, 90, x)):
         level, alpha = p.pop("level"), p.pop("alpha")
         model = Survivors(p, "X", level, alpha, {"X": transform})
         assert not math.isnan(model.fifth_percentile)
         assert not np.any((model.cdf(x) < 0) | (model.sf(x) < 0) | (model.pdf(x) < 0))
-        assert np.shape(model.ppf(x)) == np.shape(x)
+        quantiles = model.ppf(np.minimum(model.cdf(x), 1))
+        assert np.shape(quantiles) == np.shape(x) and not np.any(quantiles < 0)
 
 
 @settings(max_examples=150)
 @given(st.data(), ARRAYS)
 def test_odd_truncated_normals(data, x):
-    with survives():
-        d = TruncatedNormal(**spoilt(data, {"mu": 0, "sigma": 1, "lower": -1, "upper": math.inf}))
+    usual = {"mu": 0, "sigma": 1, "lower": -1, "upper": math.inf}
+    p = spoilt(data, usual)
+    with survives(p == usual and between(-math.inf, math.inf, x)):
+        d = TruncatedNormal(**p)
         for value in (d.mean(), d.ppf(0.3), d.isf(1e-20), *d.rvs(2, seed=1)):
             assert d.lower <= value <= d.upper
         known = ~np.isnan(d.logpdf(x))
@@ -96,11 +110,17 @@ def test_odd_truncated_normals(data, x):
 def test_odd_options(data, kind):
     usual = {"eta": 0.7, "low": 0, "high": 5, "level": 0.9, "n": 5, "seed": 1, "threads": 1}
     o, e = spoilt(data, usual, ODD | st.sampled_from([None, "1", [], True])), EXPERIMENTS[kind]
-    with survives():
+
+    def kept(*names):
+        return all(o[name] is usual[name] for name in names)
+
+    with survives(kept("eta", "low", "high", "level")):
         fit = proofload.fit(e, ["A", "B"], o["eta"], bounds={"alpha": (o["low"], o["high"])})
-        assert len(fit.confint(o["level"])) == len(fit.params)
+        intervals = fit.confint(o["level"])
+        assert len(intervals) == len(fit.params) and not any(a > b for a, b in intervals.values())
         assert fit.profile("alpha_A", o["level"]).values.size
-    with survives():
-        assert proofload.damage_test(e, "A", o["n"], o["seed"], threads=o["threads"]).null.size
-    with survives():
+    with survives(kept("n", "seed", "threads")):
+        test = proofload.damage_test(e, "A", o["n"], o["seed"], threads=o["threads"])
+        assert test.null.size == o["n"] and 0 < test.pvalue <= 1
+    with survives(kept("n", "high")):
         assert Design({"X": o["n"]}, {"A": ("X", o["high"], o["n"])}).groups["A"][2] >= 2

@@ -161,11 +161,12 @@ def test_wild_draws_give_probabilities_or_a_clear_error(model, changes, load, ph
     row = FULL.draws[model][0].copy()
     for column, value in changes.items():
         row[column % row.size] = value
-    with survives():
+    with survives(not changes):
         calibration = damage.Calibration({model: [row]}, characteristic_strength=20)
         found = reliability.curves(calibration, load, phi, lives=100, seed=1)
         assert ((found.pf() >= 0) & (found.pf() <= 1)).all()
         assert np.isfinite(found.beta()[found.resolved()]).all()
+        assert found.resolved().all() or found.warnings
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

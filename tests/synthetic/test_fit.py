@@ -3,8 +3,8 @@ import pickle
 import numpy as np
 import pytest
 from duramen import DuramenWarning, InputError, empirical, synthetic
-from hostile import survives
-from hypothesis import given, settings
+from hostile import between, survives
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from matplotlib.figure import Figure
@@ -241,9 +241,10 @@ def test_a_vanishing_start_is_as_good_as_zero(start):
 
 @settings(max_examples=20)
 @given(arrays.arrays(float, 3), st.floats(), st.sampled_from(["setel", "sel", "sl"]))
+@example(np.array([0.1, -0.2, 0.3]), 0.0, "setel")
 def test_hostile_observations_and_starts(observed, start, method):
     model = on_known_noise(lambda theta, eps: theta[0] + eps)
-    with survives():
+    with survives(between(-0.5, 0.5, observed, start)):
         fit = synthetic.fit(
             model, observed[::-1], {"a": start}, method=method, simulations=50, seed=0
         )

@@ -68,7 +68,7 @@ def grid(data: _model.Data, name: str, low: float, high: float) -> Floats:
     if name == "rho":
         values = np.tanh(np.linspace(math.atanh(low), math.atanh(high), 21))
     elif name != "eta":
-        values = np.geomspace(max(low, min(0.01, high / 100)), high, 20)
+        values = np.geomspace(max(low, min(0.01, high / 100)) or high, high, 20)
     elif len(data.shoulders) == 2:
         values = np.linspace(low, high, 48)
     else:
