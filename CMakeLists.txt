@@ -11,6 +11,11 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "MSVC")
     "On Windows, build it with clang-cl: pip install . -C cmake.args=-TClangCL")
 endif()
 
+if(MSVC AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 19)
+  message(FATAL_ERROR "Duramen needs clang-cl 19 or later: older ones hide the AVX intrinsics "
+    "from code that chooses them at run time.")
+endif()
+
 find_path(DURAMEN_EIGEN_DIR Eigen/Core
   PATH_SUFFIXES cmeel.prefix/include/eigen3 eigen3
   DOC "The folder that holds Eigen/Core" REQUIRED)
@@ -45,6 +50,12 @@ if(MSVC)
   target_compile_options(_core PRIVATE /utf-8 /clang:-fno-math-errno /clang:-ffp-contract=fast)
 else()
   target_compile_options(_core PRIVATE -Wall -Wextra -fno-math-errno -ffp-contract=fast)
+endif()
+if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
+  # The first is drawn by libstdc++ 12's own std::inplace_merge, and the second by a lane's bit used
+  # as the condition of a vector select, which is meant.
+  target_compile_options(_core PRIVATE
+    -Wno-deprecated-declarations -Wno-bitwise-conditional-parentheses)
 endif()
 set_target_properties(_core PROPERTIES COMPILE_WARNING_AS_ERROR ${DURAMEN_WERROR})
 if(DURAMEN_SANITIZE)
