@@ -62,3 +62,8 @@ def test_the_reference_has_a_docstring_for_every_public_name(subject):
     assert f"## `duramen.{subject}`" not in PAGES["docs/api.md"], (
         "docs/api.md lists no names: the reference is made from __all__ and the docstrings"
     )
+
+
+def test_the_citation_and_the_changelog_are_of_this_version():
+    assert f"\nversion: {duramen.__version__}\n" in (TOP / "CITATION.cff").read_text("utf-8")
+    assert f"\n## {duramen.__version__}\n" in PAGES["CHANGELOG.md"]

@@ -18,7 +18,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       # Its settings are in pyproject.toml.
-      - run: pipx run "cibuildwheel>=3,<4" --output-dir wheelhouse
+      - run: pipx run "cibuildwheel>=4.4,<5" --output-dir wheelhouse
       - uses: actions/upload-artifact@v4
         with:
           name: wheels-${{ matrix.os }}
