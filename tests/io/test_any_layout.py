@@ -11,7 +11,7 @@ import openpyxl
 import pytest
 from duramen import DuramenWarning, InputError, io
 from hostile import survives
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 OUTCOMES = [
@@ -168,6 +168,7 @@ CELLS = [
     "1:30",
 ]
 CELLS += ["2018-10-15", "1/2/03", "20181015", "43388", "Mean", "20%", "1 h", "inf", '"', "survived"]
+PLAIN = [["1", "41.5", ""], ["2", "41.5", ""], ["41.5", "2", ""]]
 HEADINGS = [
     "MOR",
     "stress",
@@ -188,10 +189,13 @@ HEADINGS = [
     st.lists(st.sampled_from(HEADINGS), min_size=3, max_size=3),
     st.lists(st.lists(st.sampled_from(CELLS), min_size=3, max_size=3), min_size=1, max_size=5),
 )
+@example(["note", "", ""], PLAIN)
 def test_any_cells_give_a_result_or_an_input_error(tmp_path_factory, header, rows):
     path = tmp_path_factory.getbasetemp() / "cells.txt"
     for first, read in (("MOR", io.read_pieces), ("time;stress", io.read_history)):
         names = [*first.split(";"), *header][:3]
         path.write_text("\n".join(map(";".join, [names, *rows])), encoding="utf-8")
-        with survives():
-            assert read(path) is not None
+        with survives(rows == PLAIN and header == ["note", "", ""]):
+            found = read(path)
+            values = found.mor if first == "MOR" else found.stress
+            assert values.size and (np.isfinite(values) & (values >= 0)).all()

@@ -40,6 +40,10 @@ def use_failures(failures):
     assert is_probability(list(failures.probability.values())) and failures.observed >= 0
 
 
+def use_value(found):
+    assert not np.isnan(getattr(found, "value", found)) or found.warnings
+
+
 def use_bound(w, method):
     assert strength.tolerance_bound(w, method).value <= w.max()
 
@@ -70,6 +74,8 @@ def test_fits(moe, mor, tail, method):
 
 @UNSHRUNK
 @given(samples, samples, st.floats(0.01, 1), st.none() | numbers, st.integers(0, 3))
+@example(MOE, MOR, 0.5, None, 0)
+@example(MOE, MOR, 0.5, None, 1)
 def test_spans(moe, mor, tail, resolution, kind):
     x, w = strided(moe), strided(mor)
     with np.errstate(all="ignore"):
@@ -78,18 +84,18 @@ def test_spans(moe, mor, tail, resolution, kind):
     spans = given | {"upper": upper if kind & 2 else None}
     for call in (
         lambda: use(strength.fit_weibull(w, tail, **spans)),
-        lambda: strength.fit_gaussian_weibull(x, w, **given).quantile(method="profile"),
+        lambda: use_value(strength.fit_gaussian_weibull(x, w, **given).quantile(method="profile")),
         lambda: use(strength.fit_visual_grades(w, x > 20, **spans), True),
-        lambda: strength.goodness_of_fit(w, tail, **spans, replicates=9, seed=1),
-        lambda: strength.nonparametric_quantile(w, **spans),
-        lambda: strength.characteristic_value(w, "normal", **spans),
-        lambda: strength.characteristic_value(w, **spans),
-        lambda: strength.tolerance_bound(w, "hanson-koopmans", p=tail, **spans),
+        lambda: use_test(strength.goodness_of_fit(w, tail, **spans, replicates=9, seed=1)),
+        lambda: use_value(strength.nonparametric_quantile(w, **spans)),
+        lambda: use_value(strength.characteristic_value(w, "normal", **spans)),
+        lambda: use_value(strength.characteristic_value(w, **spans)),
+        lambda: use_value(strength.tolerance_bound(w, "hanson-koopmans", p=tail, **spans)),
         lambda: str(
             reports.strength(strength.survey(strength.Pieces(w, **spans), replicates=9, seed=1))
         ),
     ):
-        with survives():
+        with survives((moe, mor, tail, resolution) == (MOE, MOR, 0.5, None) and kind < 2):
             call()
 
 
