@@ -9,7 +9,20 @@
 #include <string_view>
 #include <vector>
 
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
 namespace duramen::io {
+
+// Asks for large pages, as NumPy does: faulting in small ones takes as long as the cutting.
+inline void prefer_large_pages([[maybe_unused]] void* data, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_HUGEPAGE
+    constexpr std::size_t page = 4096, worthwhile = 1 << 22;
+    if (bytes >= worthwhile && std::align(page, page, data, bytes))
+        madvise(data, bytes, MADV_HUGEPAGE);
+#endif
+}
 
 inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
@@ -85,7 +98,11 @@ inline Cells split(std::string_view text, std::string_view delimiter, std::size_
     const std::size_t n = text.size(), room = std::min(n / 4, most) + 2;
     // Room that is never written to costs nothing, and growing would copy everything.
     cells.look.reserve(room);
-    for (auto* list : {&cells.start, &cells.first, &cells.line, &cells.values}) list->reserve(room);
+    for (auto* list : {&cells.start, &cells.first, &cells.line, &cells.values}) {
+        list->reserve(room);
+        prefer_large_pages(list->data(), room * sizeof(std::uint32_t));
+    }
+    prefer_large_pages(cells.text.get(), n);
     const bool spaces = delimiter == " ", single = delimiter.empty();
     const char lead = single ? '\n' : delimiter[0];
     const auto ends_cell = [&](std::size_t i) {
