@@ -26,6 +26,8 @@ _COARSEST = 0.12
 _FEW = 5
 # The highest level of a test is about this share of the short-term strength.
 _HIGHEST_RATIO = 0.7
+# Life falls as about this power of the load.
+_USUAL_POWER = 25
 
 
 def _broken_at(group: Group) -> Floats:
@@ -110,6 +112,18 @@ def median_strength(groups: Sequence[Group]) -> float:
     highest = max(group.protocol.level or 0 for group in groups)
     broken = max(float(np.median(_ramp_failures(groups)[:, 1])), highest)
     return short_term_quantile(groups, 0.5, rate) or broken
+
+
+def log_spread(groups: Sequence[Group]) -> float:
+    """Return roughly the standard deviation of log strength.
+
+    Without enough failures on ramps, it comes from the spread of the lives at each level.
+    """
+    found = _ramp_failures(groups)
+    if len(found) >= LEAST_FAILURES:
+        return float(np.log(found[:, 1]).std())
+    lives = [np.log(np.maximum(g.times, g.resolution / 4)[~g.censored]) for g in groups]
+    return max(float(x.std()) for x in lives if len(x)) / _USUAL_POWER
 
 
 def review(groups: Sequence[Group]) -> list[str]:

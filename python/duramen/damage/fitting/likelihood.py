@@ -28,6 +28,7 @@ from duramen.damage.fitting.task import PRECISE, Fitting, Precision
 Panels = tuple[tuple[float, int], tuple[float, int], tuple[float, int]]
 # A time within this share of a hold's end is that end, but for rounding.
 _SLIVER = 1e-10
+_HELD_FIRST = [2, 0, 1, 3, 4]
 
 
 def condense(x: Floats, width: float, nodes: int, graded: bool = False) -> tuple[Floats, Floats]:
@@ -110,7 +111,10 @@ class Record:
             after.append(_edges(protocol, t - (step or 0) / 2))
             by.append(_edges(protocol, 0 * t if step is None else t + step / 2))
             weights.append(weight)
-        rows, index = np.unique(np.concatenate(after + by), axis=0, return_inverse=True)
+        # In order of the time held, each root search can start from the last.
+        keyed = np.concatenate(after + by)[:, _HELD_FIRST]
+        rows, index = np.unique(keyed, axis=0, return_inverse=True)
+        rows = rows[:, np.argsort(_HELD_FIRST)]
         # A row of zeros, which sorts first, is the start of the test or never.
         skip = int(rows[0, 0] == 0)
         terms = np.c_[index.reshape(2, -1).T - skip, np.concatenate(weights)]

@@ -100,9 +100,11 @@ inline void solve_from(const Searches<P>& searches, const Moment* before, const 
     const Phase phase = m.phase();
     if (phase == ramp && setting.is_reference(m.rate))
         return solve_reference(searches, m.level, m.rate);
-    const bool same = before != nullptr && m.rate == before->rate &&
-                      (phase == ramp || m.level == before->level) &&
-                      (phase != reload || m.held == before->held);
+    // In a hold, r turns mostly on the time, so pieces with their own levels start from each other.
+    const bool same = before != nullptr &&
+                      (phase == hold ||
+                       (m.rate == before->rate &&
+                        (phase == ramp || (m.level == before->level && m.held == before->held))));
     if (!same) guess(searches, m, setting);
     if (phase == ramp) return solve<ramp>(searches, m, setting);
     if (phase == reload) {
@@ -146,7 +148,7 @@ inline void accumulate(const Searches<P>& searches, const double* theta, bool ta
 }
 
 // Failure is monotone in log a, so P(failed) = E[Phi((mu_a - critical log a) / sigma_a)] over the
-// other four effects. Needs sigma_a > 0; fastest when each test's moments are in order of time.
+// other four effects. Needs sigma_a > 0; fastest when the moments are in order of time held.
 template <class P>
 inline void integrate_pieces(const double* theta, double reference_rate, const Rule& rule,
                              const Moments& at, Distribution& out, Team& team) {

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from duramen.damage.fitting.evidence import log_spread
 from duramen._checks import Floats
 from duramen._core import calibrate as core
 from duramen.damage.fitting import sampler
@@ -31,21 +32,28 @@ _FINE = ((0.25, 4), (0.75, 4), (0.06, 4))
 _RATE_STEP = 0.3
 # A typical excess over the threshold during a hold, as a share of the strength.
 _EXCESS = 0.1
+# The spread of log strength from which on hemlock's priors apply as they are.
+_WIDE = 0.35
 
 
-def default_priors(scale: float = 1.0) -> dict[str, str]:
-    """Return priors for stresses of `scale` times hemlock's; a and c are per unit of stress."""
+def default_priors(scale: float = 1.0, spread: float = _WIDE) -> dict[str, str]:
+    """Return priors for stresses of `scale` times hemlock's, whose log has this `spread`.
+
+    a and c are per unit of stress. A uniform product's pieces differ less in all that sets their
+    strength; hemlock's spread of sigma_0 would fit it only if sigma_0 itself were low.
+    """
+    share = round(float(np.clip(spread / _WIDE, 0.05, 1)), 2)
     return {
         "mu_a": f"normal({-2.5 - np.log(scale)}, 2)",
-        "sigma_a": "lognormal(0.3, 0.7)",
+        "sigma_a": f"lognormal({0.3 * share}, 0.7)",
         "mu_b": "normal(3.6, 0.6)",
-        "sigma_b": "lognormal(0.15, 0.7)",
+        "sigma_b": f"lognormal({0.15 * share**0.5}, 0.7)",
         "mu_c": f"normal({-20 - np.log(scale)}, 15)",
         "sigma_c": "lognormal(0.3, 0.7)",
         "mu_n": "normal(-0.8, 1)",
         "sigma_n": "lognormal(0.2, 0.7)",
         "mu_s0": "normal(0, 1)",
-        "sigma_s0": "lognormal(0.25, 0.7)",
+        "sigma_s0": f"lognormal({0.25 * share}, 0.7)",
     }
 
 
@@ -105,7 +113,7 @@ def landscape_of(fitting: Fitting, task: Task) -> sampler.Landscape:
     likelihood = _likelihood(fitting, task, 0.1, single=True)
     precision = Precision(64 << _doublings(task), 1.0, caution=1.5, single=True)
     rough = Likelihood(fitting, Record.of(task.groups, _ROUGH, _RATE_STEP), precision)
-    priors = Priors.of("canadian", default_priors(task.scale), task.priors)
+    priors = Priors.of("canadian", default_priors(task.scale, log_spread(task.groups)), task.priors)
     coordinates = CanadianCoordinates(task.strength, fitting.reference_rate)
     return sampler.Landscape(coordinates, priors, likelihood, rough, 7, task.threads, 700)
 
