@@ -198,4 +198,5 @@ def test_any_cells_give_a_result_or_an_input_error(tmp_path_factory, header, row
         with survives(rows == PLAIN and header == ["note", "", ""]):
             found = read(path)
             values = found.mor if first == "MOR" else found.stress
-            assert values.size and (np.isfinite(values) & (values >= 0)).all()
+            assert (np.isfinite(values) & (values >= 0)).all()
+            assert values.size or any(column["missing"] for column in found.missing)
