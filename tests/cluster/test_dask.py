@@ -14,6 +14,7 @@ import pytest
 from damage.fitting.cases import GAMMA, experiment
 from duramen import cli, damage, io, loads, proofload, reliability, synthetic
 from proofload import cases
+from reliability.parts import BarrettFoschi, lognormal
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings("ignore::duramen.DuramenWarning")
@@ -22,6 +23,15 @@ pytestmark = pytest.mark.filterwarnings("ignore::duramen.DuramenWarning")
 def study(**how):
     load = loads.Wind.city("regina")
     return reliability.curves(damage.hemlock(), load, lives=10_000, seed=1, **how).to_dict()
+
+
+def own_parts(**how):
+    laws = [BarrettFoschi(b=b) for b in np.linspace(25, 40, 200)]
+    load = loads.Simulated(lambda rng, n, t: (np.full((n, t), 8760), rng.gamma(4, 0.1, (n, t))))
+    found = reliability.curves(
+        laws, load, 1, strength=lognormal(40, 0.2), lives=1000, seed=1, **how
+    )
+    return [*found.beta(), found.duration_factor(2.5, **how).value]
 
 
 def bootstrap(**how):
@@ -56,7 +66,7 @@ def client():
         yield client
 
 
-@pytest.mark.parametrize("job", [study, bootstrap, power, chains])
+@pytest.mark.parametrize("job", [study, own_parts, bootstrap, power, chains])
 def test_results_are_identical_even_when_a_worker_is_killed(client, job):
     executor, expected = client.get_executor(pure=False), job()
     np.testing.assert_equal(job(executor=executor), expected)

@@ -31,9 +31,6 @@ class Model:
     _ranges: ClassVar[dict[str, tuple[float, float]]]
     #: The name and the width of the headerless file, in psi, in which Yang (2025) publishes draws.
     _published: ClassVar[tuple[str, int] | None] = None
-    #: The column by which draws are sorted for a study: neighbours share vector registers, and
-    #: cost least when they are alike.
-    _alike: ClassVar[int] = 0
 
     def __post_init__(self) -> None:
         given = {
@@ -71,8 +68,12 @@ class Model:
     def _for_study(cls, table: Floats, reference_rate: float) -> StudyModel:
         """Return draws as the model's kernel takes them: its columns, and then the rate."""
         rows = np.column_stack([table, np.full(len(table), reference_rate)])
-        order = np.argsort(table[:, cls._alike], kind="stable")
-        return StudyModel(cls._key, cls._label, cls._key, rows, order)
+        return StudyModel(cls._key, cls._label, cls._key, rows, cls._order(table))
+
+    @classmethod
+    def _order(cls, table: Floats) -> np.ndarray:
+        """Return an order for a study: neighbours share registers, and cost least when alike."""
+        return np.arange(len(table))
 
     @classmethod
     def _gather(cls, models: Sequence[Any]) -> StudyModel:

@@ -117,26 +117,54 @@ class _Spliced:
         )
 
 
-def _from_sample(sample: Any) -> StrengthTable:
-    from duramen.strength import fit_weibull
+def _body(tail: Weibull, x: Floats, broke: np.ndarray, cut: float) -> Any:
+    """Return the tail up to `cut`, and from there the Kaplan–Meier estimate from the sorted `x`."""
+    values, counts = np.unique(x[broke & (x > cut)], return_counts=True)
+    if not values.size:
+        return tail
+    whole = np.cumprod(np.r_[1 - tail.cdf(cut), 1 - counts / (x.size - np.searchsorted(x, values))])
+    values = np.r_[cut, values]
+    if whole[-1] > 0:
+        # Past the last failure, the survivors break as fast as the tail's own pieces would.
+        hazard = np.geomspace(1e-3, 25, 200)
+        further = tail.scale * ((values[-1] / tail.scale) ** tail.shape + hazard) ** (
+            1 / tail.shape
+        )
+        values, whole = np.r_[values, further], np.r_[whole, whole[-1] * np.exp(-hazard)]
+    return _Spliced(tail, values, 1.0 - whole)
 
-    x = np.sort(check.array("strength", sample, positive=True, min_size=_FEWEST_PIECES))
-    kept = min(max(int(_TAIL_SHARE * x.size), _TAIL_PIECES), x.size)
-    tail = Weibull(*fit_weibull(x, min((kept + 0.5) / x.size, 1)).params.values())
-    distribution: Any = tail
-    if (above := x[x > x[kept - 1]]).size:
-        values, counts = np.unique(above, return_counts=True)
-        start = tail.cdf(x[kept - 1])
-        shares = start + (1 - start) * np.cumsum(np.r_[0, counts]) / above.size
-        distribution = _Spliced(tail, np.r_[x[kept - 1], values], shares)
-    part = "all of them" if kept == x.size else f"the weakest {kept:,}, up to {x[kept - 1]:.4g} MPa"
-    description = f"a sample of {x.size:,} pieces, with its lower tail a {tail}, fitted to {part}"
+
+def _from_sample(sample: Any) -> StrengthTable:
+    from duramen.strength import Pieces, fit_weibull
+
+    if not isinstance(sample, Pieces):
+        sample = Pieces(check.array("strength", sample, positive=True, min_size=_FEWEST_PIECES))
+    n = len(sample.mor)
+    upper = np.full(n, np.nan) if sample.upper is None else np.asarray(sample.upper, float)
+    x = np.where(np.isfinite(upper), (sample.mor + upper) / 2, sample.mor)
+    order = np.argsort(x, kind="stable")
+    x, broke = (
+        x[order],
+        ~np.broadcast_to(False if sample.censored is None else sample.censored, n)[order],
+    )
+    if (failures := np.flatnonzero(broke)).size < _FEWEST_PIECES:
+        raise InputError(f"strength has {failures.size} broken pieces; it needs {_FEWEST_PIECES}")
+    wanted = max(int(_TAIL_SHARE * n), _TAIL_PIECES)
+    kept = n if wanted >= failures.size else int(failures[wanted - 1]) + 1
+    how = {"censored": sample.censored, "upper": sample.upper, "resolution": sample.resolution}
+    fit = fit_weibull(sample.mor, min((kept + 0.5) / n, 1), **how)
+    tail = Weibull(*fit.params.values())
+    part = "all of them" if kept == n else f"the weakest {kept:,}, up to {x[kept - 1]:.4g} MPa"
+    unbroken = f" ({n - failures.size:,} unbroken)" * (failures.size < n)
+    description = (
+        f"a sample of {n:,} pieces{unbroken}, with its lower tail a {tail}, fitted to {part}"
+    )
     notes = [
-        f"the sample of strength has only {x.size} pieces, so its lower tail is loosely known; the "
-        "bands leave that out"
-    ] * (x.size < _FEW_PIECES)
-    table = _from_distribution(distribution, description)
-    return replace(table, weakest=float(x[0]), warnings=tuple(notes))
+        f"the sample of strength has only {failures.size} broken pieces, so its lower tail is "
+        "loosely known; the bands leave that out"
+    ] * (failures.size < _FEW_PIECES)
+    table = _from_distribution(_body(tail, x, broke, float(x[kept - 1])), description)
+    return replace(table, weakest=float(x[failures[0]]), warnings=tuple(notes))
 
 
 def strength_table(strength: Any) -> StrengthTable:
@@ -154,9 +182,9 @@ def strength_table(strength: Any) -> StrengthTable:
         notes = (f"the fit of strength warns: {text}" for text in getattr(strength, "warnings", ()))
         return replace(table, warnings=(*table.warnings, *notes))
     # A joint distribution of MOE and MOR has the strength's own beside it.
-    if is_distribution(strength := getattr(strength, "mor", strength)):
-        return _from_distribution(strength, describe(strength))
-    if np.ndim(strength) == 0:
+    if is_distribution(own := getattr(strength, "mor", strength)):
+        return _from_distribution(own, describe(own))
+    if np.ndim(own) == 0:
         raise InputError(
             f"strength must be a distribution, a fit or a sample of strengths, not {strength!r:.60}"
         )

@@ -64,7 +64,6 @@ class Canadian(Model):
     reference_rate: InitVar[float | None] = None
 
     _key, _label = "canadian", "Canadian"
-    _alike = 8  # mu_s0: the threshold decides how many loads count
     _ranges: ClassVar = {
         f"{moment}_{effect}": limits
         for effect in ("a", "b", "c", "n", "s0")
@@ -90,6 +89,12 @@ class Canadian(Model):
         from duramen.damage.models.canadian.fitting import CanadianFitting
 
         return CanadianFitting(cls)
+
+    @classmethod
+    def _order(cls, table: Floats) -> np.ndarray:
+        # The threshold decides how many loads count: so by eighths of its mean, then by its spread.
+        eighth = np.argsort(np.argsort(table[:, 8], kind="stable")) * 8 // len(table)
+        return np.lexsort((table[:, 9] * (-1) ** eighth, eighth))
 
     @_checks.seeded
     def sample(self, n: int, seed: Seed = None) -> CanadianPieces:
