@@ -1,14 +1,20 @@
 """The study's precision over seeds, and its agreement with plain Monte Carlo in NumPy.
 
-Usage: python bench/reliability_accuracy.py [scatter] [plain]
+Usage: python bench/reliability_accuracy.py scatter | plain | bias RELEASE_PYTHON
 """
 
+import itertools
+import json
+import os
+import subprocess
 import sys
+from pathlib import Path
 
 import baseline_numpy as slow
 import numpy as np
 from common import draws_folder
 from duramen import damage, loads, reliability
+from scipy import stats
 
 LOADS = [
     loads.Residential(),
@@ -28,16 +34,25 @@ def scatter(seeds: int = 40) -> None:
     """Each draw's scatter over seeds, against its reported error and that of 100,000 lives."""
     calibration = every(16)
     print("| Load | Model | Scatter ÷ reported | Scatter ÷ plain: median | Largest |")
-    for load in LOADS:
-        runs = [reliability.curves(calibration, load, seed=seed) for seed in range(seeds)]
-        for model in calibration.models:
+    other = {"strength": stats.lognorm(0.2, scale=40), "models": [*calibration.models, "madison"]}
+    past = loads.History.steps([20 * 8760, 1], [12, 22])
+    cases = [(load.name, load, {}) for load in LOADS] + [
+        ("residential, another strength", LOADS[0], other),
+        ("snow, Eurocode", LOADS[2], {"design": reliability.Design.eurocode()}),
+        ("wind, survivors", LOADS[3], other | {"survived": past, "phi": [1, 1.3]}),
+    ]
+    for name, load, options in cases:
+        runs = [
+            reliability.curves(calibration, load, seed=seed, **options) for seed in range(seeds)
+        ]
+        for model in runs[0].models[:-1]:
             pf = np.array([run.draws(model).pf for run in runs])
             reported = np.mean([run.draws(model).pf_mcse ** 2 for run in runs], 0)
             variance, p = pf.var(0, ddof=1), pf.mean(0)
             honesty = np.sqrt(np.mean(variance / reported))
             gain = np.sqrt(variance / (p * (1 - p) / 100_000))
             cells = f"{honesty:.2f} | {np.median(gain):.2f} | {gain.max():.2f}"
-            print(f"| {load.name} | {model} | {cells} |", flush=True)
+            print(f"| {name} | {model} | {cells} |", flush=True)
 
 
 def plain(chunks: int = 20, lives: int = 10_000) -> None:
@@ -64,6 +79,26 @@ def plain(chunks: int = 20, lives: int = 10_000) -> None:
             print(f"| {load.name} | {model} | {z.mean():.1f} | {abs(z).max():.1f} |", flush=True)
 
 
+def mean_betas(seeds: int = 100) -> list[list[list[float]]]:
+    """The mean β of 16 draws of each model by seed, at the usual precision and its tolerances."""
+    calibration, phi = every(32), [0.6, 0.8, 1.0, 1.2, 1.5]
+    runs = [[reliability.curves(calibration, x, phi, seed=i) for x in LOADS] for i in range(seeds)]
+    return [[x.beta(m).tolist() for x in run for m in calibration.models] for run in runs]
+
+
+def bias(python: str) -> None:
+    """The difference from release 4b32507, which has double precision and every load exactly."""
+    program = "import json, reliability_accuracy as x; print(json.dumps(x.mean_betas()))"
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parent)}
+    old = np.array(json.loads(subprocess.check_output([python, "-c", program], env=environment)))
+    new = np.array(mean_betas())
+    gap, error = new.mean(0) - old.mean(0), np.hypot(stats.sem(new), stats.sem(old))
+    print("| Load | Model | Largest difference in β | Its standard error |")
+    for i, (load, model) in enumerate(itertools.product(LOADS, every(32).models)):
+        j = abs(gap[i]).argmax()
+        print(f"| {load.name} | {model} | {gap[i, j]:+.4f} | {error[i, j]:.4f} |")
+
+
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["scatter", "plain"]:
-        {"scatter": scatter, "plain": plain}[part]()
+    part, *arguments = sys.argv[1:]
+    {"scatter": scatter, "plain": plain, "bias": bias}[part](*arguments)

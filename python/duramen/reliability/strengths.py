@@ -131,7 +131,7 @@ def _body(tail: Weibull, x: Floats, broke: np.ndarray, cut: float) -> Any:
             1 / tail.shape
         )
         values, whole = np.r_[values, further], np.r_[whole, whole[-1] * np.exp(-hazard)]
-    return _Spliced(tail, values, 1.0 - whole)
+    return _Spliced(tail, values, np.asarray(1 - whole, float))
 
 
 def _from_sample(sample: Any) -> StrengthTable:

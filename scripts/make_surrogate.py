@@ -1,0 +1,81 @@
+"""Make the built-in calibration's draws from the published hemlock posterior.
+
+Each model gets 500 fresh draws: from a normal for the US model, and from a Gaussian copula for the
+others. A copula is fitted in coordinates that straighten the posterior's ridges, which the
+parameters themselves would smear.
+
+Usage: python scripts/make_surrogate.py PUBLISHED_FOLDER python/duramen/damage/hemlock-surrogate
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from duramen.damage import STANDARD_RATE
+from scipy import special, stats
+
+DRAWS = 500
+
+
+def normals(mean: np.ndarray, cov: np.ndarray) -> np.ndarray:
+    return stats.qmc.MultivariateNormalQMC(mean, cov, seed=1).random(512)[:DRAWS]
+
+
+def copula(columns: list[np.ndarray]) -> np.ndarray:
+    """Return new columns with the same rank correlations and, but for the extremes, marginals."""
+    shares = np.linspace(0, 1, 41)
+    scores = special.ndtri((stats.rankdata(columns, axis=1) - 0.5) / len(columns[0]))
+    uniforms = special.ndtr(normals(np.zeros(len(columns)), np.corrcoef(scores))).T
+    marginals = np.quantile(columns, np.clip(shares, 0.004, 0.996), axis=1).T
+    return np.array([np.interp(u, shares, x) for u, x in zip(uniforms, marginals, strict=True)])
+
+
+def us(draws: np.ndarray) -> np.ndarray:
+    return np.column_stack([normals(draws[:, :3].mean(0), np.cov(draws[:, :3].T)), draws[:, 3]])
+
+
+def canadian(draws: np.ndarray) -> np.ndarray:
+    """In the log median strength, its spread, how that is shared, and n log c."""
+    mu_a, sigma_a, mu_b, sigma_b, mu_c, sigma_c, mu_n, sigma_n, mu_s, sigma_s = draws.T
+    b, pull = np.exp(mu_b), special.expit(mu_s) * sigma_s
+    median = (np.log(STANDARD_RATE * (b + 1)) - b * mu_a) / (b + 1) + np.logaddexp(0, mu_s)
+    spread, angle, log_q = np.hypot(sigma_a, pull), np.arctan2(pull, sigma_a), mu_c * np.exp(mu_n)
+    median, spread, mu_b, sigma_b, log_q, sigma_c, mu_n, sigma_n, mu_s, angle = copula(
+        [median, spread, mu_b, sigma_b, log_q, sigma_c, mu_n, sigma_n, mu_s, angle]
+    )
+    b = np.exp(mu_b)
+    mu_a = (np.log(STANDARD_RATE * (b + 1)) - (b + 1) * (median - np.logaddexp(0, mu_s))) / b
+    sigma_a, sigma_s = spread * np.cos(angle), spread * np.sin(angle) / special.expit(mu_s)
+    mu_c = log_q / np.exp(mu_n)
+    return np.column_stack(
+        [mu_a, sigma_a, mu_b, sigma_b, mu_c, sigma_c, mu_n, sigma_n, mu_s, sigma_s]
+    )
+
+
+def gamma(draws: np.ndarray) -> np.ndarray:
+    """In the median strength after 100 hours, its spread, and what a3 adds by 30,000 hours."""
+
+    def capacity() -> np.ndarray:
+        """Return the median shape at failure, over g(100 hours)."""
+        bends = (a2 - a1) * np.log(np.maximum(100 / t1, 1)) + (a3 - a2) * np.log(
+            np.maximum(100 / t2, 1)
+        )
+        return (1 / xi + 1 / 3) / np.exp(a1 * np.log(100) + bends)
+
+    u, a1, a2, a3, t1, t2, tau_star, xi = draws.T
+    excess, added = capacity() / u, (a3 - a2) * np.log(30_000 / t2)
+    median, a1, a2, added, t1, t2, tau_star, spread = copula(
+        [tau_star + excess, a1, a2, added, t1, t2, tau_star, excess * np.sqrt(xi)]
+    )
+    a3, xi = a2 + added / np.log(30_000 / t2), (spread / (median - tau_star)) ** 2
+    return np.column_stack([capacity() / (median - tau_star), a1, a2, a3, t1, t2, tau_star, xi])
+
+
+if __name__ == "__main__":
+    published, made = map(Path, sys.argv[1:])
+    for make in (us, canadian, gamma):
+        header, *rows = (published / f"draws_{make.__name__}.csv").read_text().splitlines()
+        table = make(np.loadtxt(rows, delimiter=","))
+        np.savetxt(
+            made / f"draws_{make.__name__}.csv", table, "%.6g", ",", header=header, comments=""
+        )
