@@ -55,7 +55,7 @@ def test_its_factors_reach_their_target(name):
     assert study(name, phi=phi, seed=2).beta() == pytest.approx(2.5, abs=0.03)
     assert study("short-term", phi=1 / gamma_m).beta() == pytest.approx(2.5, abs=0.03)
     assert phi == pytest.approx(k_d / gamma_m)
-    assert found.phi_for(2.5).value == phi
+    assert found.phi_for(2.5).value == pytest.approx(phi, rel=1e-12)
 
 
 def test_a_harmless_past_changes_nothing(name):

@@ -55,8 +55,11 @@ def evaluate(name: str, distribution: Any, x: Floats, *methods: str) -> Floats:
 def describe(distribution: Any) -> str:
     """Return a distribution's family and parameters, for a report."""
     if hasattr(distribution, "dist") and hasattr(distribution, "kwds"):
-        given = [f"{x:.6g}" for x in distribution.args]
-        given += [f"{key}={x:.6g}" for key, x in distribution.kwds.items()]
+        named = [
+            *(("", x) for x in distribution.args),
+            *((f"{k}=", x) for k, x in distribution.kwds.items()),
+        ]
+        given = (f"{key}{x:.6g}" if isinstance(x, float) else f"{key}{x}" for key, x in named)
         return f"{distribution.dist.name}({', '.join(given)})"
     text = " ".join(str(distribution).split())
     return type(distribution).__name__ if text.startswith("<") or len(text) > 200 else text

@@ -32,6 +32,8 @@ def _grid(
         panels[i](axes)
         for target in targets:
             axes.axhline(target, color=plots.COLOURS[5], linewidth=0.8, label="target")
+            axes.update_datalim([(0, target - 0.1), (0, target + 0.1)], updatex=False)
+            axes.autoscale_view()
         if i % columns == 0:
             axes.set_ylabel(_BETA)
         if i + columns >= len(panels):

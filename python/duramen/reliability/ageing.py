@@ -18,7 +18,7 @@ from duramen.loads import History
 from duramen.loads.history import YEAR, first_years
 from duramen.reliability.engine import Setting, estimate, index_of
 from duramen.reliability.lumber import Lumber
-from duramen.reliability.pooled import Pool, Tabular, finite, mixture
+from duramen.reliability.pooled import MOST_UNRESOLVED, Pool, Tabular, finite, mixture
 from duramen.reliability.targets import cubics
 
 if TYPE_CHECKING:
@@ -136,6 +136,7 @@ def over_time(
                 for x in pools
             ]
         )[0]
+        beta[[x.mean("estimable")[0] < 1 - MOST_UNRESOLVED for x in pools]] = np.nan
         with np.errstate(divide="ignore", invalid="ignore"):
             log_hazard = np.log(-np.log1p(-pf))
         starts = np.r_[0, years[:-1]] if given else np.where(years >= 2, years - 1, 0)

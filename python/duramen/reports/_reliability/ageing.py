@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from duramen.reliability import Curves
+from duramen.reliability import Curves, OverTime
 from duramen.reliability.pooled import distinct
 from duramen.reliability.results import parts_of
 from duramen.reports._reliability.section import (
@@ -76,6 +76,15 @@ def survivors(results: Sequence[Curves], executor: Any) -> Section:
     return section
 
 
+def _until(ageing: OverTime, beta: float, model: str, index: str) -> str:
+    years = ageing.years_until(beta, model, index=index)
+    if years == math.inf:
+        return f"stays above {beta:g} for all of {ageing.years[-1]:.3g} years"
+    if years == 0:
+        return f"is below {beta:g} within {ageing.years[0]:.3g} year"
+    return f"falls to {beta:g} after {years:.3g} years"
+
+
 def over_time(
     results: Sequence[Curves], targets: Sequence[float], index: str, executor: Any
 ) -> Section:
@@ -94,21 +103,10 @@ def over_time(
         for model in leading(result):
             who = f"{subject(result, model)}, φ = {ageing.phi:g}"
 
-            def until(curve: Any, beta: float, model: str = model, end: float = end) -> str:
-                years = curve.years_until(beta, model, index=index)
-                return (
-                    f"after {years:.3g} years"
-                    if 0 < years < math.inf
-                    else f"not within {end:g} years"
-                    if years
-                    else "at once"
-                )
-
-            section.summary += [
-                f"{who}: β falls to {beta:g} {until(ageing, beta)}"
-                + (f"; a new member's, {until(new, beta)}." if new else ".")
-                for beta in targets
-            ]
+            for beta in targets:
+                line = f"{who}: β {_until(ageing, beta, model, index)}"
+                line += f"; a new member's {_until(new, beta, model, index)}" if new else ""
+                section.summary.append(f"{line}.")
             cells = {"years": ageing.years[picked], "β": ageing.beta[model][picked]}
             cells |= {
                 "predictive β": ageing.beta_predictive[model][picked],

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from duramen.loads import History, RandomLoad, Sum
 from duramen.loads.load import sources
 from duramen.reliability import Curves
@@ -22,16 +24,15 @@ def _source(first: Curves, described: Mapping[str, Any]) -> str | None:
     return str(described.get("calibration", calibration.provenance.get("description", "as given")))
 
 
-def _between_rows(described: Mapping[str, Any]) -> str | None:
-    """Return how the rows of a history's file were joined, if one was read."""
-    files = [x for x in described.get("load", ()) if x["kind"] == "history" and "steps" not in x]
-    if not files and "survived" not in described:
+def _between_rows(results: Sequence[Curves], described: Mapping[str, Any]) -> str | None:
+    """Return how the rows of a history's file were joined, where that is a choice."""
+    settings = [parts_of(x).setting for x in results]
+    read = [x for each in settings for x in (each.load, each.past) if isinstance(x, History)]
+    if not (read and described):
         return None
-    return (
-        "each stress holds until the next"
-        if described.get("steps")
-        else "straight lines join the stresses"
-    )
+    if any((np.diff(x.time) * np.diff(x.stress)).any() for x in read):
+        return "straight lines join the stresses"
+    return "each stress holds until the next"
 
 
 def assumed(results: Sequence[Curves], described: Mapping[str, Any]) -> list[str]:
@@ -54,7 +55,7 @@ def assumed(results: Sequence[Curves], described: Mapping[str, Any]) -> list[str
             lines.append(
                 f"{x.load}: designed with a companion factor of {listed} on the later load."
             )
-    if joined := _between_rows(described):
+    if joined := _between_rows(results, described):
         lines.append(f"Between a file's times, {joined}.")
     return lines + list(first.assumptions)
 
@@ -71,7 +72,7 @@ def settings(results: Sequence[Curves], described: Mapping[str, Any]) -> dict[st
         "Loads": list(dict.fromkeys(x.load for x in results)),
         "Survived": first.survived,
         "Precision (plain lives)": first.lives,
-        "Between a file's times": _between_rows(described),
+        "Between a file's times": _between_rows(results, described),
     }
     if designed := [(x, x.design) for x in results if x.design]:
         result, design = designed[0]
