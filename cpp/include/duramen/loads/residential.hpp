@@ -72,7 +72,8 @@ class Residential final : public Load {
             clock = e.start;
         };
         double next = 0;
-        for (std::size_t k = 0; now < end;) {
+        std::size_t k = 0;
+        while (now < end) {
             next += quiet_hours_ * u.stream.exponential();
             while (tops[k].start < next) add(tops[k++]);
             // Within the span, those that pass the last of the largest have been drawn already.
