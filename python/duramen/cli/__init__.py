@@ -53,11 +53,11 @@ def _overview() -> str:
 
 
 def _fail(message: str, status: int = 2) -> int:
-    from duramen.reports.terminal import printable
+    from duramen.reports.terminal import for_stderr
 
     first, _, rest = message.strip().partition("\n")
     lines = filter(None, [f"duramen: {first}", " ".join(rest.split())])
-    print(*map(printable, lines), sep="\n", file=sys.stderr)
+    print(*map(for_stderr, lines), sep="\n", file=sys.stderr)
     return status
 
 

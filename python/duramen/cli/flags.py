@@ -3,7 +3,6 @@
 import argparse
 import functools
 import inspect
-import shutil
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -12,7 +11,7 @@ from types import NoneType
 from typing import Any, Literal, NoReturn, get_args, get_origin
 
 from duramen.errors import InputError
-from duramen.reports.terminal import NARROWEST, WIDEST, printable
+from duramen.reports.terminal import line_width, printable
 
 _HELP = ("-h", "--help")
 # Put before a flag's value, which argparse would take for a flag if it began with a dash.
@@ -64,7 +63,7 @@ def _parser(
     name: str, doc: str, parameters: Sequence[inspect.Parameter]
 ) -> tuple[_Parser, dict[str, bool]]:
     """Return the parser, and whether each flag takes a value."""
-    width = max(min(shutil.get_terminal_size().columns, WIDEST), NARROWEST)
+    width = line_width()
     paragraphs = [
         # An example stays on one line, so that it can be copied.
         text.replace("Example: ", "Example:\n  ")

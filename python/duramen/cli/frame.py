@@ -15,7 +15,7 @@ from duramen.cli.options import Job, Reader
 from duramen.errors import gather
 from duramen.io.atomic import check_writable
 from duramen.reports import Report
-from duramen.reports.terminal import printable
+from duramen.reports.terminal import for_stderr, printable
 
 Command = Callable[..., Report]
 
@@ -59,7 +59,7 @@ def _show(report: Report, form: str) -> None:
             sys.stdout.write(text)
     sys.stdout.flush()
     for message in report.warnings:
-        print(printable(f"warning: {message}"), file=sys.stderr)
+        print(for_stderr(f"warning: {message}"), file=sys.stderr)
 
 
 def execute(name: str, command: Command, args: list[str]) -> None:

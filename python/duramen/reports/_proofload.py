@@ -11,7 +11,7 @@ import numpy as np
 from duramen.errors import InputError, gathered
 from duramen.inference.spread import Progress, spread
 from duramen.proofload import Analysis, DamageFit, EqualRankFit, Experiment, Profile
-from duramen.reports._proofload_text import REFERENCES, findings, method, scale
+from duramen.reports._proofload_text import REFERENCES, assumed, findings, method, scale
 from duramen.reports.report import Chart, Report, ResultTable
 
 Row = dict[str, Any]
@@ -246,6 +246,7 @@ def proofload(
     return Report(
         title="Damage from proof loading",
         summary=list(findings(analysis, survivors, rho)),
+        assumptions=assumed(analysis),
         settings=_settings(analysis),
         method=list(method(analysis, rho)),
         references=REFERENCES,

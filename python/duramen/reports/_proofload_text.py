@@ -64,7 +64,7 @@ def _doubts(analysis: Analysis, survivors: Sequence[Row]) -> Iterator[str]:
 
 
 def findings(analysis: Analysis, survivors: Sequence[Row], rho: Row | None) -> Iterator[str]:
-    """Yield whether there was damage, the survivors' strength, and then assumptions and doubts."""
+    """Yield whether there was damage, the survivors' strength, and then any caveats."""
     experiment = analysis.fit.experiment
     yield from _verdicts(analysis)
     for i, row in enumerate(survivors):
@@ -84,11 +84,18 @@ def findings(analysis: Analysis, survivors: Sequence[Row], rho: Row | None) -> I
             f"The correlation of {' and '.join(scales)} is {rho['estimate']:.3f} (95% interval "
             f"{rho['low']:.3f} to {rho['high']:.3f})."
         )
-    yield (
-        f"All this assumes that {' and '.join(scales)} {'are' if rho else 'is'} normally "
-        "distributed; compare the predicted 5th percentiles with the observed ones."
-    )
     yield from _doubts(analysis, survivors)
+
+
+def assumed(analysis: Analysis) -> list[str]:
+    """Return what the findings rest on."""
+    experiment = analysis.fit.experiment
+    scales = [scale(experiment, mode) for mode in experiment.shoulders]
+    return [
+        f"The distribution of {' and '.join(scales)} is normal. To check that, compare the "
+        "predicted 5th percentiles with the observed ones.",
+        "All groups come from one population.",
+    ]
 
 
 def method(analysis: Analysis, rho: Row | None) -> Iterator[str]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from duramen.errors import InputError
-from duramen.reports._strength_text import REFERENCES, findings, method
+from duramen.reports._strength_text import REFERENCES, assumed, findings, method
 from duramen.reports.report import Chart, Report, ResultTable
 from duramen.strength.grades import GRADED, Grade
 from duramen.strength.surveys import Survey
@@ -217,6 +217,7 @@ def strength(survey: Survey) -> Report:
     return Report(
         title="The lower tail of strength",
         summary=list(findings(survey)),
+        assumptions=assumed(survey),
         settings=survey.settings,
         method=list(method(survey)),
         references=REFERENCES,

@@ -89,13 +89,16 @@ def _assumption(survey: Survey) -> str:
 
 
 def findings(survey: Survey) -> Iterator[str]:
-    """Yield the characteristic values first, and then what was assumed and how the models fare."""
+    """Yield the characteristic values first, and then how the models fare."""
     yield from _answers(survey)
-    yield from _recording(survey.grades[0])
-    yield _assumption(survey)
     for grade in survey.grades:
         if WEIBULL in grade.tests:
             yield _weibull(grade, len(survey.grades) == 1)
+
+
+def assumed(survey: Survey) -> list[str]:
+    """Return how the strengths were taken, and what the pieces were taken for."""
+    return [*_recording(survey.grades[0]), _assumption(survey)]
 
 
 def method(survey: Survey) -> Iterator[str]:

@@ -88,6 +88,7 @@ class Glossary:
 
     def meet(self, text: str) -> list[Term]:
         """Return the terms that `text` is the first to use, unless it explains them itself."""
+        text = re.sub(r"\bbma\b", "BMA", text)  # as tables name the average
         met = [x for x in self._unmet if re.search(rf"(?<!\w){re.escape(x.name)}(?!\w)", text)]
         self._unmet = [term for term in self._unmet if term not in met]
         return [term for term in met if term.spelt.casefold() not in text.casefold()]

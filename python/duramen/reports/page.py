@@ -25,7 +25,7 @@ header p, .note, .terms, .references { color: #535b64; font-size: .88rem; }
 header p, .note { margin: .4rem 0 0; }
 ul { padding-left: 1.3rem; }
 li { margin: .25rem 0; }
-.answer { font-size: 1.06rem; }
+.answer { font-size: 1.07em; }
 .terms { margin: .5rem 0; padding-left: .8rem; border-left: 2px solid #d0d4d9;
   break-before: avoid; }
 .terms dfn { font-style: normal; font-weight: 600; }
@@ -53,8 +53,10 @@ code { font: .85rem ui-monospace, Consolas, monospace; overflow-wrap: anywhere; 
   th, td { padding: .22rem .4rem; } }
 @page { margin: 18mm 15mm; }
 @media print { body { margin: 0; max-width: none; font-size: 10pt; } table { font-size: 8pt; }
-  th, td { padding: .15rem .4rem; } .scroll { overflow: visible; } img { max-height: 235mm;
-  object-fit: contain; } .short { break-inside: avoid; } }
+  th, td { padding: .15rem .4rem; } .scroll { overflow: visible; } img { max-height: 120mm;
+  object-fit: contain; object-position: left; } figure { margin: 1rem 0; }
+  figure + .terms { margin-top: -.6rem; } h2 { margin-top: 1.4rem; }
+  .note, .terms, .references, figcaption { font-size: 9pt; } .short { break-inside: avoid; } }
 """
 
 

@@ -8,12 +8,12 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 if TYPE_CHECKING:
     from duramen.reports.report import Report, ResultTable
 
-WIDEST, NARROWEST = 80, 40
+_WIDEST, _NARROWEST = 80, 40
 _WRAPPED_TEXT = 20  # a column of text is wrapped no narrower than this
 _GAP = "  "
 _IN_ASCII = {"–": "-", "−": "-", "─": "-", "±": "+/-", "×": "x", "≥": ">=", "≤": "<=", "…": "..."}
@@ -46,6 +46,20 @@ def _width(text: str) -> int:
 
 def _wrapped(text: str, width: int, indent: str = "") -> list[str]:
     return textwrap.wrap(text, width, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def line_width() -> int:
+    """Return the columns to fill."""
+    return max(min(shutil.get_terminal_size().columns, _WIDEST), _NARROWEST)
+
+
+def for_stderr(message: str) -> str:
+    """Return a message wrapped for a terminal, or on one line for a log that will be searched."""
+    line = printable(message)
+    if not sys.stderr.isatty():
+        return line
+    options: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+    return textwrap.fill(line, line_width(), subsequent_indent="  ", **options)
 
 
 def _paragraph(text: str, width: int, indent: str = "") -> list[str]:
@@ -124,7 +138,7 @@ def _table(table: "ResultTable", width: int) -> list[str]:
 
 def render(report: "Report") -> str:
     """Return a report's title, answer, assumptions and tables."""
-    width = max(min(shutil.get_terminal_size().columns, WIDEST), NARROWEST)
+    width = line_width()
     answer, assumed = (
         [line for text in texts for line in _paragraph(f"- {text}", width, "  ")]
         for texts in (report.summary, report.assumptions)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from duramen.damage.fitting.evidence import log_spread
 from duramen._checks import Floats
 from duramen._core import calibrate as core
 from duramen.damage.fitting import sampler
+from duramen.damage.fitting.evidence import log_spread
 from duramen.damage.fitting.likelihood import Likelihood, Record
 from duramen.damage.fitting.task import PRECISE, Fitting, Maximum, Precision, Sample, Task
 from duramen.inference.optimise.smooth import climb
