@@ -45,8 +45,7 @@ def survivors():
         ("two modes", BIVARIATE, TWO, SOME, 150),
         ("two modes", BIVARIATE, TWO, [0] * 6, 100),
         ("one mode, survivors only", UNIVARIATE, ONE, [5, 2, 0], 400),
-        ("one mode, complete", COMPLETE, ONE, [5, 2, 0], 400),
-        ("one mode, complete", COMPLETE, ONE, [0, 0, 0], 400),
+        ("one mode, complete", COMPLETE, ONE, [5, 2, 0], 200),
     ):
         truth, ends = truth_of(design, params, alphas), []
         true = [

@@ -1,12 +1,14 @@
 """Read a load history of a million dated rows, beside pandas with date parsing."""
 
 import tempfile
+import time
+import timeit
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import report, seconds
+from common import report
 from duramen import io
 
 DIALECTS = {
@@ -17,6 +19,14 @@ DIALECTS = {
     ),
     "month names": ({"date_format": "%d %b %Y %H:%M"}, {}),
 }
+
+
+def in_turn(*works, rounds=3):
+    """Return each one's least processor time. Unlike wall time, other jobs hardly move it."""
+    times = [
+        [timeit.timeit(w, timer=time.process_time, number=1) for w in works] for _ in range(rounds)
+    ]
+    return np.min(times, axis=0)
 
 
 def write(path, rows, options):
@@ -34,8 +44,11 @@ with tempfile.TemporaryDirectory() as folder:
         history, frame = ours(), theirs()
         assert np.array_equal(history.stress, frame["stress"])
         assert np.allclose(history.time, (frame["time"] - frame["time"][0]) / pd.Timedelta("1h"))
-        report(f"{name}: pandas over read_history", seconds(theirs), seconds(ours), 0.5)
+        report(
+            f"{name}: pandas over read_history",
+            *in_turn(theirs, ours, rounds=2 if written else 9),
+            0.5,
+        )
     write(path, 1_000_000, {})
-    one = seconds(ours)
-    write(path, 4_000_000, {})
-    report("four million rows over one million", seconds(ours), one)
+    write(longer := Path(folder, "longer.csv"), 4_000_000, {})
+    report("four million rows over one million", *in_turn(partial(io.read_history, longer), ours))

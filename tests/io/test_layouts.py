@@ -229,10 +229,10 @@ def test_the_size_limit_holds_for_every_spelling_of_a_workbook(tmp_path):
 
 
 def test_a_long_file_is_read_as_a_short_one(read):
-    rows = [f"{i};{x};a".replace(".", ",") for i, x in enumerate(MOR * 100)]
+    rows = [f"{i};{x};a".replace(".", ",") for i, x in enumerate(MOR * 1000)]
     rows[2500], rows[2700] = "2500;n/a;a", '2700;"1.234,5";"b;\nc"'
     table = read("No;MOR;g\n" + "\n".join(rows))
-    expected = np.array(MOR * 100)
+    expected = np.array(MOR * 1000)
     expected[[2500, 2700]] = np.nan, 1234.5
     np.testing.assert_equal(table.numbers("MOR", allow_missing=True), expected)
-    assert table.rows[-1] == 3002 and table.text("g")[2700] == "b;\nc"
+    assert table.rows[-1] == 30_002 and table.text("g")[2700] == "b;\nc"

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
@@ -22,13 +21,14 @@ _NUMBER, _PERCENT, _BETWEEN = "\x01", "\x02", "\x03"
 _CONTROL = re.compile(r"[\x00-\x08\n\r]+")
 
 
-class Look(IntEnum):
+# Plain integers, since NumPy widens an array of bytes to compare it with an IntEnum.
+class Look:
     """What a cell's first characters suggest: a value starts with a digit, perhaps signed."""
 
     EMPTY, VALUE, WORD = range(3)
 
 
-class Form(IntEnum):
+class Form:
     """How a number is spelt. The doubtful forms are those such as ``1.234``."""
 
     OTHER, EMPTY, UNMARKED, POINT, COMMA, DOUBTFUL_POINT, DOUBTFUL_COMMA = range(7)
@@ -50,9 +50,11 @@ def _restored(text: str) -> Cell:
 class Grid:
     """The rows that are not blank. `delimiter` is " " for any white space, and "" for none."""
 
-    def __init__(self, text: str, delimiter: str, source: str = "") -> None:
+    def __init__(self, text: str | bytes, delimiter: str, source: str = "") -> None:
         # The core reads ASCII where it lies, with no copy.
-        content = text if text.isascii() else text.encode(errors="replace")
+        content = (
+            text if isinstance(text, bytes) or text.isascii() else text.encode(errors="replace")
+        )
         parts = _core.split(content, delimiter.encode(), MAX_CELLS)
         self.text, self.start, self.look, self.first, self.lines, self.values, self.wrapped = parts
         if self.look.size - 1 > MAX_CELLS:

@@ -49,8 +49,8 @@ def _bare(cell: Cell) -> Cell:
 def _examples(column: Column) -> tuple[list[int], list[Cell]]:
     """Return the first cell of each common form, and all the cells of rare ones, in order."""
     forms = column.plain_numbers[1]
-    chosen = forms == Form.OTHER.value
-    for form in range(Form.POINT, len(Form)):
+    chosen = forms == Form.OTHER
+    for form in range(Form.POINT, Form.DOUBTFUL_COMMA + 1):
         if (same := forms == form).any():
             chosen[same.argmax()] = True
     rows = np.flatnonzero(chosen)
@@ -116,7 +116,7 @@ def convert(
     foreign = (
         (Form.COMMA, Form.DOUBTFUL_COMMA) if mark == "." else (Form.POINT, Form.DOUBTFUL_POINT)
     )
-    left = np.flatnonzero(np.isin(np.arange(len(Form)), [Form.OTHER, *foreign])[forms])
+    left = np.flatnonzero((forms == Form.OTHER) | (forms == foreign[0]) | (forms == foreign[1]))
     with np.errstate(over="ignore"):
         values = values * factor
     if factor > 1 and np.isinf(values).any():

@@ -61,6 +61,8 @@ def data_sheets(raw: bytes, source: str) -> list[str]:
 def _text_grid(
     raw: bytes, source: str, encoding: str | None, delimiter: str | None, decimal: str | None
 ) -> tuple[Grid, str]:
+    if encoding is delimiter is None and (plain := text.split_plain(raw, source, decimal)):
+        return plain
     content, guess = text.decode(raw, source, encoding)
     grid, delimiter = text.split(content, source, delimiter, decimal)
     odd = grid.text.tobytes().decode().split("\0") if guess else []

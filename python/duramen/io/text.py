@@ -12,6 +12,7 @@ from duramen.io.numbers import with_unit
 from duramen.io.units import is_unit, split_unit, stress_unit
 
 SAMPLE_ROWS = 400
+_TOP_BYTES = 200_000  # of a long file, to find those rows in
 _NAMED = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "none": ""}
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -68,7 +69,7 @@ def decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, str | No
     return text, guess
 
 
-def _grid(text: str, delimiter: str, source: str) -> Grid:
+def _grid(text: str | bytes, delimiter: str, source: str) -> Grid:
     grid = Grid(text, delimiter, source)
     for number, cells in map(grid.row, grid.wrapped.tolist()):
         # A stray quotation mark would swallow the rows below it into one cell.
@@ -192,6 +193,21 @@ def split(text: str, source: str, delimiter: str | None, decimal: str | None) ->
             rest = text.lstrip("\n")
             text = "\n" * (len(text) - len(rest) - 1) + f"{comment}\n{rest}"
     return _grid(text, delimiter, source), delimiter
+
+
+def split_plain(raw: bytes, source: str, decimal: str | None) -> tuple[Grid, str] | None:
+    """As `split`, without decoding a long file that needs no cleaning; None for any other."""
+    if len(raw) <= _TOP_BYTES or not raw.isascii() or any(mark in raw for mark in b"\r#`~\x1a"):
+        return None
+    top = raw[:_TOP_BYTES].decode().lstrip("\n")
+    if (
+        np.frombuffer(raw, np.uint8).min() < 9
+        or top.count("\n") < SAMPLE_ROWS
+        or "sep=" in top[:5].lower()
+    ):
+        return None
+    delimiter = _separator(_first_lines(top), source, decimal)
+    return _grid(raw, delimiter, source), delimiter
 
 
 def _drop_comments(text: str, source: str) -> tuple[str, str]:
