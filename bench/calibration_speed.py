@@ -79,7 +79,7 @@ def hemlock_files():
 
 def run(what, *arguments, python=sys.executable):
     """Run the command, and return its seconds on the clock and of processor time."""
-    command = [python, "-m", "duramen", "calibrate", *arguments, "--format", "json"]
+    command = [python, "-P", "-m", "duramen", "calibrate", *arguments, "--format", "json"]
     own = python == sys.executable
     environment = {k: v for k, v in os.environ.items() if own or k != "PYTHONPATH"}
     start = time.perf_counter()

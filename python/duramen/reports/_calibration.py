@@ -19,10 +19,7 @@ from duramen.reports.report import Chart, Report
 # The short study that shows how far β differs between the models: good to about 0.05.
 _DRAWS, _LIVES = 250, 5000
 _METHODS = {
-    "Laplace": (
-        "is drawn from the normal approximation at its peak, which importance weights showed to "
-        "be close"
-    ),
+    "Laplace": "is drawn from a normal approximation at its peak, and corrected by resampling",
     "MCMC": (
         "is sampled by sixteen Markov chains, which start from a population annealed from the prior"
     ),

@@ -48,9 +48,10 @@ def answer(groups):
 )
 def test_one_experiment_however_it_is_written(name, options):
     expected = answer(io.read_duration_tests(CASES / "veneer.csv"))
-    assert answer(io.read_duration_tests(CASES / name, **options)) == pytest.approx(
-        expected, rel=0.005
-    )
+    found = answer(io.read_duration_tests(CASES / name, **options))
+    assert found[:3] == pytest.approx(expected[:3], rel=0.005)
+    # Each end of the interval has a Monte Carlo error of about 0.0015.
+    assert found[3:] == pytest.approx(expected[3:], abs=0.008)
 
 
 def test_merged_cells_mark_the_survivors():

@@ -231,7 +231,7 @@ def _proposal(history: Floats, rng: np.random.Generator, last: Mixture | None) -
         neglect = history[:, -1] - last.logpdf(v)
         weights = np.exp(0.5 * np.minimum(neglect - np.median(neglect), _MOST_NEGLECT))
     return Mixture.fit(
-        v[_resample(weights, min(len(v) // 2 + PARTICLES, _FITTED), rng)], _COMPONENTS, rng, 5
+        v[resample(weights, min(len(v) // 2 + PARTICLES, _FITTED), rng)], _COMPONENTS, rng, 5
     )
 
 
@@ -265,9 +265,9 @@ def _temper(
         step = _longest_step(gain - gain.max(), 1 - done) if stage else 1 - done
         done = 1.0 if step == 1 - done else done + step
         weights = np.exp(step * (gain - gain.max()))
-        kept = _resample(weights, min(len(history), 3 * PARTICLES), rng)
+        kept = resample(weights, min(len(history), 3 * PARTICLES), rng)
         mixture = Mixture.fit(history[kept], 3 if len(history) > PARTICLES else 1, rng, sweeps=5)
-        kept = _resample(weights, PARTICLES, rng)
+        kept = resample(weights, PARTICLES, rng)
         walk = Walk(landscape, mixture, odds, 3, 2, False, tuple(powers[0] + done * change), base)
         states, found, counts = walk((history[kept], history_parts[kept], _seeds(PARTICLES, rng)))
         history, history_parts, odds = _by_time(states), _by_time(found), step_odds(counts.sum(0))
@@ -287,7 +287,7 @@ def _longest_step(gain: Floats, most: float) -> float:
     return step
 
 
-def _resample(weights: Floats, n: int, rng: np.random.Generator) -> NDArray[np.intp]:
+def resample(weights: Floats, n: int, rng: np.random.Generator) -> NDArray[np.intp]:
     total = np.cumsum(weights)
     return np.searchsorted(total, (np.arange(n) + rng.random()) / n * total[-1])
 

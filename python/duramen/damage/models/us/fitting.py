@@ -21,6 +21,9 @@ PRIORS = {"A": "lognormal(60, 1.5)", "B": "lognormal(70, 1.5)", "w": "lognormal(
 _BOX = np.log([[1, 0.01, 1e-3], [1e5, 100, 10]])
 # The least share of Laplace draws that must count after weighting them to the true posterior.
 _LEAST_EFFICIENCY = 0.5
+# They are spread wider than the normal to reach its skewed tails, and so many are drawn for each
+# that is kept that hardly any is kept twice.
+_WIDENING, _SURPLUS = 1.15, 3
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ class USFitting(Fitting):
 
 
 def _sample(landscape: sampler.Landscape, task: Task) -> tuple[str, Priors, Floats]:
-    """Draw from the Laplace posterior, or by MCMC where that is far from the true one."""
+    """Resample the Laplace approximation to the posterior, or use MCMC where it is far off."""
 
     def density(v: Floats) -> Floats:
         return np.asarray(landscape.parts(v).sum(1))
@@ -82,13 +85,15 @@ def _sample(landscape: sampler.Landscape, task: Task) -> tuple[str, Priors, Floa
             mode = climb(density, mode, root, _BOX, flat=1e-3)
             root = curvature_root(density, mode, root)
     if root is not None:
-        z = task.rng.standard_normal((sampler.CHAINS * sampler.first_length(task.draws), 3))
-        v = mode + z @ root.T
+        wanted = sampler.CHAINS * sampler.first_length(task.draws)
+        z = task.rng.standard_normal((_SURPLUS * wanted, 3))
+        v = mode + _WIDENING * z @ root.T
         log_ratio = density(v) + 0.5 * (z**2).sum(1)
         if np.isfinite(log_ratio).all():
             weights = np.exp(log_ratio - log_ratio.max())
             if weights.mean() ** 2 > _LEAST_EFFICIENCY * (weights**2).mean():
-                chains = USCoordinates().parameters(v)[0].reshape(sampler.CHAINS, -1, 3)
+                kept = task.rng.permutation(sampler.resample(weights, wanted, task.rng))
+                chains = USCoordinates().parameters(v[kept])[0].reshape(sampler.CHAINS, -1, 3)
                 return "Laplace", landscape.priors, chains
     return "MCMC", landscape.priors, sampler.sample(landscape, task)
 
