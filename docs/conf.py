@@ -28,8 +28,11 @@ default_role = "py:obj"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+# As a list of fields, whose names are not taken for links to other classes' members.
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
+# A plain word in a type, as in "a sequence of models", may also be the name of several members.
+suppress_warnings = ["ref.python"]
 add_module_names = False
 toc_object_entries_show_parents = "hide"
 
