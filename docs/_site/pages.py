@@ -48,6 +48,11 @@ def _name_bases(app, what, name, value, options, lines):
             lines += ["", f"It also has the members of `{next(iter(public.values()))}`.", ""]
 
 
+def _hide_fields(app, what, name, value, options, signature, returns):
+    """Leave out the constructor of a result that has private fields: users never call it."""
+    return ("", None) if what == "class" and re.search(r"[( ]_\w", signature or "") else None
+
+
 def _subject(module):
     title, names = module.__name__, sorted(module.__all__, key=str.casefold)
     listed = "".join(f"   {name}\n" for name in names)
@@ -81,6 +86,7 @@ def _write_reference(app):
 
 def setup(app):
     app.connect("builder-inited", _write_reference)
+    app.connect("autodoc-process-signature", _hide_fields)
     app.connect("source-read", _borrow)
     app.connect("autodoc-process-docstring", _name_bases, priority=600)
     return {"parallel_read_safe": True}
