@@ -51,10 +51,10 @@ def test_odd_measurements(data, modes, transform, level):
         assert 0 < found.tests["A"].pvalue <= 1 or found.tests.warnings
         low, high = fit.profile("alpha_A").interval
         assert not low > high and not fit.survivors("A").cdf(40) > 1
-    with survives(ordinary and modes == "X" and holding == 0):
+    with survives(ordinary):
         more = np.arange(36.0, 42)
         survivors = [*x["survivors"], *more] if type(x["survivors"]) is list else x["survivors"]
-        group = Group("A", "X", level, x["broken"], survivors, holding)
+        group = Group("A", "X", level, x["broken"], survivors, holding or 0)
         ranked = proofload.equal_rank(Experiment({"X": x["X"]}, [group]), {"A": 12}, threshold=-99)
         assert ranked.pieces >= 4
 
