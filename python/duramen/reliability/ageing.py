@@ -203,7 +203,9 @@ class _Ramps:
     def shares(self, y: float) -> dict[str, float]:
         if y not in self.tried:
             ramp = History([0, math.exp(y) / self.rate], [0, math.exp(y)])
-            setting = replace(self.setting, load=ramp, years=ramp.duration / YEAR, design=None)
+            # A percentile needs far less precision than a rare failure does.
+            lives = max(self.setting.lives // 20, 100)
+            setting = replace(self.setting, load=ramp, years=ramp.duration / YEAR, lives=lives, design=None)
             found = estimate(setting, self.models, [1.0], draws=self.some, **self.options)
             self.tried[y] = {name: float(each.pf.mean()) for name, each in found.items()}
         return self.tried[y]
@@ -220,7 +222,7 @@ class _Ramps:
                 continue
             i = int(np.argmax(gap >= 0))
             part, width = gap[i - 1] / (gap[i - 1] - gap[i]), y[i] - y[i - 1]
-            if width < 0.002 or min(-gap[i - 1], gap[i]) < 0.01:
+            if width < 0.002 or min(-gap[i - 1], gap[i]) < 0.02:
                 return math.exp(y[i - 1] + part * width)
             self.shares(float(y[i - 1] + np.clip(part, 0.1, 0.9) * width))
         return math.nan
