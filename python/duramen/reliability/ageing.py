@@ -205,7 +205,9 @@ class _Ramps:
             ramp = History([0, math.exp(y) / self.rate], [0, math.exp(y)])
             # A percentile needs far less precision than a rare failure does.
             lives = max(self.setting.lives // 20, 100)
-            setting = replace(self.setting, load=ramp, years=ramp.duration / YEAR, lives=lives, design=None)
+            setting = replace(
+                self.setting, load=ramp, years=ramp.duration / YEAR, lives=lives, design=None
+            )
             found = estimate(setting, self.models, [1.0], draws=self.some, **self.options)
             self.tried[y] = {name: float(each.pf.mean()) for name, each in found.items()}
         return self.tried[y]

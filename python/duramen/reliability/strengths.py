@@ -24,6 +24,8 @@ from duramen.inference.distributions import (
 _POINTS = 8192
 # The table runs from the lower of these probabilities, or this share of the 5th percentile.
 _RAREST, _WEAKEST = 1e-30, 1e-4
+# The least probability that the core's table holds to all its digits.
+_FLOAT = 1e-36
 _MOST_NEGATIVE = 1e-3
 # A sample's tail is its weakest tenth, as design tails usually are, or enough pieces to fix a
 # shape.
@@ -51,8 +53,14 @@ class StrengthTable:
         spread = math.log(self.quantile(0.5) / self.quantile(0.05)) / 1.645
         below = 0.0
         if self.weakest is not None:
-            below = max(float(np.interp(math.log(self.weakest), x, self.cdf)), 1e-300)
-        return core.Strength(self.cdf, x[0], (x[-1] - x[0]) / (x.size - 1), spread, below)
+            below = max(float(np.interp(math.log(self.weakest), x, self.cdf)), _FLOAT)
+        return core.Strength(
+            np.r_[np.where(self.cdf < _FLOAT, 0, self.cdf), 1, 1],
+            x[0],
+            (x[-1] - x[0]) / (x.size - 1),
+            spread,
+            below,
+        )
 
     def uncertain(self, resistance_sd: float, effect_sd: float) -> StrengthTable:
         """Return the strength times one lognormal factor of mean 1, and over another."""

@@ -66,11 +66,12 @@ class Search:
             for name, found in estimates.items():
                 self._own[name] = found.beta[:, order], found.estimable[:, order]
 
-    def knots(self, k: int) -> Floats:
+    def knots(self, k: int, short_term: bool) -> Floats:
         """Return the log φ of stretch k."""
+        middle = _USUAL if short_term else self._middle
         if k == 0:
-            return self._middle
-        start = self._middle[0] + k * _WIDTH if k < 0 else self._middle[-1] + (k - 1) * _WIDTH
+            return middle
+        start = middle[0] + k * _WIDTH if k < 0 else middle[-1] + (k - 1) * _WIDTH
         return start + _WIDTH * np.arange(_STEPS + 1) / _STEPS
 
     def stretch(
@@ -85,7 +86,7 @@ class Search:
 
         Only the `wanted` draws are sure to be there: far out, the others would cost most.
         """
-        knots, missing, key = self.knots(k), {}, (short_term, k, target)
+        knots, missing, key = self.knots(k, short_term), {}, (short_term, k, target)
         for name, mask in wanted.items():
             shape = (mask.size, knots.size)
             empty = np.full(shape, np.nan), np.zeros(shape, bool)
@@ -211,11 +212,13 @@ class _Problem:
             means = mixing @ counted
             firm = (mixing @ ~sure <= MOST_UNRESOLVED) & (mixing @ np.isinf(beta) == 0)
         own = wanted[: self.draws]
-        return _between(np.r_[beta[own], means], np.r_[sure[own], firm], search.knots(k), x)
+        return _between(
+            np.r_[beta[own], means], np.r_[sure[own], firm], search.knots(k, self.short_term), x
+        )
 
     def roots(self, k: int, wanted: np.ndarray) -> tuple[Floats, np.ndarray]:
         """Return where the weighted squares of the misses are least, and whether that is sure."""
-        knots = self.situations[0][0].knots(k)
+        knots = self.situations[0][0].knots(k, self.short_term)
         x = np.interp(np.arange((knots.size - 1) * _FINE + 1) / _FINE, np.arange(knots.size), knots)
         misses = slopes = np.zeros(())
         sure = np.ones((), bool)
@@ -257,7 +260,7 @@ def solve(
                 break
             further, firm = problem.roots(k, beyond)
             # Between the ends of two stretches, which differ by their errors.
-            further[further == -side * np.inf] = first.knots(k)[-(side < 0)]
+            further[further == -side * np.inf] = first.knots(k, short_term)[-(side < 0)]
             root[beyond], sure[beyond], stretch[beyond] = further, firm, k
     sure &= np.isfinite(root)
 
@@ -265,8 +268,8 @@ def solve(
     for i, (name, weights) in enumerate(zip(mixtures, problem.mixing, strict=True), problem.draws):
         own, fault, betas = weights > 0, "", []
         if not np.isfinite(root[i]):
-            span = f"{np.exp(first.knots(-_BELOW)[0]):.2g} to {np.exp(first.knots(_ABOVE)[-1]):.3g}"
-            fault = f"no φ from {span} gives β = {target:g}"
+            low, high = first.knots(-_BELOW, short_term)[0], first.knots(_ABOVE, short_term)[-1]
+            fault = f"no φ from {np.exp(low):.2g} to {np.exp(high):.3g} gives β = {target:g}"
         elif not sure[i] or weights @ ~sure[: problem.draws] > MOST_UNRESOLVED:
             fault = (
                 f"β = {target:g} is out of reach: near φ = {np.exp(root[i]):.2g}, the probability "

@@ -24,7 +24,8 @@ inline constexpr std::size_t group_size = 2 * simd::max_lanes;
 // A distribution of short-term strength that replaces a model's own.
 struct Strength {
     // Its distribution function at log strengths of first, first + 1 / density, ...
-    std::vector<double> cdf;
+    // It ends on two ones.
+    std::vector<float> cdf;
     double first, density;
     // About the standard deviation of its logarithm, which sets the tolerance of root searches.
     double spread;
@@ -34,10 +35,10 @@ struct Strength {
     double operator()(double log_strength) const {
         const double place = (log_strength - first) * density;
         // Below the table, the tail goes on as a power of strength.
-        if (place < 0) return cdf[0] > 0 ? cdf[0] * std::pow(cdf[0] / cdf[1], -place) : 0;
+        if (place < 0) return cdf[0] > 0 ? cdf[0] * std::pow(double{cdf[0]} / cdf[1], -place) : 0;
         if (!(place < static_cast<double>(cdf.size() - 1))) return 1;
         const auto i = static_cast<int>(place);
-        const double* at = cdf.data() + i;
+        const float* at = cdf.data() + i;
         return at[0] + (at[1] - at[0]) * (place - i);
     }
 };

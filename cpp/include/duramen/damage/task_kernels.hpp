@@ -23,6 +23,11 @@ DURAMEN_INLINE SingleMask live_lanes(const Task& task) {
 
 DURAMEN_INLINE void add_to(double* total, Pack amount) { store(total, load(total) + amount); }
 
+DURAMEN_INLINE void add_both(double* total, double weight, Singles p) {
+    add_to(total, weight * widened<0>(p));
+    add_to(total + lanes, weight * widened<1>(p));
+}
+
 // Adds weight x share x Phi(z). The sums are doubles, so that both tails keep their digits.
 DURAMEN_INLINE void add_score(const Task& task, std::size_t phi, double weight, Singles z,
                               Singles share = singles(1)) {
@@ -38,9 +43,38 @@ DURAMEN_INLINE void add_score(const Task& task, std::size_t phi, double weight, 
     add_to(total + lanes, weight * widened<1>(share) * high);
 }
 
+template <std::size_t... i>
+DURAMEN_INLINE Singles picked(const float* table, SingleMask index, std::index_sequence<i...>) {
+    return Singles{table[index[i]]...};
+}
+
+// Task::add_need, for a register of draws.
 DURAMEN_INLINE void add_needs(const Task& task, double weight, Singles log_need) {
-    for (std::size_t i = 0; i < std::min(task.count, single_lanes); ++i)
-        task.add_need(i, weight, log_need[i]);
+    constexpr auto all_lanes = std::make_index_sequence<single_lanes>{};
+    const Plan& plan = task.plan;
+    const Strength& strength = *plan.strength;
+    const std::size_t n = plan.log_phi.size();
+    const auto density = static_cast<float>(strength.density),
+               last = static_cast<float>(strength.cdf.size() - 2);
+    const auto shift = [&](std::size_t j) {
+        return static_cast<float>(plan.log_phi[j] - strength.first);
+    };
+    const SingleMask below = log_need + shift(0) < 0.0f;  // the table
+    for (std::size_t i = 0; i < single_lanes && any(below); ++i) {
+        if (below[i]) task.add_need(i, weight, log_need[i]);
+    }
+    for (std::size_t j = 0; j < n; ++j) {
+        const Singles place = clamp((log_need + shift(j)) * density, 0, last);
+        const SingleMask index = __builtin_convertvector(place, SingleMask);
+        const Singles left = picked(strength.cdf.data(), index, all_lanes),
+                      right = picked(strength.cdf.data() + 1, index, all_lanes);
+        const Singles part = place - __builtin_convertvector(index, Singles);
+        const Singles p = below ? Singles{} : left + (right - left) * part;
+        add_both(task.sums + j * group_size, weight, p);
+        if (strength.extrapolated > 0)
+            add_both(task.sums + (n + j) * group_size, weight,
+                     min(p, static_cast<float>(strength.extrapolated)));
+    }
 }
 
 }  // namespace duramen::damage::DURAMEN_ISA

@@ -47,17 +47,17 @@ struct Severity {
 };
 
 inline Severity severity(const History& history, bool short_term) {
-    // Stress counts to the power 32, about as wood has it, and then to the power 4.
+    // Stress counts to the power 24, between the US model's and the others', and then to the
+    // power 4.
     double brief = 0, lasting = 0;
     const double peak = std::max(loads::peak(history), 1e-300), per_peak = 1 / peak;
     for (const loads::Segment& s : history) {
         const double x = std::max(s.to * per_peak, 1e-3);  // short of underflow
-        const double x4 = (x * x) * (x * x), x16 = (x4 * x4) * (x4 * x4);
-        brief += s.hours * x16 * x16;
+        const double x4 = (x * x) * (x * x), x8 = x4 * x4;
+        brief += s.hours * x8 * (x8 * x8);
         lasting += s.hours * x4;
     }
-    return {short_term ? peak : peak * std::sqrt(std::sqrt(std::sqrt(std::sqrt(std::sqrt(brief))))),
-            lasting};
+    return {short_term ? peak : peak * std::exp(std::log(brief) / 24), lasting};
 }
 
 class Sampler {

@@ -135,20 +135,33 @@ class Line {
         return {log_phi, point.t, root, min(point.lean, most_lean), sum, trend};
     }
 
-    // The t at which the peak meets the short-term strength. It moves from `t` only by the c term.
-    DURAMEN_INLINE Singles short_term(float log_phi, SingleMask open) const {
-        // log strength = excess + softplus(logit) falls along the line, and is convex.
-        Singles t = (excess_ + softplus(logit_) - (log_phi + log_top_)) * per_fall_;
+    // The t at which the peak meets the short-term strength, and how fast it falls with log phi.
+    struct Meeting {
+        float log_phi;
+        Singles t, fall;
+    };
+
+    DURAMEN_INLINE Meeting first_meeting() const {
+        return {0, (excess_ + softplus(logit_) - log_top_) * per_fall_, per_fall_};
+    }
+
+    // By Newton's method: log strength = excess + softplus(logit) falls along the line, and is
+    // convex.
+    DURAMEN_INLINE Meeting meeting(float log_phi, const Meeting& near, SingleMask open) const {
+        // The step after one this short is below 0.001; and beyond the other, no piece is left.
+        constexpr float short_step = 0.05f, far = 100;
+        Singles t = clamp(near.t - near.fall * (log_phi - near.log_phi), -far, far),
+                fall = near.fall;
         for (int i = 0; i < most_steps && any(open); ++i) {
             const Singles logit = logit_ - logit_fall_ * t, excess = excess_ - excess_fall_ * t;
             const Singles lifted = softplus(logit), sigma0 = bounded_exp(logit - lifted);
+            fall = open ? 1.0f / (excess_fall_ + logit_fall_ * sigma0) : fall;
             const Singles step =
-                (excess - weakening<false>(excess, open) + lifted - (log_phi + log_top_)) /
-                (excess_fall_ + logit_fall_ * sigma0);
+                (excess - weakening<false>(excess, open) + lifted - (log_phi + log_top_)) * fall;
             t = open ? t + step : t;
-            open &= (abs(step) > 0.03f) & (abs(t) < 100.0f);
+            open &= (abs(step) > short_step) & (abs(t) < far);
         }
-        return t;
+        return {log_phi, t, fall};
     }
 
     // The log of the short-term strength that the piece needs.

@@ -71,14 +71,17 @@ inline void canadian_lanes(const Task& task, const std::vector<PhiPanel>& panels
         if (!(member.life->peak > no_stress)) continue;
         if (plan.short_term) {
             const OwnLine line(task, population, member, nullptr);
-            for (std::size_t j = 0; j < plan.log_phi.size(); ++j)
-                add_score(task, j, member.weight, -line.short_term(log_phi(j), live));
+            OwnLine::Meeting met = line.first_meeting();
+            for (std::size_t j = 0; j < plan.log_phi.size(); ++j) {
+                met = line.meeting(log_phi(j), met, live);
+                add_score(task, j, member.weight, -met.t);
+            }
             continue;
         }
         float* room = task.room(2 * member.life->spells());
         if (plan.strength) {
             const Line<false> line(task, population, member, room);
-            add_needs(task, member.weight, line.need(first_root(line, 0, shift, live, fine)));
+            add_needs(task, member.weight, line.need(first_root(line, 0, shift, live, coarse)));
             continue;
         }
         const OwnLine line(task, population, member, room);
