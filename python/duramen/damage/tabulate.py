@@ -67,7 +67,9 @@ class _Rate:
         first = self.crossing(scan, values, level) if values[-1] > level else scan[0]
         span = max(scan[-1] - first, 1e-9)
         floor = values[0] if values[0] > level else 0
-        return np.concatenate([[first, (_EVEN.size - 1) / span, floor], self(first + span * _EVEN)])
+        return np.concatenate(
+            [[first, (_EVEN.size - 1) ** 2 / span, floor], self(first + span * _EVEN**2)]
+        )
 
 
 def tabulate(law: Any) -> Floats:

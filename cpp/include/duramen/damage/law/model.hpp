@@ -12,11 +12,13 @@
 
 namespace duramen::damage {
 
-// A rate per hour that never falls as y = log r rises, and is straight between even steps of y.
+// A rate per hour that never falls as y = log r rises, and is straight between even steps of
+// the square root of y less its first value. So steps are finest at the threshold, where rates
+// bend.
 class Rate {
    public:
-    // Its numbers are the first y, the steps in a unit of y, the rate below the first y, and then
-    // the rates at the points. Past the last, it stays level.
+    // Its numbers are the first y, the squared steps in a unit of y, the rate below the first y,
+    // and then the rates at the points. Past the last, it stays level.
     static constexpr std::size_t points = 1024, width = 3 + points;
 
     explicit Rate(const double* numbers)
@@ -25,26 +27,31 @@ class Rate {
     // The y below which it is zero.
     double start() const { return floor_ > 0 ? -infinity : first_; }
     double first() const { return first_; }
-    double last() const { return first_ + (points - 1) / density_; }
+    double last() const { return at(points - 1); }
     double most() const { return values_[points - 1]; }
 
     // The rate and its slope in y.
     std::pair<double, double> operator()(double y) const {
-        const double place = (y - first_) * density_;
-        if (place < 0) return {floor_, 0};
+        if (y < first_) return {floor_, 0};
+        const double place = std::sqrt((y - first_) * density_);
         if (!(place < points - 1)) return {most(), 0};
         const auto i = static_cast<int>(place);
         const double rise = values_[i + 1] - values_[i];
-        return {values_[i] + rise * (place - i), rise * density_};
+        return {values_[i] + rise * (place - i), rise * density_ / (2 * i + 1)};
     }
 
     // A y at which the rate has reached `rate`, and passed it by less than a step; or the last.
-    double reaching(double rate) const {
-        const double* at = std::lower_bound(values_, values_ + points - 1, rate);
-        return first_ + static_cast<double>(at - values_) / density_;
-    }
+    double reaching(double rate) const { return at(index(rate)); }
+
+    // The y one step before that; or the first.
+    double short_of(double rate) const { return at(std::max(index(rate) - 1, 0.0)); }
 
    private:
+    double at(double i) const { return first_ + i * i / density_; }
+    double index(double rate) const {
+        return static_cast<double>(std::lower_bound(values_, values_ + points - 1, rate) - values_);
+    }
+
     double first_, density_, floor_;
     const double* values_;
 };
@@ -58,8 +65,8 @@ class Law {
         : limit_(numbers[0]), source_(numbers + 1), growth_(numbers + 1 + Rate::width) {}
 
     // The log of the stress ratio at the life's top stress that just breaks a piece; infinite if
-    // none does, or if every one does. The search starts from `near`, where that is of use.
-    double critical(const loads::Life& life, double near, double tolerance) const {
+    // none does, or if every one does.
+    double critical(const loads::Life& life, double tolerance) const {
         const bool grows = growth_.most() > 0;
         const auto log_damage = [&](double y) {
             return grows ? in_order(life, y) : summed(life, y);
@@ -67,9 +74,8 @@ class Law {
         const double limit =
             limit_ - (life.peak > life.top() ? std::log(life.peak / life.top()) : 0);
         const double hours = life.levels[0].hours;
-        double low = grows ? source_.first()
-                           : source_.reaching(std::exp(-life.levels.back().log_above)) - 0.02;
-        low = std::max(low, source_.first());
+        const double low =
+            grows ? source_.first() : source_.short_of(std::exp(-life.levels.back().log_above));
         double high = source_.reaching(1 / hours);
         if (source_.start() < low && low == source_.first() && log_damage(low).first >= 0)
             return -infinity;
@@ -80,8 +86,7 @@ class Law {
             if (log_damage(high).first < 0) return limit;
         }
         if (!(high - low > tolerance * 1e-3)) return std::min(high, limit);
-        const double start = near > low && near < high ? near : high;
-        return std::min(newton_root(log_damage, low, high, start, tolerance), limit);
+        return std::min(newton_root(log_damage, low, high, high, tolerance), limit);
     }
 
    private:

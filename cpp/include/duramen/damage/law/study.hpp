@@ -22,7 +22,7 @@ inline void law_study(const Task& task) {
             const double spread = plan.strength ? plan.strength->spread : row[1];
             const double allowed = tolerance * plan.tolerance * std::clamp(spread, 0.01, 0.5);
             const double log_need =
-                log_top - (plan.short_term ? 0 : Law(row + 2).critical(life, infinity, allowed));
+                log_top - (plan.short_term ? 0 : Law(row + 2).critical(life, allowed));
             if (plan.strength) {
                 task.add_need(draw, member.weight, log_need);
                 continue;
