@@ -30,7 +30,7 @@ def _dates(table: Table) -> np.ndarray:
     column = named or (table.columns[0] if table.holds_dates(table.columns[0]) else None)
     column = table.used["date"] = column or str(table.role("date", required=True))
     days = table.dates(column, allow_missing=False).astype("datetime64[D]")
-    steps = np.diff(days, prepend=days[0] - 1).astype(int)
+    steps = np.diff(days, prepend=days[0] - np.timedelta64(1, "D")).astype(int)
     table.refuse(steps == 0, column, "is a repeated date; a snow record has one row a day")
     table.refuse(steps < 0, column, "is out of order: it is before the date above it")
     return days
