@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 #: The columns that follow a fitted law's own: those of its lognormal strength.
 STRENGTH_COLUMNS = ("strength_median", "strength_sigma")
-# Each draw's tables take 16 kB.
+# Each draw's tables take 40 kB in a study.
 MAX_STUDY_DRAWS = 10_000
 
 
