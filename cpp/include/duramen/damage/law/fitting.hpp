@@ -19,26 +19,24 @@ namespace duramen::damage::fitting {
 class LawLegs {
    public:
     explicit LawLegs(const double* numbers)
-        : growth_(numbers + 1 + Rate::width),
-          first_(numbers[1]),
-          step_(1 / numbers[2]),
-          floor_(numbers[3]) {
-        const double* values = numbers + 4;
-        const double widen = std::exp(step_);
-        double r = std::exp(first_);
+        : source_(numbers + 1), growth_(numbers + 1 + Rate::width), floor_(numbers[Rate::head]) {
+        const double* values = numbers + 1 + Rate::head;
+        double y = source_.first(), r = std::exp(y);
         nodes_.reserve(Rate::points);
         nodes_.push_back({std::log(std::max(values[0], least_rate)), floor_ * r, 0, 0});
-        for (std::size_t i = 1; i < Rate::points; ++i, r *= widen) {
+        for (std::size_t i = 1; i < Rate::points; ++i) {
             const Node& last = nodes_.back();
-            const double log_source = std::log(std::max(values[i], least_rate));
-            const double rise = log_source - last.log_source + step_;
-            const double added =
-                (std::max(values[i], least_rate) * widen - std::max(values[i - 1], least_rate)) *
-                r * step_ / rise;
-            const double grown =
-                growth_(first_ + step_ * (static_cast<double>(i) - 0.5)).first * r * (widen - 1);
+            const double step = width(i - 1), widen = std::exp(step);
+            const double rate = std::max(values[i], least_rate), log_source = std::log(rate);
+            const double rise = log_source - last.log_source + step;
+            const double mean =
+                rise > 1e-6 ? (rate * widen - std::max(values[i - 1], least_rate)) / rise : rate;
+            const double added = mean * r * step;
+            const double grown = growth_(y + step / 2).first * r * (widen - 1);
             nodes_.push_back({log_source, last.source + added, last.growth + grown,
                               last.lag + grown * (last.source + added / 2)});
+            y += step;
+            r *= widen;
         }
     }
 
@@ -84,27 +82,31 @@ class LawLegs {
         double log_source, source, growth, lag;
     };
 
-    std::size_t index(double y) const {
-        return static_cast<std::size_t>(std::clamp((y - first_) / step_, 0.0, Rate::points - 1.0));
+    std::size_t index(double y) const { return source_.below(std::max(y, source_.first())); }
+
+    // From point i to the next.
+    double width(std::size_t i) const {
+        return std::max(source_.at(static_cast<double>(i + 1)) - source_.at(static_cast<double>(i)),
+                        1e-300);
     }
 
     Node at(double y) const {
-        if (y < first_) return {std::log(floor_), floor_ * std::exp(y), 0, 0};
+        if (y < source_.first()) return {std::log(floor_), floor_ * std::exp(y), 0, 0};
         const std::size_t i = index(y);
         const Node& below = nodes_[i];
-        const double start = first_ + step_ * static_cast<double>(i), part = y - start,
-                     r = std::exp(start);
+        const double start = source_.at(static_cast<double>(i)), step = width(i);
+        const double part = std::max(y - start, 0.0), r = std::exp(start);
         const double power =
-            i + 1 < Rate::points ? (nodes_[i + 1].log_source - below.log_source) / step_ : 0;
+            i + 1 < Rate::points ? (nodes_[i + 1].log_source - below.log_source) / step : 0;
         const double log_source = below.log_source + power * part;
         const double added = std::exp(log_source + y + log_mean_decay((power + 1) * part)) * part;
-        const double grown = growth_(start + step_ / 2).first * r * std::expm1(part);
+        const double grown = growth_(start + step / 2).first * r * std::expm1(part);
         return {log_source, below.source + added, below.growth + grown,
                 below.lag + grown * (below.source + added / 2)};
     }
 
-    Rate growth_;
-    double first_, step_, floor_;
+    Rate source_, growth_;
+    double floor_;
     std::vector<Node> nodes_;
 };
 

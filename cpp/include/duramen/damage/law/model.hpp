@@ -46,8 +46,13 @@ class Rate {
     // The y one step before that; or the first.
     double short_of(double rate) const { return at(std::max(index(rate) - 1, 0.0)); }
 
-   private:
+    // The y of point i, and the point at or below a y that is in the table or past it.
     double at(double i) const { return first_ + i * i / density_; }
+    std::size_t below(double y) const {
+        return static_cast<std::size_t>(std::min(std::sqrt((y - first_) * density_), points - 1.0));
+    }
+
+   private:
     double index(double rate) const {
         return static_cast<double>(std::lower_bound(values_, values_ + points - 1, rate) - values_);
     }

@@ -19,7 +19,8 @@ class GrowingLaws {
 
     // The y = log r of the top stress that just breaks a piece, between `first` and `high`, from
     // the guess y. By regula falsi, as damage jumps wherever a hold passes growth's threshold.
-    Singles critical(const Life& life, Singles y, Singles high, Singles tolerance, SingleMask open) const {
+    Singles critical(const Life& life, Singles y, Singles high, Singles tolerance,
+                     SingleMask open) const {
         // Until there is a bracket, steps assume about the slope that wood has, and then double.
         constexpr float usual_slope = 200, longest_first = 0.1f;
         // A cut of at least this share keeps either end from stalling.
@@ -38,9 +39,11 @@ class GrowingLaws {
             const Singles part = held ? f_low / (f_low - f_high) : singles(0.5f);
             root = open ? low + part * width : root;
             open &= width > tolerance;
-            step = max(max(2.0f * step, min(abs(f) * (1 / usual_slope), longest_first)), 0.9f * tolerance);
+            step = max(max(2.0f * step, min(abs(f) * (1 / usual_slope), longest_first)),
+                       0.9f * tolerance);
             const Singles reach = min(step, 0.6f * width);
-            // A cut just short of the tolerance ends the search, if the root is as near as it seems.
+            // A cut just short of the tolerance ends the search, if the root is as near as it
+            // seems.
             const Singles cut = min(max(0.9f * tolerance / width, least_cut), 0.5f);
             y = held ? low + min(max(part, cut), 1.0f - cut) * width : over ? y - reach : y + reach;
         }
@@ -53,13 +56,20 @@ class GrowingLaws {
     // A `Rate` in each lane.
     struct Rates {
         Rates(const Task& task, std::size_t k)
-            : values(k + Rate::head), first(column(task, k)), density(column(task, k + 1)), floor(column(task, k + 2)) {}
+            : values(k + Rate::head),
+              first(column(task, k)),
+              density(column(task, k + 1)),
+              floor(column(task, k + 2)) {}
 
         DURAMEN_INLINE Singles at(const Task& task, Singles y) const {
-            const Singles place = min(sqrt(max((y - first) * density, 0.0f)), Rate::points - 1.001f);
+            const Singles place =
+                min(sqrt(max((y - first) * density, 0.0f)), Rate::points - 1.001f);
             const SingleMask index = __builtin_convertvector(place, SingleMask);
-            const Singles left = column(task, values, index), right = column(task, values + 1, index);
-            return y < first ? floor : left + (right - left) * (place - __builtin_convertvector(index, Singles));
+            const Singles left = column(task, values, index),
+                          right = column(task, values + 1, index);
+            return y < first
+                       ? floor
+                       : left + (right - left) * (place - __builtin_convertvector(index, Singles));
         }
 
         std::size_t values;
@@ -74,8 +84,11 @@ class GrowingLaws {
         Singles growth{}, best = singles(none), total{};
         for (const loads::Spell& spell : life.within(std::max(largest(depth), 0.0f) * 1.001f)) {
             const Singles at = y + spell.log_ratio;
-            const Singles rate = !level_ ? growth_.at(task_, at) : at < growth_.first ? growth_.floor : most_growth_;
-            const Singles g = min(rate * (spell.hours * log2ef), most_g), reached = spell.log2_hours - growth;
+            const Singles rate = !level_              ? growth_.at(task_, at)
+                                 : at < growth_.first ? growth_.floor
+                                                      : most_growth_;
+            const Singles g = min(rate * (spell.hours * log2ef), most_g),
+                          reached = spell.log2_hours - growth;
             growth += g;
             // No source passes the top one, and growth soon leaves later ones behind.
             const SingleMask counts = wanted & (at >= start_) & (top + reached > best - negligible);
@@ -83,7 +96,8 @@ class GrowingLaws {
             const Singles term = counts ? source_.at(task_, at) + reached : singles(2 * none);
             const Singles mean = g < 1.0f ? mean_decay(g) : (1.0f - bounded_exp2(-g)) / g;
             const Singles smaller = bounded_exp2(-abs(term - best));
-            total = counts ? (term > best ? total * smaller + mean : total + mean * smaller) : total;
+            total =
+                counts ? (term > best ? total * smaller + mean : total + mean * smaller) : total;
             best = max(term, best);
         }
         return best + log2(max(total * log2ef, 1e-30f)) + growth;
@@ -100,13 +114,19 @@ inline void law_lanes(const Task& task) {
     // As a share of the spread of log strength. What is left averages out over many lives, so one
     // life for all members gets a far finer search, and only one.
     const Life* const first_life = task.members[0].life;
-    const bool one_life = std::all_of(task.members.begin(), task.members.end(), [=](const Member& m) { return m.life == first_life; });
+    const bool one_life = std::all_of(task.members.begin(), task.members.end(),
+                                      [=](const Member& m) { return m.life == first_life; });
     const Plan& plan = task.plan;
-    const Singles mean = column(task, 0), own_spread = column(task, 1), limit = min(column(task, 2), law_row::beyond);
-    const Singles spread = plan.strength ? singles(static_cast<float>(plan.strength->spread)) : own_spread;
-    const Singles tolerance = max(static_cast<float>((one_life ? 0.001 : 0.05) * plan.tolerance) * clamp(spread, 0.01f, 0.5f), 2e-6f);
+    const Singles mean = column(task, 0), own_spread = column(task, 1),
+                  limit = min(column(task, 2), law_row::beyond);
+    const Singles spread =
+        plan.strength ? singles(static_cast<float>(plan.strength->spread)) : own_spread;
+    const Singles tolerance = max(
+        static_cast<float>((one_life ? 0.001 : 0.05) * plan.tolerance) * clamp(spread, 0.01f, 0.5f),
+        2e-6f);
     const GrowingLaws laws(task);
-    const SingleMask grows = live_lanes(task) & (column(task, law_row::growth + Rate::width - 1) > 0.0f);
+    const SingleMask grows =
+        live_lanes(task) & (column(task, law_row::growth + Rate::width - 1) > 0.0f);
     Singles guess = laws.first() + 0.1f, log_need{};
     for (const Member& member : task.members) {
         const Life& life = *member.life;
@@ -117,7 +137,9 @@ inline void law_lanes(const Task& task) {
                 if (any(grows)) y = laws.critical(life, guess, limit, tolerance, grows);
                 guess += 0.2f * (y - guess);
                 for (std::size_t i = 0; i < std::min(task.count, single_lanes); ++i) {
-                    if (!grows[i]) y[i] = static_cast<float>(Law(task.rows[i] + 2).critical(life, 0.02 * tolerance[i]));
+                    if (!grows[i])
+                        y[i] = static_cast<float>(
+                            Law(task.rows[i] + 2).critical(life, 0.02 * tolerance[i]));
                 }
             }
             log_need = static_cast<float>(std::log(top)) - y;
@@ -127,7 +149,8 @@ inline void law_lanes(const Task& task) {
             continue;
         }
         for (std::size_t j = 0; j < plan.log_phi.size(); ++j)
-            add_score(task, j, member.weight, (log_need + static_cast<float>(plan.log_phi[j]) - mean) / own_spread);
+            add_score(task, j, member.weight,
+                      (log_need + static_cast<float>(plan.log_phi[j]) - mean) / own_spread);
     }
 }
 
