@@ -89,7 +89,10 @@ def test_odd_survivors(data, truth, transform, x):
         assert not math.isnan(model.fifth_percentile)
         assert not np.any((model.cdf(x) < 0) | (model.sf(x) < 0) | (model.pdf(x) < 0))
         quantiles = model.ppf(np.minimum(model.cdf(x), 1))
-        assert np.shape(quantiles) == np.shape(x) and not np.any(quantiles < 0)
+        assert np.shape(quantiles) == np.shape(x)
+        # Untransformed strength is normal, so its far tail does pass zero.
+        in_tail = (transform == "none") & (model.cdf(x) <= model.cdf(0))
+        assert not np.any((quantiles < 0) & np.logical_not(in_tail))
 
 
 @settings(max_examples=150)
