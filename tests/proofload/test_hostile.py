@@ -90,8 +90,9 @@ def test_odd_survivors(data, truth, transform, x):
         assert not np.any((model.cdf(x) < 0) | (model.sf(x) < 0) | (model.pdf(x) < 0))
         quantiles = model.ppf(np.minimum(model.cdf(x), 1))
         assert np.shape(quantiles) == np.shape(x)
-        # Untransformed strength is normal, so its far tail does pass zero.
-        in_tail = (transform == "none") & (model.cdf(x) <= model.cdf(0))
+        # Untransformed strength is normal, so its far tail does pass zero. With two modes, the
+        # survivors break in the one that has no transform.
+        in_tail = (transform == "none" or truth == cases.TWO) & (model.cdf(x) <= model.cdf(0))
         assert not np.any((quantiles < 0) & np.logical_not(in_tail))
 
 
