@@ -111,7 +111,8 @@ DURAMEN_INLINE Singles polynomial(Singles x, const float (&c)[N]) {
 // use.
 template <std::size_t N>
 DURAMEN_INLINE Singles log2(Singles x, const float (&c)[N]) {
-    const Singles k = __builtin_convertvector(((SingleMask)x - 0x3f800000) >> 23, Singles);
+    const Singles k =
+        __builtin_convertvector((SingleMask)((SingleBits)x - 0x3f800000U) >> 23, Singles);
     return k + polynomial((Singles)(((SingleBits)x & 0x007fffffU) | 0x3f800000U), c);
 }
 
