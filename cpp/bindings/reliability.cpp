@@ -83,20 +83,22 @@ DURAMEN_BINDINGS(reliability, m) {
         py::init<std::vector<double>, bool, double, std::optional<damage::Strength>>());
     py::class_<Precision>(m, "Precision")
         .def(py::init<double, std::size_t, double, std::optional<double>>());
+    py::class_<Replicates, std::shared_ptr<Replicates>>(m, "Replicates")
+        .def(py::init([](const Exposure& exposure, bool short_term, std::size_t size,
+                         std::size_t pool, double lean, std::uint64_t seed, std::size_t bytes) {
+            return released(1, [&](Team& team) {
+                return std::make_shared<Replicates>(
+                    Sampler(exposure, short_term, size, pool, lean, seed, team), bytes);
+            });
+        }));
     py::class_<Study>(m, "Study")
-        .def(py::init([](const Exposure& exposure, const Plan& plan, std::size_t size,
-                         std::size_t pool, double lean, std::uint64_t seed) {
-            require(
-                !plan.log_phi.empty() && std::is_sorted(plan.log_phi.begin(), plan.log_phi.end()),
-                "phi must increase");
-            return std::make_unique<Study>(released(1,
-                                                    [&](Team& team) {
-                                                        return Sampler(exposure, plan.short_term,
-                                                                       size, pool, lean, seed,
-                                                                       team);
-                                                    }),
-                                           plan);
-        }))
+        .def(py::init([](std::shared_ptr<Replicates> replicates, const Plan& plan) {
+                 require(!plan.log_phi.empty() &&
+                             std::is_sorted(plan.log_phi.begin(), plan.log_phi.end()),
+                         "phi must increase");
+                 return std::make_unique<Study>(std::move(replicates), plan);
+             }),
+             py::arg().none(false), py::arg())
         .def(
             "add",
             [](Study& study, const Kernel& kernel, const Array& rows, const Precision& precision) {

@@ -10,7 +10,8 @@ from duramen import damage, loads, reliability
 from duramen._core import reliability as core
 from duramen.damage.model import gather
 from duramen.loads import History
-from duramen.reliability.engine import Setting, estimate
+from duramen.reliability.engine import estimate
+from duramen.reliability.setting import Setting
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats

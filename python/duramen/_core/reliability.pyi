@@ -40,10 +40,21 @@ class Precision:
         self, lives: float, least_rounds: int, most: float, focus: float | None, /
     ) -> None: ...
 
-class Study:
+class Replicates:
     def __init__(
-        self, exposure: Exposure, plan: Plan, size: int, pool: int, lean: float, seed: int, /
+        self,
+        exposure: Exposure,
+        short_term: bool,
+        size: int,
+        pool: int,
+        lean: float,
+        seed: int,
+        most_bytes: int,
+        /,
     ) -> None: ...
+
+class Study:
+    def __init__(self, replicates: Replicates, plan: Plan, /) -> None: ...
     def add(self, kernel: Kernel, rows: Floats, precision: Precision, /) -> None: ...
     def step(self, threads: int, /) -> int: ...
     def results(self, model: int, /) -> tuple[Floats, Floats, Floats]: ...

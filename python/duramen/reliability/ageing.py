@@ -16,9 +16,10 @@ from duramen.errors import InputError
 from duramen.inference.distributions import normal_quantile
 from duramen.loads import History
 from duramen.loads.history import YEAR, first_years
-from duramen.reliability.engine import Setting, estimate, index_of
+from duramen.reliability.engine import estimate, index_of
 from duramen.reliability.lumber import Lumber
 from duramen.reliability.pooled import MOST_UNRESOLVED, Pool, Tabular, finite, mixture
+from duramen.reliability.setting import Setting
 from duramen.reliability.targets import cubics
 
 if TYPE_CHECKING:

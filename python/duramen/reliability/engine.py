@@ -14,12 +14,10 @@ from duramen import _checks as check
 from duramen._checks import Floats
 from duramen._core import reliability as core
 from duramen.damage.model import StudyModel
-from duramen.inference.distributions import log_sd, normal_quantile
+from duramen.inference.distributions import normal_quantile
 from duramen.inference.result import freeze
 from duramen.inference.spread import Progress, spread
-from duramen.loads import History, RandomLoad
-from duramen.reliability.design import Design
-from duramen.reliability.strengths import StrengthTable
+from duramen.reliability.setting import Setting, native_study
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -30,32 +28,6 @@ MOST_RELATIVE_ERROR = 0.35
 # Work is cut at multiples of this many draws, and summed by them, so that how it is cut cannot
 # change a result even by rounding.
 _BLOCK = 64
-_USUAL_LIVES = 100_000
-# The values of a simulated load that one thread holds at a time.
-_MOST_OPAQUE_VALUES = 1_000_000
-
-
-@dataclass(frozen=True)
-class Setting:
-    """All that fixes a draw's probability of failure at a given φ."""
-
-    load: RandomLoad | History
-    years: float
-    lives: int
-    seed: int
-    design: Design | None = None
-    characteristic_strength: float | None = None
-    #: For the models that have no strength or, with `replaces`, for all.
-    strength: StrengthTable | None = None
-    replaces: bool = False
-    past: History | None = None
-    #: Models that barely count, and so get a tenth of the lives at most, or a hundredth if costly.
-    slight: frozenset[str] = frozenset()
-    #: A target β, if precision is wanted only near it.
-    focus: float | None = None
-
-    def uses_table(self, model: StudyModel) -> bool:
-        return self.replaces or not model.has_strength
 
 
 @dataclass(frozen=True)
@@ -144,63 +116,19 @@ def _prepared(kernel: str, rows: bytes, n: int, threads: int) -> Floats:
     return found.prepare(np.frombuffer(rows).reshape(n, -1).copy(), threads)
 
 
-def _sizes(setting: Setting, short_term: bool) -> tuple[int, int]:
-    """Return the members of a replicate, and the lives of the pool that they are chosen from."""
-    # Larger replicates stratify better, but the first round alone must not overshoot the precision.
-    size = 16
-    while size < 256 and setting.lives > 40 * size**2:
-        size *= 2
-    if isinstance(setting.load, History):
-        return max(size // 4, 4), 0
-    pool = 8 * size
-    if opaque := setting.load._opaque_events(setting.years):
-        fits = 2 ** int(math.log2(max(_MOST_OPAQUE_VALUES / opaque, 32)))
-        pool = min(64 * size, fits)
-    # Only the peak counts without duration of load, and it is what the pool is sorted by.
-    return min(max(size // 4, 16) if short_term else size, pool), pool
-
-
-def _study(setting: Setting, phi: list[float], short_term: bool, uses_table: bool) -> core.Study:
-    load, design, past = setting.load, setting.design, setting.past
-    # A past is not scaled by φ, so then each φ is a load of its own.
-    scale, phi = (1.0, phi) if past is None else (phi[0], [1.0])
-    resistance, effect = map(
-        log_sd, (design.resistance_cov, design.effect_cov) if design else (0, 0)
-    )
-    table = setting.strength if uses_table else None
-    if table is not None:
-        # Integrated exactly. Only what the past does not share must be drawn with each life.
-        table = table.uncertain(resistance, effect if past is None else 0)
-        resistance, effect = 0, 0 if past is None else effect
-    if isinstance(load, History):
-        stress = (load.time, scale * load.stress)
-    else:
-        assert design is not None and setting.characteristic_strength is not None
-        limit = scale * setting.characteristic_strength
-        stress = load._loading(setting.years, limit, design, design.companion_factors(load))  # type: ignore[assignment]
-    exposure = core.Exposure(stress, (past.time, past.stress) if past else None, resistance, effect)
-    # Errors other than sampling's shrink with it. Among survivors, p_F is a small difference.
-    tolerance = min(math.sqrt(_USUAL_LIVES / setting.lives), 1) * (1 if past is None else 0.1)
-    plan = core.Plan(np.log(phi).tolist(), short_term, tolerance, table.native() if table else None)
-    # The rarer the failures that matter, the more they owe to severe lives.
-    lean = 1.0 if setting.focus is None else min(max(0.4 * setting.focus, 0), 1.6)
-    return core.Study(exposure, plan, *_sizes(setting, short_term), lean, setting.seed)
-
-
 def _work(
     setting: Setting,
     short_term: bool,
+    focus: float | None,
     threads: int | None,
     advance: Callable[[float], None] | None,
     item: tuple[list[float], dict[str, _Share]],
 ) -> dict[str, Estimates]:
     (phi, shares), cores = item, check.threads(threads)
-    study = _study(setting, phi, short_term, next(iter(shares.values())).uses_table)
+    study = native_study(setting, phi, short_term, focus, next(iter(shares.values())).uses_table)
     for share in shares.values():
         rows = _prepared(share.kernel, share.rows.tobytes(), len(share.rows), cores)
-        precision = core.Precision(
-            setting.lives, share.least_rounds, share.most_members, setting.focus
-        )
+        precision = core.Precision(setting.lives, share.least_rounds, share.most_members, focus)
         study.add(getattr(core, share.kernel), rows, precision)
     draws, rounds = sum(len(share.rows) for share in shares.values()), 0
     while left := study.step(cores):
@@ -231,13 +159,15 @@ def estimate(
     *,
     draws: Mapping[str, np.ndarray] | None = None,
     short_term: bool = False,
+    focus: float | None = None,
     threads: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Estimates]:
     """Return each model's estimates, in the order of its draws and of `phi`.
 
-    `draws` may keep only some of each model's, by a mask. That changes no draw's result.
+    `draws` may keep only some of each model's, by a mask. That changes no draw's result. `focus` is
+    a target β, if precision is wanted only near it.
     """
     distinct = sorted(set(map(float, phi)))
     columns = np.searchsorted(distinct, phi)
@@ -258,7 +188,9 @@ def estimate(
     ]
     items = [(run, part) for run in runs for part in parts if part]
     whole, advance = _fine_progress(progress, len(items), executor is None)
-    results = spread(partial(_work, setting, short_term, threads, advance), items, executor, whole)
+    results = spread(
+        partial(_work, setting, short_term, focus, threads, advance), items, executor, whole
+    )
     estimates = {}
     for name, order in orders.items():
         own = [result[name] for result in results if name in result]

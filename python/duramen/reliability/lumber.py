@@ -19,7 +19,8 @@ from duramen.errors import InputError
 from duramen.inference.distributions import normal_cdf, normal_quantile
 from duramen.loads import History
 from duramen.loads.load import HEMLOCK_STRENGTH
-from duramen.reliability.engine import Setting, estimate
+from duramen.reliability.engine import estimate
+from duramen.reliability.setting import Setting
 from duramen.reliability.strengths import StrengthTable, strength_table
 from duramen.reliability.targets import cubics
 

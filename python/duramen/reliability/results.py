@@ -19,10 +19,11 @@ from duramen.loads import History, RandomLoad, RecordedSnow
 from duramen.loads.load import leaves, mapped
 from duramen.reliability import ageing
 from duramen.reliability.design import Design
-from duramen.reliability.engine import Estimates, Setting, estimate
+from duramen.reliability.engine import Estimates, estimate
 from duramen.reliability.factors import Targets
 from duramen.reliability.lumber import Lumber
 from duramen.reliability.pooled import Pool, finite
+from duramen.reliability.setting import Setting
 from duramen.reliability.targets import Search
 
 if TYPE_CHECKING:

@@ -15,10 +15,11 @@ from duramen.inference.spread import Progress, part_of
 from duramen.loads import History, RandomLoad
 from duramen.loads.history import YEAR, first_years
 from duramen.reliability.design import Design
-from duramen.reliability.engine import Setting, estimate
+from duramen.reliability.engine import estimate
 from duramen.reliability.lumber import Lumber, describe_lumber
 from duramen.reliability.pooled import distinct
 from duramen.reliability.results import Curves
+from duramen.reliability.setting import Setting
 from duramen.reliability.targets import Search
 
 if TYPE_CHECKING:

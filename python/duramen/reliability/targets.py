@@ -14,15 +14,17 @@ from duramen.damage.law import ShortTerm
 from duramen.damage.model import StudyModel, gather
 from duramen.errors import InputError
 from duramen.inference.distributions import normal_cdf
-from duramen.reliability.engine import Estimates, Setting, estimate, index_of
+from duramen.reliability.engine import Estimates, estimate, index_of
 from duramen.reliability.pooled import MOST_UNRESOLVED, interval
+from duramen.reliability.setting import Setting
 
 # β is computed on stretches of φ, in steps short enough for cubics between them to be good to
 # 0.001. The middle stretch is the study's own φ if those are, and otherwise the usual range.
-_WIDEST_STEP, _WIDTH, _STEPS = 0.2, math.log(4.5), 8
+# The others are as wide as one of the Canadian kernel's panels.
+_WIDEST_STEP, _WIDTH, _STEPS = 0.2, math.log(3), 6
 _USUAL = np.linspace(math.log(0.5), math.log(1.5), 7)
-# How many stretches there are each way: from about 0.0003 to 140.
-_BELOW, _ABOVE = 5, 3
+# How many stretches there are each way: from about 0.0002 to 120.
+_BELOW, _ABOVE = 7, 4
 # Roots are read off straight lines between this many points to a step.
 _FINE = 8
 # Stands for an infinite β; the least double is at 38.5.
@@ -102,11 +104,12 @@ class Search:
             models[""], draws[""] = gather([ShortTerm()]), np.ones(1, bool)
         if missing:
             found = estimate(
-                replace(self.setting, focus=target),
+                self.setting,
                 models,
                 np.exp(knots),
                 draws=draws,
                 short_term=short_term,
+                focus=target,
                 **options,
             )
             for name, mask in missing.items():

@@ -33,17 +33,20 @@ DURAMEN_INLINE Pack widened(Singles x) {
 #endif
 }
 
-DURAMEN_INLINE bool any(SingleMask m) {
+// A bit for each lane, from the lowest up.
+DURAMEN_INLINE unsigned bits_of(SingleMask m) {
 #if DURAMEN_LANES == 8
-    return _mm512_movepi32_mask((__m512i)m) != 0;
+    return _mm512_movepi32_mask((__m512i)m);
 #elif DURAMEN_LANES == 4
-    return _mm256_movemask_ps((__m256)m) != 0;
+    return static_cast<unsigned>(_mm256_movemask_ps((__m256)m));
 #elif DURAMEN_X86
-    return _mm_movemask_ps((__m128)m) != 0;
+    return static_cast<unsigned>(_mm_movemask_ps((__m128)m));
 #else
-    return (m[0] | m[1] | m[2] | m[3]) != 0;
+    return static_cast<unsigned>((m[0] & 1) | (m[1] & 2) | (m[2] & 4) | (m[3] & 8));
 #endif
 }
+
+DURAMEN_INLINE bool any(SingleMask m) { return bits_of(m) != 0; }
 
 // Both return `b` where either is NaN.
 DURAMEN_INLINE Singles min(Singles a, Singles b) {

@@ -6,6 +6,7 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -18,8 +19,8 @@ namespace duramen::damage {
 
 using loads::Life;
 
-// Draws in a task: as many as the widest register holds floats.
-inline constexpr std::size_t group_size = 2 * simd::max_lanes;
+// Draws in a task: enough for the searches that last longest to fill registers between them.
+inline constexpr std::size_t group_size = 256;
 
 // A distribution of short-term strength that replaces a model's own.
 struct Strength {
@@ -77,14 +78,14 @@ struct Task {
     double* sums;
     std::vector<float>& scratch;
 
-    // The same task from the given draw on, for registers that hold less than a group.
+    // The same task from the given draw on.
     Task from(std::size_t draw) const {
         return {plan, members, rows + draw, count - draw, sums + draw, scratch};
     }
 
     // Room for n registers, on a cache line. It may move when it grows.
     float* room(std::size_t n) const {
-        scratch.resize(std::max(scratch.size(), (n + 1) * group_size));
+        scratch.resize(std::max(scratch.size(), (n + 1) * 2 * simd::max_lanes));
         const auto address = reinterpret_cast<std::uintptr_t>(scratch.data());
         return scratch.data() + (-address % 64) / sizeof(float);
     }
@@ -117,7 +118,20 @@ struct Kernel {
 // A life whose stress is no more than this breaks nothing.
 inline constexpr double no_stress = 1e-200;
 
+// For each set of up to eight lanes, their numbers in order, a byte each.
+inline constexpr std::array<std::int64_t, 256> lane_orders = [] {
+    std::array<std::int64_t, 256> orders{};
+    for (std::size_t set = 0; set < orders.size(); ++set) {
+        for (int lane = 7; lane >= 0; --lane) {
+            if (set >> lane & 1) orders[set] = orders[set] << 8 | lane;
+        }
+    }
+    return orders;
+}();
+
 }  // namespace duramen::damage
 
 #define DURAMEN_KERNELS "duramen/damage/task_kernels.hpp"
+#include "duramen/core/each_isa.hpp"
+#define DURAMEN_KERNELS "duramen/damage/queue_kernels.hpp"
 #include "duramen/core/each_isa.hpp"

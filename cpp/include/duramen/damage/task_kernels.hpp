@@ -15,6 +15,27 @@ DURAMEN_INLINE Singles column(const Task& task, std::size_t k, SingleMask index 
     return gathered(task, k, index, std::make_index_sequence<single_lanes>{});
 }
 
+// Columns k + index and the next, as a table's interpolation needs them.
+struct Neighbours {
+    Singles left, right;
+};
+
+DURAMEN_INLINE Neighbours neighbours(const Task& task, std::size_t k, SingleMask index) {
+#if DURAMEN_LANES == 4
+    // One load brings both of a lane's.
+    __m128 pairs[4];
+    for (std::size_t i = 0; i < 4; ++i) {
+        const double *first = task.rows[2 * i] + k, *second = task.rows[2 * i + 1] + k;
+        pairs[i] =
+            _mm256_cvtpd_ps(_mm256_loadu2_m128d(second + index[2 * i + 1], first + index[2 * i]));
+    }
+    const __m256 a = _mm256_set_m128(pairs[2], pairs[0]), b = _mm256_set_m128(pairs[3], pairs[1]);
+    return {_mm256_shuffle_ps(a, b, 0x88), _mm256_shuffle_ps(a, b, 0xdd)};
+#else
+    return {column(task, k, index), column(task, k + 1, index)};
+#endif
+}
+
 DURAMEN_INLINE SingleMask live_lanes(const Task& task) {
     SingleMask live{};
     for (std::size_t i = 0; i < single_lanes; ++i) live[i] = i < task.count ? -1 : 0;

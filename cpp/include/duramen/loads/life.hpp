@@ -33,15 +33,13 @@ class Life {
     std::vector<Level> levels;
     std::vector<double> log_ratios;
 
-    // Reuses the memory of the last life.
     void assign(double highest, const std::vector<Level>& curve, const History& timeline) {
         peak = highest;
         levels = curve;
         const std::size_t n = levels.size(), m = timeline.size();
         const double per_top = 1 / std::max(top(), 1e-200);
         const auto ratio = [=](double stress) { return std::max(stress * per_top, 1e-200); };
-        std::vector<double>& logs = log_ratios;
-        logs.resize(2 * (n + m));
+        std::vector<double> logs(2 * (n + m));
         double above = 0;
         for (std::size_t k = 0; k < n; ++k) {
             logs[k] = ratio(levels[k].stress);
@@ -60,12 +58,16 @@ class Life {
                           static_cast<float>(logs[2 * (n + i) + 1]),
                           static_cast<float>(timeline[i].hours)};
         }
-        logs.resize(n);
+        log_ratios.assign(logs.data(), logs.data() + n);
         lay_out_tiers();
     }
 
     double top() const { return levels[0].stress; }
     std::size_t spells() const { return tiers_[depths].second; }
+    std::size_t bytes() const {
+        return sizeof(Life) + levels.size() * (sizeof(Level) + sizeof(double)) +
+               spells_.capacity() * sizeof(Spell);
+    }
 
     // In order of time, all the holds whose drop is below `depth`, and a few more.
     Spells within(float depth) const {
@@ -85,26 +87,29 @@ class Life {
         float deepest = 1e-6f;
         for (const Spell& s : spells_) deepest = std::max(deepest, s.drop);
         per_depth_ = depths / deepest;
-        std::array<std::size_t, depths + 1> counts{};
+        std::array<std::uint32_t, depths + 1> counts{};
         for (const Spell& s : spells_) ++counts[tier_of(s.drop)];
-        std::size_t count = spells_.size();
+        auto count = static_cast<std::uint32_t>(spells_.size());
         tiers_[depths] = {0, count};
         for (std::size_t k = depths; k-- > 0;) {
             count -= counts[k + 1];
             const auto [begin, end] = tiers_[k] = tiers_[k + 1];
-            if (6 * count > 5 * (end - begin)) continue;
-            spells_.resize(end + count + 1);
+            if (6 * count <= 5 * (end - begin)) tiers_[k] = {end, end + count};
+        }
+        spells_.resize(tiers_[0].second + 1);  // the last write may be of one that is shed
+        for (std::size_t k = depths; k-- > 0;) {
+            if (tiers_[k] == tiers_[k + 1]) continue;
+            const auto [begin, end] = tiers_[k + 1];
             Spell* out = spells_.data() + end;
             for (std::size_t i = begin; i < end; ++i) {
                 *out = spells_[i];
                 out += tier_of(spells_[i].drop) <= k;
             }
-            tiers_[k] = {end, end + count};
         }
     }
 
     std::vector<Spell> spells_;
-    std::array<std::pair<std::size_t, std::size_t>, depths + 1> tiers_;
+    std::array<std::pair<std::uint32_t, std::uint32_t>, depths + 1> tiers_;
     float per_depth_ = 0;
 };
 

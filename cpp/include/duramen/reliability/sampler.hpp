@@ -60,15 +60,37 @@ inline Severity severity(const History& history, bool short_term) {
     return {short_term ? peak : peak * std::exp(std::log(brief) / 24), lasting};
 }
 
+// Its members point into its lives, so it can be moved but not copied.
+struct Replicate {
+    Replicate() = default;
+    Replicate(Replicate&&) = default;
+
+    // The first `count` members, in an order in which each kernel's search can start from the last.
+    // With `past`, they are the same pieces under that alone.
+    std::vector<Member> first(std::size_t count, bool past) const {
+        std::vector<Member> some(members.data(), members.data() + count);
+        std::sort(some.begin(), some.end(),
+                  [](const Member& a, const Member& b) { return a.normals[1] < b.normals[1]; });
+        for (Member& member : some) {
+            const auto index = static_cast<std::size_t>(member.life - lives.data());
+            if (past) member.life = &pasts[std::min(index, pasts.size() - 1)];
+        }
+        return some;
+    }
+
+    // Without the pasts.
+    std::size_t bytes() const {
+        std::size_t total = members.size() * sizeof(Member);
+        for (const Life& life : lives) total += life.bytes();
+        return total;
+    }
+
+    std::vector<Life> lives, pasts;
+    std::vector<Member> members;
+};
+
 class Sampler {
    public:
-    // What one thread keeps between replicates.
-    struct Space {
-        std::vector<Life> lives, pasts;
-        std::vector<Member> members;
-        loads::Ladder ladder;
-    };
-
     // The lives in a replicate and in its pool are powers of two, from 16 and 32 up. The
     // lives are chosen with a shift of `lean` towards the severe, on the normal scale.
     Sampler(Exposure exposure, bool short_term, std::size_t size, std::size_t pool, double lean,
@@ -99,7 +121,8 @@ class Sampler {
     }
 
     // A batch's rounds go on along its Sobol' points, so that together they are spread more evenly.
-    void fill(std::size_t batch, std::size_t round, Space& space, Team& team) const {
+    Replicate make(std::size_t batch, std::size_t round, Team& team) const {
+        Replicate made;
         Stream stream(seed_, batch, round, 3);
         const Sobol points(Stream(seed_, batch, 0));
         const auto point = [&, start = pieces_before(round) * size_](std::size_t i) {
@@ -109,34 +132,35 @@ class Sampler {
             return one_life() ? 0 : static_cast<std::size_t>(u[0] * static_cast<double>(size_));
         };
         const History past = has_past() ? past_.timeline(stream.uniform()) : History{};
-        space.lives.resize(one_life() ? 1 : size_);
-        space.pasts.resize(!has_past() ? 0 : exposure_.resistance_sd > 0 ? space.lives.size() : 1);
+        made.lives.resize(one_life() ? 1 : size_);
+        made.pasts.resize(!has_past() ? 0 : exposure_.resistance_sd > 0 ? made.lives.size() : 1);
         if (one_life()) {
-            lay_out(fixed_, past, 1, stream.uniform(), 0, space);
+            lay_out(fixed_, past, 1, stream.uniform(), 0, made);
         } else {
             const auto load =
                 exposure_.loading->load->batch(exposure_.loading->years, stream.bits(), pool_);
             const std::vector<Sketch> pool = sketches(*load, batch, round, team);
             std::vector<Candidate> stratum_lives;
+            loads::Ladder ladder;
             for (std::size_t i = 0; i < size_; ++i) {
                 team.check();
                 const Sobol::Point u = point(i);
                 const Sketch& sketch = choose(pool, chosen_.ends(u[0]), u[1], stratum_lives);
                 const History history = life(*load, sketch, batch, round, false);
                 if (short_term_ && !has_past()) {
-                    space.lives[stratum(u)].peak = loads::peak(history);
+                    made.lives[stratum(u)].peak = loads::peak(history);
                     continue;
                 }
-                space.ladder.assign(history, for_random, team);
-                lay_out(space.ladder, past, weakness(sketch), stream.uniform(), stratum(u), space);
+                ladder.assign(history, for_random, team);
+                lay_out(ladder, past, weakness(sketch), stream.uniform(), stratum(u), made);
             }
         }
-        space.members.resize(size_ * pieces(round));
+        made.members.resize(size_ * pieces(round));
         double pick = stream.uniform();
-        for (std::size_t i = 0; i < space.members.size(); ++i) {
+        for (std::size_t i = 0; i < made.members.size(); ++i) {
             Sobol::Point u = point(i);
-            Member& member = space.members[i];
-            member.life = &space.lives[stratum(u)];
+            Member& member = made.members[i];
+            member.life = &made.lives[stratum(u)];
             member.weight = chosen_(u[0]).second / static_cast<double>(size_);
             simd::take_scores(u.data(), u.size());
             // The first two coordinates choose a life. The last normal hardly matters.
@@ -144,19 +168,7 @@ class Sampler {
             member.normals[4] = stream.normal();
             member.pick = pick = std::fmod(pick + loads::golden_step, 1.0);
         }
-    }
-
-    // The first `count` members, in an order in which each kernel's search can start from the last.
-    // With `past`, they are the same pieces under that alone.
-    std::vector<Member> members(const Space& space, std::size_t count, bool past) const {
-        std::vector<Member> some(space.members.data(), space.members.data() + count);
-        std::sort(some.begin(), some.end(),
-                  [](const Member& a, const Member& b) { return a.normals[1] < b.normals[1]; });
-        for (Member& member : some) {
-            const auto index = static_cast<std::size_t>(member.life - space.lives.data());
-            if (past) member.life = &space.pasts[std::min(index, space.pasts.size() - 1)];
-        }
-        return some;
+        return made;
     }
 
    private:
@@ -232,20 +244,20 @@ class Sampler {
 
     // With a past, both lives hold the very same steps of it, so that their difference is exact.
     void lay_out(const loads::Ladder& ladder, History past, double weakness, double pick,
-                 std::size_t i, Space& space) const {
+                 std::size_t i, Replicate& made) const {
         const History timeline = ladder.timeline(pick);
-        if (past.empty()) return space.lives[i].assign(ladder.peak(), ladder.levels(), timeline);
+        if (past.empty()) return made.lives[i].assign(ladder.peak(), ladder.levels(), timeline);
         std::vector<loads::Level> before = past_.levels(), both;
         for (loads::Level& level : before) level.stress *= weakness;
         for (loads::Segment& s : past) s.from = s.to *= weakness;
         const double peak = weakness * past_.peak();
-        if (i < space.pasts.size()) space.pasts[i].assign(peak, before, past);
+        if (i < made.pasts.size()) made.pasts[i].assign(peak, before, past);
         std::merge(before.begin(), before.end(), ladder.levels().begin(), ladder.levels().end(),
                    std::back_inserter(both), [](const loads::Level& a, const loads::Level& b) {
                        return a.stress > b.stress;
                    });
         past.insert(past.end(), timeline.begin(), timeline.end());
-        space.lives[i].assign(std::max(peak, ladder.peak()), both, past);
+        made.lives[i].assign(std::max(peak, ladder.peak()), both, past);
     }
 
     // Finds the direction in which lives grow severe fastest, whatever the load and the design, by

@@ -9,12 +9,13 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <numeric>
 #include <optional>
 #include <vector>
 
 #include "duramen/damage/task.hpp"
-#include "duramen/reliability/sampler.hpp"
+#include "duramen/reliability/replicates.hpp"
 
 namespace duramen::reliability {
 
@@ -156,7 +157,10 @@ class Tally {
 
 class Study {
    public:
-    Study(Sampler sampler, Plan plan) : sampler_(std::move(sampler)), plan_(std::move(plan)) {}
+    Study(std::shared_ptr<Replicates> replicates, Plan plan)
+        : replicates_(std::move(replicates)),
+          sampler_(replicates_->sampler()),
+          plan_(std::move(plan)) {}
 
     void add(const Kernel& kernel, const double* rows, std::size_t n, const Precision& precision) {
         tallies_.emplace_back(kernel, rows, n, precision, plan_, sampler_.has_past());
@@ -168,17 +172,16 @@ class Study {
     // Runs one round, and returns how many draws need more.
     std::size_t step(Team& team) {
         parallel_for(team, batches, [&](std::size_t batch) {
-            Sampler::Space space;
+            const auto replicate = replicates_->get(batch, rounds_, team);
             std::vector<float> scratch;
-            sampler_.fill(batch, rounds_, space, team);
             for (Tally& tally : tallies_) {
                 const bool once = sampler_.one_life() && !tally.samples_pieces() && !plan_.strength;
                 const std::size_t count = once                     ? 1
-                                          : tally.samples_pieces() ? space.members.size()
+                                          : tally.samples_pieces() ? replicate->members.size()
                                                                    : sampler_.size();
                 for (const bool past : {false, true}) {
                     if (!tally.open() || (past && !sampler_.has_past())) continue;
-                    std::vector<Member> members = sampler_.members(space, count, past);
+                    std::vector<Member> members = replicate->first(count, past);
                     if (once) members[0].weight = 1;
                     tally.add(batch, plan_, members, past, scratch, team);
                 }
@@ -198,7 +201,8 @@ class Study {
     }
 
    private:
-    Sampler sampler_;
+    std::shared_ptr<Replicates> replicates_;
+    const Sampler& sampler_;
     Plan plan_;
     std::vector<Tally> tallies_;
     std::size_t rounds_ = 0;

@@ -19,16 +19,24 @@ DURAMEN_INLINE LifeDamage life_damage(const Life& life, Singles top, Singles b, 
     constexpr float negligible = 10;
     // Stands for the log of no excess: any n and b that are allowed make nothing of it.
     constexpr float none = -1e30f;
+    // The logs get a loop of their own: processors overlap short chains of steps better.
+    const loads::Spells spells = life.within(largest(top));
+    float* end = room;
+    for (const loads::Spell& spell : spells) {
+        const Singles x = top - spell.drop;
+        store(end, x > 0.0f ? rough_log2(x) : singles(none));
+        end += 2 * single_lanes;
+    }
     // A spell's term is the log of its share of the integral, which at first allows for its own
     // share g of G only by a factor 1 / max(g, 1).
     Singles growth{}, best = singles(none);
-    float* end = room;
-    for (const loads::Spell& spell : life.within(largest(top))) {
-        const Singles x = top - spell.drop, log_x = x > 0.0f ? rough_log2(x) : singles(none);
+    end = room;
+    for (const loads::Spell& spell : spells) {
+        const Singles log_x = load(end);
         const Singles log_g =
             clamp(n * log_x + (log_q + spell.log2_hours), -most_exponent, most_exponent);
         const Singles g = rough_exp2(log_g);
-        const Singles term = b * log_x + (spell.log2_hours - max(log_g, 0.0f) - growth);
+        const Singles term = b * log_x + (spell.log2_hours - max(log_g, 0.0f)) - growth;
         store(end, term);
         store(end + single_lanes, g);
         end += 2 * single_lanes;

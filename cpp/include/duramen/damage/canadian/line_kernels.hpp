@@ -9,6 +9,7 @@ namespace duramen::damage::DURAMEN_ISA {
 
 // The draws' parameters, and the direction of their lines.
 struct Population {
+    Population() = default;
     explicit Population(const Task& task)
         : log_rate(log(column(task, 10))), live(live_lanes(task)) {
         for (std::size_t k = 0; k < 5; ++k) {
@@ -36,14 +37,12 @@ struct Population {
 };
 
 // The unknown is v = log(top stress / threshold - 1), in which the log of the damage is nearly
-// linear with slope b.
+// linear with slope b. A `log_top` is that of the life's top stress, times phi.
 template <bool own_strength>
 class Line {
    public:
-    DURAMEN_INLINE Line(const Task& task, const Population& p, const Member& member, float* room)
-        : life_(*member.life),
-          room_(room),
-          log_top_(static_cast<float>(std::log(task.plan.short_term ? life_.peak : life_.top()))) {
+    Line() = default;
+    DURAMEN_INLINE Line(const Plan& plan, const Population& p, const Member& member) {
         const auto [first, z_n, z_b, z_c, last] = member.normals;
         // The limits are those of CanadianPieces.
         b_ = clamp(bounded_exp(p.effect(p.b, z_b)), 1e-3f, 1e5f);
@@ -54,6 +53,7 @@ class Line {
         per_b_ = 1.0f / b_;
         const Singles per_b1 = 1.0f / (b_ + 1.0f);
         Singles log_a, spread;
+        excess_fall_ = logit_fall_ = per_fall_ = share_ = weakening_ = Singles{};
         if constexpr (own_strength) {
             const auto across = static_cast<float>(first);
             log_a = p.mean[p.a] + p.spread[p.a] * p.sine * across;
@@ -66,113 +66,123 @@ class Line {
         } else {
             log_a = p.effect(p.a, last);
             logit_ = clamp(p.effect(p.logit, first), -most_v / 2, -least_v / 2);
-            spread = singles(static_cast<float>(task.plan.strength->spread));
+            spread = singles(static_cast<float>(plan.strength->spread));
         }
         excess_ = (log_kb_ - b_ * log_a) * per_b1;
         if constexpr (!own_strength) weakening_ = weakening(excess_, p.live);
         // A tolerance in t becomes one in log strength, within what floats and a cusp allow.
-        scale_ = static_cast<float>(task.plan.tolerance) * clamp(spread, 0.01f, 0.5f);
+        scale_ = static_cast<float>(plan.tolerance) * clamp(spread, 0.01f, 0.5f);
     }
 
     // A root, and what predicts the next one: v + logit sigma0 hardly changes with phi.
     struct Root {
-        float log_phi;
+        float log_top;
         Singles t, v, lean, sum, trend;
     };
 
     // A start from the top stress alone, plus `shift` / b for all that this leaves out.
-    DURAMEN_INLINE Root guess(float log_phi, Singles shift) const {
+    DURAMEN_INLINE Root guess(const Life& life, float log_top, Singles shift) const {
         constexpr float usual_lean = 0.25f, log_threshold = -0.3f;  // as shares of the top stress
-        const Singles t = (excess_ + logit_ - (log_phi + log_top_ + log_threshold)) * per_fall_;
-        const auto log_hours = static_cast<float>(life_.levels[0].log_above);
+        const Singles t = (excess_ + logit_ - (log_top + log_threshold)) * per_fall_;
+        const auto log_hours = static_cast<float>(life.levels[0].log_above);
         const Singles sum = (shift - log_kb_ - log_hours + excess_ - excess_fall_ * t) * per_b_;
-        return {log_phi, t, sum - (logit_ - logit_fall_ * t), singles(usual_lean), sum, Singles{}};
+        return {log_top, t, sum - (logit_ - logit_fall_ * t), singles(usual_lean), sum, Singles{}};
     }
 
     DURAMEN_INLINE Singles b() const { return b_; }
 
-    // The root at `log_phi` in the `wanted` lanes, by regula falsi, since the damage has a cusp
-    // wherever the threshold crosses a level. The last step starts within `tolerance` of t.
-    Root solve(float log_phi, const Root& near, SingleMask wanted, float tolerance) const {
-        const float step = log_phi - near.log_phi;
-        const Singles allowed = tolerance * scale_;
-        Singles v = clamp(near.v + (near.trend - share_) * step / (1.0f - share_ * near.lean),
-                          least_v, most_v);
-        Singles low = singles(-single_infinity), high = -low, f_low{}, f_high{}, root = v;
-        SingleMask open = wanted;
-        for (int i = 0; i < most_steps && any(open); ++i) {
-            const Point point = locate(log_phi, v, open);
-            const auto [f, growth] = gap(point, open);
-            const Singles slope = 1.0f - share_ * point.lean;
-            const SingleMask over = f > 0.0f;
-            // Away from a bracket, the last two points tell how much steeper than `slope` f is.
-            const Singles steep =
-                i == 0 ? usual_steepness * slope + growth
-                       : max((f - (over ? f_high : f_low)) / (v - (over ? high : low)), slope);
-            high = over ? v : high;
-            f_high = over ? f : f_high;
-            low = over ? low : v;
-            f_low = over ? f_low : f;
-            const Singles width = high - low;
-            const SingleMask held = width < single_infinity;
-            const Singles part = (held ? f_low : f) / (held ? f_low - f_high : steep);
-            const Singles next =
-                held ? low + part * width
-                     : clamp(v - clamp(part, -longest_step, longest_step), least_v, most_v);
-            root = open ? next : root;
-            // f rises at least at `slope`, which bounds the error in v and so in the threshold.
-            const Singles error = min(abs(f), width * slope);
-            open &= ((error > slope) | (error * point.lean > allowed * slope)) & (next != v);
-            // Regula falsi can stall at one end, so later steps cut at least a quarter off.
-            v = open ? (i >= 3 ? (held ? low + clamp(part, 0.25f, 0.75f) * width : next) : next)
-                     : v;
-        }
-        const Point point = locate(log_phi, root, wanted);
-        const Singles sum = root + logit_ - logit_fall_ * point.t;
+    // A search by regula falsi, since the damage has a cusp wherever the threshold crosses a level.
+    struct Bracket {
+        Singles v, low, high, f_low, f_high;
+    };
+
+    DURAMEN_INLINE Bracket start(float log_top, const Root& near) const {
+        const Singles move =
+            (near.trend - share_) * (log_top - near.log_top) / (1.0f - share_ * near.lean);
+        return {clamp(near.v + move, least_v, most_v), singles(-single_infinity),
+                singles(single_infinity), Singles{}, Singles{}};
+    }
+
+    // Takes step i and returns the best v so far. Lanes stop being `open` when the step began
+    // within `tolerance` of t.
+    DURAMEN_INLINE Singles narrow(const Life& life, float log_top, float tolerance, int i,
+                                  Bracket& bracket, SingleMask& open, float* room) const {
+        auto& [v, low, high, f_low, f_high] = bracket;
+        const Point point = locate(log_top, v, open);
+        const auto [f, growth] = gap(life, point, open, room);
+        const Singles slope = 1.0f - share_ * point.lean;
+        const SingleMask over = f > 0.0f;
+        // Away from a bracket, the last two points tell how much steeper than `slope` f is.
+        const Singles steep =
+            i == 0 ? usual_steepness * slope + growth
+                   : max((f - (over ? f_high : f_low)) / (v - (over ? high : low)), slope);
+        high = over ? v : high;
+        f_high = over ? f : f_high;
+        low = over ? low : v;
+        f_low = over ? f_low : f;
+        const Singles width = high - low;
+        const SingleMask held = width < single_infinity;
+        const Singles part = (held ? f_low : f) / (held ? f_low - f_high : steep);
+        const Singles next =
+            held ? low + part * width
+                 : clamp(v - clamp(part, -longest_step, longest_step), least_v, most_v);
+        // f rises at least at `slope`, which bounds the error in v and so in the threshold.
+        const Singles error = min(abs(f), width * slope);
+        open &= ((error > slope) | (error * point.lean > tolerance * scale_ * slope)) & (next != v);
+        // Regula falsi can stall at one end, so later steps cut at least a quarter off.
+        v = i >= 3 ? (held ? low + clamp(part, 0.25f, 0.75f) * width : next) : next;
+        return next;
+    }
+
+    DURAMEN_INLINE Root root(float log_top, Singles v, const Root& near, SingleMask wanted) const {
+        const float step = log_top - near.log_top;
+        const Point point = locate(log_top, v, wanted);
+        const Singles sum = v + logit_ - logit_fall_ * point.t;
         const Singles trend = std::abs(step) > least_trend_step
                                   ? clamp((sum - near.sum) * (1 / step), -most_trend, most_trend)
                                   : near.trend;
-        return {log_phi, point.t, root, min(point.lean, most_lean), sum, trend};
+        return {log_top, point.t, v, min(point.lean, most_lean), sum, trend};
     }
 
     // The t at which the peak meets the short-term strength, and how fast it falls with log phi.
     struct Meeting {
-        float log_phi;
+        float log_top;
         Singles t, fall;
     };
 
-    DURAMEN_INLINE Meeting first_meeting() const {
-        return {0, (excess_ + softplus(logit_) - log_top_) * per_fall_, per_fall_};
+    DURAMEN_INLINE Meeting first_meeting(float log_top) const {
+        return {log_top, (excess_ + softplus(logit_) - log_top) * per_fall_, per_fall_};
     }
 
     // By Newton's method: log strength = excess + softplus(logit) falls along the line, and is
     // convex.
-    DURAMEN_INLINE Meeting meeting(float log_phi, const Meeting& near, SingleMask open) const {
+    DURAMEN_INLINE Meeting meeting(float log_top, const Meeting& near, SingleMask open) const {
         // The step after one this short is below 0.001; and beyond the other, no piece is left.
         constexpr float short_step = 0.05f, far = 100;
-        Singles t = clamp(near.t - near.fall * (log_phi - near.log_phi), -far, far),
+        Singles t = clamp(near.t - near.fall * (log_top - near.log_top), -far, far),
                 fall = near.fall;
         for (int i = 0; i < most_steps && any(open); ++i) {
             const Singles logit = logit_ - logit_fall_ * t, excess = excess_ - excess_fall_ * t;
             const Singles lifted = softplus(logit), sigma0 = bounded_exp(logit - lifted);
             fall = open ? 1.0f / (excess_fall_ + logit_fall_ * sigma0) : fall;
             const Singles step =
-                (excess - weakening<false>(excess, open) + lifted - (log_phi + log_top_)) * fall;
+                (excess - weakening<false>(excess, open) + lifted - log_top) * fall;
             t = open ? t + step : t;
             open &= (abs(step) > short_step) & (abs(t) < far);
         }
-        return {log_phi, t, fall};
+        return {log_top, t, fall};
     }
 
     // The log of the short-term strength that the piece needs.
     DURAMEN_INLINE Singles need(const Root& root) const {
-        return log_top_ + softplus(-logit_) - softplus(root.v);
+        return root.log_top + softplus(-logit_) - softplus(root.v);
     }
+
+    static constexpr int most_steps = 80;
 
    private:
     // The threshold lies between 1e-11 of the top stress below it and 1e-17 of it above zero.
     static constexpr float least_v = -25, most_v = 40, longest_step = 4;
-    static constexpr int most_steps = 80;
     // Lower spells join in as v grows, which makes f about this much steeper than the top alone.
     static constexpr float usual_steepness = 1.05f;
     // These only keep a prediction tame; the search corrects it.
@@ -183,14 +193,14 @@ class Line {
         Singles t, lean, log_stress;
     };
 
-    DURAMEN_INLINE Point locate(float log_phi, Singles v, SingleMask wanted) const {
+    DURAMEN_INLINE Point locate(float log_top, Singles v, SingleMask wanted) const {
         const Singles odds = exp2(v * log2ef), lifted = log(1.0f + odds),
                       lean = odds / (1.0f + odds);
         if constexpr (!own_strength)
             return {Singles{}, lean, excess_ - weakening_ + logit_ + lifted};
-        const Singles t = (excess_ + logit_ + lifted - (log_phi + log_top_)) * per_fall_;
+        const Singles t = (excess_ + logit_ + lifted - log_top) * per_fall_;
         return {t - weakening(excess_ - excess_fall_ * t, wanted) * per_fall_, lean,
-                singles(log_phi + log_top_)};
+                singles(log_top)};
     }
 
     // How far the c term lowers the log of the short-term strength: nearly always not at all.
@@ -217,10 +227,11 @@ class Line {
         Singles f, growth;
     };
 
-    DURAMEN_INLINE Gap gap(const Point& point, SingleMask wanted) const {
+    DURAMEN_INLINE Gap gap(const Life& life, const Point& point, SingleMask wanted,
+                           float* room) const {
         const Singles log2_q = (log_q_ + n_ * point.log_stress) * log2ef - std::log2(ln2f);
         const auto [log_damage, g] =
-            life_damage(life_, wanted ? point.lean : Singles{}, b_, n_, log2_q, room_);
+            life_damage(life, wanted ? point.lean : Singles{}, b_, n_, log2_q, room);
         const Singles excess = excess_ - excess_fall_ * point.t;
         const Singles whole =
             (log_kb_ - excess + ln2f * log_damage) * per_b_ - excess + point.log_stress;
@@ -229,13 +240,10 @@ class Line {
         return {f > 1.0f ? 1.0f + log(f) : f, growth / max(f, 1.0f)};
     }
 
-    const Life& life_;
-    float* room_;
-    float log_top_;
-    Singles b_, n_, log_q_, log_kb_, log_f_, per_b_, scale_, weakening_{};
+    Singles b_, n_, log_q_, log_kb_, log_f_, per_b_, scale_, weakening_;
     // At t, log((1 - sigma0) tau_s) = excess_ - excess_fall_ t but for the c term, and
     // logit sigma0 = logit_ - logit_fall_ t. Their sum is the log of the threshold.
-    Singles excess_, logit_, excess_fall_{}, logit_fall_{}, per_fall_{}, share_{};
+    Singles excess_, logit_, excess_fall_, logit_fall_, per_fall_, share_;
 };
 
 }  // namespace duramen::damage::DURAMEN_ISA

@@ -70,6 +70,8 @@ struct PhiPanel {
 #include "duramen/core/each_isa.hpp"
 #define DURAMEN_KERNELS "duramen/damage/canadian/line_kernels.hpp"
 #include "duramen/core/each_isa.hpp"
+#define DURAMEN_KERNELS "duramen/damage/canadian/roots_kernels.hpp"
+#include "duramen/core/each_isa.hpp"
 #define DURAMEN_KERNELS "duramen/damage/canadian/study_kernels.hpp"
 #include "duramen/core/each_isa.hpp"
 

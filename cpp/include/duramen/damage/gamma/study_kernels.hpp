@@ -31,7 +31,7 @@ class StudyClock {
         for (std::size_t k = 0; k < 3; ++k) {
             const SingleMask past = log_t > log_t_[k];
             a = past ? a_[k + 1] : a;
-            earlier += past ? area_[k] * bounded_exp2(log_t_[k] - log_t) : Singles{};
+            if (any(past)) earlier += past ? area_[k] * bounded_exp2(log_t_[k] - log_t) : Singles{};
         }
         return earlier + (*this)(log_t) / (a + 1.0f);
     }
@@ -48,15 +48,26 @@ class GammaFailure {
           first_(column(task, gamma_row::first_root)),
           density_(column(task, gamma_row::per_root)) {}
 
-    DURAMEN_INLINE void add(std::size_t phi, double weight, Singles eta) const {
+    // `eta` has a register for each of the plan's phi, and room for as many again. Each stage has
+    // a loop of its own, since processors overlap short chains of steps better.
+    DURAMEN_INLINE void add(double weight, float* eta) const {
         constexpr auto least = static_cast<float>(gamma_row::least_shape);
-        const Singles place =
-            clamp((sqrt(sqrt(max(eta, 0.0f))) - first_) * density_, 0, gamma_row::scores - 1.001f);
-        const SingleMask index = __builtin_convertvector(place, SingleMask);
-        const Singles left = column(task_, gamma_row::score, index),
-                      right = column(task_, gamma_row::score + 1, index);
-        const Singles z = left + (right - left) * (place - __builtin_convertvector(index, Singles));
-        add_score(task_, phi, weight, z, min(max(eta, 0.0f) * (1 / least), 1.0f));
+        const std::size_t n = task_.plan.log_phi.size() * single_lanes;
+        float* const scores = eta + n;
+        for (std::size_t at = 0; at < n; at += single_lanes) {
+            const Singles root = sqrt(sqrt(load(eta + at)));
+            store(scores + at, clamp((root - first_) * density_, 0, gamma_row::scores - 1.001f));
+        }
+        for (std::size_t at = 0; at < n; at += single_lanes) {
+            const Singles place = load(scores + at);
+            const SingleMask index = __builtin_convertvector(place, SingleMask);
+            const auto [left, right] = neighbours(task_, gamma_row::score, index);
+            store(scores + at,
+                  left + (right - left) * (place - __builtin_convertvector(index, Singles)));
+        }
+        for (std::size_t at = 0; at < n; at += single_lanes)
+            add_score(task_, at / single_lanes, weight, load(scores + at),
+                      min(load(eta + at) * (1 / least), 1.0f));
     }
 
    private:
@@ -133,14 +144,17 @@ inline void gamma_lanes(const Task& task) {
     for (const Member& member : task.members) {
         const Life& life = *member.life;
         if (!(life.peak > no_stress)) continue;
+        float* const eta = task.room(2 * (phi.size() + life.levels.size()));
         if (plan.short_term) {
             for (std::size_t j = 0; j < phi.size(); ++j) {
                 const Singles excess = max(stress(phi[j] * life.peak) - tau_star, 0.0f);
-                failure.add(j, member.weight, excess * clock.mean(log2(excess) - log_rate));
+                store(eta + j * single_lanes,
+                      max(excess * clock.mean(log2(excess) - log_rate), 0.0f));
             }
+            failure.add(member.weight, eta);
             continue;
         }
-        const GammaLife curve(life, clock, task.room(2 * life.levels.size()));
+        const GammaLife curve(life, clock, eta + 2 * phi.size() * single_lanes);
         if (plan.strength) {
             const auto log_top = static_cast<float>(std::log(life.top()));
             add_needs(task, member.weight,
@@ -148,7 +162,8 @@ inline void gamma_lanes(const Task& task) {
             continue;
         }
         for (std::size_t j = 0; j < phi.size(); ++j)
-            failure.add(j, member.weight, curve.shape(stress(phi[j] * life.top()), tau_star));
+            store(eta + j * single_lanes, curve.shape(stress(phi[j] * life.top()), tau_star));
+        failure.add(member.weight, eta);
     }
 }
 

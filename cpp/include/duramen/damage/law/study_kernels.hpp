@@ -65,8 +65,7 @@ class GrowingLaws {
             const Singles place =
                 min(sqrt(max((y - first) * density, 0.0f)), Rate::points - 1.001f);
             const SingleMask index = __builtin_convertvector(place, SingleMask);
-            const Singles left = column(task, values, index),
-                          right = column(task, values + 1, index);
+            const auto [left, right] = neighbours(task, values, index);
             return y < first
                        ? floor
                        : left + (right - left) * (place - __builtin_convertvector(index, Singles));

@@ -1,0 +1,89 @@
+// The roots of one member's lines, for all of a task's draws at once.
+
+namespace duramen::damage::DURAMEN_ISA {
+
+template <bool own_strength>
+class Lines {
+   public:
+    using Line = DURAMEN_ISA::Line<own_strength>;
+    using Roots = Blocks<typename Line::Root>;
+
+    explicit Lines(const Task& task) : task_(task), blocks_(blocks_of(task)) {
+        for (std::size_t k = 0; k < blocks_; ++k) {
+            populations_[k] = Population(task.from(k * single_lanes));
+            live[k] = populations_[k].live;
+            shifts_[k] = Singles{};
+        }
+    }
+
+    DURAMEN_INLINE const Line& operator[](std::size_t k) const { return lines_[k]; }
+    float log_top(double log_phi) const { return static_cast<float>(log_top_ + log_phi); }
+
+    // Turns to a member, and finds its first roots. Each search starts from what the last members'
+    // roots showed their guesses to lack.
+    void begin(const Member& member, double log_phi, Roots& roots, float tolerance) {
+        constexpr float memory = 0.5f, most_shift = 50;
+        life_ = member.life;
+        log_top_ = std::log(life_->top());
+        room_ = task_.room(2 * life_->spells());
+        Blocks<Singles> guessed;
+        for (std::size_t k = 0; k < blocks_; ++k) {
+            lines_[k] = Line(task_.plan, populations_[k], member);
+            roots[k] = lines_[k].guess(*life_, log_top(log_phi), shifts_[k]);
+            guessed[k] = roots[k].sum;
+        }
+        solve(log_phi, roots, live, tolerance);
+        for (std::size_t k = 0; k < blocks_; ++k) {
+            const Singles lack = (roots[k].sum - guessed[k]) * lines_[k].b();
+            shifts_[k] += memory * clamp(lack, -most_shift, most_shift);
+        }
+    }
+
+    // Moves the `wanted` roots to another phi. The others become of no use.
+    void solve(double log_phi, Roots& roots, const Blocks<SingleMask>& wanted, float tolerance) {
+        const float top = log_top(log_phi);
+        for (std::size_t k = 0; k < blocks_; ++k) {
+            if (!any(wanted[k])) continue;
+            const Search search{lines_[k], lines_[k].start(top, roots[k])};
+            found_.set(k, search.bracket.v);
+            queue_.push(k, search, wanted[k]);
+        }
+        queue_.run(Line::most_steps, Step{*this, top, tolerance});
+        for (std::size_t k = 0; k < blocks_; ++k) {
+            if (any(wanted[k])) roots[k] = lines_[k].root(top, found_.get(k), roots[k], wanted[k]);
+        }
+    }
+
+    Blocks<SingleMask> live;
+
+   private:
+    struct Search {
+        Line line;
+        typename Line::Bracket bracket;
+    };
+
+    struct Step {
+        DURAMEN_INLINE SingleMask operator()(Search& search, SingleMask draws, SingleMask open,
+                                             int i) const {
+            all.found_.scatter(draws, search.line.narrow(*all.life_, log_top, tolerance, i,
+                                                         search.bracket, open, all.room_));
+            return open;
+        }
+
+        Lines& all;
+        float log_top, tolerance;
+    };
+
+    const Task& task_;
+    std::size_t blocks_;
+    const Life* life_ = nullptr;
+    double log_top_ = 0;
+    float* room_ = nullptr;
+    Blocks<Population> populations_;
+    Blocks<Line> lines_;
+    Blocks<Singles> shifts_;
+    Queue<Search> queue_;
+    Answers found_;
+};
+
+}  // namespace duramen::damage::DURAMEN_ISA

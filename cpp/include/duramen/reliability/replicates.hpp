@@ -1,0 +1,45 @@
+// A sampler's replicates, of which the first are kept: a search for a target comes back to the same
+// lives at other phi, and so does each share of the draws.
+#pragma once
+
+#include <cstddef>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <utility>
+
+#include "duramen/reliability/sampler.hpp"
+
+namespace duramen::reliability {
+
+// Several studies may use one at once.
+class Replicates {
+   public:
+    Replicates(Sampler sampler, std::size_t most_bytes)
+        : sampler_(std::move(sampler)), bytes_left_(most_bytes) {}
+
+    const Sampler& sampler() const { return sampler_; }
+
+    std::shared_ptr<const Replicate> get(std::size_t batch, std::size_t round, Team& team) {
+        const Key key{batch, round};
+        {
+            const std::lock_guard<std::mutex> lock(mutex_);
+            if (const auto found = kept_.find(key); found != kept_.end()) return found->second;
+        }
+        const auto made = std::make_shared<const Replicate>(sampler_.make(batch, round, team));
+        const std::size_t bytes = made->bytes();
+        const std::lock_guard<std::mutex> lock(mutex_);
+        if (bytes <= bytes_left_ && kept_.emplace(key, made).second) bytes_left_ -= bytes;
+        return made;
+    }
+
+   private:
+    using Key = std::pair<std::size_t, std::size_t>;
+
+    Sampler sampler_;
+    std::mutex mutex_;
+    std::map<Key, std::shared_ptr<const Replicate>> kept_;
+    std::size_t bytes_left_;
+};
+
+}  // namespace duramen::reliability
