@@ -52,10 +52,8 @@ else()
   target_compile_options(_core PRIVATE -Wall -Wextra -fno-math-errno -ffp-contract=fast)
 endif()
 if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
-  # The first is drawn by libstdc++ 12's own std::inplace_merge, and the second by a lane's bit used
-  # as the condition of a vector select, which is meant.
-  target_compile_options(_core PRIVATE
-    -Wno-deprecated-declarations -Wno-bitwise-conditional-parentheses)
+  # libstdc++ 12's own std::inplace_merge draws this one.
+  target_compile_options(_core PRIVATE -Wno-deprecated-declarations)
 endif()
 set_target_properties(_core PROPERTIES COMPILE_WARNING_AS_ERROR ${DURAMEN_WERROR})
 if(DURAMEN_SANITIZE)

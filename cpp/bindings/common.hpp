@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "crew.hpp"
 #include "duramen/core/threads.hpp"
 
 namespace py = pybind11;
@@ -47,10 +48,14 @@ inline void require(bool holds, const char* message) {
 // Take pointers from arrays before the call: `work` must not touch Python objects.
 template <class Work>
 auto released(int threads, Work&& work) {
-    Team team(threads, [] {
+    const Crew* crew = Crew::own();
+    const auto poll = [crew] {
+        if (crew && crew->stopped()) throw std::runtime_error("stopped with the rest of its crew");
         const py::gil_scoped_acquire gil;
         if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    });
+    };
+    if (crew) poll();  // its calls may all be shorter than a team's period
+    Team team(crew ? crew->share(threads) : threads, poll);
     const py::gil_scoped_release release;
     return work(team);
 }

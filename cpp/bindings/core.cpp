@@ -51,6 +51,14 @@ PYBIND11_MODULE(_core, m) {
     m.def("integrate_power", [](double power) {
         return integrate<16>([=](double x) { return std::pow(x, power); }, 0, 2);
     });
+    using bindings::Crew;
+    py::class_<Crew>(m, "Crew")
+        .def(py::init<>())
+        .def_static("seated", [] { return Crew::own() != nullptr; })
+        .def("join", &Crew::join)
+        .def("leave", &Crew::leave)
+        .def("stop", &Crew::stop)
+        .def_property_readonly("stopped", &Crew::stopped);
     for (const auto& [name, bind] : bindings::subjects()) {
         py::module_ submodule = m.def_submodule(name);
         bind(submodule);

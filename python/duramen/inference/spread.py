@@ -17,6 +17,16 @@ Out = TypeVar("Out")
 Progress: TypeAlias = Callable[[int, int], None]
 
 
+def checked_progress(progress: Progress | None) -> None:
+    if progress is not None and not callable(progress):
+        raise InputError("progress must be a function of (done, total)")
+
+
+def checked_executor(executor: Executor | None) -> None:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError("executor must be a concurrent.futures.Executor")
+
+
 def spread(
     work: Callable[[Item], Out],
     items: Sequence[Item],
@@ -28,10 +38,8 @@ def spread(
     For a process pool or a cluster, `work` and the items must pickle. Each item carries its own
     random keys, so it can run anywhere, or twice. An error or Ctrl-C cancels what has not started.
     """
-    if progress is not None and not callable(progress):
-        raise InputError("progress must be a function of (done, total)")
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError("executor must be a concurrent.futures.Executor")
+    checked_progress(progress)
+    checked_executor(executor)
     futures = []
     results: list[Out] = []
     try:
@@ -49,17 +57,3 @@ def spread(
     if progress is not None:
         progress(len(items), len(items))
     return results
-
-
-def part_of(progress: Progress | None, i: int, parts: int) -> Progress | None:
-    """Return the progress of one of several parts, which never goes back."""
-    if not callable(progress):
-        return progress
-    steps, reached = 1000, 0
-
-    def report(done: int, total: int) -> None:
-        nonlocal reached
-        reached = max(steps * done // total, reached)
-        progress(steps * i + reached, steps * parts)
-
-    return report

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING, cast
@@ -17,6 +17,7 @@ from duramen.damage.model import StudyModel
 from duramen.inference.distributions import normal_quantile
 from duramen.inference.result import freeze
 from duramen.inference.spread import Progress, spread
+from duramen.inference.together import together
 from duramen.reliability.setting import Setting, native_study
 
 if TYPE_CHECKING:
@@ -121,8 +122,8 @@ def _work(
     short_term: bool,
     focus: float | None,
     threads: int | None,
-    advance: Callable[[float], None] | None,
     item: tuple[list[float], dict[str, _Share]],
+    progress: Progress | None = None,
 ) -> dict[str, Estimates]:
     (phi, shares), cores = item, check.threads(threads)
     study = native_study(setting, phi, short_term, focus, next(iter(shares.values())).uses_table)
@@ -133,9 +134,9 @@ def _work(
     draws, rounds = sum(len(share.rows) for share in shares.values()), 0
     while left := study.step(cores):
         rounds += 1
-        if advance is not None:
+        if progress is not None:
             # How long the last draws will take is unknown, so each round covers part of the rest.
-            advance(1 - (left / draws) ** 0.25 / math.sqrt(1 + rounds / 4))
+            progress(int(1000 * (1 - (left / draws) ** 0.25 / math.sqrt(1 + rounds / 4))), 1000)
     found = (study.results(i) for i in range(len(shares)))
     return {
         name: _from_batches(batches, survival, len(phi), setting.lives)
@@ -187,10 +188,11 @@ def estimate(
         for i in range(0, max(map(len, orders.values())), size)
     ]
     items = [(run, part) for run in runs for part in parts if part]
-    whole, advance = _fine_progress(progress, len(items), executor is None)
-    results = spread(
-        partial(_work, setting, short_term, focus, threads, advance), items, executor, whole
-    )
+    work = partial(_work, setting, short_term, focus, threads)
+    if executor is None:
+        results = together([partial(work, x) for x in items], check.threads(threads), progress)
+    else:
+        results = spread(work, items, executor, progress)
     estimates = {}
     for name, order in orders.items():
         own = [result[name] for result in results if name in result]
@@ -200,19 +202,3 @@ def estimate(
         by_draw = {f.name: getattr(found, f.name)[back] for f in fields(found)[:-1]}
         estimates[name] = replace(found, **by_draw, influence=found.influence.sum(0)[columns])
     return estimates
-
-
-def _fine_progress(
-    progress: Progress | None, items: int, here: bool
-) -> tuple[Progress | None, Callable[[float], None] | None]:
-    """Return what to call after each item and, for work done here, within one."""
-    if not callable(progress) or not here:
-        return progress, None
-    steps, finished = 1000, 0
-
-    def whole(done: int, _: int) -> None:
-        nonlocal finished
-        finished = done
-        progress(steps * done, steps * items)
-
-    return whole, lambda share: progress(steps * finished + int(steps * share), steps * items)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike
 from duramen import _checks as check
 from duramen._checks import Floats, Seed
 from duramen.errors import InputError, warn
-from duramen.inference.spread import Progress, part_of
+from duramen.inference.spread import Progress
+from duramen.inference.together import together
 from duramen.loads import History, RandomLoad
 from duramen.loads.history import YEAR, first_years
 from duramen.reliability.design import Design
@@ -140,7 +142,7 @@ def run(
     """Return the curves of each load under its design, all with one seed. See `curves`."""
     values, key = checked_phi(phi), check.seed(seed)
     lives = check.count("lives", lives, at_least=100, at_most=MAX_LIVES)
-    check.threads(threads)
+    cores = check.threads(threads)
     if not isinstance(survived, History | None):
         raise InputError("survived must be a duramen.loads.History, in MPa")
     designs = [design_for(load, design) for load, design in situations]
@@ -171,17 +173,16 @@ def run(
             Setting(load, life, lives, key, design, *strengths, survived, lumber.slight)
         )
     names = [setting.load.name for setting in settings]
-    found = []
-    for i, (setting, name) in enumerate(zip(settings, names, strict=True)):
+
+    def study(setting: Setting, progress: Progress) -> Curves:
+        name = setting.load.name
         if setting.design and names.count(name) > 1:
             name += f", dead ratio {setting.design.dead_ratio:g}"
-        options = {
-            "threads": threads,
-            "executor": executor,
-            "progress": part_of(progress, i, len(names)),
-        }
-        found.append(_curves(lumber, setting, values, name, **options))
-    return found
+        options = {"threads": threads, "executor": executor, "progress": progress}
+        return _curves(lumber, setting, values, name, **options)
+
+    # An executor is used from the calling thread alone.
+    return together([partial(study, x) for x in settings], 1 if executor else cores, progress)
 
 
 @check.seeded

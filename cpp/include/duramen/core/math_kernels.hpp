@@ -72,7 +72,7 @@ DURAMEN_INLINE Pack log(Pack x) {
     return y;
 #else
     const Pack edge = x == 0.0 ? splat(-infinity) : x > 0.0 ? x : splat(not_a_number);
-    return (x > 0.0) & (x < infinity) ? y : edge;
+    return ((x > 0.0) & (x < infinity)) ? y : edge;
 #endif
 }
 

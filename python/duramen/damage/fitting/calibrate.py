@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -23,7 +24,8 @@ from duramen.damage.models import MODELS
 from duramen.errors import InputError, warn
 from duramen.inference.priors import parse_priors
 from duramen.inference.result import plain
-from duramen.inference.spread import Progress
+from duramen.inference.spread import Progress, checked_executor, checked_progress
+from duramen.inference.together import together
 
 MAX_PIECES, MAX_GROUPS, MAX_DRAWS = 100_000, 100, 20_000
 # A gap in the share broken beyond this suggests a mistake, and not just a model's limits.
@@ -111,10 +113,8 @@ def calibrate(
     draws = _checks.count("draws", draws, at_least=2, at_most=MAX_DRAWS)
     stacked = _checks.choice("weights", weights, ("bic", "stacking")) == "stacking"
     key, threads = _checks.seed(seed), _checks.threads(threads)
-    if progress is not None and not callable(progress):
-        raise InputError("progress must be a function of (done, total)")
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError("executor must be a concurrent.futures.Executor")
+    checked_progress(progress)
+    checked_executor(executor)
     for fitting in chosen.values():
         fitting.check(tests, stacked)
     notes = evidence.review(tests)
@@ -122,39 +122,42 @@ def calibrate(
     scale = Scale.of(tests, reference_rate, _strength("median_strength", median_strength), fifth)
     warn(*(notes := notes + scale.notes))
 
-    fits, tables, scores = {}, {}, {}
     record = stacking.record_of(tests) if stacked else None
-    total, done = sum(fitting.effort for fitting in chosen.values()), 0
-    for model, fitting in chosen.items():
-        fitting = replace(fitting, reference_rate=scale.rate)
+
+    def fit_one(model: str, progress: Progress) -> tuple[ModelFit, Floats, Floats | None]:
+        fitting = replace(chosen[model], reference_rate=scale.rate)
         place = list(MODELS).index(model) if model in MODELS else zlib.crc32(model.encode())
-        rng, advance = (
-            np.random.default_rng([key, place]),
-            _stage(progress, done, fitting.effort, total),
-        )
         task = Task(
             tests,
             scale.strength,
             given,
             draws,
-            rng,
+            np.random.default_rng([key, place]),
             threads,
             executor,
-            advance,
+            lambda share: progress(int(1000 * share), 1000),
             scale.measured,
             scale.stated,
         )
-        advance(0)
         try:
             drawn, maximum = fitting.fit(task)
         except InputError as error:
             raise InputError(f"{fitting.kind._label} model: {error}") from None
-        fits[model] = assess.assess(fitting, drawn, maximum, task)
-        tables[model] = fitting.stored(assess.kept(drawn, fits[model], draws))
+        fit, score = assess.assess(fitting, drawn, maximum, task), None
+        table = fitting.stored(assess.kept(drawn, fit, draws))
         if record is not None:
-            scores[model], fits[model] = _scored(fitting, drawn, fits[model], record, threads)
-        done += fitting.effort
-    _stage(progress, done, 0, total)(1)
+            score, fit = _scored(fitting, drawn, fit, record, threads)
+        return fit, table, score
+
+    # A user's own Python, and an executor, are used from the calling thread alone.
+    alone = executor is not None or not all(fitting.native for fitting in chosen.values())
+    fitted = together(
+        [partial(fit_one, model) for model in chosen],
+        1 if alone else threads,
+        progress,
+        [fitting.effort for fitting in chosen.values()],
+    )
+    fits, tables, scores = (dict(zip(chosen, x, strict=True)) for x in zip(*fitted, strict=True))
 
     shares = {}
     if record is not None:
@@ -193,10 +196,6 @@ def _scored(
             "weight is only approximate",
         )
     return scores, replace(fit, elpd=float(scores @ pieces + record.constant), warnings=notes)
-
-
-def _stage(progress: Progress | None, done: int, size: int, total: int) -> Callable[[float], None]:
-    return lambda share: progress(done + int(share * size), total) if progress else None
 
 
 def _named(groups: tuple[Group, ...]) -> tuple[Group, ...]:

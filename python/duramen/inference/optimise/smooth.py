@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable
 
 import numpy as np
 
 from duramen._checks import Floats
+
+# SciPy's line search swaps the warning filters for a while, which two threads at once would spoil.
+_ONE_CLIMB = threading.RLock()
 
 
 def climb(
@@ -37,7 +41,7 @@ def climb(
         return values[0], (values[1:] - values[0]) / step
 
     options = {"gtol": flat, "maxiter": iterations}
-    with np.errstate(all="ignore"):
+    with _ONE_CLIMB, np.errstate(all="ignore"):
         found = minimize(cost, np.zeros(d), jac=True, method="BFGS", options=options)
     return np.asarray(np.clip(start + root @ found.x, *box))
 

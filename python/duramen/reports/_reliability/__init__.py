@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from duramen import _checks
 from duramen.errors import InputError
-from duramen.inference.spread import Progress, part_of
+from duramen.inference.spread import Progress
+from duramen.inference.together import together
 from duramen.loads import History, RandomLoad
-from duramen.reliability import Curves, Sweep
+from duramen.reliability import Curves, Factors, Sweep
 from duramen.reliability.results import parts_of
 from duramen.reports._reliability import ageing, curves, factors, records, text
 from duramen.reports.report import Chart, Report
@@ -73,16 +76,16 @@ def reliability(
     over_time = described.get("over_time", over_time) or first.new is not None
     swept = len(loads) < len(results)
 
-    asked = [(x, beta) for x in results for beta in targets]
-    found = [
-        (
-            x,
-            x.factors(
-                beta, index=index, executor=executor, progress=part_of(progress, i, len(asked))
-            ),
-        )
-        for i, (x, beta) in enumerate(asked)
-    ]
+    def each_target(x: Curves, progress: Progress) -> list[tuple[Curves, Factors]]:
+        def one(beta: float, progress: Progress) -> tuple[Curves, Factors]:
+            return x, x.factors(beta, index=index, executor=executor, progress=progress)
+
+        return together([partial(one, beta) for beta in targets], 1, progress)
+
+    # An executor is used from the calling thread alone.
+    threads = 1 if executor else _checks.threads(first._threads)
+    jobs = [partial(each_target, x) for x in results if targets]
+    found = [pair for pairs in together(jobs, threads, progress) for pair in pairs]
     parts = []
     if isinstance(result, Sweep) and (swept or np.ptp(result.weights) or "weights" in described):
         common = [result.factors(beta, index=index, executor=executor) for beta in targets]
