@@ -49,13 +49,12 @@ inline void require(bool holds, const char* message) {
 template <class Work>
 auto released(int threads, Work&& work) {
     const Crew* crew = Crew::own();
-    const auto poll = [crew] {
-        if (crew && crew->stopped()) throw std::runtime_error("stopped with the rest of its crew");
+    const auto share = [&] { return crew ? crew->share(threads) : threads; };
+    Team team(share(), [&] {
+        team.grow(share());
         const py::gil_scoped_acquire gil;
         if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    };
-    if (crew) poll();  // its calls may all be shorter than a team's period
-    Team team(crew ? crew->share(threads) : threads, poll);
+    });
     const py::gil_scoped_release release;
     return work(team);
 }

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <stdexcept>
 
 namespace duramen::bindings {
 
@@ -24,7 +25,9 @@ class Crew {
         --present_;
     }
 
+    // The calling thread's part of `threads`. It throws once the crew is stopped.
     int share(int threads) const {
+        if (stopped_) throw std::runtime_error("stopped with the rest of its crew");
         const int present = std::max(present_.load(), 1);
         return std::max((threads + seat_ % present) / present, 1);
     }

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from duramen import _checks
 from duramen._checks import Floats
 from duramen.errors import InputError
+from duramen.inference.distributions import normal_quantile
 
 __all__ = ["ess", "ess_tail", "rhat"]
 
@@ -87,11 +88,9 @@ def _split(x: Floats) -> Floats:
 
 
 def _normal_scores(x: Floats) -> Floats:
-    from scipy.special import ndtri
-
     _, index, counts = np.unique(x.ravel(), return_inverse=True, return_counts=True)
     midranks = np.cumsum(counts) - (counts - 1) / 2
-    return np.asarray(ndtri((midranks - 0.375) / (x.size + 0.25))[index].reshape(x.shape))
+    return normal_quantile((midranks - 0.375) / (x.size + 0.25))[index].reshape(x.shape)
 
 
 def _rhat(x: Floats) -> float:

@@ -25,6 +25,9 @@ class Team {
 
     std::size_t threads() const { return threads_; }
 
+    // For `poll` to call when cores have come free. Work under way takes on the further threads.
+    void grow(int threads) { threads_ = std::max(threads_, static_cast<std::size_t>(threads)); }
+
     // Throws if the work should stop. It costs about 30 ns: call it inside any long item.
     void check() {
         if (stopped_.load(std::memory_order_relaxed)) throw Stopped{};
@@ -57,28 +60,30 @@ class Team {
                 stopped_ = true;
             }
         };
-        const auto drain = [&] {
+        const auto drain = [&](const auto& between) {
             for (std::size_t i; (i = next++) < n;) {
                 check();
+                between(n - i);
                 body(i);
             }
         };
+        const auto help = [&] {
+            guarded([&] { drain([](std::size_t) {}); });
+            const std::lock_guard<std::mutex> lock(mutex);
+            ++done;
+            finished.notify_one();
+        };
 
         std::vector<std::thread> workers;
-        workers.reserve(std::min(threads_, n));
-        try {
-            while (workers.size() + 1 < std::min(threads_, n)) {
-                workers.emplace_back([&] {
-                    guarded(drain);
-                    const std::lock_guard<std::mutex> lock(mutex);
-                    ++done;
-                    finished.notify_one();
-                });
+        const auto hire = [&](std::size_t left) {
+            try {
+                while (workers.size() + 1 < std::min(threads_, left)) workers.emplace_back(help);
+            } catch (const std::system_error&) {
+                // The system has no more threads to give; those started do all the work.
+                threads_ = workers.size() + 1;
             }
-        } catch (const std::system_error&) {
-            // The system has no more threads to give; those started do all the work.
-        }
-        guarded(drain);
+        };
+        guarded([&] { drain(hire); });
         guarded([&] {
             for (;; check()) {
                 std::unique_lock<std::mutex> lock(mutex);

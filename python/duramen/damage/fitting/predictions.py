@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtri
 
 from duramen._checks import Floats
 from duramen.damage.fitting.groups import Group, moments, protocol_at, settings_of
 from duramen.damage.fitting.likelihood import distribution_of
 from duramen.damage.fitting.task import Fitting, Task
+from duramen.inference.distributions import normal_quantile
 from duramen.loads.history import YEAR
 
 #: Points of a model's integral, which give probabilities to about 0.001.
@@ -37,7 +37,7 @@ def _solve(
     for _ in range(steps):
         middle = ends.mean(0)
         rows[..., column] = np.exp(middle)
-        gap = ndtri(np.clip(cdf(rows)[0], 1e-300, 1 - 1e-16)) - ndtri(shares)
+        gap = normal_quantile(np.clip(cdf(rows)[0], 1e-300, 1 - 1e-16)) - normal_quantile(shares)
         replaced = np.array([gap < 0, gap >= 0])
         ends, gaps = np.where(replaced, middle, ends), np.where(replaced, gap, gaps)
     # So near the root, the normal score is linear in the log.

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import logsumexp, softmax
 
 from duramen._checks import Floats
 from duramen.damage.fitting.groups import Group
@@ -27,6 +26,8 @@ def record_of(groups: Sequence[Group]) -> Record:
 
 def _pareto(excess: Floats) -> tuple[Floats, Floats]:
     """Fit a generalised Pareto to each sorted column (Zhang and Stephens 2009): shape and scale."""
+    from scipy.special import softmax
+
     n = len(excess)
     count = 30 + int(np.sqrt(n))
     spacing = 1 - np.sqrt(count / (np.arange(count)[:, None] + 0.5))
@@ -44,6 +45,8 @@ def leave_one_out(chances: Floats) -> tuple[Floats, Floats]:
     `chances` is (draws, terms). The largest importance weights are replaced by the quantiles of a
     Pareto fit to them (Vehtari, Gelman and Gabry 2017).
     """
+    from scipy.special import logsumexp
+
     logs = -np.sort(-np.log(np.maximum(chances, 1e-300)), axis=0)
     weights = np.exp(logs[-1] - logs)
     n = int(np.ceil(min(len(logs) / 5, 3 * np.sqrt(len(logs)))))

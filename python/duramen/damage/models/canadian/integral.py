@@ -3,11 +3,11 @@
 from functools import cache
 
 import numpy as np
-from scipy.special import ndtri
 
 from duramen._checks import Floats
 from duramen._core import calibrate as core
 from duramen.damage.fitting.task import Precision
+from duramen.inference.distributions import normal_quantile
 
 #: For log b, log c, log n and logit sigma_0, by the number of points; see scripts/lattices.py.
 GENERATORS = {
@@ -29,7 +29,7 @@ def _rule(points: int) -> Floats:
     The lattice is spread wider than the normal and weighted back, because the earliest failures
     come from the tails. Its mean and covariance are exact.
     """
-    x = ndtri(np.outer(GENERATORS[points], np.arange(points) + 0.5) / points % 1)
+    x = normal_quantile(np.outer(GENERATORS[points], np.arange(points) + 0.5) / points % 1)
     z = x * np.array([1.4, 1.0, 1.3, 1.15] if points < 512 else [1.3, 1.2, 1.5, 1.5])[:, None]
     weights = np.exp(0.5 * (x**2 - z**2).sum(0))
     weights /= weights.sum()
