@@ -113,11 +113,11 @@ class Sampler {
     bool one_life() const { return !exposure_.loading; }
     bool has_past() const { return !exposure_.past.empty(); }
 
-    // The pieces that each life carries in a round. The few draws that outlast the first rounds
-    // do so for the variance of their pieces, and new pieces cost far less than new lives.
-    static std::size_t pieces(std::size_t round) { return round < 2 ? 1 : round < 3 ? 2 : 4; }
+    // The pieces that each life carries in a round. Few draws outlast the first rounds, and for so
+    // few, new pieces cost far less than new lives.
+    static std::size_t pieces(std::size_t round) { return round < first_rounds ? 1 : late_pieces; }
     static std::size_t pieces_before(std::size_t round) {
-        return round < 3 ? round : 4 * (round - 2);
+        return round + (late_pieces - 1) * (std::max(round, first_rounds) - first_rounds);
     }
 
     // A batch's rounds go on along its Sobol' points, so that together they are spread more evenly.
@@ -184,6 +184,7 @@ class Sampler {
     // A load may have a second way to a severe life, as residential occupancy has.
     static constexpr double second_mean = 0.3, second_spread = 1.3;
     static constexpr std::size_t first_strata = 32, pilot_size = 256;
+    static constexpr std::size_t first_rounds = 12, late_pieces = 4;
 
     // Standard normals. Low values of the first three make a life severe.
     enum Leading { first, second, third, dead, resistance, effect };

@@ -187,13 +187,15 @@ class Study {
                 }
             }
         });
-        // After 1 to 6, 8, 10, 12, 16, ... rounds: looking too often would stop draws on lucky
-        // variances.
-        std::size_t odd = ++rounds_, open = 0;
-        while (odd % 2 == 0) odd /= 2;
+        ++rounds_;
+        std::size_t open = 0;
         for (Tally& tally : tallies_) {
             const std::size_t replicates =
                 tally.samples_pieces() ? Sampler::pieces_before(rounds_) : rounds_;
+            // After 1 to 6, 8, 10, 12, 16, ... of them: looking too often would stop draws on lucky
+            // variances.
+            std::size_t odd = replicates;
+            while (odd % 2 == 0) odd /= 2;
             if (odd <= 5) tally.settle(replicates, sampler_.size());
             open += tally.open();
         }
