@@ -17,7 +17,8 @@ import sys
 import tempfile
 import time
 import warnings
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 from common import data_folder, report, seconds
@@ -77,8 +78,8 @@ def hemlock_files():
     return [data_folder() / "hemlock" / name for name in ("ramp_388440.txt", "RCR_4500_1Y.txt")]
 
 
-def run(what, *arguments, python=sys.executable):
-    """Run the command, and return its seconds on the clock and of processor time."""
+def timed(*arguments, python=sys.executable):
+    """Run the command. Return its seconds on the clock and of processor time, and a summary."""
     command = [python, "-P", "-m", "duramen", "calibrate", *arguments, "--format", "json"]
     own = python == sys.executable
     environment = {k: v for k, v in os.environ.items() if own or k != "PYTHONPATH"}
@@ -92,25 +93,45 @@ def run(what, *arguments, python=sys.executable):
     each = "; ".join(
         f"{x['model']} {x['loglik']:.2f}, {x['max_rhat']:.3f}, {x['min_ess']:.0f}" for x in models
     )
-    print(f"{what}: {wall:.1f} s, {cpu:.1f} s of processor, {usage.ru_maxrss / 1024:.0f} MB")
-    print(f"  log-likelihood, R-hat and ESS: {each}", flush=True)
-    return wall, cpu
+    return (
+        wall,
+        cpu,
+        f"{wall:.2f} s, {cpu:.2f} s of processor, {usage.ru_maxrss / 1024:.0f} MB\n"
+        f"  log-likelihood, R-hat and ESS: {each}",
+    )
+
+
+def in_turn(jobs, repeats):
+    """Return each job's best run. Taking turns puts any change in the machine's speed on all."""
+    runs = [[job() for job in jobs.values()] for _ in range(repeats)]
+    best = [min(own) for own in zip(*runs, strict=True)]
+    for name, (*_, summary) in zip(jobs, best, strict=True):
+        print(f"{name}: {summary}", flush=True)
+    return best
 
 
 def command(release):
-    files = hemlock_files()
-    two, one = (run(f"{n} thread(s)", *files, "--threads", str(n)) for n in (2, 1))
-    report("One thread / two", one[0], two[0], 1.7)
-    if release:
-        report(
-            "The release / now",
-            run("The release", *files, "--threads", "2", python=release)[0],
-            two[0],
-            3,
-        )
+    calibrate = partial(timed, *hemlock_files(), "--threads")
     more = [data_folder() / "hemlock/four-year-groups.csv", "--units", "psi", "--threads", "2"]
-    ratio = run("With the four-year groups", *files, *more)[1] / two[1]
-    print(f"With them / without, in processor time: {ratio:.2f}x (target: 3 at most)")
+
+    def twice():
+        with ThreadPoolExecutor(2) as pool:
+            return max(pool.map(calibrate, ["1", "1"]))
+
+    jobs = {
+        "Two threads": partial(calibrate, "2"),
+        "One thread": partial(calibrate, "1"),
+        "Two such runs at once": twice,
+        "With the four-year groups": partial(timed, *hemlock_files(), *more),
+    }
+    if release:
+        jobs["The release"] = partial(calibrate, "2", python=release)
+    two, one, both, longer, *old = in_turn(jobs, 3)
+    report("One thread / two", one[0], two[0], 1.7)
+    report("  this machine's own limit, from two runs at once", 2 * one[0], both[0])
+    print(f"With them / without, in processor time: {longer[1] / two[1]:.2f}x (target: 3 at most)")
+    if old:
+        report("The release / now", old[0][0], two[0], 3)
 
 
 class Stopwatch(Executor):
@@ -165,7 +186,7 @@ def memory():
         ]
         with tempfile.TemporaryDirectory() as folder:
             io.write_duration_tests(f"{folder}/tests.csv", groups)
-            run(f"{439 * times:,} pieces", f"{folder}/tests.csv")
+            in_turn({f"{439 * times:,} pieces": partial(timed, f"{folder}/tests.csv")}, 1)
 
 
 if __name__ == "__main__":

@@ -48,6 +48,7 @@ class Replicates:
         size: int,
         pool: int,
         lean: float,
+        first_rounds: int,
         seed: int,
         most_bytes: int,
         /,

@@ -82,6 +82,7 @@ def _replicates(
     setting: Setting,
     short_term: bool,
     lean: float,
+    first_rounds: int,
     scale: float,
     spreads: tuple[float, float],
     kept_bytes: int,
@@ -95,7 +96,9 @@ def _replicates(
         stress = load._loading(setting.years, limit, design, design.companion_factors(load))  # type: ignore[assignment]
     exposure = core.Exposure(stress, (past.time, past.stress) if past else None, *spreads)
     sizes = _sizes(setting, short_term)
-    return core.Replicates(exposure, short_term, *sizes, lean, setting.seed, kept_bytes)
+    return core.Replicates(
+        exposure, short_term, *sizes, lean, first_rounds, setting.seed, kept_bytes
+    )
 
 
 _kept_replicates = lru_cache(maxsize=_KEPT)(_replicates)
@@ -116,7 +119,16 @@ def native_study(
         # Integrated exactly. Only what the past does not share must be drawn with each life.
         table = table.uncertain(resistance, effect if past is None else 0)
         resistance, effect = 0, 0 if past is None else effect
-    lives = (setting, short_term, _lean(focus, short_term), scale, (resistance, effect))
+    # With a given strength one root serves every φ, so it pays sooner to put more pieces on a life.
+    first_rounds = 12 if table is None else 4
+    lives = (
+        setting,
+        short_term,
+        _lean(focus, short_term),
+        first_rounds,
+        scale,
+        (resistance, effect),
+    )
     # A given history may be very long, so nothing that has one is kept.
     if isinstance(setting.load, History) or past is not None:
         replicates = _replicates(*lives, 0)

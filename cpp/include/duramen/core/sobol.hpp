@@ -24,12 +24,14 @@ class Sobol {
 
     Point operator[](std::uint32_t index) const {
         static const Directions directions = make_directions();
+        std::array<std::uint64_t, dimensions> digits{};
+        for (std::uint32_t rest = index; rest; rest &= rest - 1) {
+            const auto bit = static_cast<std::size_t>(__builtin_ctz(rest));
+            for (std::size_t d = 0; d < dimensions; ++d) digits[d] ^= directions[d][bit];
+        }
         Point point;
         for (std::size_t d = 0; d < dimensions; ++d) {
-            std::uint64_t x = 0;
-            for (std::uint32_t bit = 0, rest = index; rest; ++bit, rest >>= 1) {
-                x ^= directions[d][bit] * (rest & 1);
-            }
+            std::uint64_t x = digits[d];
             // Digits run from the low bit up, so sums and even products change each digit by the
             // earlier ones alone. That is a nested scramble (Owen 1995; Laine and Karras 2011).
             for (std::size_t k = 0; k < 6; k += 2) {

@@ -55,7 +55,7 @@ class Ladder {
         levels_.clear();
         for_groups(fineness.levels, [&](std::size_t begin, std::size_t end) {
             const Bulk all = total(begin, end);
-            levels_.push_back({all.stress(), all.hours, 0});
+            levels_.emplace_back() = {all.stress(), all.hours, 0};
         });
         split_timeline(fineness.timeline);
     }
@@ -77,20 +77,20 @@ class Ladder {
         history.reserve(2 * groups_.size() + 32);
         for (const Hold& hold : holds_) {
             if (hold.record) {
-                history.push_back({hold.hours, hold.stress, hold.stress});
+                history.emplace_back() = {hold.hours, hold.stress, hold.stress};
                 continue;
             }
             const std::uint32_t g = group_of_[hold.rung];
             const Group& group = groups_[g];
             if (group.part == 0) {
-                history.push_back({hold.hours, hold.stress, hold.stress});
+                history.emplace_back() = {hold.hours, hold.stress, hold.stress};
             } else if ((left[g] -= hold.hours) < 0) {
                 // Evenly spaced picks from a random start give as many parts as the group has.
                 const double hours =
                     group.part *
                     (1 + static_cast<double>(static_cast<std::int64_t>(-left[g] / group.part)));
                 left[g] += hours;
-                history.push_back({hours, group.stress, group.stress});
+                history.emplace_back() = {hours, group.stress, group.stress};
             }
         }
         return history;
@@ -146,7 +146,7 @@ class Ladder {
     void add(double stress, double hours) {
         const bool record = stress > record_;
         const std::uint32_t k = rung_of(stress);
-        holds_.push_back({stress, hours, k, record});
+        holds_.emplace_back() = {stress, hours, k, record};  // in place: a copy would stall
         Rung& rung = rungs_[k];
         rung.hours += hours;
         rung.moment += hours * stress;

@@ -51,7 +51,7 @@ class Load : public std::enable_shared_from_this<Load> {
         if (!history.empty() && history.back().to == size) {
             history.back().hours += hours;
         } else {
-            history.push_back({hours, size, size});
+            history.emplace_back() = {hours, size, size};  // in place: a copy would stall
         }
     }
 

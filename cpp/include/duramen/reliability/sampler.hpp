@@ -92,13 +92,15 @@ struct Replicate {
 class Sampler {
    public:
     // The lives in a replicate and in its pool are powers of two, from 16 and 32 up. The
-    // lives are chosen with a shift of `lean` towards the severe, on the normal scale.
+    // lives are chosen with a shift of `lean` towards the severe, on the normal scale. The
+    // `first_rounds` are a multiple of four, so that later ones keep to whole blocks of points.
     Sampler(Exposure exposure, bool short_term, std::size_t size, std::size_t pool, double lean,
-            std::uint64_t seed, Team& team)
+            std::size_t first_rounds, std::uint64_t seed, Team& team)
         : exposure_(std::move(exposure)),
           short_term_(short_term),
           size_(size),
           pool_(pool),
+          first_rounds_(first_rounds),
           seed_(seed) {
         if (!exposure_.past.empty()) past_.assign(exposure_.past, for_past, team);
         if (!exposure_.loading) {
@@ -115,9 +117,9 @@ class Sampler {
 
     // The pieces that each life carries in a round. Few draws outlast the first rounds, and for so
     // few, new pieces cost far less than new lives.
-    static std::size_t pieces(std::size_t round) { return round < first_rounds ? 1 : late_pieces; }
-    static std::size_t pieces_before(std::size_t round) {
-        return round + (late_pieces - 1) * (std::max(round, first_rounds) - first_rounds);
+    std::size_t pieces(std::size_t round) const { return round < first_rounds_ ? 1 : late_pieces; }
+    std::size_t pieces_before(std::size_t round) const {
+        return round + (late_pieces - 1) * (std::max(round, first_rounds_) - first_rounds_);
     }
 
     // A batch's rounds go on along its Sobol' points, so that together they are spread more evenly.
@@ -184,7 +186,7 @@ class Sampler {
     // A load may have a second way to a severe life, as residential occupancy has.
     static constexpr double second_mean = 0.3, second_spread = 1.3;
     static constexpr std::size_t first_strata = 32, pilot_size = 256;
-    static constexpr std::size_t first_rounds = 12, late_pieces = 4;
+    static constexpr std::size_t late_pieces = 4;
 
     // Standard normals. Low values of the first three make a life severe.
     enum Leading { first, second, third, dead, resistance, effect };
@@ -330,7 +332,7 @@ class Sampler {
 
     Exposure exposure_;
     bool short_term_;
-    std::size_t size_, pool_;
+    std::size_t size_, pool_, first_rounds_;
     std::uint64_t seed_;
     loads::Ladder fixed_, past_;
     Rotation<Sobol::dimensions> turn_;

@@ -191,7 +191,7 @@ class Study {
         std::size_t open = 0;
         for (Tally& tally : tallies_) {
             const std::size_t replicates =
-                tally.samples_pieces() ? Sampler::pieces_before(rounds_) : rounds_;
+                tally.samples_pieces() ? sampler_.pieces_before(rounds_) : rounds_;
             // After 1 to 6, 8, 10, 12, 16, ... of them: looking too often would stop draws on lucky
             // variances.
             std::size_t odd = replicates;
