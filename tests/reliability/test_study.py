@@ -10,10 +10,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from duramen import DuramenWarning, InputError, damage, loads, reliability
+from duramen import DuramenWarning, InputError, damage, loads, reliability, reports
+from duramen.reliability import setting
 from hostile import survives
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
 from scipy import optimize, stats
 
 FULL, WIND = damage.hemlock(), loads.Wind.city("halifax")
@@ -122,6 +124,52 @@ def test_a_seed_gives_the_same_bits_anywhere(load):
     assert steps[-1][0] == steps[-1][1]
     with ThreadPoolExecutor(2) as pool:
         assert run(executor=pool, lives=10_000) == expected
+
+
+def test_situations_side_by_side_give_the_bits_of_each_alone():
+    def run(threads):
+        found = reliability.sweep(
+            first(20), [WIND, loads.Residential()], dead_ratio=[0.25, 3], seed=2, threads=threads
+        )
+        return reports.reliability(found, target_beta=3).tables
+
+    assert repr(run(3)) == repr(run(1))
+
+
+@pytest.mark.parametrize("kept", [0, 300_000])
+def test_keeping_lives_changes_no_bit(kept, monkeypatch):
+    def run():
+        found = reliability.curves(first(20), WIND, seed=3)
+        return found.to_dict(), found.factors(3.2).to_dict()
+
+    expected = run()
+    monkeypatch.setattr(setting, "_KEPT_BYTES", kept)
+    assert run() == expected
+
+
+def test_a_users_load_that_has_changed_gets_new_lives():
+    def yearly(rng, n, years):
+        return np.full((n, int(years)), 8760.0), size * rng.random((n, int(years)))
+
+    size, load = 1.0, loads.Simulated(yearly)
+
+    def beta():
+        return reliability.curves(first(5), load, 1.0, lives=2000, seed=1).beta("us")[0]
+
+    light, size = beta(), 2.0
+    assert beta() < light - 0.5
+
+
+@pytest.mark.parametrize("strength", [None, stats.lognorm(0.2, scale=40)], ids=["own", "given"])
+def test_a_draw_gets_the_same_bits_whatever_shares_its_registers(strength):
+    def pf(chosen):
+        draws = {"canadian": FULL.draws["canadian"][chosen]}
+        some = damage.Calibration(draws, {"canadian": 0.0}, 20.68)
+        found = reliability.curves(some, WIND, strength=strength, lives=10_000, seed=4)
+        return found.draws("canadian").pf
+
+    some = np.random.default_rng(1).permutation(500)[:131]
+    assert_array_equal(pf(some), pf(np.arange(500))[some])
 
 
 @pytest.mark.parametrize(

@@ -70,6 +70,16 @@ def test_threads_and_executors_change_nothing(name):
     assert alone.bic == spread.bic
 
 
+def test_models_fitted_side_by_side_are_those_fitted_in_turn():
+    groups, steps = experiment(TRUTHS["gamma"], 0, 40, 60), []
+    one = quickly(list(TRUTHS), groups, threads=1)
+    three = quickly(list(TRUTHS), groups, threads=3, progress=lambda *step: steps.append(step))
+    for name in TRUTHS:
+        assert_array_equal(one.draws[name], three.draws[name])
+    assert (one.bic, one.warnings) == (three.bic, three.warnings)
+    assert steps == sorted(steps) and steps[-1][0] == steps[-1][1]
+
+
 def test_a_process_pool_changes_nothing():
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         spread = quickly("canadian", executor=pool)
