@@ -1,6 +1,6 @@
 """The study's precision over seeds, and its agreement with plain Monte Carlo in NumPy.
 
-Usage: python bench/reliability_accuracy.py scatter | plain | bias RELEASE_PYTHON
+Usage: python bench/reliability_accuracy.py scatter | plain | survivors | bias RELEASE_PYTHON
 """
 
 import itertools
@@ -79,6 +79,36 @@ def plain(chunks: int = 20, lives: int = 10_000) -> None:
             print(f"| {load.name} | {model} | {z.mean():.1f} | {abs(z).max():.1f} |", flush=True)
 
 
+def survivors(chunks: int = 200, lives: int = 10_000) -> None:
+    """β at φ = 0.8 after a proof load, in NumPy alone, for tests/reliability/test_reference.py."""
+    rng, spread, factor = np.random.default_rng(1), *np.sqrt(np.log1p([0.2**2, 0.26**2]))
+    strength = stats.lognorm(spread, scale=40 * np.exp(-(spread**2) / 2))
+    scale = 0.2 * np.sqrt(6) / np.pi
+
+    def fails(hours: np.ndarray, stress: np.ndarray) -> np.ndarray:
+        low, high = 0.5 * stress.max(1), 4 * stress.max(1)
+        for _ in range(19):
+            middle = np.sqrt(low * high)
+            excess = np.maximum(stress / middle[:, None] - 0.183, 0) / 1.084
+            broken = 3600 * excess ** (1 / 0.04635) @ hours >= 1
+            low, high = np.where(broken, middle, low), np.where(broken, high, middle)
+        return strength.cdf(np.sqrt(low * high))
+
+    hours = np.r_[20 * 8760, 1, 50 * (8760 - 720), np.full(50, 720)]
+    past = np.tile([14.0, 30.0], (lives, 1))
+    before, found = fails(hours[:2], past[:1])[0], []
+    for _ in range(chunks):
+        # The lifetime factor is stratified, and shifted up by two standard deviations.
+        z = stats.norm.ppf((np.arange(lives) + rng.random(lives)) / lives) + 2
+        pulses = np.maximum(rng.gumbel(0.5 - np.euler_gamma * scale, scale, (lives, 50)), 0)
+        live = pulses * 0.81 * np.exp(factor * (z[:, None] - factor / 2))
+        load = rng.normal(1, 0.1, (lives, 1)) + np.c_[np.zeros(lives), live]
+        after = fails(hours, np.c_[past, 0.8 * strength.ppf(0.05) * load / (1.35 + 1.5)])
+        found.append(np.mean(np.exp(2 - 2 * z) * (after - before)) / (1 - before))
+    beta = stats.norm.isf(np.mean(found))
+    print(f"β = {beta:.4f}, with a standard error of {stats.sem(found) / stats.norm.pdf(beta):.4f}")
+
+
 def mean_betas(seeds: int = 100) -> list[list[list[float]]]:
     """The mean β of 16 draws of each model by seed, at the usual precision and its tolerances."""
     calibration, phi = every(32), [0.6, 0.8, 1.0, 1.2, 1.5]
@@ -101,4 +131,4 @@ def bias(python: str) -> None:
 
 if __name__ == "__main__":
     part, *arguments = sys.argv[1:]
-    {"scatter": scatter, "plain": plain, "bias": bias}[part](*arguments)
+    {"scatter": scatter, "plain": plain, "survivors": survivors, "bias": bias}[part](*arguments)

@@ -2,8 +2,8 @@
 
 Usage: python bench/reliability_speed.py [--release PYTHON] [PART ...]
 
-The parts are release, inputs, parts, threads, vectors, memory, cluster and numpy. The first needs
-the interpreter of an environment that has release 4b32507.
+The parts are release, inputs, uniform, parts, threads, vectors, memory, cluster and numpy. The first
+needs the interpreter of an environment that has release 4b32507.
 """
 
 import argparse
@@ -86,16 +86,9 @@ def inputs(folder: Path, python: str) -> None:
             1.5,
         ),
         "The veneer's calibration": (("--calibration", folder / "tight"), 3),
-        "Its Canadian model alone": (
-            ("--calibration", folder / "tight", "--models", "canadian"),
-            3,
-        ),
     }
-    commands = [Command(flags) for flags, _ in others.values()]
-    plain, *times = in_turn(Command(), *commands[:-1], repeats=5)
-    for (name, (_, limit)), found in zip(
-        others.items(), [*times, commands[-1].run().time], strict=True
-    ):
+    plain, *times = in_turn(Command(), *(Command(flags) for flags, _ in others.values()), repeats=5)
+    for (name, (_, limit)), found in zip(others.items(), times, strict=True):
         at_most(f"{name} / the default study", found, plain, limit)
 
     days, rng = np.arange(50 * 365), np.random.default_rng(1)
@@ -117,6 +110,32 @@ def inputs(folder: Path, python: str) -> None:
         for x in (data_folder() / "snow/trondheim.csv", "quebec-city")
     )
     at_most("A record of 64 winters / a city", *in_turn(site, city), 5)
+
+
+def uniform(folder: Path, python: str) -> None:
+    """Studies whose weight is on a Canadian model of ever less scatter, which is the slowest."""
+    from duramen import damage, io
+    from scipy import stats
+
+    jobs, rate = {}, damage.STANDARD_RATE
+    for spread in (0.22, 0.12, 0.06):
+        truth = damage.Canadian(
+            -2.632, spread, 3.66, 0.09, -36.455, 0.21, -1.89, 0.33, 0.39, spread / 2
+        )
+        tests = [damage.Protocol(), *(damage.Protocol(rate, x, 8760, rate) for x in (27, 33))]
+        groups = [
+            damage.simulate_test(truth, x, 150, name=f"g{i}", seed=i) for i, x in enumerate(tests)
+        ]
+        io.write_duration_tests(folder / "tests.csv", groups)
+        Command((folder / "tests.csv", "--out", folder / str(spread))).run("calibrate")
+        cov = stats.variation(groups[0].times)
+        jobs[f"Strength of CoV {cov:.2f}"] = Command(("--calibration", folder / str(spread)))
+    Command((TIGHT, "--out", folder / "tight")).run("calibrate")
+    alone = Command(("--calibration", folder / "tight", "--models", "canadian"))
+    jobs["The veneer's Canadian model alone"] = alone
+    plain, *times = in_turn(Command(), *jobs.values(), repeats=2)
+    for name, found in zip(jobs, times, strict=True):
+        at_most(f"{name} / the default study", found, plain, 3)
 
 
 def parts(folder: Path, python: str) -> None:
@@ -212,7 +231,8 @@ def numpy(folder: Path, python: str) -> None:
 if __name__ == "__main__":
     # Memory comes first: a child's peak starts from its parent's.
     known = {
-        f.__name__: f for f in (memory, release, inputs, threads, vectors, parts, cluster, numpy)
+        f.__name__: f
+        for f in (memory, release, inputs, uniform, threads, vectors, parts, cluster, numpy)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--release", metavar="PYTHON")
