@@ -2,8 +2,8 @@
 
 Usage: python bench/reliability_speed.py [--release PYTHON] [PART ...]
 
-The parts are release, inputs, uniform, parts, threads, vectors, memory, cluster and numpy. The first
-needs the interpreter of an environment that has release 4b32507.
+The parts are release, inputs, uniform, parts, threads, vectors, memory, cluster and numpy. The
+first needs the interpreter of an environment that has release 4b32507.
 """
 
 import argparse
