@@ -99,6 +99,14 @@ def test_out_folder_and_report(run):
     assert [link[:14] for link in links] == ["data:image/png"]
 
 
+def test_a_report_shows_its_long_tables_last(tmp_path):
+    sizes = {"Every row": 300, "In brief": 3, "And then": 2}
+    tables = [ResultTable(f"t{n}", title, {"x": list(range(n))}) for title, n in sizes.items()]
+    Report("Demo", tables=tables).save(tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert sorted(sizes, key=page.index) == ["In brief", "And then", "Every row"]
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

@@ -98,7 +98,7 @@ def _models(axes: Axes, result: Curves) -> None:
 def _ratios(axes: Axes, results: Sequence[Curves]) -> None:
     """Draw the last model, which is the average if there is one, at each dead ratio."""
     for i, result in enumerate(results):
-        colour = colormaps["viridis"](0.85 * i / max(len(results) - 1, 1))
+        colour = colormaps["viridis"](0.7 * i / max(len(results) - 1, 1))
         label = f"dead ratio {result.design.dead_ratio:g}" if result.design else None
         look = {"color": colour, "linestyle": plots.DASHES[i % len(plots.DASHES)], "label": label}
         _curve(axes, result, result.models[-1], np.sort(result.phi), look, "none")

@@ -213,7 +213,7 @@ def _doubts(result: FittedCalibration, betas: dict[str, float]) -> list[str]:
         float(np.minimum(g.times, phase_ends(g.protocol)[1]).max()) for g in result.groups
     )
     beyond = [f"{hours / 8760:g}" for hours in RATIOS.values() if hours > longest]
-    text = f"No piece was loaded for more than {duration(longest)}. Any longer time"
+    text = f"No piece was loaded for more than {duration(longest, 3)}. Any longer time"
     if result.provenance["median_strength"] is not None and beyond:
         text += f", such as {' or '.join(beyond)} years,"
     found = [f"{text} is an extrapolation that rests on each model's form."]

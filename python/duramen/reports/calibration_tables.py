@@ -18,7 +18,7 @@ def with_interval(found: Any, spec: str = ".2f") -> str:
     return f"{median} ({low} to {high})"
 
 
-def duration(hours: float) -> str:
+def duration(hours: float, digits: int = 2) -> str:
     """Return a length of time in the unit that suits it."""
     if hours in (0, np.inf):
         return "never" if hours else "on loading"
@@ -27,7 +27,7 @@ def duration(hours: float) -> str:
         for x in ((8760, "y"), (24, "d"), (1, "h"), (1 / 60, "min"), (1 / 3600, "s"))
         if hours >= 2 * x[0] or x[1] == "s"
     )
-    return f"{float(f'{hours / size:.2g}'):,g} {name}"
+    return f"{float(f'{hours / size:.{digits}g}'):,g} {name}"
 
 
 def models(result: FittedCalibration) -> list[ResultTable]:

@@ -132,6 +132,10 @@ def _explained(block: str, glossary: Glossary) -> str:
 def render(report: Report) -> str:
     """Return the page."""
     tables = [table for table in report.tables if table.show != "nowhere"]
+    # Pages of rows would bury the short tables that answer the question.
+    tables.sort(
+        key=lambda table: max(map(len, table.columns.values()), default=0) > _ROWS_KEPT_TOGETHER
+    )
     sections = {
         "The answer": [_bullets(report.summary, "answer")],
         "What is assumed": [_bullets(report.assumptions, "assumptions")],
