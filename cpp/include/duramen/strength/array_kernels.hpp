@@ -26,7 +26,7 @@ inline void log_ratios(double* w, std::size_t n, double unit) {
         const Pack x = load(w + i, n - i, unit), ratio = x / unit;
         Pack v = log(ratio);
         // Puts back what the division rounded away, which matters when the ratio is near 1.
-        v += (ratio > 0.5) & (ratio < 2.0) ? ((x - unit) / unit - (ratio - 1.0)) / ratio : Pack{};
+        v += ((ratio > 0.5) & (ratio < 2.0)) ? ((x - unit) / unit - (ratio - 1.0)) / ratio : Pack{};
         const Mask extreme = abs(v) > 700.0;
         if (any(extreme)) v = extreme ? log(x) - std::log(unit) : v;
         store(w + i, v, n - i);
