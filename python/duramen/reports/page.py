@@ -56,7 +56,8 @@ code { font: .85rem ui-monospace, Consolas, monospace; overflow-wrap: anywhere; 
   th, td { padding: .15rem .4rem; } .scroll { overflow: visible; } img { max-height: 120mm;
   object-fit: contain; object-position: left; } figure { margin: 1rem 0; }
   figure + .terms { margin-top: -.6rem; } h2 { margin-top: 1.4rem; }
-  .note, .terms, .references, figcaption { font-size: 9pt; } .short { break-inside: avoid; } }
+  .note, .terms, .references, figcaption { font-size: 9pt; } .short { break-inside: avoid; }
+  h2:has(+ .short) { break-before: page; } }
 """
 
 
