@@ -72,8 +72,11 @@ def test_limits_in_rho():
         PseudoTruncatedWeibull(0, 1, 0, 3.1, 1, *NO_2),
         PseudoTruncatedWeibull(0, 1, 0.8, 3.1, 1),
     ):
-        for name in ("logpdf", "logcdf", "logsf"):
+        for name in ("logpdf", "logsf"):
             assert_allclose(getattr(plain, name)(w), getattr(weibull, name)(w), rtol=1e-11)
+        # Older SciPy's own logcdf rounds to 0 in the upper tail.
+        logcdf = np.r_[np.log(weibull.cdf(w[:3])), np.log1p(-weibull.sf(w[3:]))]
+        assert_allclose(plain.logcdf(w), logcdf, rtol=1e-11)
         assert_allclose(plain.stats("mvsk"), weibull.stats("mvsk"), rtol=1e-9)
         assert_allclose(plain.moment(7), weibull.moment(7), rtol=1e-10)
         assert_allclose(plain.entropy(), weibull.entropy(), rtol=1e-9)
