@@ -59,7 +59,8 @@ def scipy_time(log_a, log_b, log_c, log_n, logit):
 
 def simulate():
     test, few, many = damage.Protocol(RATE, LEVEL, END, RATE), 3000, 100_000
-    mean, spread = np.reshape(list(vars(MODEL).values()), (5, 2, 1)).swapaxes(0, 1)
+    theta = np.array(list(vars(MODEL).values())[:10])
+    mean, spread = theta.reshape(5, 2, 1).swapaxes(0, 1)
 
     scores = np.random.default_rng(1).standard_normal((5, few))
 
@@ -69,7 +70,7 @@ def simulate():
     def fast():
         return damage.simulate_test(MODEL, test, many, seed=1, threads=1)
 
-    same = failure_times(np.array([list(vars(MODEL).values())]), test, scores[None])[0]
+    same = failure_times(theta[None], test, scores[None])[0]
     np.testing.assert_allclose(same, slow(), rtol=1e-7)
     report(f"{many:,} pieces, one thread", seconds(slow) * many / few, seconds(fast, 7), 200)
 

@@ -71,8 +71,12 @@ def at_most(what: str, slow: float, fast: float, limit: float) -> None:
 def release(folder: Path, python: str) -> None:
     old, new = in_turn(Command(python=python), Command(), repeats=7)
     report("The release / the default study", old, new, 2)
-    sweep = Command(tuple(SWEEP))
-    at_most("30 situations with a target / the release's study", *in_turn(sweep, repeats=2), old, 5)
+    # Short runs find the machine's quiet moments and long ones cannot, so both sides are as long.
+    sweep, five = Command(tuple(SWEEP)), []
+    for _ in range(3):
+        five.append(sum(Command(python=python).run().time for _ in range(5)))
+        sweep.run()
+    at_most("30 situations with a target / the release's study", sweep.time, min(five) / 5, 5)
     print(f"  its peak memory: {sweep.memory:.0f} MB")
 
 

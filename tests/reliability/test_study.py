@@ -136,6 +136,20 @@ def test_situations_side_by_side_give_the_bits_of_each_alone():
     assert repr(run(3)) == repr(run(1))
 
 
+def test_a_few_unresolved_draws_in_one_situation_do_not_stop_a_common_factor():
+    found = reliability.sweep(FULL, [loads.Residential(), WIND], dead_ratio=[0.1, 2], seed=1)
+    common = found.duration_factor(3.0, "canadian")
+    each = [x.duration_factor(3.0, "canadian").value for x in found.curves]
+    assert min(each) < common.value < max(each)
+    # A little below this φ, some draws of the Gamma process are too safe to resolve.
+    phi = found.curves[1].phi_for(3.0, "gamma").value
+    design = reliability.Design(dead_ratio=2)
+    there = reliability.curves(
+        FULL, loads.Residential(), phi, models="gamma", design=design, seed=2
+    )
+    assert there.beta("gamma") == pytest.approx([3], abs=0.04)
+
+
 @pytest.mark.parametrize("kept", [0, 300_000])
 def test_keeping_lives_changes_no_bit(kept, monkeypatch):
     def run():

@@ -101,10 +101,11 @@ def _joined(parts: Sequence[Estimates], axis: int) -> Estimates:
 
 @dataclass(frozen=True)
 class _Share:
-    """Some draws of a model, and the effort that each may take."""
+    """The `chosen` of some draws of a model, and the effort that each may take."""
 
     kernel: str
     rows: Floats
+    chosen: np.ndarray
     uses_table: bool
     least_rounds: int
     most_members: float
@@ -130,8 +131,8 @@ def _work(
     for share in shares.values():
         rows = _prepared(share.kernel, share.rows.tobytes(), len(share.rows), cores)
         precision = core.Precision(setting.lives, share.least_rounds, share.most_members, focus)
-        study.add(getattr(core, share.kernel), rows, precision)
-    draws, rounds = sum(len(share.rows) for share in shares.values()), 0
+        study.add(getattr(core, share.kernel), rows[share.chosen], precision)
+    draws, rounds = sum(len(share.chosen) for share in shares.values()), 0
     while left := study.step(cores):
         rounds += 1
         if progress is not None:
@@ -144,13 +145,16 @@ def _work(
     }
 
 
-def _share(setting: Setting, model: StudyModel, draws: np.ndarray) -> _Share:
+def _share(setting: Setting, model: StudyModel, draws: np.ndarray, here: bool) -> _Share:
     # Few draws cost little, and are given the rounds that make their β good to about 0.005.
     least = min(max(128 // len(model), 1), 4)
     most = 4.0 * setting.lives
     if model.name in setting.slight:
         most = setting.lives / (100 if getattr(core, model.kernel).samples_pieces else 10)
-    return _Share(model.kernel, model.rows[draws], setting.uses_table(model), least, most)
+    # With all the rows, one set of the kernel's tables serves whichever draws a target needs.
+    whole = here and len(model) <= 8 * _BLOCK
+    rows, chosen = (model.rows, draws) if whole else (model.rows[draws], np.arange(draws.size))
+    return _Share(model.kernel, rows, chosen, setting.uses_table(model), least, most)
 
 
 def estimate(
@@ -180,7 +184,7 @@ def estimate(
     size = _BLOCK if executor is not None or len(runs[0]) > 100 else 8 * _BLOCK
     parts = [
         {
-            name: _share(setting, models[name], order[i : i + size])
+            name: _share(setting, models[name], order[i : i + size], executor is None)
             for name, order in orders.items()
             if i < order.size and setting.uses_table(models[name]) == uses_table
         }

@@ -29,6 +29,8 @@ _BELOW, _ABOVE = 7, 4
 _FINE = 8
 # Stands for an infinite β; the least double is at 38.5.
 _HUGE = 40.0
+# The doubt of an infinite mean, which no weight makes up for.
+_HOPELESS = 1e12
 
 
 def cubics(knots: Floats, x: Floats, order: int = 4) -> Floats:
@@ -152,10 +154,14 @@ class Root:
         return math.exp(self.value), low, high
 
 
-def _between(beta: Floats, sure: np.ndarray, knots: Floats, x: Floats) -> tuple[Floats, np.ndarray]:
-    """Return β at `x`: on cubics, but on straight lines near a value that is not resolved."""
+def _between(beta: Floats, doubt: Floats, knots: Floats, x: Floats) -> tuple[Floats, Floats]:
+    """Return β at `x`, and the share of it that is not resolved.
+
+    It is read off cubics, but off straight lines near a knot that is in doubt.
+    """
     cubic, line, beta = cubics(knots, x), cubics(knots, x, 2), np.clip(beta, -_HUGE, _HUGE)
-    return np.where(~sure @ (cubic != 0), beta @ line, beta @ cubic), ~(~sure @ (line != 0))
+    near = (doubt > MOST_UNRESOLVED).astype(float) @ abs(cubic) > 0
+    return np.where(near, beta @ line, beta @ cubic), doubt @ abs(line)
 
 
 def _crossings(gap: Floats, x: Floats) -> tuple[Floats, np.ndarray]:
@@ -199,8 +205,8 @@ class _Problem:
 
     def curves(
         self, search: Search, k: int, wanted: np.ndarray, x: Floats
-    ) -> tuple[Floats, np.ndarray]:
-        """Return the wanted curves at `x`, within stretch k, and where they are resolved."""
+    ) -> tuple[Floats, Floats]:
+        """Return the wanted curves at `x`, within stretch k, and their unresolved shares."""
         mixing = self.mixing[wanted[self.draws :]]
         needed = wanted[: self.draws] | mixing.any(0)
         masks = np.split(needed, np.cumsum(list(self.sizes.values()))[:-1])
@@ -210,29 +216,27 @@ class _Problem:
         if self.predictive:
             pf = normal_cdf(-counted)
             means = index_of(mixing @ pf)
-            firm = np.isfinite(means) & (mixing @ (pf * ~sure) <= MOST_UNRESOLVED * (mixing @ pf))
+            doubt = mixing @ (pf * ~sure) / np.maximum(mixing @ pf, 1e-300)
+            doubt[~np.isfinite(means)] = _HOPELESS
         else:
             means = mixing @ counted
-            firm = (mixing @ ~sure <= MOST_UNRESOLVED) & (mixing @ np.isinf(beta) == 0)
+            doubt = np.where(mixing @ np.isinf(beta) > 0, _HOPELESS, mixing @ ~sure)
         own = wanted[: self.draws]
-        return _between(
-            np.r_[beta[own], means], np.r_[sure[own], firm], search.knots(k, self.short_term), x
-        )
+        own_doubt = np.where(np.isinf(beta[own]), _HOPELESS, ~sure[own])
+        knots = search.knots(k, self.short_term)
+        return _between(np.r_[beta[own], means], np.r_[own_doubt, doubt], knots, x)
 
     def roots(self, k: int, wanted: np.ndarray) -> tuple[Floats, np.ndarray]:
         """Return where the weighted squares of the misses are least, and whether that is sure."""
         knots = self.situations[0][0].knots(k, self.short_term)
         x = np.interp(np.arange((knots.size - 1) * _FINE + 1) / _FINE, np.arange(knots.size), knots)
-        misses = slopes = np.zeros(())
-        sure = np.ones((), bool)
+        misses = slopes = doubts = np.zeros(())
         for search, weight in self.situations:
-            beta, firm = self.curves(search, k, wanted, x)
+            beta, doubt = self.curves(search, k, wanted, x)
             slope = weight * np.maximum(-np.gradient(beta, x, axis=1), 1e-6)
-            misses, slopes, sure = (
-                misses + slope * (beta - self.target),
-                slopes + slope,
-                sure & firm,
-            )
+            misses, slopes = misses + slope * (beta - self.target), slopes + slope
+            doubts = doubts + weight * doubt
+        sure = doubts <= MOST_UNRESOLVED * sum(weight for _, weight in self.situations)
         root, after = _crossings(misses / slopes, x)
         rows = np.arange(root.size)
         return root, sure[rows, after - 1] & sure[rows, after]
