@@ -1,5 +1,6 @@
 """Summaries, targets, repeatability and refusals."""
 
+import gc
 import json
 import pickle
 import signal
@@ -159,6 +160,15 @@ def test_keeping_lives_changes_no_bit(kept, monkeypatch):
     expected = run()
     monkeypatch.setattr(setting, "_KEPT_BYTES", kept)
     assert run() == expected
+
+
+def test_kept_lives_go_with_their_result():
+    before = set(setting._kept)
+    found = reliability.curves(first(5), WIND, 1.0, lives=2000, seed=1)
+    own = set(setting._kept) - before
+    del found
+    gc.collect()
+    assert own and not own & set(setting._kept)
 
 
 def test_a_users_load_that_has_changed_gets_new_lives():

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import os
+import weakref
 from dataclasses import dataclass, field
-from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -19,15 +20,18 @@ from duramen.reliability.strengths import StrengthTable
 _USUAL_LIVES = 100_000
 # The values of a simulated load that one thread holds at a time.
 _MOST_OPAQUE_VALUES = 1_000_000
-# The lives of this many settings are kept, up to this many bytes of each.
-_KEPT, _KEPT_BYTES = 8, 16_000_000
+# The lives of this many settings are kept, up to this many bytes of each; and as many again for
+# short-term studies, with a fifth of the bytes.
+_KEPT, _KEPT_BYTES = 32, 10_000_000
+# From the least recently used, by a setting's identity, `short_term`, and what else shapes them.
+_kept: dict[tuple[Any, ...], core.Replicates] = {}
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
     """All that fixes a draw's probability of failure at a given φ.
 
-    It equals only itself and its pickled copies: a user's function may change between studies.
+    Only its pickled copies share its lives: a user's function may change between studies.
     """
 
     load: RandomLoad | History
@@ -44,11 +48,8 @@ class Setting:
     slight: frozenset[str] = frozenset()
     _identity: bytes = field(init=False, repr=False, default_factory=lambda: os.urandom(16))
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Setting) and self._identity == other._identity
-
-    def __hash__(self) -> int:
-        return hash(self._identity)
+    def __post_init__(self) -> None:
+        weakref.finalize(self, _forget, self._identity)
 
     def uses_table(self, model: StudyModel) -> bool:
         return self.replaces or not model.has_strength
@@ -79,13 +80,13 @@ def _lean(focus: float | None, short_term: bool) -> float:
 
 
 def _replicates(
+    kept_bytes: int,
     setting: Setting,
     short_term: bool,
     lean: float,
     first_rounds: int,
     scale: float,
     spreads: tuple[float, float],
-    kept_bytes: int,
 ) -> core.Replicates:
     load, design, past = setting.load, setting.design, setting.past
     if isinstance(load, History):
@@ -101,7 +102,20 @@ def _replicates(
     )
 
 
-_kept_replicates = lru_cache(maxsize=_KEPT)(_replicates)
+def _kept_replicates(setting: Setting, short_term: bool, *how: Any) -> core.Replicates:
+    # Threads share the store without a lock, so each step is a single operation on it.
+    key, most = (setting._identity, short_term, *how), _KEPT_BYTES // (5 if short_term else 1)
+    found = _kept.pop(key, None)
+    _kept[key] = found = found or _replicates(most, setting, short_term, *how)
+    for old in [each for each in list(_kept) if each[1] == short_term][:-_KEPT]:
+        _kept.pop(old, None)
+    return found
+
+
+def _forget(identity: bytes) -> None:
+    for key in list(_kept):
+        if key[0] == identity:
+            _kept.pop(key, None)
 
 
 def native_study(
@@ -131,9 +145,9 @@ def native_study(
     )
     # A given history may be very long, so nothing that has one is kept.
     if isinstance(setting.load, History) or past is not None:
-        replicates = _replicates(*lives, 0)
+        replicates = _replicates(0, *lives)
     else:
-        replicates = _kept_replicates(*lives, _KEPT_BYTES)
+        replicates = _kept_replicates(*lives)
     # Errors other than sampling's shrink with it. Among survivors, p_F is a small difference.
     tolerance = min(math.sqrt(_USUAL_LIVES / setting.lives), 1) * (1 if past is None else 0.1)
     plan = core.Plan(np.log(phi).tolist(), short_term, tolerance, table.native() if table else None)
