@@ -170,7 +170,7 @@ def _crossings(gap: Floats, x: Floats) -> tuple[Floats, np.ndarray]:
     It is −∞ or +∞ for a row that is wholly below or above 0.
     """
     rows, reached = np.arange(len(gap)), gap <= 0
-    after = np.maximum(reached.argmax(1), 1)
+    after = np.where(reached.any(1), np.maximum(reached.argmax(1), 1), x.size - 1)
     left, right = gap[rows, after - 1], gap[rows, after]
     inside = x[after - 1] + np.clip(left / np.maximum(left - right, 1e-9), 0, 1) * (
         x[after] - x[after - 1]
@@ -226,8 +226,8 @@ class _Problem:
         knots = search.knots(k, self.short_term)
         return _between(np.r_[beta[own], means], np.r_[own_doubt, doubt], knots, x)
 
-    def roots(self, k: int, wanted: np.ndarray) -> tuple[Floats, np.ndarray]:
-        """Return where the weighted squares of the misses are least, and whether that is sure."""
+    def roots(self, k: int, wanted: np.ndarray) -> tuple[Floats, Floats]:
+        """Return where the weighted squares of the misses are least, and the share in doubt."""
         knots = self.situations[0][0].knots(k, self.short_term)
         x = np.interp(np.arange((knots.size - 1) * _FINE + 1) / _FINE, np.arange(knots.size), knots)
         misses = slopes = doubts = np.zeros(())
@@ -236,10 +236,10 @@ class _Problem:
             slope = weight * np.maximum(-np.gradient(beta, x, axis=1), 1e-6)
             misses, slopes = misses + slope * (beta - self.target), slopes + slope
             doubts = doubts + weight * doubt
-        sure = doubts <= MOST_UNRESOLVED * sum(weight for _, weight in self.situations)
+        doubts = np.minimum(doubts / sum(weight for _, weight in self.situations), 1)
         root, after = _crossings(misses / slopes, x)
         rows = np.arange(root.size)
-        return root, sure[rows, after - 1] & sure[rows, after]
+        return root, np.maximum(doubts[rows, after - 1], doubts[rows, after])
 
 
 def solve(
@@ -259,17 +259,17 @@ def solve(
     weighted = [pair for pair in situations if pair[1] > 0]
     problem = _Problem(weighted, list(mixtures.values()), target, predictive, short_term, options)
     first, count = situations[0][0], problem.draws + len(mixtures)
-    root, sure = problem.roots(0, np.ones(count, bool))
+    root, doubt = problem.roots(0, np.ones(count, bool))
     stretch = np.zeros(count, int)
     for side, last in ((-1, _BELOW), (1, _ABOVE)):
         for k in range(side, side * (last + 1), side):
             if not (beyond := root == side * np.inf).any():
                 break
-            further, firm = problem.roots(k, beyond)
+            further, share = problem.roots(k, beyond)
             # Between the ends of two stretches, which differ by their errors.
             further[further == -side * np.inf] = first.knots(k, short_term)[-(side < 0)]
-            root[beyond], sure[beyond], stretch[beyond] = further, firm, k
-    sure &= np.isfinite(root)
+            root[beyond], doubt[beyond], stretch[beyond] = further, share, k
+    doubt[~np.isfinite(root)] = 1
 
     found = {}
     for i, (name, weights) in enumerate(zip(mixtures, problem.mixing, strict=True), problem.draws):
@@ -277,7 +277,7 @@ def solve(
         if not np.isfinite(root[i]):
             low, high = first.knots(-_BELOW, short_term)[0], first.knots(_ABOVE, short_term)[-1]
             fault = f"no φ from {np.exp(low):.2g} to {np.exp(high):.3g} gives β = {target:g}"
-        elif not sure[i] or weights @ ~sure[: problem.draws] > MOST_UNRESOLVED:
+        elif max(doubt[i], weights @ doubt[: problem.draws]) > MOST_UNRESOLVED:
             fault = (
                 f"β = {target:g} is out of reach: near φ = {np.exp(root[i]):.2g}, the probability "
                 "of failure is too extreme to resolve for some draws. Try more lives or another "
