@@ -4,6 +4,7 @@ They are never to be rewritten: a new format gets a new folder beside them.
 """
 
 import json
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -71,3 +72,13 @@ def test_a_calibration_of_version_2(tmp_path):
     assert again.to_dict()["table"]["beta"] == pytest.approx(
         [1.406, 1.236, 1.235, 1.339, 1.395], abs=0.02
     )
+
+
+@pytest.mark.filterwarnings("ignore::duramen.DuramenWarning")
+def test_a_study_file_of_version_2_repeats_the_results_stored_beside_it():
+    study = io.read_study(V2 / "study.toml")
+    written = tomllib.loads((V2 / "study.toml").read_text(encoding="utf-8"))
+    assert {key: study.description[key] for key in written} == written
+    rows = io.load_result(V2 / "reliability.json", "reliability")["tables"]["reliability"]
+    again = study.run().to_dict()["table"]
+    assert again["beta"] == pytest.approx([row["beta"] for row in rows], abs=0.02)

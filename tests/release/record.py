@@ -17,6 +17,7 @@ from unittest import mock
 import duramen
 import numpy as np
 from duramen import cli, damage, empirical, loads, proofload, reliability, strength, synthetic
+from scipy import stats
 
 COMMANDS = ("reliability", "calibrate", "proofload", "strength", "info")
 
@@ -100,10 +101,14 @@ def _mill():
     return strength.GaussianWeibull(10, 2.5, 0.7, 3.7, 50).rvs(400, seed=1).T
 
 
-def _proofload():
+def _experiment():
     design = proofload.Design({"MOR": 174, "UTS": 174}, {"R60": ("MOR", 48.9, 87)}, {"UTS": "sqrt"})
     truth = {"mu_MOR": 45, "sigma_MOR": 13, "mu_UTS": 5.5, "sigma_UTS": 1, "rho": 0.7}
-    experiment = proofload.simulate(design, truth | {"eta": 0.75, "alpha_R60": 1.2}, seed=1)
+    return proofload.simulate(design, truth | {"eta": 0.75, "alpha_R60": 1.2}, seed=1)
+
+
+def _proofload():
+    experiment = _experiment()
     test = proofload.damage_test(experiment, "R60", replicates=99, seed=1)
     return [proofload.fit(experiment).loglik, test.statistic, test.pvalue]
 
@@ -124,6 +129,65 @@ def _synthetic():
     return list(fit.params.values())
 
 
+@dataclasses.dataclass(frozen=True)
+class Gerhards(damage.Law):
+    a: float
+    b: float
+
+    def source(self, r):
+        return np.exp(-self.a + self.b * r)
+
+
+def _laws():
+    load = loads.Pulses(stats.gumbel_r(0.41, 0.16), hours=720) + 0.5 * loads.Wind.city("regina")
+    options = {"strength": stats.lognorm(0.2, scale=40), "design": reliability.Design.eurocode()}
+    laws = (damage.Madison(), damage.ShortTerm(), Gerhards(38, 45))
+    return [reliability.curves(law, load, [0.7, 1], seed=1, **options).beta() for law in laws]
+
+
+def _another_strength():
+    glulam = stats.lognorm(0.2, scale=36)
+    curves = reliability.curves(_hemlock(), loads.Residential(), 1, strength=glulam, seed=1)
+    return [*(curves.beta(model) for model in curves.models), curves.beta_predictive()]
+
+
+def _survivors():
+    past = loads.History.steps(hours=[60 * 8760, 24], stress=[12, 24])
+    options = {"strength": stats.lognorm(0.15, scale=36), "survived": past, "seed": 1}
+    old = reliability.curves(damage.Madison(), loads.Snow.city("ottawa"), 0.8, **options)
+    return np.hstack([old.beta(), old.new.beta(), old.survival()])
+
+
+def _sweep():
+    situations = [loads.Snow.city("ottawa"), loads.Residential()]
+    options = {"dead_ratio": [0.25, 4], "strength": stats.lognorm(0.15, scale=36), "seed": 1}
+    return reliability.sweep(damage.Madison(), situations, **options).phi_for(3).value
+
+
+def _fitted_law():
+    fitted = damage.calibrate(_groups(), models=[Gerhards(68, 80)], seed=1)
+    return np.median(fitted.draws["gerhards"], axis=0)[2:]
+
+
+def _strength_profiles():
+    moe, mor = _mill()
+    inside = (moe >= 9) & (moe < 12)
+    fit = strength.fit_gaussian_weibull(moe[inside], mor[inside], lower=9, upper=12)
+    whole = strength.fit_gaussian_weibull(moe, mor)
+    fifth = fit.quantile(0.05, method="profile")
+    return [fifth.low, fifth.high, *np.ravel(list(whole.confint(method="profile").values()))]
+
+
+def _proofload_profiles():
+    fit = proofload.fit(_experiment(), damaged=["R60"], eta=0.75)
+    ends = [fit.profile(name).interval for name in ("rho", "alpha_R60")]
+    return [*ends, fit.survivor_intervals()["R60"]]
+
+
+def _empirical_profiles():
+    return empirical.mean(_mill()[1][:25]).confint(method="profile")["mean"]
+
+
 RESULTS = {
     "residential": lambda: _study(loads.Residential()),
     "snow": lambda: _study(loads.Snow.city("quebec-city", dead_ratio=0.5)),
@@ -141,6 +205,14 @@ RESULTS = {
     "proofload": _proofload,
     "empirical": _empirical,
     "synthetic": _synthetic,
+    "laws": _laws,
+    "another strength": _another_strength,
+    "survivors": _survivors,
+    "sweep": _sweep,
+    "fitted law": _fitted_law,
+    "strength profiles": _strength_profiles,
+    "proofload profiles": _proofload_profiles,
+    "empirical profiles": _empirical_profiles,
 }
 
 
