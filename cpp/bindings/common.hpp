@@ -9,8 +9,8 @@
 #include <utility>
 #include <vector>
 
-#include "crew.hpp"
 #include "duramen/core/threads.hpp"
+#include "thread_budget.hpp"
 
 namespace py = pybind11;
 
@@ -48,8 +48,8 @@ inline void require(bool holds, const char* message) {
 // Take pointers from arrays before the call: `work` must not touch Python objects.
 template <class Work>
 auto released(int threads, Work&& work) {
-    const Crew* crew = Crew::own();
-    const auto share = [&] { return crew ? crew->share(threads) : threads; };
+    const ThreadBudget* budget = ThreadBudget::current();
+    const auto share = [&] { return budget ? budget->share(threads) : threads; };
     Team team(share(), [&] {
         team.grow(share());
         const py::gil_scoped_acquire gil;

@@ -51,14 +51,14 @@ PYBIND11_MODULE(_core, m) {
     m.def("integrate_power", [](double power) {
         return integrate<16>([=](double x) { return std::pow(x, power); }, 0, 2);
     });
-    using bindings::Crew;
-    py::class_<Crew>(m, "Crew")
+    using bindings::ThreadBudget;
+    py::class_<ThreadBudget>(m, "ThreadBudget")
         .def(py::init<>())
-        .def_static("seated", [] { return Crew::own() != nullptr; })
-        .def("join", &Crew::join)
-        .def("leave", &Crew::leave)
-        .def("stop", &Crew::stop)
-        .def_property_readonly("stopped", &Crew::stopped);
+        .def_static("joined", [] { return ThreadBudget::current() != nullptr; })
+        .def("join", &ThreadBudget::join)
+        .def("leave", &ThreadBudget::leave)
+        .def("stop", &ThreadBudget::stop)
+        .def_property_readonly("stopped", &ThreadBudget::stopped);
     for (const auto& [name, bind] : bindings::subjects()) {
         py::module_ submodule = m.def_submodule(name);
         bind(submodule);

@@ -220,3 +220,15 @@ def threads(value: int | None) -> int:
     if value is not None:
         return count("threads", value, at_most=MAX_THREADS)
     return min(cores(), MAX_THREADS)
+
+
+def progress(value: Any) -> None:
+    """Refuse what cannot be called as ``progress(done, total)``."""
+    if value is not None and not callable(value):
+        raise InputError("progress must be a function of (done, total)")
+
+
+def executor(value: Any) -> None:
+    """Refuse what cannot be given work as a `concurrent.futures.Executor` can."""
+    if value is not None and not hasattr(value, "submit"):
+        raise InputError("executor must be a concurrent.futures.Executor")

@@ -9,7 +9,7 @@ import pytest
 from duramen import InputError
 from duramen import _checks as check
 from duramen.inference import Result
-from duramen.inference.spread import spread
+from duramen.inference.parallel import map_items
 
 
 def test_any_layout_becomes_contiguous_doubles():
@@ -66,5 +66,5 @@ def test_an_error_cancels_the_work_that_has_not_started():
             return futures[item]
 
     with pytest.raises(KeyError, match="first"):
-        spread(str, range(3), Pool())
+        map_items(str, range(3), Pool())
     assert [future.cancelled() for future in futures] == [False, True, True]

@@ -33,8 +33,8 @@ from duramen.inference.optimise.search import closest, optimum
 from duramen.inference.optimise.solve import Solved, conclude
 from duramen.inference.optimise.stencil import SMALLEST_STEP
 from duramen.inference.optimise.variance import VARIANCES
+from duramen.inference.parallel import Progress
 from duramen.inference.parameters import Bounds, PriorLike, Space
-from duramen.inference.spread import Progress
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

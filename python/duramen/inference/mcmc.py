@@ -15,8 +15,8 @@ from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen.errors import InputError, warn
 from duramen.inference import diagnostics
+from duramen.inference.parallel import Progress, map_items
 from duramen.inference.posterior import Posterior, checked_names, summarise
-from duramen.inference.spread import Progress, spread
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -170,7 +170,7 @@ def run(
     accepted = np.zeros(plan.chains)
     for leg, (steps, warm) in enumerate(plan.legs(), start=1):
         walk = partial(_walk, target, root, steps, 1 if warm else plan.thin, warm, seed, leg)
-        chains = spread(walk, [replace(chain, path=None) for chain in chains], executor)
+        chains = map_items(walk, [replace(chain, path=None) for chain in chains], executor)
         paths = np.array([chain.path for chain in chains])
         done += steps
         if warm:

@@ -15,7 +15,7 @@ from duramen._checks import Floats, Seed
 from duramen._core import proofload as core
 from duramen.errors import warn
 from duramen.inference import Result
-from duramen.inference.spread import Progress, spread
+from duramen.inference.parallel import Progress, map_items
 from duramen.proofload import _model
 from duramen.proofload.experiment import Experiment, checked
 
@@ -162,7 +162,7 @@ def damage_tests(
             items.append((own, null, stream_key(name), first, min(size, replicates - first)))
             owners.append(name)
     nulls = {name: np.full(replicates, np.nan) for name in names}
-    parts = spread(partial(_replicates, seed, threads), items, executor, progress)
+    parts = map_items(partial(_replicates, seed, threads), items, executor, progress)
     for name, (*_, first, count), part in zip(owners, items, parts, strict=True):
         nulls[name][first : first + count] = part
 

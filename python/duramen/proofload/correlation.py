@@ -7,7 +7,7 @@ but near 0. Each end of the profile interval is moved out to the ratio's simulat
 
 import math
 from collections.abc import Callable
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from functools import partial
 
 import numpy as np
@@ -15,7 +15,7 @@ import numpy as np
 from duramen._checks import Floats
 from duramen._core import proofload as core
 from duramen.errors import warn
-from duramen.inference.spread import spread
+from duramen.inference.parallel import map_items
 from duramen.proofload import _model
 from duramen.proofload.bootstrap import stream_key
 from duramen.proofload.profiles import Profile, allowed_fall
@@ -81,23 +81,23 @@ def calibrated_interval(
         return core.profile(data, *box, _RHO, [rho])[0]
 
     ends, lost = list(profile.interval), 0
-    with ThreadPoolExecutor(threads) as pool:
-        for side in (0, 1):
-            fall = allowed_fall(profile.level, False)
-            for attempt in range(_MOST_ROUNDS):
-                if not box[0][_RHO] < ends[side] < box[1][_RHO]:
-                    break
-                truth = core.maximise(data, *_held_at(box, ends[side]))[0]
-                keys = [stream_key("rho", side, attempt, i) for i in range(replicates)]
-                batches = [keys[i : i + _BATCH] for i in range(0, replicates, _BATCH)]
-                found = spread(partial(_falls, data, box, truth, seed), batches, executor or pool)
-                falls = np.sort(np.concatenate(found))
-                lost += replicates - falls.size
-                rank = math.ceil(profile.level * (falls.size + 1) - 1e-9)
-                before, fall = fall, max(fall, falls[rank - 1] if rank <= falls.size else math.inf)
-                ends[side] = _end(profile, height, fall, side) if fall > before else ends[side]
-                if fall < _SETTLED * before:
-                    break
+    for side in (0, 1):
+        fall = allowed_fall(profile.level, False)
+        for attempt in range(_MOST_ROUNDS):
+            if not box[0][_RHO] < ends[side] < box[1][_RHO]:
+                break
+            truth = core.maximise(data, *_held_at(box, ends[side]))[0]
+            keys = [stream_key("rho", side, attempt, i) for i in range(replicates)]
+            batches = [keys[i : i + _BATCH] for i in range(0, replicates, _BATCH)]
+            work = partial(_falls, data, box, truth, seed)
+            found = map_items(work, batches, executor, threads=threads)
+            falls = np.sort(np.concatenate(found))
+            lost += replicates - falls.size
+            rank = math.ceil(profile.level * (falls.size + 1) - 1e-9)
+            before, fall = fall, max(fall, falls[rank - 1] if rank <= falls.size else math.inf)
+            ends[side] = _end(profile, height, fall, side) if fall > before else ends[side]
+            if fall < _SETTLED * before:
+                break
     if lost > replicates / 10:
         warn(f"{lost:,} experiments that were simulated for the interval of rho had no fit")
     return ends[0], ends[1]

@@ -13,8 +13,8 @@ from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen._core import proofload as core
 from duramen.errors import InputError, warn
+from duramen.inference.parallel import Progress, map_items
 from duramen.inference.result import Frozen, Result
-from duramen.inference.spread import Progress, spread
 from duramen.proofload import _model, bootstrap
 from duramen.proofload.estimation import estimate
 from duramen.proofload.experiment import Experiment, Group
@@ -310,7 +310,7 @@ def power(
     work = partial(_repetitions, design, truth, replicates, significance, seed, threads)
     size = -(-n // 200)
     blocks = [range(first, min(first + size, n)) for first in range(0, n, size)]
-    columns = np.concatenate(spread(work, blocks, executor, progress)).T
+    columns = np.concatenate(map_items(work, blocks, executor, progress)).T
     verdicts, x, errors = np.split(columns, np.cumsum([len(design.groups), len(truth)]))
 
     estimates, se = (dict(zip(truth, rows, strict=True)) for rows in (x, errors))

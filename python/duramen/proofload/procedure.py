@@ -9,7 +9,7 @@ from duramen import _checks
 from duramen._checks import Seed
 from duramen.errors import warn
 from duramen.inference import Result
-from duramen.inference.spread import Progress
+from duramen.inference.parallel import Progress
 from duramen.proofload import _model
 from duramen.proofload.bootstrap import DamageTests, damage_tests
 from duramen.proofload.estimation import DamageFit, _limits, fit

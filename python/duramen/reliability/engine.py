@@ -15,9 +15,8 @@ from duramen._checks import Floats
 from duramen._core import reliability as core
 from duramen.damage.model import StudyModel
 from duramen.inference.distributions import normal_quantile
+from duramen.inference.parallel import Progress, map_items, report_share
 from duramen.inference.result import freeze
-from duramen.inference.spread import Progress, spread
-from duramen.inference.together import together
 from duramen.reliability.setting import Setting, native_study
 
 if TYPE_CHECKING:
@@ -135,9 +134,8 @@ def _work(
     draws, rounds = sum(len(share.chosen) for share in shares.values()), 0
     while left := study.step(cores):
         rounds += 1
-        if progress is not None:
-            # How long the last draws will take is unknown, so each round covers part of the rest.
-            progress(int(1000 * (1 - (left / draws) ** 0.25 / math.sqrt(1 + rounds / 4))), 1000)
+        # How long the last draws will take is unknown, so each round covers part of the rest.
+        report_share(progress, 1 - (left / draws) ** 0.25 / math.sqrt(1 + rounds / 4))
     found = (study.results(i) for i in range(len(shares)))
     return {
         name: _from_batches(batches, survival, len(phi), setting.lives)
@@ -193,10 +191,7 @@ def estimate(
     ]
     items = [(run, part) for run in runs for part in parts if part]
     work = partial(_work, setting, short_term, focus, threads)
-    if executor is None:
-        results = together([partial(work, x) for x in items], check.threads(threads), progress)
-    else:
-        results = spread(work, items, executor, progress)
+    results = map_items(work, items, executor, progress, threads=check.threads(threads), long=True)
     estimates = {}
     for name, order in orders.items():
         own = [result[name] for result in results if name in result]

@@ -13,7 +13,7 @@ from duramen import _checks as check
 from duramen._checks import Floats
 from duramen.errors import InputError, warn
 from duramen.inference import Result
-from duramen.inference.spread import Progress
+from duramen.inference.parallel import Progress
 from duramen.reliability.pooled import Tabular, interval, mixture
 from duramen.reliability.targets import Root, Search, solve
 

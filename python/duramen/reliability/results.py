@@ -13,8 +13,8 @@ from duramen import _checks as check
 from duramen._checks import Floats
 from duramen.errors import InputError
 from duramen.inference import Result
+from duramen.inference.parallel import Progress
 from duramen.inference.result import plain
-from duramen.inference.spread import Progress
 from duramen.loads import History, RandomLoad, RecordedSnow
 from duramen.loads.load import leaves, mapped
 from duramen.reliability import ageing

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from duramen import _checks as check
 from duramen._checks import Floats, Seed
 from duramen.errors import InputError, warn
-from duramen.inference.spread import Progress
-from duramen.inference.together import together
+from duramen.inference.parallel import Progress, run_jobs
 from duramen.loads import History, RandomLoad
 from duramen.loads.history import YEAR, first_years
 from duramen.reliability.design import Design
@@ -181,8 +180,7 @@ def run(
         options = {"threads": threads, "executor": executor, "progress": progress}
         return _curves(lumber, setting, values, name, **options)
 
-    # An executor is used from the calling thread alone.
-    return together([partial(study, x) for x in settings], 1 if executor else cores, progress)
+    return run_jobs([partial(study, x) for x in settings], cores, executor, progress)
 
 
 @check.seeded

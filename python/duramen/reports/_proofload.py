@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from duramen.errors import InputError, gathered
-from duramen.inference.spread import Progress, spread
+from duramen.inference.parallel import Progress, map_items
 from duramen.proofload import Analysis, DamageFit, EqualRankFit, Experiment, Profile
 from duramen.reports._proofload_text import REFERENCES, assumed, findings, method, scale
 from duramen.reports.report import Chart, Report, ResultTable
@@ -232,7 +232,7 @@ def proofload(
     quoted = fit.with_all_damaged() if analysis.missed else fit
     names = [name for name in fit.params if not name.startswith(("mu_", "sigma_"))]
     with gathered() as notes:
-        profiles = dict(zip(names, spread(fit.profile, names, None, progress), strict=True))
+        profiles = dict(zip(names, map_items(fit.profile, names, None, progress), strict=True))
         survivors, rho = list(_survivors(quoted)), None
         if "rho" in profiles:
             how = {"seed": seed, "threads": threads, "executor": executor}

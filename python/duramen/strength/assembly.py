@@ -14,7 +14,7 @@ from duramen._checks import Floats, Seed
 from duramen._core import strength as _core
 from duramen.errors import InputError, warn
 from duramen.inference import Result
-from duramen.inference.spread import Progress, spread
+from duramen.inference.parallel import Progress, map_items
 from duramen.strength.distributions import PseudoTruncatedWeibull
 from duramen.strength.joint import GaussianWeibull
 
@@ -153,7 +153,7 @@ def assembly_failure(
     size = 512 * block
     parts = [range(i, min(i + size, trials)) for i in range(0, trials, size)]
     work = partial(_sums, (row, grading, members, load, seed), block, threads)
-    total, squares = np.sum(spread(work, parts, executor, progress), axis=0).tolist()
+    total, squares = np.sum(map_items(work, parts, executor, progress), axis=0).tolist()
     probability = total / trials
     mcse = math.sqrt(max(squares / trials - probability**2, 0) / (trials - 1))
     notes = []

@@ -17,7 +17,7 @@ from duramen._checks import Floats, Seed
 from duramen._core import strength as _core
 from duramen.errors import InputError, warn
 from duramen.inference import Result
-from duramen.inference.spread import Progress, spread
+from duramen.inference.parallel import Progress, map_items
 from duramen.strength.spans import Spans, spans_of
 from duramen.strength.weibull import WeibullFit, fit_spans, fit_weibull, tail_fraction
 
@@ -175,7 +175,7 @@ def goodness_of_fit(
             work, size = partial(_null_spans, how, threads), _VALUES_AT_ONCE // (10 * n)
     size = max(size, 16)
     parts = [range(i, min(i + size, replicates)) for i in range(0, replicates, size)]
-    null = np.concatenate(spread(work, parts, executor, progress))
+    null = np.concatenate(map_items(work, parts, executor, progress))
     usable = np.isfinite(null).all(axis=1)
     if not usable.all():
         notes.append(f"{replicates - usable.sum():,} simulated samples had no fit and are left out")

@@ -12,7 +12,7 @@ from duramen import _checks
 from duramen._checks import Seed
 from duramen.errors import InputError, gather, gathered, warn
 from duramen.inference import Result
-from duramen.inference.spread import Progress
+from duramen.inference.parallel import Progress
 from duramen.strength import _inputs
 from duramen.strength.gaussian_weibull import fit_gaussian_weibull
 from duramen.strength.goodness import MAX_REPLICATES, goodness_of_fit

@@ -12,8 +12,8 @@ import numpy as np
 from duramen._checks import Floats
 from duramen.errors import InputError
 from duramen.inference.optimise.problem import matrix
+from duramen.inference.parallel import map_items
 from duramen.inference.parameters import Theta, describe
-from duramen.inference.spread import spread
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -38,7 +38,7 @@ class OneByOne:
         # Theta's names do not survive pickling, so they travel beside it.
         work = partial(_batch, self.simulate, tuple(theta.keys()), np.array(theta.values()))
         batches = np.array_split(seeds, 1 if self.executor is None else min(BATCHES, len(seeds)))
-        rows = [row for batch in spread(work, batches, self.executor) for row in batch]
+        rows = [row for batch in map_items(work, batches, self.executor) for row in batch]
         # A failed run need not know how many summaries there are: None or one NaN will do.
         whole = [row for row in rows if row.size > 1 or not np.isnan(row[0])]
         if len(sizes := {row.size for row in whole}) > 1:

@@ -17,8 +17,8 @@ from duramen.inference.kept import Kept
 from duramen.inference.optimise.rivals import MAX_STARTS, STARTS, rival_warnings
 from duramen.inference.optimise.solve import Solved
 from duramen.inference.optimise.variance import VARIANCES
+from duramen.inference.parallel import Progress
 from duramen.inference.parameters import Bounds, PriorLike
-from duramen.inference.spread import Progress
 from duramen.synthetic._advice import advice, failures
 from duramen.synthetic._search import approach, search
 from duramen.synthetic._wald import wald_warnings

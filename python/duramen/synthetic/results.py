@@ -16,7 +16,7 @@ from duramen.errors import InputError, warn
 from duramen.inference import Fit, Result
 from duramen.inference.kept import Kept
 from duramen.inference.optimise.rivals import Rival
-from duramen.inference.spread import Progress, spread
+from duramen.inference.parallel import Progress, map_items
 from duramen.synthetic._calibrated import calibrated
 from duramen.synthetic._search import criterion_of, projected
 from duramen.synthetic.coverage import MAX_REPETITIONS, Coverage
@@ -212,7 +212,7 @@ class SyntheticFit(Fit):
             limits = {"above": space.lower[j], "below": space.upper[j]}
             truth[name] = _checks.number(f"params[{name!r}]", value, **limits)
         work = partial(self._recipe.refit, setup, np.array(list(truth.values())), level)
-        done = spread(work, [(key, i) for i in range(count)], executor, progress)
+        done = map_items(work, [(key, i) for i in range(count)], executor, progress)
         found = np.array([table for table, _ in done]).swapaxes(1, 2)
         intervals = {"wald": found[..., 1:3], "calibrated": found[..., 3:]}
         if space.prior is not None:

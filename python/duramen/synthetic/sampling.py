@@ -17,8 +17,8 @@ from duramen.inference import Posterior
 from duramen.inference.mcmc import Schedule, Target, cholesky, run
 from duramen.inference.optimise.problem import Point, Problem
 from duramen.inference.optimise.search import optimum
+from duramen.inference.parallel import Progress
 from duramen.inference.parameters import Bounds, PriorLike
-from duramen.inference.spread import Progress
 from duramen.synthetic._advice import failures
 from duramen.synthetic._search import approach, criterion_of, projected, varying
 from duramen.synthetic.estimate import METHODS

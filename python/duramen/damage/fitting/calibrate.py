@@ -22,10 +22,9 @@ from duramen.damage.fitting.scale import Scale
 from duramen.damage.fitting.task import Fitting, Precision, Sample, Task
 from duramen.damage.models import MODELS
 from duramen.errors import InputError, warn
+from duramen.inference.parallel import Progress, report_share, run_jobs
 from duramen.inference.priors import parse_priors
 from duramen.inference.result import plain
-from duramen.inference.spread import Progress, checked_executor, checked_progress
-from duramen.inference.together import together
 
 MAX_PIECES, MAX_GROUPS, MAX_DRAWS = 100_000, 100, 20_000
 # A gap in the share broken beyond this suggests a mistake, and not just a model's limits.
@@ -113,8 +112,6 @@ def calibrate(
     draws = _checks.count("draws", draws, at_least=2, at_most=MAX_DRAWS)
     stacked = _checks.choice("weights", weights, ("bic", "stacking")) == "stacking"
     key, threads = _checks.seed(seed), _checks.threads(threads)
-    checked_progress(progress)
-    checked_executor(executor)
     for fitting in chosen.values():
         fitting.check(tests, stacked)
     notes = evidence.review(tests)
@@ -135,7 +132,7 @@ def calibrate(
             np.random.default_rng([key, place]),
             threads,
             executor,
-            lambda share: progress(int(1000 * share), 1000),
+            partial(report_share, progress),
             scale.measured,
             scale.stated,
         )
@@ -149,11 +146,12 @@ def calibrate(
             score, fit = _scored(fitting, drawn, fit, record, threads)
         return fit, table, score
 
-    # A user's own Python, and an executor, are used from the calling thread alone.
-    alone = executor is not None or not all(fitting.native for fitting in chosen.values())
-    fitted = together(
+    # A user's own Python need not be safe to call from two threads.
+    all_native = all(fitting.native for fitting in chosen.values())
+    fitted = run_jobs(
         [partial(fit_one, model) for model in chosen],
-        1 if alone else threads,
+        threads if all_native else 1,
+        executor,
         progress,
         [fitting.effort for fitting in chosen.values()],
     )

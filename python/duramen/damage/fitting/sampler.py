@@ -23,8 +23,8 @@ from duramen.damage.fitting.mixture import STEPS, Mixture, step_odds
 from duramen.damage.fitting.task import Task
 from duramen.errors import InputError
 from duramen.inference import diagnostics
+from duramen.inference.parallel import map_items
 from duramen.inference.priors import Priors
-from duramen.inference.spread import spread
 
 PARTICLES, CHAINS = 300, 16
 # The size of a proposal, and of the sample that it is fitted to.
@@ -301,7 +301,7 @@ def _run_chains(
         return walk(start)
     alone = replace(walk, landscape=replace(walk.landscape, threads=1))
     jobs = [(v[None], parts[None], seed[None]) for v, parts, seed in zip(*start, strict=True)]
-    states, parts, counts = map(np.concatenate, zip(*spread(alone, jobs, executor), strict=True))
+    states, parts, counts = map(np.concatenate, zip(*map_items(alone, jobs, executor), strict=True))
     return states, parts, counts
 
 

@@ -10,8 +10,7 @@ import numpy as np
 
 from duramen import _checks
 from duramen.errors import InputError
-from duramen.inference.spread import Progress
-from duramen.inference.together import together
+from duramen.inference.parallel import Progress, run_jobs
 from duramen.loads import History, RandomLoad
 from duramen.reliability import Curves, Factors, Sweep
 from duramen.reliability.results import parts_of
@@ -80,12 +79,11 @@ def reliability(
         def one(beta: float, progress: Progress) -> tuple[Curves, Factors]:
             return x, x.factors(beta, index=index, executor=executor, progress=progress)
 
-        return together([partial(one, beta) for beta in targets], 1, progress)
+        return run_jobs([partial(one, beta) for beta in targets], progress=progress)
 
-    # An executor is used from the calling thread alone.
-    threads = 1 if executor else _checks.threads(first._threads)
+    threads = _checks.threads(first._threads)
     jobs = [partial(each_target, x) for x in results if targets]
-    found = [pair for pairs in together(jobs, threads, progress) for pair in pairs]
+    found = [pair for pairs in run_jobs(jobs, threads, executor, progress) for pair in pairs]
     parts = []
     if isinstance(result, Sweep) and (swept or np.ptp(result.weights) or "weights" in described):
         common = [result.factors(beta, index=index, executor=executor) for beta in targets]
