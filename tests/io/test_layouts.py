@@ -9,7 +9,7 @@ import numpy as np
 import openpyxl
 import pytest
 from duramen import DuramenWarning, InputError, io
-from duramen.io.grid import Column, Grid
+from duramen.io.tables.grid import Column, Grid
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

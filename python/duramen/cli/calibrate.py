@@ -97,7 +97,7 @@ def command(
     Example: `duramen calibrate record.csv --rate 12/min --out mine`
     """
     from duramen import damage, io, reports
-    from duramen.io.duration_tests import per_hour, read_with, settings
+    from duramen.io.records.duration_tests import per_hour, read_with, settings
 
     def in_mpa(stress: float | None) -> float | None:
         return None if stress is None else float(io.to_mpa(stress, units or "MPa"))

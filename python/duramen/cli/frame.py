@@ -13,7 +13,7 @@ from duramen import io
 from duramen.cli.flags import parse
 from duramen.cli.options import Job, Reader
 from duramen.errors import gather
-from duramen.io.atomic import check_writable
+from duramen.io.stored.atomic import check_writable
 from duramen.reports import Report
 from duramen.reports.terminal import for_stderr, printable
 
@@ -69,7 +69,7 @@ def execute(name: str, command: Command, args: list[str]) -> None:
     if values is None:
         return
     if values.get("units") is not None:
-        from duramen.io.units import known_unit
+        from duramen.io.tables.units import known_unit
 
         values["units"] = known_unit(values["units"])
     for key, kind in groups.items():

@@ -211,14 +211,14 @@ class Calibration(Result):
         **options
             For `duramen.io.read_table`, such as ``decimal="comma"``.
         """
-        from duramen.io.calibration import read_calibration
+        from duramen.io.stored.calibration import read_calibration
 
         return read_calibration(folder, units, laws, options)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the calibration into `folder`, replacing any there: all of it, or nothing."""
         from duramen.io import write_folder
-        from duramen.io.calibration import calibration_files, files_in
+        from duramen.io.stored.calibration import calibration_files, files_in
 
         write_folder(folder, calibration_files(self), remove=files_in(folder))
 

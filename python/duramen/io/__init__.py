@@ -3,19 +3,19 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from duramen.io.atomic import OutputError, write_file, write_folder
-from duramen.io.reader import read_table
-from duramen.io.results import format_csv, format_json, load_result, save_result
-from duramen.io.table import Table
-from duramen.io.units import from_mpa, to_mpa
+from duramen.io.stored.atomic import OutputError, write_file, write_folder
+from duramen.io.stored.results import format_csv, format_json, load_result, save_result
+from duramen.io.tables.reader import read_table
+from duramen.io.tables.table import Table
+from duramen.io.tables.units import from_mpa, to_mpa
 
 if TYPE_CHECKING:
-    from duramen.io.duration_tests import read_duration_tests, write_duration_tests
-    from duramen.io.history import read_history
-    from duramen.io.pieces import read_pieces
-    from duramen.io.proofload import read_proofload
-    from duramen.io.snow import read_snow
-    from duramen.io.study import Study, read_study
+    from duramen.io.records.duration_tests import read_duration_tests, write_duration_tests
+    from duramen.io.records.history import read_history
+    from duramen.io.records.pieces import read_pieces
+    from duramen.io.records.proofload import read_proofload
+    from duramen.io.records.snow import read_snow
+    from duramen.io.stored.study import Study, read_study
 
 __all__ = [
     "OutputError",
@@ -40,14 +40,14 @@ __all__ = [
 ]
 # These need the loads and the damage models, which other subjects should not pay for.
 _LAZY = {
-    "read_duration_tests": "duration_tests",
-    "write_duration_tests": "duration_tests",
-    "read_history": "history",
-    "read_snow": "snow",
-    "read_study": "study",
-    "Study": "study",
-    "read_pieces": "pieces",
-    "read_proofload": "proofload",
+    "read_duration_tests": "records.duration_tests",
+    "write_duration_tests": "records.duration_tests",
+    "read_history": "records.history",
+    "read_snow": "records.snow",
+    "read_study": "stored.study",
+    "Study": "stored.study",
+    "read_pieces": "records.pieces",
+    "read_proofload": "records.proofload",
 }
 
 

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from duramen.io.cells import Cell, Missing, as_text, is_missing, is_number, is_word
-from duramen.io.grid import Grid, Indices, Look
+from duramen.io.tables.cells import Cell, Missing, as_text, is_missing, is_number, is_word
+from duramen.io.tables.grid import Grid, Indices, Look
 
 _MOST_TABLES = 1000
 _MOST_DETAILS = 60

@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from duramen.io.cells import Row, as_text, is_missing
-from duramen.io.layout import Layout
-from duramen.io.units import split_unit, stress_unit
+from duramen.io.tables.cells import Row, as_text, is_missing
+from duramen.io.tables.layout import Layout
+from duramen.io.tables.units import split_unit, stress_unit
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 
 from duramen.errors import InputError
-from duramen.io.cells import listed, quoted
+from duramen.io.tables.cells import listed, quoted
 
 _YES = {"1", "true", "t", "yes", "y", "x", "✓", "✔", "ja", "oui", "wahr", "vrai"}
 _NO = {"0", "false", "f", "no", "n", "nein", "non", "falsch", "faux"}

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from duramen._checks import Floats
 from duramen.errors import InputError, warn
-from duramen.io import roles
-from duramen.io.cells import quoted, typed
-from duramen.io.units import split_unit
+from duramen.io.tables import roles
+from duramen.io.tables.cells import quoted, typed
+from duramen.io.tables.units import split_unit
 
 if TYPE_CHECKING:
-    from duramen.io.table import Table
+    from duramen.io.tables.table import Table
 
 MAX_PIECES = 20_000_000
 # So many rows, spread over the table, show whether a column is one of measurements.

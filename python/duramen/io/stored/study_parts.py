@@ -18,9 +18,9 @@ from duramen import loads
 from duramen.damage.models import MODELS
 from duramen.errors import InputError
 from duramen.inference.distributions import Gumbel, Lognormal, Weibull
-from duramen.io import history, snow
-from duramen.io.table import Table
-from duramen.io.units import to_mpa
+from duramen.io.records import history, snow
+from duramen.io.tables.table import Table
+from duramen.io.tables.units import to_mpa
 from duramen.loads.load import DESIGN_FIELDS
 
 _LOADS: dict[str, Any] = {
@@ -146,7 +146,7 @@ class Parts:
             unit = float(to_mpa(1, self.units or "MPa"))
             found = distribution("--strength", given, unit)
             return (to_mpa(found, self.units or "MPa") if isinstance(found, list) else found), given
-        from duramen.io.pieces import read_pieces
+        from duramen.io.records.pieces import read_pieces
 
         # A file's name may hold a colon, and so may a heading.
         cuts = [(given[: x.start()], given[x.end() :]) for x in re.finditer(":", given)]

@@ -11,11 +11,11 @@ import numpy as np
 from duramen import _checks
 from duramen._checks import Floats
 from duramen.errors import InputError, warn
-from duramen.io.cells import listed, some_rows
-from duramen.io.reader import read_table
-from duramen.io.roles import words
-from duramen.io.table import Table
-from duramen.io.units import to_mpa
+from duramen.io.tables.cells import listed, some_rows
+from duramen.io.tables.reader import read_table
+from duramen.io.tables.roles import words
+from duramen.io.tables.table import Table
+from duramen.io.tables.units import to_mpa
 from duramen.proofload import Experiment, Group
 
 

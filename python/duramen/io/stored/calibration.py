@@ -22,11 +22,11 @@ from duramen.damage.law import Law
 from duramen.damage.model import Model
 from duramen.damage.models import MODELS
 from duramen.errors import InputError, warn
-from duramen.io.reader import read_bytes, read_table
-from duramen.io.results import check_format, format_csv, format_json
-from duramen.io.table import Table
-from duramen.io.text import decode
-from duramen.io.units import known_unit, stress_unit, to_mpa
+from duramen.io.stored.results import check_format, format_csv, format_json
+from duramen.io.tables.reader import read_bytes, read_table
+from duramen.io.tables.table import Table
+from duramen.io.tables.text import decode
+from duramen.io.tables.units import known_unit, stress_unit, to_mpa
 
 ALL_FILES = (*(f"draws_{model}.csv" for model in MODELS), "bic.csv", "calibration.json")
 _AUTHORS_FILES = {kind._published[0]: model for model, kind in MODELS.items() if kind._published}

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from duramen.errors import InputError
-from duramen.io import cells as _cell
-from duramen.io import roles
-from duramen.io.cells import Missing, listed, quoted
-from duramen.io.grid import Column
-from duramen.io.headings import Heading
-from duramen.io.units import split_unit
+from duramen.io.tables import cells as _cell
+from duramen.io.tables import roles
+from duramen.io.tables.cells import Missing, listed, quoted
+from duramen.io.tables.grid import Column
+from duramen.io.tables.headings import Heading
+from duramen.io.tables.units import split_unit
 
 
 def _key(name: str) -> str:

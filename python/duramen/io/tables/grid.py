@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from duramen._checks import Floats
 from duramen._core import io as _core
 from duramen.errors import InputError
-from duramen.io.cells import Cell, Percent, Row, tidy
+from duramen.io.tables.cells import Cell, Percent, Row, tidy
 
 Indices = NDArray[np.integer[Any]]
 MAX_CELLS = 20_000_000

@@ -8,10 +8,10 @@ from typing import Any
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from duramen.errors import InputError, warn
-from duramen.io import sheets
-from duramen.io.cells import Cell, Percent, is_number, listed, some_rows, tidy
-from duramen.io.grid import Grid
-from duramen.io.sheets import MAX_UNPACKED_BYTES, Extras
+from duramen.io.tables import sheets
+from duramen.io.tables.cells import Cell, Percent, is_number, listed, some_rows, tidy
+from duramen.io.tables.grid import Grid
+from duramen.io.tables.sheets import MAX_UNPACKED_BYTES, Extras
 
 _ERROR = "#ERROR!"
 # A duration that is formatted as a time of day arrives as a date so soon after day zero.

@@ -8,11 +8,20 @@ from itertools import pairwise
 import numpy as np
 
 from duramen.errors import InputError, warn
-from duramen.io.cells import Cell, Missing, Row, as_text, is_number, is_word, listed, value_of
-from duramen.io.grid import Grid, Indices
-from duramen.io.roles import sense
-from duramen.io.text import SAMPLE_ROWS
-from duramen.io.units import is_unit, split_unit
+from duramen.io.tables.cells import (
+    Cell,
+    Missing,
+    Row,
+    as_text,
+    is_number,
+    is_word,
+    listed,
+    value_of,
+)
+from duramen.io.tables.grid import Grid, Indices
+from duramen.io.tables.roles import sense
+from duramen.io.tables.text import SAMPLE_ROWS
+from duramen.io.tables.units import is_unit, split_unit
 
 _MOST_TITLE_ROWS = 60
 _MOST_HEADER_ROWS = 4

@@ -10,15 +10,15 @@ import numpy as np
 
 from duramen import _checks
 from duramen.errors import InputError, gathered, warn
-from duramen.io import blocks, dates, text
-from duramen.io.cells import Missing, as_text, quoted, some_rows
-from duramen.io.grid import MAX_CELLS, Grid, Indices
-from duramen.io.headings import headings
-from duramen.io.layout import Layout, locate
-from duramen.io.names import Name, Reading
-from duramen.io.roles import Roles
-from duramen.io.table import Table
-from duramen.io.units import hours_in
+from duramen.io.tables import blocks, dates, text
+from duramen.io.tables.cells import Missing, as_text, quoted, some_rows
+from duramen.io.tables.grid import MAX_CELLS, Grid, Indices
+from duramen.io.tables.headings import headings
+from duramen.io.tables.layout import Layout, locate
+from duramen.io.tables.names import Name, Reading
+from duramen.io.tables.roles import Roles
+from duramen.io.tables.table import Table
+from duramen.io.tables.units import hours_in
 
 MAX_BYTES = 200_000_000
 _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -53,7 +53,7 @@ def data_sheets(raw: bytes, source: str) -> list[str]:
     """Return the sheets that hold data, if `raw` is a workbook that can be opened."""
     if not raw.startswith(_WORKBOOK_MAGIC):
         return []
-    from duramen.io.workbook import filled_sheets
+    from duramen.io.tables.workbook import filled_sheets
 
     return filled_sheets(raw, source)
 
@@ -285,7 +285,7 @@ def read_table(
     raw = read_bytes(path)
     source = os.fspath(path)
     if raw.startswith(_WORKBOOK_MAGIC):
-        from duramen.io.workbook import read_sheet
+        from duramen.io.tables.workbook import read_sheet
 
         grid, source = read_sheet(raw, source, sheet, hidden)
     else:

@@ -8,9 +8,9 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen.errors import InputError
-from duramen.io import cells as _cell
-from duramen.io.cells import Cell, quoted
-from duramen.io.grid import Column, Form
+from duramen.io.tables import cells as _cell
+from duramen.io.tables.cells import Cell, quoted
+from duramen.io.tables.grid import Column, Form
 
 #: Names the place of a column's cell, for messages.
 Where = Callable[[int], str]

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from duramen.errors import InputError
-from duramen.io.grid import MAX_CELLS
+from duramen.io.tables.grid import MAX_CELLS
 
 MAX_UNPACKED_BYTES = 1_000_000_000
 _PLACE = re.compile(r"\$?([A-Za-z]*)\$?(\d*)")

@@ -10,10 +10,10 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen.errors import InputError
-from duramen.io import dates, roles
-from duramen.io.cells import Cell, as_text, parse, quoted
-from duramen.io.table import Table
-from duramen.io.units import hours_in, split_time_unit, split_unit, stress_unit, to_mpa
+from duramen.io.tables import dates, roles
+from duramen.io.tables.cells import Cell, as_text, parse, quoted
+from duramen.io.tables.table import Table
+from duramen.io.tables.units import hours_in, split_time_unit, split_unit, stress_unit, to_mpa
 
 # Headings, as lower-case words without their unit.
 _LOAD, _BREAK = "(stress|load|force|pressure)", "(fail|failure|rupture|break|breaking|fracture)"

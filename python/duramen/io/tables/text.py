@@ -6,10 +6,10 @@ import re
 import numpy as np
 
 from duramen.errors import InputError, warn
-from duramen.io.cells import Cell, is_missing, is_number, is_word, quoted
-from duramen.io.grid import Grid
-from duramen.io.numbers import with_unit
-from duramen.io.units import is_unit, split_unit, stress_unit
+from duramen.io.tables.cells import Cell, is_missing, is_number, is_word, quoted
+from duramen.io.tables.grid import Grid
+from duramen.io.tables.numbers import with_unit
+from duramen.io.tables.units import is_unit, split_unit, stress_unit
 
 SAMPLE_ROWS = 400
 _TOP_BYTES = 200_000  # of a long file, to find those rows in

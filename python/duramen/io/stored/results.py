@@ -14,9 +14,9 @@ import numpy as np
 import duramen
 from duramen import _checks
 from duramen.errors import InputError
-from duramen.io.atomic import write_file
-from duramen.io.reader import read_bytes
-from duramen.io.text import decode
+from duramen.io.stored.atomic import write_file
+from duramen.io.tables.reader import read_bytes
+from duramen.io.tables.text import decode
 
 #: Version 2 added a calibration's reference rate, stacking weights and laws.
 FORMAT_VERSION = 2

@@ -9,12 +9,12 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen.errors import InputError, warn
-from duramen.io.cells import is_number, listed, quoted
-from duramen.io.dates import HOUR, Dates
-from duramen.io.reader import read_table
-from duramen.io.roles import words
-from duramen.io.table import Table
-from duramen.io.units import hours_in, split_time_unit, split_unit, stress_unit
+from duramen.io.tables.cells import is_number, listed, quoted
+from duramen.io.tables.dates import HOUR, Dates
+from duramen.io.tables.reader import read_table
+from duramen.io.tables.roles import words
+from duramen.io.tables.table import Table
+from duramen.io.tables.units import hours_in, split_time_unit, split_unit, stress_unit
 from duramen.loads.history import MAX_POINTS, History
 
 #: Of several tables in a file, the history is the one with such a column.

@@ -8,11 +8,11 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen.errors import InputError, warn
-from duramen.io.cells import quoted, some_rows
-from duramen.io.reader import read_table
-from duramen.io.roles import words
-from duramen.io.table import Table
-from duramen.io.units import split_unit, to_mpa
+from duramen.io.tables.cells import quoted, some_rows
+from duramen.io.tables.reader import read_table
+from duramen.io.tables.roles import words
+from duramen.io.tables.table import Table
+from duramen.io.tables.units import split_unit, to_mpa
 from duramen.strength import Pieces
 
 _LOWER, _UPPER = r"\b(low|lower|from|min|minimum|left)\b", r"(high|upper|to|max|maximum|right)"

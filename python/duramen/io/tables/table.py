@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from duramen import _checks
 from duramen._checks import Floats
 from duramen.errors import InputError, warn
-from duramen.io import cells as _cell
-from duramen.io import dates as _dates
-from duramen.io import meanings, numbers, roles
-from duramen.io.cells import Cell, Missing, listed, quoted
-from duramen.io.names import NamedColumns
-from duramen.io.units import hours_in, known_unit, split_time_unit, stress_unit, to_mpa
+from duramen.io.tables import cells as _cell
+from duramen.io.tables import dates as _dates
+from duramen.io.tables import meanings, numbers, roles
+from duramen.io.tables.cells import Cell, Missing, listed, quoted
+from duramen.io.tables.names import NamedColumns
+from duramen.io.tables.units import hours_in, known_unit, split_time_unit, stress_unit, to_mpa
 
 # The median strength of a sample of lumber, in MPa, lies well inside this range.
 _PLAUSIBLE_MPA = (10.0, 300.0)

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from duramen._checks import Floats
 from duramen.errors import InputError
-from duramen.io.cells import Cell, Missing, as_text, is_missing, parse, quoted
-from duramen.io.grid import Column, Form, Indices
-from duramen.io.numbers import Where
-from duramen.io.units import hours_in
+from duramen.io.tables.cells import Cell, Missing, as_text, is_missing, parse, quoted
+from duramen.io.tables.grid import Column, Form, Indices
+from duramen.io.tables.numbers import Where
+from duramen.io.tables.units import hours_in
 
 Dates = NDArray[np.datetime64]
 ORDERS = ("day", "month", "year")

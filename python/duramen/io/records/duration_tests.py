@@ -23,22 +23,22 @@ from duramen.damage.fitting.groups import (
 )
 from duramen.damage.pieces import STANDARD_RATE
 from duramen.errors import InputError, warn
-from duramen.io.atomic import write_file
-from duramen.io.cells import listed, parse
-from duramen.io.dates import duration
-from duramen.io.duration_columns import Entries, find_columns, read_entries
-from duramen.io.duration_groups import (
+from duramen.io.records.duration_columns import Entries, find_columns, read_entries
+from duramen.io.records.duration_groups import (
     Given,
     make_groups,
     sort_ramps_from_holds,
     steps_by_phase,
     time_ramps,
 )
-from duramen.io.reader import data_sheets, read_bytes, read_table
-from duramen.io.results import format_csv
-from duramen.io.roles import Roles
-from duramen.io.table import Table
-from duramen.io.units import hours_in, known_unit, stress_unit, to_mpa
+from duramen.io.stored.atomic import write_file
+from duramen.io.stored.results import format_csv
+from duramen.io.tables.cells import listed, parse
+from duramen.io.tables.dates import duration
+from duramen.io.tables.reader import data_sheets, read_bytes, read_table
+from duramen.io.tables.roles import Roles
+from duramen.io.tables.table import Table
+from duramen.io.tables.units import hours_in, known_unit, stress_unit, to_mpa
 from duramen.loads.history import YEAR
 
 FilePath = str | os.PathLike[str]

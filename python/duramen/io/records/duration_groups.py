@@ -11,8 +11,8 @@ import numpy as np
 from duramen._checks import Floats
 from duramen.damage.fitting.groups import MAX_PIECES, QUICK, Group, PieceError, Protocol, phases
 from duramen.errors import InputError, warn
-from duramen.io.duration_columns import Entries, rounding
-from duramen.io.units import from_mpa
+from duramen.io.records.duration_columns import Entries, rounding
+from duramen.io.tables.units import from_mpa
 
 MAX_GROUPS = 1000
 # Hours. If nothing says how a time of zero was rounded, its piece broke within this.

@@ -1,0 +1,1 @@
+"""From a table to pieces, tests, histories and snow."""

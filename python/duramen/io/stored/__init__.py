@@ -1,0 +1,1 @@
+"""What Duramen writes and opens again: results, calibrations and study files."""
