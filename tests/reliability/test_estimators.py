@@ -38,7 +38,7 @@ PHI = np.array([0.7, 0.85, 1.0, 1.2, 1.5, 1.9])
 
 def one_draw(model, load, phi=PHI, **options):
     options = {"seed": 1, "characteristic_strength": 20.68} | options
-    return reliability.curves(model, load, phi, **options).draws(model._key)
+    return reliability.curves(model, load, phi, **options).draws(model.model_key)
 
 
 def share_broken(pieces, history, phi):

@@ -49,7 +49,9 @@ def test_the_study_matches_plain_lives(load, law):
         2500, years=8.5, phi=1.4, characteristic_strength=STRENGTH.ppf(0.05), seed=2
     )
     expected = STRENGTH.cdf(plain.need(law, *plain.holds(lives)))
-    found = reliability.curves(law, load, 1.4, strength=STRENGTH, years=8.5, seed=1).draws(law._key)
+    found = reliability.curves(law, load, 1.4, strength=STRENGTH, years=8.5, seed=1).draws(
+        law.model_key
+    )
     error = np.hypot(stats.sem(expected), found.pf_mcse[0, 0])
     assert abs(found.pf[0, 0] - expected.mean()) < 4 * error
 

@@ -22,7 +22,7 @@ from duramen.inference import Result
 
 MAX_DRAWS, MAX_COLUMNS = 100_000, 100
 #: The laws that can be fitted, and opened, by name.
-NAMED_LAWS: dict[str, type[Model]] = {Madison._key: Madison}
+NAMED_LAWS: dict[str, type[Model]] = {Madison.model_key: Madison}
 
 
 def checked_laws(laws: Any, name: str = "laws") -> tuple[type[Model], ...]:
@@ -34,8 +34,8 @@ def checked_laws(laws: Any, name: str = "laws") -> tuple[type[Model], ...]:
                 f"{name} holds {getattr(law, '__name__', law)!r:.60}, which is neither a model's "
                 "name nor a subclass of damage.Law with a source method"
             )
-        if law._key in (*MODELS, "bma") or found.setdefault(law._key, law) is not law:
-            raise InputError(f"the law {law.__name__} has another model's name, {law._key!r}")
+        if law.model_key in (*MODELS, "bma") or found.setdefault(law.model_key, law) is not law:
+            raise InputError(f"the law {law.__name__} has another model's name, {law.model_key!r}")
         if clash := set(law._fields()) & set(STRENGTH_COLUMNS):
             raise InputError(f"the law {law.__name__} may not have a field {clash.pop()!r}")
     return tuple(found.values())
@@ -44,7 +44,7 @@ def checked_laws(laws: Any, name: str = "laws") -> tuple[type[Model], ...]:
 def kinds_of(laws: Any, names: Iterable[Any] = ()) -> dict[str, type[Model]]:
     """Return the class of every model that a calibration with these laws may hold."""
     named = {name: NAMED_LAWS[name] for name in names if name in NAMED_LAWS}
-    return MODELS | named | {law._key: law for law in checked_laws(laws)}
+    return MODELS | named | {law.model_key: law for law in checked_laws(laws)}
 
 
 def _by_model(name: str, values: Any, models: Collection[str]) -> dict[str, Any]:
@@ -57,12 +57,12 @@ def _by_model(name: str, values: Any, models: Collection[str]) -> dict[str, Any]
 
 def columns_in(kind: type[Model], table: Any) -> tuple[str, ...]:
     """Return the columns to take from a table: the optional ones too, if it has any of them."""
-    usual, every = kind._columns(), kind._columns(MAX_COLUMNS)
+    usual, every = kind.column_names(), kind.column_names(MAX_COLUMNS)
     return every if any(name in table for name in every[len(usual) :]) else usual
 
 
 def _table(kind: type[Model], draws: Any) -> Floats:
-    name = f"draws[{kind._key!r}]"
+    name = f"draws[{kind.model_key!r}]"
     if isinstance(draws, Mapping) or hasattr(draws, "columns"):
         names = columns_in(kind, draws)
         if missing := [column for column in names if column not in draws]:
@@ -72,12 +72,12 @@ def _table(kind: type[Model], draws: Any) -> Floats:
             raise InputError(f"the columns of {name} differ in length")
         draws = np.column_stack(parts)
     table = np.atleast_2d(check.array(name, draws, ndim=None, finite=False, max_size=10**7))
-    names = kind._columns(table.shape[1])
+    names = kind.column_names(table.shape[1])
     if table.ndim > 2 or table.shape[1] != len(names):
         raise InputError(f"{name} has shape {table.shape}; it needs the columns {', '.join(names)}")
     if len(table) > MAX_DRAWS:
         raise InputError(f"{name} has {len(table):,} draws; the limit is {MAX_DRAWS:,}")
-    kind._check(table, lambda row, column: f"{name}, row {row}: {column}")
+    kind.check_draws(table, lambda row, column: f"{name}, row {row}: {column}")
     return table.copy()
 
 
@@ -224,7 +224,7 @@ class Calibration(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the calibration as dicts, lists, strings and Python numbers."""
-        return super().to_dict() | {"laws": [law._key for law in self.laws]}
+        return super().to_dict() | {"laws": [law.model_key for law in self.laws]}
 
     def _title(self) -> str:
         strength = self.characteristic_strength

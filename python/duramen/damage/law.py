@@ -52,8 +52,8 @@ class Law(Model, ABC):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[^A-Z_]+", cls.__name__)
-        cls._key = vars(cls).get("_key", "-".join(words).lower())
-        cls._label = vars(cls).get("_label", " ".join(words))
+        cls.model_key = vars(cls).get("model_key", "-".join(words).lower())
+        cls.model_label = vars(cls).get("model_label", " ".join(words))
 
     def __post_init__(self) -> None:
         """Accept any parameters: a law is judged by its functions."""
@@ -72,7 +72,7 @@ class Law(Model, ABC):
         return tuple(field.name for field in fields if field.init)
 
     @classmethod
-    def _columns(cls, count: int = 0) -> tuple[str, ...]:
+    def column_names(cls, count: int = 0) -> tuple[str, ...]:
         return cls._fields() + STRENGTH_COLUMNS
 
     @classmethod
@@ -91,7 +91,13 @@ class Law(Model, ABC):
             raise InputError(f"a law has {len(models):,} draws; the limit is {MAX_STUDY_DRAWS:,}")
         rows = np.array([np.concatenate([[0, 1], tabulate(law)]) for law in models])
         return StudyModel(
-            cls._key, cls._label, "law", rows, np.arange(len(rows)), False, cls._literature
+            cls.model_key,
+            cls.model_label,
+            "law",
+            rows,
+            np.arange(len(rows)),
+            False,
+            cls._literature,
         )
 
     @classmethod
@@ -101,8 +107,8 @@ class Law(Model, ABC):
         return LawFitting(cls)
 
     @classmethod
-    def _check(cls, draws: Floats, place: Place) -> None:
-        for name, x in zip(cls._columns(), draws.T, strict=True):
+    def check_draws(cls, draws: Floats, place: Place) -> None:
+        for name, x in zip(cls.column_names(), draws.T, strict=True):
             require(name, x, np.isfinite(x), "a finite number", place)
             if name in STRENGTH_COLUMNS:
                 require(name, x, x > 0, "positive", place)
@@ -116,7 +122,7 @@ class Madison(Law):
     ten years.
     """
 
-    _label = "Madison curve"
+    model_label = "Madison curve"
     _literature = "Wood (1951): the Madison curve."
 
     def source(self, r: Floats) -> Floats:
@@ -133,7 +139,7 @@ class Madison(Law):
 class ShortTerm(Law):
     """No duration of load: a piece fails when the stress reaches its short-term strength."""
 
-    _label = "Short-term"
+    model_label = "Short-term"
 
     def source(self, r: Floats) -> Floats:
         """Return 0 below a stress ratio of 1, and infinity from there on."""
@@ -141,4 +147,4 @@ class ShortTerm(Law):
 
 
 #: The laws that a study may ask for by name.
-LAWS: dict[str, Law] = {law._key: law for law in (Madison(), ShortTerm())}
+LAWS: dict[str, Law] = {law.model_key: law for law in (Madison(), ShortTerm())}

@@ -23,25 +23,29 @@ SPREAD = (0.0, 1e3)
 
 
 class Model:
-    """A damage model at one set of parameters. Each subclass is a frozen dataclass of them."""
+    """A damage model at one set of parameters. Each subclass is a frozen dataclass of them.
+
+    Other packages know a model only by the names here that have no underscore, and by its
+    `StudyModel`. Those names are long so that they leave the short ones to a law's parameters.
+    """
 
     #: The model's key in a calibration, its name for people, and the range of each column.
-    _key: ClassVar[str]
-    _label: ClassVar[str]
+    model_key: ClassVar[str]
+    model_label: ClassVar[str]
     _ranges: ClassVar[dict[str, tuple[float, float]]]
     #: The name and the width of the headerless file, in psi, in which Yang (2025) publishes draws.
-    _published: ClassVar[tuple[str, int] | None] = None
+    published_file: ClassVar[tuple[str, int] | None] = None
 
     def __post_init__(self) -> None:
         given = {
             name: x for name, x in vars(self).items() if x is not None and name in self._ranges
         }
-        row = {name: check.number(name, given.get(name)) for name in self._columns(len(given))}
-        self._check(np.array([list(row.values())]), lambda _, name: name)
+        row = {name: check.number(name, given.get(name)) for name in self.column_names(len(given))}
+        self.check_draws(np.array([list(row.values())]), lambda _, name: name)
         vars(self).update(row)
 
     @classmethod
-    def _columns(cls, count: int = 0) -> tuple[str, ...]:
+    def column_names(cls, count: int = 0) -> tuple[str, ...]:
         """Return the names of the columns; `count` tells whether any optional ones are there."""
         return tuple(cls._ranges)
 
@@ -55,7 +59,7 @@ class Model:
         return cls(*row)
 
     @classmethod
-    def _from_published(cls, draws: Floats, psi: float) -> Floats:
+    def from_published(cls, draws: Floats, psi: float) -> Floats:
         """Return that file's rows as a table of draws. A psi is `psi` MPa."""
         raise NotImplementedError
 
@@ -68,7 +72,7 @@ class Model:
     def _for_study(cls, table: Floats, reference_rate: float) -> StudyModel:
         """Return draws as the model's kernel takes them: its columns, and then the rate."""
         rows = np.column_stack([table, np.full(len(table), reference_rate)])
-        return StudyModel(cls._key, cls._label, cls._key, rows, cls._order(table))
+        return StudyModel(cls.model_key, cls.model_label, cls.model_key, rows, cls._order(table))
 
     @classmethod
     def _order(cls, table: Floats) -> np.ndarray:
@@ -81,13 +85,13 @@ class Model:
         rows = [model._row() for model in models]
         rates = {getattr(model, "reference_rate", STANDARD_RATE) for model in models}
         if len(rates) > 1 or len({row.size for row in rows}) > 1:
-            raise InputError(f"the draws of the {cls._label} model differ in their form")
+            raise InputError(f"the draws of the {cls.model_label} model differ in their form")
         return cls._for_study(np.array(rows), rates.pop())
 
     @classmethod
-    def _check(cls, draws: Floats, place: Place) -> None:
+    def check_draws(cls, draws: Floats, place: Place) -> None:
         """Refuse an impossible parameter."""
-        for name, x in zip(cls._columns(draws.shape[1]), draws.T, strict=True):
+        for name, x in zip(cls.column_names(draws.shape[1]), draws.T, strict=True):
             low, high = cls._ranges[name]
             require(name, x, np.isfinite(x), "a finite number", place)
             if low >= 0:

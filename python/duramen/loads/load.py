@@ -56,6 +56,9 @@ class RandomLoad(ABC):
 
     Loads add, as ``snow + wind``, and ``0.5 * wind`` has half the nominal size.
 
+    A study knows a load only by this interface: `loading`, `live_loads`, `design_fields`,
+    `checked_years`, `unsteered_events`, `doubts` and `action`.
+
     Parameters
     ----------
     dead_ratio : float
@@ -76,7 +79,7 @@ class RandomLoad(ABC):
     name: str
 
     #: The kind of action, by which a code chooses a companion factor; and the literature to credit.
-    _action: ClassVar[str] = ""
+    action: ClassVar[str] = ""
     _source: ClassVar[str] = ""
     # NumPy's numbers then leave ``number * load`` to the load.
     __array_ufunc__ = None
@@ -92,35 +95,38 @@ class RandomLoad(ABC):
     def _native(self) -> core.Load:
         """Return the live load over its nominal value."""
 
-    def _terms(self) -> tuple[tuple[float, RandomLoad], ...]:
+    def live_loads(self) -> tuple[tuple[float, RandomLoad], ...]:
         """Return the live loads that this one is the sum of, each after its nominal size."""
         return ((1.0, self),)
 
-    def _opaque_events(self, years: float) -> float:
+    def unsteered_events(self, years: float) -> float:
         """Return the events of a life that the sampler cannot steer, as they come from outside."""
         return 0
 
-    def _doubts(self) -> tuple[str, ...]:
+    def doubts(self) -> tuple[str, ...]:
         """Return the warnings that a study under this load must repeat."""
         return ()
 
-    def _design(self) -> dict[str, Any]:
+    def design_fields(self) -> dict[str, Any]:
+        """Return the load's own design equation, as arguments of `reliability.Design`."""
         return {name: getattr(self, name) for name in DESIGN_FIELDS}
 
     def __add__(self, other: RandomLoad) -> Sum:
         if not isinstance(other, RandomLoad):
             return NotImplemented
-        designs = [x._design() for x in (self, other) if x._design() != Dead()._design()]
+        designs = [
+            x.design_fields() for x in (self, other) if x.design_fields() != Dead().design_fields()
+        ]
         if designs and designs[0] != designs[-1]:
             raise InputError(f"{self.name} and {other.name} have different design equations")
-        terms, name = self._terms() + other._terms(), f"{self.name}+{other.name}"
+        terms, name = self.live_loads() + other.live_loads(), f"{self.name}+{other.name}"
         return Sum(terms, name=name, **(designs or [{}])[0])
 
     def __mul__(self, size: float) -> Sum:
         size = check.number("a load's multiplier", size, at_least=1e-6, at_most=1e6)
-        terms = tuple((size * own, load) for own, load in self._terms())
+        terms = tuple((size * own, load) for own, load in self.live_loads())
         name = f"{size:g}*({self.name})" if len(terms) > 1 else f"{size:g}*{self.name}"
-        return Sum(terms, name=name, **self._design())
+        return Sum(terms, name=name, **self.design_fields())
 
     __rmul__ = __mul__
 
@@ -137,7 +143,8 @@ class RandomLoad(ABC):
         names = (field.name for field in dataclasses.fields(self) if field.name[0] != "_")
         return {name: shown(getattr(self, name)) for name in names}
 
-    def _years(self, years: float) -> float:
+    def checked_years(self, years: float) -> float:
+        """Return a service life in years, if the load does not change too often in it."""
         years = check.number("years", years, above=0, at_most=MAX_YEARS)
         if (events := max(years, 1) * self._events_per_year()) > MAX_EVENTS:
             raise InputError(
@@ -146,11 +153,11 @@ class RandomLoad(ABC):
             )
         return years
 
-    def _loading(
+    def loading(
         self, years: float, design_stress: float, design: Any, companions: tuple[float, ...] = ()
     ) -> core.Loading:
         """Return the stress on a member that `design` sizes for it. A sum has companion factors."""
-        sizes = [size for size, _ in self._terms()]
+        sizes = [size for size, _ in self.live_loads()]
         ratio = design.dead_ratio if sizes else 1.0
         live = sum(x * y for x, y in zip(sizes, (design.live_factor, *companions), strict=False))
         scale = design_stress / (ratio * design.dead_factor + live)
@@ -182,10 +189,10 @@ class RandomLoad(ABC):
             MPa. The default is western hemlock's.
         seed : int or numpy.random.Generator, optional
         """
-        years, key = self._years(years), check.seed(seed)
+        years, key = self.checked_years(years), check.seed(seed)
         most = int(MAX_SAMPLED_EVENTS / max(years * self._events_per_year(), 20))
         count = 1 if n is None else check.count("n", n, at_most=most)
-        loading = self._loading(
+        loading = self.loading(
             years,
             check.number("phi", phi, above=0)
             * check.number("characteristic_strength", characteristic_strength, above=0),
@@ -207,7 +214,7 @@ class Dead(RandomLoad):
     def _native(self) -> core.Load:
         return core.Load()
 
-    def _terms(self) -> tuple[tuple[float, RandomLoad], ...]:
+    def live_loads(self) -> tuple[tuple[float, RandomLoad], ...]:
         return ()
 
 
@@ -233,7 +240,7 @@ class Sum(RandomLoad):
         vars(self)["terms"] = tuple(
             (check.number("a load's nominal size", size, above=0) * own, term)
             for size, load in self.terms
-            for own, term in load._terms()
+            for own, term in load.live_loads()
         )
 
     def _events_per_year(self) -> float:
@@ -243,19 +250,19 @@ class Sum(RandomLoad):
         natives = [(size, load._native()) for size, load in self.terms]
         return core.sum(natives) if natives else core.Load()
 
-    def _terms(self) -> tuple[tuple[float, RandomLoad], ...]:
+    def live_loads(self) -> tuple[tuple[float, RandomLoad], ...]:
         return self.terms
 
-    def _opaque_events(self, years: float) -> float:
-        return sum(load._opaque_events(years) for _, load in self.terms)
+    def unsteered_events(self, years: float) -> float:
+        return sum(load.unsteered_events(years) for _, load in self.terms)
 
-    def _doubts(self) -> tuple[str, ...]:
-        return tuple(doubt for _, load in self.terms for doubt in load._doubts())
+    def doubts(self) -> tuple[str, ...]:
+        return tuple(doubt for _, load in self.terms for doubt in load.doubts())
 
 
 def leaves(load: RandomLoad | History) -> list[RandomLoad]:
     """Return the live loads that a load is made of."""
-    return [term for _, term in load._terms()] if isinstance(load, RandomLoad) else []
+    return [term for _, term in load.live_loads()] if isinstance(load, RandomLoad) else []
 
 
 def sources(load: RandomLoad | History) -> list[str]:

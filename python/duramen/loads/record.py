@@ -100,7 +100,7 @@ class RecordedSnow(RandomLoad):
     _days: tuple[Floats, ...] = dataclasses.field(compare=False)
     _shapes: tuple[tuple[History, ...], ...] = dataclasses.field(compare=False)
 
-    _action = "snow"
+    action = "snow"
 
     def __repr__(self) -> str:
         return (
@@ -146,7 +146,7 @@ class RecordedSnow(RandomLoad):
 
         return loads.snow_record(self, ax)
 
-    def _doubts(self) -> tuple[str, ...]:
+    def doubts(self) -> tuple[str, ...]:
         return self.warnings
 
     def _events_per_year(self) -> float:

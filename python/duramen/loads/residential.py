@@ -35,7 +35,7 @@ class Residential(RandomLoad):
     quiet_hours: float = within(1e-3, 1e12, YEAR)
     name: str = "residential"
 
-    _action = "imposed"
+    action = "imposed"
     _source = "Foschi, Folz and Yao (1989): the residential and snow loads."
 
     def _events_per_year(self) -> float:

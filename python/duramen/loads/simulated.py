@@ -86,7 +86,7 @@ class Simulated(RandomLoad):
     def _events_per_year(self) -> float:
         return 0  # unknown until it is called
 
-    def _opaque_events(self, years: float) -> float:
+    def unsteered_events(self, years: float) -> float:
         return self._lives(years, 0, 3)[0].shape[1]
 
     def _native(self) -> core.Load:

@@ -56,7 +56,7 @@ class Snow(RandomLoad):
     return_period: float = within(2, 1e6, 50.0)
     name: str = "snow"
 
-    _action = "snow"
+    action = "snow"
     _source = "Foschi, Folz and Yao (1989): the residential and snow loads."
 
     def __post_init__(self) -> None:

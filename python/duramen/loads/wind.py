@@ -46,7 +46,7 @@ class Wind(RandomLoad):
     nominal: float | None = within(1e-12, 1e15, None)
     name: str = "wind"
 
-    _action = "wind"
+    action = "wind"
     _source = "Bartlett, Hong and Zhou (2003): the wind loads."
 
     @classmethod

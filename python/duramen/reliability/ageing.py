@@ -97,7 +97,7 @@ def _until(setting: Setting, years: float) -> Setting:
     load = setting.load
     if isinstance(load, History):
         return replace(setting, load=first_years(load, years), years=years)
-    return replace(setting, years=load._years(years))
+    return replace(setting, years=load.checked_years(years))
 
 
 def over_time(

@@ -95,7 +95,7 @@ class Design:
 
     def companion_factors(self, load: RandomLoad) -> tuple[float, ...]:
         """Return the factors of a sum's later loads. One of no known action takes the least."""
-        given, later = self.companion_factor, load._terms()[1:]
+        given, later = self.companion_factor, load.live_loads()[1:]
         if isinstance(given, Mapping):
-            return tuple(given.get(term._action, min(given.values())) for _, term in later)
+            return tuple(given.get(term.action, min(given.values())) for _, term in later)
         return (given,) * len(later)

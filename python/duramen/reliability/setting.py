@@ -64,7 +64,7 @@ def _sizes(setting: Setting, short_term: bool) -> tuple[int, int]:
     if isinstance(setting.load, History):
         return max(size // 4, 4), 0
     pool = 8 * size
-    if opaque := setting.load._opaque_events(setting.years):
+    if opaque := setting.load.unsteered_events(setting.years):
         fits = 2 ** int(math.log2(max(_MOST_OPAQUE_VALUES / opaque, 32)))
         pool = min(64 * size, fits)
     # Only the peak counts without duration of load, and it is what the pool is sorted by.
@@ -94,7 +94,7 @@ def _replicates(
     else:
         assert design is not None and setting.characteristic_strength is not None
         limit = scale * setting.characteristic_strength
-        stress = load._loading(setting.years, limit, design, design.companion_factors(load))  # type: ignore[assignment]
+        stress = load.loading(setting.years, limit, design, design.companion_factors(load))  # type: ignore[assignment]
     exposure = core.Exposure(stress, (past.time, past.stress) if past else None, *spreads)
     sizes = _sizes(setting, short_term)
     return core.Replicates(

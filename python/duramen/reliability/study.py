@@ -49,7 +49,7 @@ def design_for(load: Any, design: Design | None) -> Design | None:
         raise InputError("load must be one from duramen.loads, as Residential() or a History")
     if not isinstance(design, Design | None):
         raise InputError("design must be a duramen.reliability.Design")
-    return None if isinstance(load, History) else design or Design(**load._design())
+    return None if isinstance(load, History) else design or Design(**load.design_fields())
 
 
 def _listed(phi: Floats) -> str:
@@ -117,7 +117,7 @@ def _curves(lumber: Lumber, setting: Setting, phi: Floats, label: str, **options
         _search=Search(setting, lumber.models, phi, estimates),
         _threads=options["threads"],
     )
-    own = setting.load._doubts() if isinstance(setting.load, RandomLoad) else ()
+    own = setting.load.doubts() if isinstance(setting.load, RandomLoad) else ()
     return replace(result, warnings=(*lumber.warnings, *own, *_doubts(result, lumber)))
 
 
@@ -164,7 +164,7 @@ def run(
             life, limit = load.duration / YEAR, None
         else:
             life, limit = (
-                load._years(50 if years is None else years),
+                load.checked_years(50 if years is None else years),
                 lumber.characteristic_strength,
             )
         strengths = (limit, lumber.strength, lumber.replaces)

@@ -139,7 +139,7 @@ def calibrate(
         try:
             drawn, maximum = fitting.fit(task)
         except InputError as error:
-            raise InputError(f"{fitting.kind._label} model: {error}") from None
+            raise InputError(f"{fitting.kind.model_label} model: {error}") from None
         fit, score = assess.assess(fitting, drawn, maximum, task), None
         table = fitting.stored(assess.kept(drawn, fit, draws))
         if record is not None:
@@ -224,7 +224,7 @@ def _fittings(models: Any, options: Mapping[str, Any]) -> dict[str, Fitting]:
     names, laws = [], []
     for model in listed:
         if any(model is kind for kind in MODELS.values()):
-            names.append(model._key)
+            names.append(model.model_key)
         elif isinstance(model, str) and model not in NAMED_LAWS:
             names.append(_checks.choice("model", model, [*MODELS, *NAMED_LAWS]))
         else:
@@ -233,7 +233,7 @@ def _fittings(models: Any, options: Mapping[str, Any]) -> dict[str, Fitting]:
     chosen = {name: fitting for name, fitting in known.items() if name in names}
     for kind in kinds:
         guess = next((law for law in laws if type(law) is kind), None)
-        chosen[kind._key] = kind._fitting().configured({"guess": guess})
+        chosen[kind.model_key] = kind._fitting().configured({"guess": guess})
     return chosen
 
 

@@ -132,7 +132,7 @@ def check_groups_by(
         row = _check(fitting, theta, group, threads)
         share_fits = group.protocol.end is None or row["p_share"] >= SHARE_LEVEL / holds
         fits = share_fits and row["p_curve"] >= CURVE_LEVEL
-        rows.append({"model": fitting.kind._key, "group": group.name, **row, "fits": fits})
+        rows.append({"model": fitting.kind.model_key, "group": group.name, **row, "fits": fits})
     return rows
 
 

@@ -34,7 +34,7 @@ _TOPS = (999.0, 1e9)
 
 def _row(model: Any, *, smooth: bool = True) -> tuple[Fitting, Floats]:
     """Return a model's fitting and its `theta`. If `smooth`, it must have a density."""
-    if not (isinstance(model, Model) and model._key in MODELS):
+    if not (isinstance(model, Model) and model.model_key in MODELS):
         raise InputError(
             f"model must be a US, Canadian or GammaProcess, not {type(model).__name__}"
         )

@@ -6,5 +6,5 @@ from duramen.damage.models.gamma.model import GammaProcess
 from duramen.damage.models.us.model import US
 
 #: Those that a calibration may hold by name, in the order of every table.
-MODELS: dict[str, type[Model]] = {kind._key: kind for kind in (US, Canadian, GammaProcess)}
-LABELS = {key: model._label for key, model in MODELS.items()} | {"bma": "Average"}
+MODELS: dict[str, type[Model]] = {kind.model_key: kind for kind in (US, Canadian, GammaProcess)}
+LABELS = {key: model.model_label for key, model in MODELS.items()} | {"bma": "Average"}

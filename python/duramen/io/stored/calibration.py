@@ -29,7 +29,9 @@ from duramen.io.tables.text import decode
 from duramen.io.tables.units import known_unit, stress_unit, to_mpa
 
 ALL_FILES = (*(f"draws_{model}.csv" for model in MODELS), "bic.csv", "calibration.json")
-_AUTHORS_FILES = {kind._published[0]: model for model, kind in MODELS.items() if kind._published}
+_AUTHORS_FILES = {
+    kind.published_file[0]: model for model, kind in MODELS.items() if kind.published_file
+}
 _KEYS = ("characteristic_strength", "reference_rate", "stacking", "laws", "provenance", "warnings")
 _HEAD = ("format_version", "kind", "duramen_version")
 
@@ -38,7 +40,7 @@ def calibration_files(calibration: Calibration) -> dict[str, str]:
     """Return the text of each of a calibration's files, by name."""
     files = {
         f"draws_{model}.csv": format_csv(
-            dict(zip(x.kind._columns(x.table.shape[1]), x.table.T, strict=True))
+            dict(zip(x.kind.column_names(x.table.shape[1]), x.table.T, strict=True))
         )
         for model, x in ensembles(calibration).items()
     }
@@ -84,18 +86,18 @@ def find_files(folder: str | os.PathLike[str]) -> dict[str, Path]:
 
 def _authors_draws(kind: type[Model], table: Table, units: str | None) -> Floats:
     """Convert a headerless file in psi."""
-    _, width = kind._published or ("", None)
+    _, width = kind.published_file or ("", None)
     if width is None or units != "psi":
         hint = ", or give --units psi if it is the authors' file in psi" if width else ""
-        names = ",".join(kind._columns())
+        names = ",".join(kind.column_names())
         raise InputError(f"{table.source} has no header; add the row {names}{hint}")
     if len(table.columns) != width:
         raise InputError(
-            f"{table.source} has {len(table.columns)} columns, but the authors' {kind._key} file "
-            f"has {width}"
+            f"{table.source} has {len(table.columns)} columns, but the authors' "
+            f"{kind.model_key} file has {width}"
         )
     draws = np.column_stack([table.numbers(name) for name in table.columns])
-    return kind._from_published(draws, float(to_mpa(1, "psi")))
+    return kind.from_published(draws, float(to_mpa(1, "psi")))
 
 
 def _draws(kind: type[Model], table: Table, units: str | None) -> Floats:
@@ -111,7 +113,7 @@ def _draws(kind: type[Model], table: Table, units: str | None) -> Floats:
         if issubclass(kind, Law) and (extra := [x for x in table.columns if x not in names]):
             raise InputError(f"{table.source}: the law {kind.__name__} has no field {extra[0]!r}")
         draws = np.column_stack([table.numbers(name) for name in names])
-    kind._check(draws, lambda row, column: f"{table.where(row)}: {column}")
+    kind.check_draws(draws, lambda row, column: f"{table.where(row)}: {column}")
     return draws
 
 

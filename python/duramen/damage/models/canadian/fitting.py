@@ -29,7 +29,7 @@ class CanadianFitting(Fitting):
         return integral.kernel(self.reference_rate, precision)
 
     def names(self) -> tuple[str, ...]:
-        return self.kind._columns()
+        return self.kind.column_names()
 
     def configured(self, options: Mapping[str, Any]) -> Self:
         return replace(

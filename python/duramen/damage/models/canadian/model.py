@@ -63,13 +63,13 @@ class Canadian(Model):
     # Not a field, so that the fields stay the columns of a table of draws.
     reference_rate: InitVar[float | None] = None
 
-    _key, _label = "canadian", "Canadian"
+    model_key, model_label = "canadian", "Canadian"
     _ranges: ClassVar = {
         f"{moment}_{effect}": limits
         for effect in ("a", "b", "c", "n", "s0")
         for moment, limits in (("mu", _MEAN), ("sigma", SPREAD))
     }
-    _published = ("can_theta.csv", 10)
+    published_file = ("can_theta.csv", 10)
 
     def __post_init__(self, reference_rate: float | None) -> None:
         super().__post_init__()
@@ -80,9 +80,9 @@ class Canadian(Model):
         return cls(*row, reference_rate=reference_rate)
 
     @classmethod
-    def _from_published(cls, draws: Floats, psi: float) -> Floats:
+    def from_published(cls, draws: Floats, psi: float) -> Floats:
         # a and c multiply a stress, so they grow as the stress's number shrinks.
-        return draws - np.log(psi) * np.isin(cls._columns(), ["mu_a", "mu_c"])
+        return draws - np.log(psi) * np.isin(cls.column_names(), ["mu_a", "mu_c"])
 
     @classmethod
     def _fitting(cls) -> Fitting:

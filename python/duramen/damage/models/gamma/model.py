@@ -59,7 +59,7 @@ class GammaProcess(Model):
     a4: float | None = None
     t3: float | None = None
 
-    _key, _label = "gamma", "Gamma process"
+    model_key, model_label = "gamma", "Gamma process"
     _ranges: ClassVar = {
         "u": (1e-100, 1e100),
         **dict.fromkeys(["a1", "a2", "a3"], _EXPONENT),
@@ -71,13 +71,13 @@ class GammaProcess(Model):
     }
 
     @classmethod
-    def _columns(cls, count: int = 0) -> tuple[str, ...]:
+    def column_names(cls, count: int = 0) -> tuple[str, ...]:
         return tuple(cls._ranges)[: 10 if count > 8 else 8]
 
     @classmethod
-    def _check(cls, draws: Floats, place: Place) -> None:
-        super()._check(draws, place)
-        named = dict(zip(cls._columns(draws.shape[1]), draws.T, strict=True))
+    def check_draws(cls, draws: Floats, place: Place) -> None:
+        super().check_draws(draws, place)
+        named = dict(zip(cls.column_names(draws.shape[1]), draws.T, strict=True))
         for earlier, later in (("t1", "t2"), ("t2", "t3")):
             if later in named:
                 x = named[later]

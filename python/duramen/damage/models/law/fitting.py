@@ -116,7 +116,7 @@ class LawFitting(Fitting):
         return rows
 
     def names(self) -> tuple[str, ...]:
-        return self.kind._columns()
+        return self.kind.column_names()
 
     def configured(self, options: Mapping[str, Any]) -> Self:
         source = options["guess"] or self.kind
@@ -168,7 +168,7 @@ class LawFitting(Fitting):
 
     def _field_priors(self, task: Task, hours: float) -> tuple[dict[str, str], Floats]:
         """Return the fields' default priors, positive if they can be, and plausible values."""
-        key, fields = self.kind._key, self.names()[:-2]
+        key, fields = self.kind.model_key, self.names()[:-2]
         if not fields:
             return {}, np.empty((_BATCH // 10, 0))
         free = [x for x in fields if x not in self.guess and f"{key}.{x}" not in task.priors]
@@ -199,7 +199,7 @@ class LawFitting(Fitting):
                 strict=True,
             )
         )
-        priors = Priors.of(self.kind._key, defaults, task.priors)
+        priors = Priors.of(self.kind.model_key, defaults, task.priors)
 
         in_logs = _in_logs(priors)
         in_logs[-2:] = True

@@ -44,12 +44,12 @@ class US(Model):
     w: float
     tau_m: float = 44.6
 
-    _key, _label = "us", "US"
+    model_key, model_label = "us", "US"
     _ranges: ClassVar = {"A": _EFFECTS["A"], "B": _EFFECTS["B"], "w": SPREAD, "tau_m": (1e-6, 1e6)}
-    _published = ("us_theta.csv", 3)
+    published_file = ("us_theta.csv", 3)
 
     @classmethod
-    def _from_published(cls, draws: Floats, psi: float) -> Floats:
+    def from_published(cls, draws: Floats, psi: float) -> Floats:
         tau_m = np.full(len(draws), _PUBLISHED_TAU_M * psi)
         return np.column_stack([draws * [1, _PUBLISHED_TAU_M, 1], tau_m])
 
