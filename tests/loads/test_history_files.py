@@ -120,7 +120,7 @@ def test_a_hole_in_a_record_is_named(read):
 
 @pytest.mark.parametrize("steps", [False, True])
 def test_the_limit_counts_the_users_rows(read, monkeypatch, steps):
-    for module in ("io", "loads"):
+    for module in ("io.records", "loads"):
         monkeypatch.setattr(f"duramen.{module}.history.MAX_POINTS", 50)
     rows = [f"{i + 1},5.5\n" for i in range(51)]
     assert read("".join(rows[:50]), steps=steps).duration == 50
