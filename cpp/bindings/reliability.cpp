@@ -85,11 +85,11 @@ DURAMEN_BINDINGS(reliability, m) {
         .def(py::init<double, std::size_t, double, std::optional<double>>());
     py::class_<Replicates, std::shared_ptr<Replicates>>(m, "Replicates")
         .def(py::init([](const Exposure& exposure, bool short_term, std::size_t size,
-                         std::size_t pool, double lean, std::size_t first_rounds,
+                         std::size_t pool, double shift, std::size_t first_rounds,
                          std::uint64_t seed, std::size_t bytes) {
             return released(1, [&](Team& team) {
                 return std::make_shared<Replicates>(
-                    Sampler(exposure, short_term, size, pool, lean, first_rounds, seed, team),
+                    Sampler(exposure, short_term, size, pool, shift, first_rounds, seed, team),
                     bytes);
             });
         }));

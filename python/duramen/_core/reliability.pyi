@@ -47,7 +47,7 @@ class Replicates:
         short_term: bool,
         size: int,
         pool: int,
-        lean: float,
+        shift: float,
         first_rounds: int,
         seed: int,
         most_bytes: int,

@@ -113,7 +113,7 @@ class Queue {
 };
 
 // A float for each draw, which lanes write to in any order.
-class Answers {
+class ValuePerDraw {
    public:
     DURAMEN_INLINE Singles get(std::size_t block) const {
         return load(values_ + block * single_lanes);

@@ -59,19 +59,19 @@ struct Plan {
     }
 };
 
-// A life with its probability, standard normals for the effects of the piece that has it (the most
-// evenly spread first), and a uniform.
-struct Member {
+// One weighted sample of the study: a life with its probability, standard normals for the effects
+// of the piece that has it (the most evenly spread first), and a uniform.
+struct WeightedSample {
     const Life* life;
     double weight;
     std::array<double, 5> normals;
-    double pick;
+    double uniform;
 };
 
-// A kernel adds weight x P(failure | member) to sums[column][draw], over all members.
+// A kernel adds weight x P(failure | sample) to sums[column][draw], over all samples.
 struct Task {
     const Plan& plan;
-    const std::vector<Member>& members;
+    const std::vector<WeightedSample>& samples;
     // A whole group of rows. Those past `count` repeat the last, and their sums are of no use.
     const double* const* rows;
     std::size_t count;
@@ -80,24 +80,24 @@ struct Task {
 
     // The same task from the given draw on.
     Task from(std::size_t draw) const {
-        return {plan, members, rows + draw, count - draw, sums + draw, scratch};
+        return {plan, samples, rows + draw, count - draw, sums + draw, scratch};
     }
 
     // Room for n registers, on a cache line. It may move when it grows.
-    float* room(std::size_t n) const {
+    float* scratch_registers(std::size_t n) const {
         scratch.resize(std::max(scratch.size(), (n + 1) * 2 * simd::max_lanes));
         const auto address = reinterpret_cast<std::uintptr_t>(scratch.data());
         return scratch.data() + (-address % 64) / sizeof(float);
     }
 
-    // With another strength, a piece is described by the short-term strength that it needs at
+    // With another strength, a piece is described by its required short-term strength at
     // phi = 1. One root then serves every phi.
-    void add_need(std::size_t draw, double weight, double log_need) const {
+    void add_required_strength(std::size_t draw, double weight, double log_required) const {
         const Strength& strength = *plan.strength;
         const std::size_t n = plan.log_phi.size();
         double* total = sums + draw;
         for (std::size_t j = 0; j < n; ++j, total += group_size) {
-            const double p = strength(log_need + plan.log_phi[j]);
+            const double p = strength(log_required + plan.log_phi[j]);
             *total += weight * p;
             if (strength.extrapolated > 0)
                 total[n * group_size] += weight * std::min(p, strength.extrapolated);

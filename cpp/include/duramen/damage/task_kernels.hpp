@@ -69,8 +69,8 @@ DURAMEN_INLINE Singles picked(const float* table, SingleMask index, std::index_s
     return Singles{table[index[i]]...};
 }
 
-// Task::add_need, for a register of draws.
-DURAMEN_INLINE void add_needs(const Task& task, double weight, Singles log_need) {
+// Task::add_required_strength, for a register of draws.
+DURAMEN_INLINE void add_required_strengths(const Task& task, double weight, Singles log_required) {
     constexpr auto all_lanes = std::make_index_sequence<single_lanes>{};
     const Plan& plan = task.plan;
     const Strength& strength = *plan.strength;
@@ -80,12 +80,12 @@ DURAMEN_INLINE void add_needs(const Task& task, double weight, Singles log_need)
     const auto shift = [&](std::size_t j) {
         return static_cast<float>(plan.log_phi[j] - strength.first);
     };
-    const SingleMask below = log_need + shift(0) < 0.0f;  // the table
+    const SingleMask below = log_required + shift(0) < 0.0f;  // the table
     for (std::size_t i = 0; i < single_lanes && any(below); ++i) {
-        if (below[i]) task.add_need(i, weight, log_need[i]);
+        if (below[i]) task.add_required_strength(i, weight, log_required[i]);
     }
     for (std::size_t j = 0; j < n; ++j) {
-        const Singles place = clamp((log_need + shift(j)) * density, 0, last);
+        const Singles place = clamp((log_required + shift(j)) * density, 0, last);
         const SingleMask index = __builtin_convertvector(place, SingleMask);
         const Singles left = picked(strength.cdf.data(), index, all_lanes),
                       right = picked(strength.cdf.data() + 1, index, all_lanes);

@@ -9,20 +9,20 @@
 
 #include "duramen/core/constants.hpp"
 #include "duramen/core/logs.hpp"
-#include "duramen/loads/ladder.hpp"
+#include "duramen/loads/histogram.hpp"
 
 namespace duramen::loads {
 
 // A hold of the timeline. Its `drop` is 1 - stress / top, for the stress of the top level.
-struct Spell {
+struct Hold {
     float drop, log2_hours, log_ratio, hours;
 };
 
-struct Spells {
-    const Spell *first, *last;
+struct Holds {
+    const Hold *first, *last;
 
-    const Spell* begin() const { return first; }
-    const Spell* end() const { return last; }
+    const Hold* begin() const { return first; }
+    const Hold* end() const { return last; }
 };
 
 class Life {
@@ -51,28 +51,28 @@ class Life {
         }
         simd::take_logs(logs.data(), logs.size());
         for (std::size_t k = 0; k < n; ++k) levels[k].log_above = logs[n + k];
-        spells_.resize(m);
+        holds_.resize(m);
         for (std::size_t i = 0; i < m; ++i) {
-            spells_[i] = {static_cast<float>(std::max((top() - timeline[i].to) * per_top, 0.0)),
-                          static_cast<float>(logs[2 * (n + i)] * (1 / ln2)),
-                          static_cast<float>(logs[2 * (n + i) + 1]),
-                          static_cast<float>(timeline[i].hours)};
+            holds_[i] = {static_cast<float>(std::max((top() - timeline[i].to) * per_top, 0.0)),
+                         static_cast<float>(logs[2 * (n + i)] * (1 / ln2)),
+                         static_cast<float>(logs[2 * (n + i) + 1]),
+                         static_cast<float>(timeline[i].hours)};
         }
         log_ratios.assign(logs.data(), logs.data() + n);
         lay_out_tiers();
     }
 
     double top() const { return levels[0].stress; }
-    std::size_t spells() const { return tiers_[depths].second; }
+    std::size_t holds() const { return tiers_[depths].second; }
     std::size_t bytes() const {
         return sizeof(Life) + levels.size() * (sizeof(Level) + sizeof(double)) +
-               spells_.capacity() * sizeof(Spell);
+               holds_.capacity() * sizeof(Hold);
     }
 
     // In order of time, all the holds whose drop is below `depth`, and a few more.
-    Spells within(float depth) const {
+    Holds within(float depth) const {
         const auto [begin, end] = tiers_[tier_of(depth)];
-        return {spells_.data() + begin, spells_.data() + end};
+        return {holds_.data() + begin, holds_.data() + end};
     }
 
    private:
@@ -85,30 +85,30 @@ class Life {
 
     void lay_out_tiers() {
         float deepest = 1e-6f;
-        for (const Spell& s : spells_) deepest = std::max(deepest, s.drop);
+        for (const Hold& s : holds_) deepest = std::max(deepest, s.drop);
         per_depth_ = depths / deepest;
         std::array<std::uint32_t, depths + 1> counts{};
-        for (const Spell& s : spells_) ++counts[tier_of(s.drop)];
-        auto count = static_cast<std::uint32_t>(spells_.size());
+        for (const Hold& s : holds_) ++counts[tier_of(s.drop)];
+        auto count = static_cast<std::uint32_t>(holds_.size());
         tiers_[depths] = {0, count};
         for (std::size_t k = depths; k-- > 0;) {
             count -= counts[k + 1];
             const auto [begin, end] = tiers_[k] = tiers_[k + 1];
             if (6 * count <= 5 * (end - begin)) tiers_[k] = {end, end + count};
         }
-        spells_.resize(tiers_[0].second + 1);  // the last write may be of one that is shed
+        holds_.resize(tiers_[0].second + 1);  // the last write may be of one that is shed
         for (std::size_t k = depths; k-- > 0;) {
             if (tiers_[k] == tiers_[k + 1]) continue;
             const auto [begin, end] = tiers_[k + 1];
-            Spell* out = spells_.data() + end;
+            Hold* out = holds_.data() + end;
             for (std::size_t i = begin; i < end; ++i) {
-                *out = spells_[i];
-                out += tier_of(spells_[i].drop) <= k;
+                *out = holds_[i];
+                out += tier_of(holds_[i].drop) <= k;
             }
         }
     }
 
-    std::vector<Spell> spells_;
+    std::vector<Hold> holds_;
     std::array<std::pair<std::uint32_t, std::uint32_t>, depths + 1> tiers_;
     float per_depth_ = 0;
 };

@@ -15,7 +15,7 @@ namespace duramen::loads {
 
 // What decides one life. The three uniforms are those that matter most to it, in order, and small
 // ones make it severe. A sampler stratifies them; all else comes from the stream.
-struct Chance {
+struct LifeInputs {
     double first, second, third;
     Stream& stream;
     // The life's place among those that `Load::batch` was asked for.
@@ -30,8 +30,8 @@ class Load : public std::enable_shared_from_this<Load> {
    public:
     virtual ~Load() = default;
 
-    // Holds that last `years` or more. A `sketch` need only have the largest, in any order.
-    virtual History live(double years, const Chance&, bool /*sketch*/) const {
+    // Holds that last `years` or more. With `peaks_only`, just the largest, in any order.
+    virtual History live(double years, const LifeInputs&, bool /*peaks_only*/) const {
         return {{years * year, 0, 0}};
     }
 
@@ -85,12 +85,12 @@ struct Loading {
     double years, scale, dead_ratio, dead_mean, dead_sd;
 
     // `dead` is the standard normal behind D, and `factor` multiplies the whole stress.
-    History history(const Load& batch, const Chance& chance, double dead, double factor,
-                    bool sketch = false) const {
+    History history(const Load& batch, const LifeInputs& inputs, double dead, double factor,
+                    bool peaks_only = false) const {
         const double base = dead_ratio * std::max(dead_mean + dead_sd * dead, 0.0);
-        History held = batch.live(years, chance, sketch);
+        History held = batch.live(years, inputs, peaks_only);
         for (Segment& s : held) s.from = s.to = factor * scale * (base + s.from);
-        const bool whole = sketch || duration(held) <= years * year * (1 + 1e-12);
+        const bool whole = peaks_only || duration(held) <= years * year * (1 + 1e-12);
         if (!whole) held = head(held, years * year);
         return held;
     }

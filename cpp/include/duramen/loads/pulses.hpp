@@ -13,12 +13,12 @@ class Pulses final : public Load {
     Pulses(Sizes sizes, std::optional<Sizes> factor, double hours, double every)
         : sizes_(std::move(sizes)), factor_(std::move(factor)), hours_(hours), every_(every) {}
 
-    History live(double years, const Chance& u, bool sketch) const override {
+    History live(double years, const LifeInputs& u, bool peaks_only) const override {
         const double factor = factor_ ? (*factor_)(-std::log1p(-u.second)) : 1;
         const auto all = {u.first, u.second, u.third}, rest = {u.first, u.third};
         const auto leading = factor_ ? rest : all;
         const std::size_t n = periods(years, every_);
-        if (sketch) return holds(sizes_.largest(3, n, leading, u.stream), hours_, factor);
+        if (peaks_only) return holds(sizes_.largest(3, n, leading, u.stream), hours_, factor);
         History history;
         history.reserve(2 * n + 1);
         for (const double size : sizes_.shuffled(n, leading, u.stream)) {

@@ -21,7 +21,8 @@ struct Occupancy {
 // A sustained load that changes now and then, plus extraordinary ones between quiet spells.
 //
 // On a clock that runs only while it is quiet, extraordinary loads are a Poisson process. So the
-// largest few can be drawn first, which is all that a sketch needs, and the rest around them.
+// largest few can be drawn first, which is all that `peaks_only` asks for, and the rest around
+// them.
 class Residential final : public Load {
    public:
     Residential(const Occupancy& sustained, const Occupancy& extraordinary, double quiet_hours)
@@ -31,7 +32,7 @@ class Residential final : public Load {
           event_hours_(extraordinary.mean_hours),
           quiet_hours_(quiet_hours) {}
 
-    History live(double years, const Chance& u, bool sketch) const override {
+    History live(double years, const LifeInputs& u, bool peaks_only) const override {
         const double end = years * year;
         const History base = sustained(end, u);
         // The quiet time that a life is expected to have, in which the largest are placed.
@@ -45,7 +46,7 @@ class Residential final : public Load {
             if ((rarity += gap * quiet_hours_ / span) >= 1) break;
             tops[count] = event(span * u.stream.uniform(), rarity, u.stream);
         }
-        if (sketch) {
+        if (peaks_only) {
             // About how far earlier events may have moved one in time. It is safer to take a life
             // for more severe than it is, since severe ones are sampled most.
             const double doubt = 2 * event_hours_ * std::sqrt(span / quiet_hours_);
@@ -94,7 +95,7 @@ class Residential final : public Load {
         return {start, event_hours_ * stream.exponential(), extraordinary_(-std::log1p(-rarity))};
     }
 
-    History sustained(double end, const Chance& u) const {
+    History sustained(double end, const LifeInputs& u) const {
         History history;
         history.reserve(16);
         for (double left = end; left > 0; left -= history.back().hours)

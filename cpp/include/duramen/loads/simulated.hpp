@@ -13,7 +13,7 @@ struct LifeTable final : Load {
     std::vector<double> hours, sizes;
     std::size_t width = 0;
 
-    History live(double, const Chance& u, bool) const override {
+    History live(double, const LifeInputs& u, bool) const override {
         History history;
         history.reserve(width);
         for (std::size_t k = u.index * width; k < (u.index + 1) * width; ++k)

@@ -19,10 +19,10 @@ class Snow final : public Load {
         sizes_.divide(ground.b - std::log(return_level(return_period)) / ground.a);
     }
 
-    History live(double years, const Chance& u, bool sketch) const override {
+    History live(double years, const LifeInputs& u, bool peaks_only) const override {
         const std::size_t n = periods(years) * segments_;
         const double hours = winter_hours_ / static_cast<double>(segments_);
-        if (sketch)
+        if (peaks_only)
             return holds(sizes_.largest(3, n, {u.first, u.second, u.third}, u.stream), hours);
         const auto sizes = sizes_.shuffled(n, {u.first, u.second, u.third}, u.stream);
         History history;
@@ -51,11 +51,12 @@ class RecordedSnow final : public Load {
           median_(median),
           winters_{std::move(lighter), std::move(heavier)} {}
 
-    History live(double years, const Chance& u, bool sketch) const override {
+    History live(double years, const LifeInputs& u, bool peaks_only) const override {
         constexpr double week = 168;  // about how long a winter stays near its peak
         const double roof = roof_(-std::log1p(-u.second));
         const std::size_t n = periods(years);
-        if (sketch) return holds(maxima_.largest(3, n, {u.first, u.third}, u.stream), week, roof);
+        if (peaks_only)
+            return holds(maxima_.largest(3, n, {u.first, u.third}, u.stream), week, roof);
         History history;
         for (const double size : maxima_.shuffled(n, {u.first, u.third}, u.stream)) {
             const std::vector<History>& half = winters_[size > median_];

@@ -15,7 +15,7 @@ class Sum final : public Load {
     explicit Sum(Terms terms) : terms_(std::move(terms)) {}
 
     // The first three terms get a leading uniform each. Only whole lives show what overlaps.
-    History live(double years, const Chance& u, bool sketch) const override {
+    History live(double years, const LifeInputs& u, bool peaks_only) const override {
         const double leading[] = {u.first, u.second, u.third};
         const std::size_t n = terms_.size();
         History total;
@@ -23,8 +23,8 @@ class Sum final : public Load {
             const auto uniform = [&](std::size_t i) {
                 return k + i * n < 3 ? leading[k + i * n] : u.stream.uniform();
             };
-            const Chance own{uniform(0), uniform(1), uniform(2), u.stream, u.index};
-            History term = terms_[k].second->live(years, own, sketch && n == 1);
+            const LifeInputs own{uniform(0), uniform(1), uniform(2), u.stream, u.index};
+            History term = terms_[k].second->live(years, own, peaks_only && n == 1);
             for (Segment& s : term) s.from = s.to *= terms_[k].first;
             total = k == 0 ? std::move(term) : added(std::move(total), std::move(term));
         }

@@ -25,7 +25,7 @@
 
 namespace duramen::reliability {
 
-using damage::Member;
+using damage::WeightedSample;
 using loads::History;
 using loads::Life;
 
@@ -60,41 +60,42 @@ inline Severity severity(const History& history, bool short_term) {
     return {short_term ? peak : peak * std::exp(std::log(brief) / 24), lasting};
 }
 
-// Its members point into its lives, so it can be moved but not copied.
+// Its samples point into its lives, so it can be moved but not copied.
 struct Replicate {
     Replicate() = default;
     Replicate(Replicate&&) = default;
 
-    // The first `count` members, in an order in which each kernel's search can start from the last.
+    // The first `count` samples, in an order in which each kernel's search can start from the last.
     // With `past`, they are the same pieces under that alone.
-    std::vector<Member> first(std::size_t count, bool past) const {
-        std::vector<Member> some(members.data(), members.data() + count);
-        std::sort(some.begin(), some.end(),
-                  [](const Member& a, const Member& b) { return a.normals[1] < b.normals[1]; });
-        for (Member& member : some) {
-            const auto index = static_cast<std::size_t>(member.life - lives.data());
-            if (past) member.life = &pasts[std::min(index, pasts.size() - 1)];
+    std::vector<WeightedSample> first(std::size_t count, bool past) const {
+        std::vector<WeightedSample> some(samples.data(), samples.data() + count);
+        std::sort(some.begin(), some.end(), [](const WeightedSample& a, const WeightedSample& b) {
+            return a.normals[1] < b.normals[1];
+        });
+        for (WeightedSample& sample : some) {
+            const auto index = static_cast<std::size_t>(sample.life - lives.data());
+            if (past) sample.life = &pasts[std::min(index, pasts.size() - 1)];
         }
         return some;
     }
 
     // Without the pasts.
     std::size_t bytes() const {
-        std::size_t total = members.size() * sizeof(Member);
+        std::size_t total = samples.size() * sizeof(WeightedSample);
         for (const Life& life : lives) total += life.bytes();
         return total;
     }
 
     std::vector<Life> lives, pasts;
-    std::vector<Member> members;
+    std::vector<WeightedSample> samples;
 };
 
 class Sampler {
    public:
     // The lives in a replicate and in its pool are powers of two, from 16 and 32 up. The
-    // lives are chosen with a shift of `lean` towards the severe, on the normal scale. The
+    // lives are chosen with a shift of `shift` towards the severe, on the normal scale. The
     // `first_rounds` are a multiple of four, so that later ones keep to whole blocks of points.
-    Sampler(Exposure exposure, bool short_term, std::size_t size, std::size_t pool, double lean,
+    Sampler(Exposure exposure, bool short_term, std::size_t size, std::size_t pool, double shift,
             std::size_t first_rounds, std::uint64_t seed, Team& team)
         : exposure_(std::move(exposure)),
           short_term_(short_term),
@@ -107,8 +108,8 @@ class Sampler {
             fixed_.assign(exposure_.history, for_history, team);
             return;
         }
-        chosen_ = Strata(size, lean, 1 + spread_per_lean * lean);
-        aim(team);
+        chosen_ = Strata(size, shift, 1 + spread_per_shift * shift);
+        find_severe_direction(team);
     }
 
     std::size_t size() const { return size_; }
@@ -143,7 +144,7 @@ class Sampler {
                 exposure_.loading->load->batch(exposure_.loading->years, stream.bits(), pool_);
             const std::vector<Sketch> pool = sketches(*load, batch, round, team);
             std::vector<Candidate> stratum_lives;
-            loads::Ladder ladder;
+            loads::LoadHistogram histogram;
             for (std::size_t i = 0; i < size_; ++i) {
                 team.check();
                 const Sobol::Point u = point(i);
@@ -153,22 +154,22 @@ class Sampler {
                     made.lives[stratum(u)].peak = loads::peak(history);
                     continue;
                 }
-                ladder.assign(history, for_random, team);
-                lay_out(ladder, past, weakness(sketch), stream.uniform(), stratum(u), made);
+                histogram.assign(history, for_random, team);
+                lay_out(histogram, past, weakness(sketch), stream.uniform(), stratum(u), made);
             }
         }
-        made.members.resize(size_ * pieces(round));
+        made.samples.resize(size_ * pieces(round));
         double pick = stream.uniform();
-        for (std::size_t i = 0; i < made.members.size(); ++i) {
+        for (std::size_t i = 0; i < made.samples.size(); ++i) {
             Sobol::Point u = point(i);
-            Member& member = made.members[i];
-            member.life = &made.lives[stratum(u)];
-            member.weight = chosen_(u[0]).second / static_cast<double>(size_);
+            WeightedSample& sample = made.samples[i];
+            sample.life = &made.lives[stratum(u)];
+            sample.weight = chosen_(u[0]).second / static_cast<double>(size_);
             simd::take_scores(u.data(), u.size());
             // The first two coordinates choose a life. The last normal hardly matters.
-            std::copy_n(u.begin() + (one_life() ? 0 : 2), 4, member.normals.begin());
-            member.normals[4] = stream.normal();
-            member.pick = pick = std::fmod(pick + loads::golden_step, 1.0);
+            std::copy_n(u.begin() + (one_life() ? 0 : 2), 4, sample.normals.begin());
+            sample.normals[4] = stream.normal();
+            sample.uniform = pick = std::fmod(pick + loads::golden_step, 1.0);
         }
         return made;
     }
@@ -182,7 +183,7 @@ class Sampler {
     // indices from 0 to 5.
     static constexpr double severe_mean = 1.0, severe_spread = 1.6;
     // In choosing from the pool, the spread grows with the shift as it does there.
-    static constexpr double spread_per_lean = 0.5;
+    static constexpr double spread_per_shift = 0.5;
     // A load may have a second way to a severe life, as residential occupancy has.
     static constexpr double second_mean = 0.3, second_spread = 1.3;
     static constexpr std::size_t first_strata = 32, pilot_size = 256;
@@ -239,33 +240,34 @@ class Sampler {
             return std::clamp(norm_cdf(s.z[k]), 1e-300, 1 - 1e-16);
         };
         Stream stream(seed_, batch, round, 2, s.index);
-        const loads::Chance chance{uniform(first), uniform(second), uniform(third), stream,
-                                   s.index};
+        const loads::LifeInputs chance{uniform(first), uniform(second), uniform(third), stream,
+                                       s.index};
         const double factor = weakness(s) * lognormal(exposure_.effect_sd, s.z[effect]);
         return exposure_.loading->history(load, chance, s.z[dead], factor, sketch);
     }
 
     // With a past, both lives hold the very same steps of it, so that their difference is exact.
-    void lay_out(const loads::Ladder& ladder, History past, double weakness, double pick,
+    void lay_out(const loads::LoadHistogram& histogram, History past, double weakness, double pick,
                  std::size_t i, Replicate& made) const {
-        const History timeline = ladder.timeline(pick);
-        if (past.empty()) return made.lives[i].assign(ladder.peak(), ladder.levels(), timeline);
+        const History timeline = histogram.timeline(pick);
+        if (past.empty())
+            return made.lives[i].assign(histogram.peak(), histogram.levels(), timeline);
         std::vector<loads::Level> before = past_.levels(), both;
         for (loads::Level& level : before) level.stress *= weakness;
         for (loads::Segment& s : past) s.from = s.to *= weakness;
         const double peak = weakness * past_.peak();
         if (i < made.pasts.size()) made.pasts[i].assign(peak, before, past);
-        std::merge(before.begin(), before.end(), ladder.levels().begin(), ladder.levels().end(),
-                   std::back_inserter(both), [](const loads::Level& a, const loads::Level& b) {
-                       return a.stress > b.stress;
-                   });
+        std::merge(
+            before.begin(), before.end(), histogram.levels().begin(), histogram.levels().end(),
+            std::back_inserter(both),
+            [](const loads::Level& a, const loads::Level& b) { return a.stress > b.stress; });
         past.insert(past.end(), timeline.begin(), timeline.end());
-        made.lives[i].assign(std::max(peak, ladder.peak()), both, past);
+        made.lives[i].assign(std::max(peak, histogram.peak()), both, past);
     }
 
     // Finds the direction in which lives grow severe fastest, whatever the load and the design, by
     // regression on a pilot. The pool is tilted that way as far as the direction explains.
-    void aim(Team& team) {
+    void find_severe_direction(Team& team) {
         // A direction that explains this share of the variance gets the whole tilt.
         constexpr double enough = 0.6;
         constexpr std::size_t pilot = -1;
@@ -273,20 +275,20 @@ class Sampler {
         const auto load =
             exposure_.loading->load->batch(exposure_.loading->years, Stream(seed_, 4).bits(), n);
         const Sobol points(Stream(seed_, pilot, 1));
-        std::vector<Sketch> sample(n);
+        std::vector<Sketch> lives(n);
         for (std::uint32_t i = 0; i < n; ++i) {
             team.check();
-            sample[i] = {points[i], {}, 0, i};
-            for (double& z : sample[i].z) z = norm_ppf(z);
-            sample[i].severity = severity(life(*load, sample[i], pilot, 0, true), short_term_);
+            lives[i] = {points[i], {}, 0, i};
+            for (double& z : lives[i].z) z = norm_ppf(z);
+            lives[i].severity = severity(life(*load, lives[i], pilot, 0, true), short_term_);
         }
         // Normal scores in place of severities, which may be heavy-tailed or tied.
-        by_severity(sample);
+        by_severity(lives);
         Normals slope{};
         for (std::size_t i = 0; i < n; ++i) {
             const double score = norm_ppf((static_cast<double>(i) + 0.5) / static_cast<double>(n));
             for (std::size_t k = 0; k < slope.size(); ++k)
-                slope[k] += score * sample[i].z[k] / static_cast<double>(n);
+                slope[k] += score * lives[i].z[k] / static_cast<double>(n);
         }
         double explained = 0;
         for (const double x : slope) explained += x * x;
@@ -334,7 +336,7 @@ class Sampler {
     bool short_term_;
     std::size_t size_, pool_, first_rounds_;
     std::uint64_t seed_;
-    loads::Ladder fixed_, past_;
+    loads::LoadHistogram fixed_, past_;
     Rotation<Sobol::dimensions> turn_;
     Strata chosen_, first_, second_;
 };

@@ -28,14 +28,14 @@ inline constexpr std::size_t batches = 16;
 // The precision wanted: that of `lives` plain lives or better, with beta resolved too.
 struct Precision {
     double lives;
-    // The fewest rounds, and the most members that a draw may take.
+    // The fewest rounds, and the most samples that a draw may take.
     std::size_t least_rounds;
     double most;
     // If only where beta is near a target matters, that target.
     std::optional<double> focus;
 
-    // Whether the estimate p, of the given variance from `used` members, needs more.
-    bool lacking(double p, double variance, double used) const {
+    // Whether the estimate p, of the given variance from `used` samples, needs more.
+    bool needs_more(double p, double variance, double used) const {
         if (used >= most) return false;
         const double beta = -norm_ppf(p);
         const bool aside = focus && std::abs(beta - *focus) > near_focus;
@@ -99,9 +99,9 @@ class Tally {
         return found;
     }
 
-    // Adds members to a batch of each draw that is still open.
-    void add(std::size_t batch, const Plan& plan, const std::vector<Member>& members, bool past,
-             std::vector<float>& scratch, Team& team) {
+    // Adds samples to a batch of each draw that is still open.
+    void add(std::size_t batch, const Plan& plan, const std::vector<WeightedSample>& samples,
+             bool past, std::vector<float>& scratch, Team& team) {
         std::vector<double> sums;
         for (std::size_t first = 0; first < open_.size(); first += group_size) {
             team.check();
@@ -110,7 +110,7 @@ class Tally {
             for (std::size_t i = 0; i < group_size; ++i)
                 rows[i] = rows_ + open_[first + std::min(i, count - 1)] * kernel_->width;
             sums.assign(columns_ * group_size, 0);
-            kernel_->run({plan, members, rows, count, sums.data(), scratch});
+            kernel_->run({plan, samples, rows, count, sums.data(), scratch});
             for (std::size_t i = 0; i < count; ++i) {
                 double* totals =
                     &sums_[(batch * size() + open_[first + i]) * stride_ + past * columns_];
@@ -121,19 +121,19 @@ class Tally {
 
     bool samples_pieces() const { return kernel_->samples_pieces; }
 
-    // Records that each batch now has `rounds` replicates of `members`, and closes the draws for
+    // Records that each batch now has `rounds` replicates of `samples`, and closes the draws for
     // which that will do.
-    void settle(std::size_t rounds, std::size_t members) {
+    void settle(std::size_t rounds, std::size_t samples) {
         const auto settled = [&](std::size_t draw) {
             rounds_[draw] = rounds;
-            const auto used = static_cast<double>(batches * rounds * members);
+            const auto used = static_cast<double>(batches * rounds * samples);
             for (std::size_t phi = 0; phi < phis_; ++phi) {
                 const auto found = estimates(draw, phi);
                 const double p = std::accumulate(found.begin(), found.end(), 0.0) / batches;
                 double variance = 0;
                 for (const double x : found)
                     variance += (x - p) * (x - p) / (batches * (batches - 1));
-                if (precision_.lacking(std::clamp(p, 0.0, 1.0), variance, used)) return false;
+                if (precision_.needs_more(std::clamp(p, 0.0, 1.0), variance, used)) return false;
             }
             return true;
         };
@@ -177,13 +177,13 @@ class Study {
             for (Tally& tally : tallies_) {
                 const bool once = sampler_.one_life() && !tally.samples_pieces() && !plan_.strength;
                 const std::size_t count = once                     ? 1
-                                          : tally.samples_pieces() ? replicate->members.size()
+                                          : tally.samples_pieces() ? replicate->samples.size()
                                                                    : sampler_.size();
                 for (const bool past : {false, true}) {
                     if (!tally.open() || (past && !sampler_.has_past())) continue;
-                    std::vector<Member> members = replicate->first(count, past);
-                    if (once) members[0].weight = 1;
-                    tally.add(batch, plan_, members, past, scratch, team);
+                    std::vector<WeightedSample> samples = replicate->first(count, past);
+                    if (once) samples[0].weight = 1;
+                    tally.add(batch, plan_, samples, past, scratch, team);
                 }
             }
         });

@@ -11,42 +11,42 @@ struct LifeDamage {
 };
 
 // `top` is the excess of the life's top stress, as a share of it. Lanes where it is 0 give nothing
-// of use. `room` holds two registers for each of the life's spells.
+// of use. `scratch` holds two registers for each of the life's holds.
 DURAMEN_INLINE LifeDamage life_damage(const Life& life, Singles top, Singles b, Singles n,
-                                      Singles log_q, float* room) {
-    // A spell whose term is this far below the largest adds less than 1e-3 of it, which is 1e-5 of
+                                      Singles log_q, float* scratch) {
+    // A hold whose term is this far below the largest adds less than 1e-3 of it, which is 1e-5 of
     // the strength.
     constexpr float negligible = 10;
     // Stands for the log of no excess: any n and b that are allowed make nothing of it.
     constexpr float none = -1e30f;
     // The logs get a loop of their own: processors overlap short chains of steps better.
-    const loads::Spells spells = life.within(largest(top));
-    float* end = room;
-    for (const loads::Spell& spell : spells) {
-        const Singles x = top - spell.drop;
+    const loads::Holds holds = life.within(largest(top));
+    float* end = scratch;
+    for (const loads::Hold& hold : holds) {
+        const Singles x = top - hold.drop;
         store(end, x > 0.0f ? rough_log2(x) : singles(none));
         end += 2 * single_lanes;
     }
-    // A spell's term is the log of its share of the integral, which at first allows for its own
+    // A hold's term is the log of its share of the integral, which at first allows for its own
     // share g of G only by a factor 1 / max(g, 1).
     Singles growth{}, best = singles(none);
-    end = room;
-    for (const loads::Spell& spell : spells) {
+    end = scratch;
+    for (const loads::Hold& hold : holds) {
         const Singles log_x = load(end);
         const Singles log_g =
-            clamp(n * log_x + (log_q + spell.log2_hours), -most_exponent, most_exponent);
+            clamp(n * log_x + (log_q + hold.log2_hours), -most_exponent, most_exponent);
         const Singles g = rough_exp2(log_g);
-        const Singles term = b * log_x + (spell.log2_hours - max(log_g, 0.0f)) - growth;
+        const Singles term = b * log_x + (hold.log2_hours - max(log_g, 0.0f)) - growth;
         store(end, term);
         store(end + single_lanes, g);
         end += 2 * single_lanes;
         best = max(term, best);
         growth += g;
     }
-    // Within a spell, 2^-G has the mean (1 - 2^-g) / (g log 2). With b near 40, few spells count.
+    // Within a hold, 2^-G has the mean (1 - 2^-g) / (g log 2). With b near 40, few holds count.
     const Singles floor = top > 0.0f ? best - negligible : singles(single_infinity);
     Singles total = singles(1e-6f);
-    for (const float* at = room; at < end; at += 2 * single_lanes) {
+    for (const float* at = scratch; at < end; at += 2 * single_lanes) {
         const SingleMask counts = load(at) >= floor;
         if (!any(counts)) continue;
         const Singles g = min(load(at + single_lanes), most_exponent);

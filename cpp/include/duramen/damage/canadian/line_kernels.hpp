@@ -42,8 +42,8 @@ template <bool own_strength>
 class Line {
    public:
     Line() = default;
-    DURAMEN_INLINE Line(const Plan& plan, const Population& p, const Member& member) {
-        const auto [first, z_n, z_b, z_c, last] = member.normals;
+    DURAMEN_INLINE Line(const Plan& plan, const Population& p, const WeightedSample& sample) {
+        const auto [first, z_n, z_b, z_c, last] = sample.normals;
         // The limits are those of CanadianPieces.
         b_ = clamp(bounded_exp(p.effect(p.b, z_b)), 1e-3f, 1e5f);
         n_ = min(bounded_exp(p.effect(p.n, z_n)), 1e3f);
@@ -77,16 +77,18 @@ class Line {
     // A root, and what predicts the next one: v + logit sigma0 hardly changes with phi.
     struct Root {
         float log_top;
-        Singles t, v, lean, sum, trend;
+        Singles t, v, top_excess, sum, trend;
     };
 
     // A start from the top stress alone, plus `shift` / b for all that this leaves out.
     DURAMEN_INLINE Root guess(const Life& life, float log_top, Singles shift) const {
-        constexpr float usual_lean = 0.25f, log_threshold = -0.3f;  // as shares of the top stress
+        constexpr float usual_top_excess = 0.25f,
+                        log_threshold = -0.3f;  // as shares of the top stress
         const Singles t = (excess_ + logit_ - (log_top + log_threshold)) * per_fall_;
         const auto log_hours = static_cast<float>(life.levels[0].log_above);
         const Singles sum = (shift - log_kb_ - log_hours + excess_ - excess_fall_ * t) * per_b_;
-        return {log_top, t, sum - (logit_ - logit_fall_ * t), singles(usual_lean), sum, Singles{}};
+        return {log_top, t,        sum - (logit_ - logit_fall_ * t), singles(usual_top_excess),
+                sum,     Singles{}};
     }
 
     DURAMEN_INLINE Singles b() const { return b_; }
@@ -98,7 +100,7 @@ class Line {
 
     DURAMEN_INLINE Bracket start(float log_top, const Root& near) const {
         const Singles move =
-            (near.trend - share_) * (log_top - near.log_top) / (1.0f - share_ * near.lean);
+            (near.trend - share_) * (log_top - near.log_top) / (1.0f - share_ * near.top_excess);
         return {clamp(near.v + move, least_v, most_v), singles(-single_infinity),
                 singles(single_infinity), Singles{}, Singles{}};
     }
@@ -106,11 +108,11 @@ class Line {
     // Takes step i and returns the best v so far. Lanes stop being `open` when the step began
     // within `tolerance` of t.
     DURAMEN_INLINE Singles narrow(const Life& life, float log_top, float tolerance, int i,
-                                  Bracket& bracket, SingleMask& open, float* room) const {
+                                  Bracket& bracket, SingleMask& open, float* scratch) const {
         auto& [v, low, high, f_low, f_high] = bracket;
         const Point point = locate(log_top, v, open);
-        const auto [f, growth] = gap(life, point, open, room);
-        const Singles slope = 1.0f - share_ * point.lean;
+        const auto [f, growth] = gap(life, point, open, scratch);
+        const Singles slope = 1.0f - share_ * point.top_excess;
         const SingleMask over = f > 0.0f;
         // Away from a bracket, the last two points tell how much steeper than `slope` f is.
         const Singles steep =
@@ -128,7 +130,8 @@ class Line {
                  : clamp(v - clamp(part, -longest_step, longest_step), least_v, most_v);
         // f rises at least at `slope`, which bounds the error in v and so in the threshold.
         const Singles error = min(abs(f), width * slope);
-        open &= ((error > slope) | (error * point.lean > tolerance * scale_ * slope)) & (next != v);
+        open &= ((error > slope) | (error * point.top_excess > tolerance * scale_ * slope)) &
+                (next != v);
         // Regula falsi can stall at one end, so later steps cut at least a quarter off.
         v = i >= 3 ? (held ? low + clamp(part, 0.25f, 0.75f) * width : next) : next;
         return next;
@@ -141,7 +144,7 @@ class Line {
         const Singles trend = std::abs(step) > least_trend_step
                                   ? clamp((sum - near.sum) * (1 / step), -most_trend, most_trend)
                                   : near.trend;
-        return {log_top, point.t, v, min(point.lean, most_lean), sum, trend};
+        return {log_top, point.t, v, min(point.top_excess, most_top_excess), sum, trend};
     }
 
     // The t at which the peak meets the short-term strength, and how fast it falls with log phi.
@@ -174,7 +177,7 @@ class Line {
     }
 
     // The log of the short-term strength that the piece needs.
-    DURAMEN_INLINE Singles need(const Root& root) const {
+    DURAMEN_INLINE Singles log_required_strength(const Root& root) const {
         return root.log_top + softplus(-logit_) - softplus(root.v);
     }
 
@@ -183,23 +186,24 @@ class Line {
    private:
     // The threshold lies between 1e-11 of the top stress below it and 1e-17 of it above zero.
     static constexpr float least_v = -25, most_v = 40, longest_step = 4;
-    // Lower spells join in as v grows, which makes f about this much steeper than the top alone.
+    // Lower holds join in as v grows, which makes f about this much steeper than the top alone.
     static constexpr float usual_steepness = 1.05f;
     // These only keep a prediction tame; the search corrects it.
-    static constexpr float least_trend_step = 0.01f, most_trend = 0.3f, most_lean = 0.9f;
+    static constexpr float least_trend_step = 0.01f, most_trend = 0.3f, most_top_excess = 0.9f;
 
-    // The piece whose threshold v describes. `lean` is the top stress's excess over that stress.
+    // The piece whose threshold v describes. `top_excess` is the top stress's excess over that
+    // stress.
     struct Point {
-        Singles t, lean, log_stress;
+        Singles t, top_excess, log_stress;
     };
 
     DURAMEN_INLINE Point locate(float log_top, Singles v, SingleMask wanted) const {
         const Singles odds = exp2(v * log2ef), lifted = log(1.0f + odds),
-                      lean = odds / (1.0f + odds);
+                      top_excess = odds / (1.0f + odds);
         if constexpr (!own_strength)
-            return {Singles{}, lean, excess_ - weakening_ + logit_ + lifted};
+            return {Singles{}, top_excess, excess_ - weakening_ + logit_ + lifted};
         const Singles t = (excess_ + logit_ + lifted - log_top) * per_fall_;
-        return {t - weakening(excess_ - excess_fall_ * t, wanted) * per_fall_, lean,
+        return {t - weakening(excess_ - excess_fall_ * t, wanted) * per_fall_, top_excess,
                 singles(log_top)};
     }
 
@@ -228,10 +232,10 @@ class Line {
     };
 
     DURAMEN_INLINE Gap gap(const Life& life, const Point& point, SingleMask wanted,
-                           float* room) const {
+                           float* scratch) const {
         const Singles log2_q = (log_q_ + n_ * point.log_stress) * log2ef - std::log2(ln2f);
         const auto [log_damage, g] =
-            life_damage(life, wanted ? point.lean : Singles{}, b_, n_, log2_q, room);
+            life_damage(life, wanted ? point.top_excess : Singles{}, b_, n_, log2_q, scratch);
         const Singles excess = excess_ - excess_fall_ * point.t;
         const Singles whole =
             (log_kb_ - excess + ln2f * log_damage) * per_b_ - excess + point.log_stress;

@@ -1,4 +1,4 @@
-// The roots of one member's lines, for all of a task's draws at once.
+// The roots of one sample's lines, for all of a task's draws at once.
 
 namespace duramen::damage::DURAMEN_ISA {
 
@@ -19,16 +19,16 @@ class Lines {
     DURAMEN_INLINE const Line& operator[](std::size_t k) const { return lines_[k]; }
     float log_top(double log_phi) const { return static_cast<float>(log_top_ + log_phi); }
 
-    // Turns to a member, and finds its first roots. Each search starts from what the last members'
+    // Turns to a sample, and finds its first roots. Each search starts from what the last samples'
     // roots showed their guesses to lack.
-    void begin(const Member& member, double log_phi, Roots& roots, float tolerance) {
+    void begin(const WeightedSample& sample, double log_phi, Roots& roots, float tolerance) {
         constexpr float memory = 0.5f, most_shift = 50;
-        life_ = member.life;
+        life_ = sample.life;
         log_top_ = std::log(life_->top());
-        room_ = task_.room(2 * life_->spells());
+        scratch_ = task_.scratch_registers(2 * life_->holds());
         Blocks<Singles> guessed;
         for (std::size_t k = 0; k < blocks_; ++k) {
-            lines_[k] = Line(task_.plan, populations_[k], member);
+            lines_[k] = Line(task_.plan, populations_[k], sample);
             roots[k] = lines_[k].guess(*life_, log_top(log_phi), shifts_[k]);
             guessed[k] = roots[k].sum;
         }
@@ -66,7 +66,7 @@ class Lines {
         DURAMEN_INLINE SingleMask operator()(Search& search, SingleMask draws, SingleMask open,
                                              int i) const {
             all.found_.scatter(draws, search.line.narrow(*all.life_, log_top, tolerance, i,
-                                                         search.bracket, open, all.room_));
+                                                         search.bracket, open, all.scratch_));
             return open;
         }
 
@@ -78,12 +78,12 @@ class Lines {
     std::size_t blocks_;
     const Life* life_ = nullptr;
     double log_top_ = 0;
-    float* room_ = nullptr;
+    float* scratch_ = nullptr;
     Blocks<Population> populations_;
     Blocks<Line> lines_;
     Blocks<Singles> shifts_;
     Queue<Search> queue_;
-    Answers found_;
+    ValuePerDraw found_;
 };
 
 }  // namespace duramen::damage::DURAMEN_ISA

@@ -123,8 +123,8 @@ template <class P>
 DURAMEN_INLINE bool settle(Search<P>& s, const Setting& setting) {
     using N = Numbers<P>;
     const Effects<P>& e = s.e;
-    const P gap = s.gap, lean = (e.b1 + s.bend) * s.shrink;  // b * d log a / dr
-    const P per_slope = 1.0f / (s.slope + lean), step = min(-gap * per_slope, Real<P>{max_rise});
+    const P gap = s.gap, log_a_slope = (e.b1 + s.bend) * s.shrink;  // b * d log a / dr
+    const P per_slope = 1.0f / (s.slope + log_a_slope), step = min(-gap * per_slope, Real<P>{max_rise});
 
     // The critical log a rises with r, so once it is out of range and heading away it is known
     // well enough. That spares the many steps that a runaway Q would take.
@@ -145,7 +145,7 @@ DURAMEN_INLINE bool settle(Search<P>& s, const Setting& setting) {
     // A step too short to change r would be tried for ever.
     const MaskOf<P> stuck = next == s.r;
     s.r = clamp(inside ? next : settled ? s.r : 0.5f * (s.low + s.high), -N::max_r, N::max_r);
-    s.log_a = log_a + (inside ? lean * step * e.per_b : P{});
+    s.log_a = log_a + (inside ? log_a_slope * step * e.per_b : P{});
     s.fall = pinned ? P{} : s.rate * per_slope;
     s.speed = steepness(s) * s.shrink * s.fall;
     s.runaway = s.first.q * per_slope;

@@ -22,7 +22,7 @@ inline constexpr float most_bend = 0.6f;
 // Takes t as a parabola through three coarse roots. At one of the panel's checks, picked at random,
 // a fine root measures the error of that, and stands for all lives: so no bias is left.
 // `roots` come from the first node, and are left at the last.
-inline void add_by_parabola(const Task& task, const PhiPanel& panel, const Member& member,
+inline void add_by_parabola(const Task& task, const PhiPanel& panel, const WeightedSample& sample,
                             Lines<true>& lines, OwnRoots& roots) {
     const std::size_t blocks = blocks_of(task);
     OwnRoots direct, check;
@@ -32,7 +32,7 @@ inline void add_by_parabola(const Task& task, const PhiPanel& panel, const Membe
     lines.solve(panel.nodes[2], roots, lines.live, coarse);
 
     const auto checks = static_cast<double>(panel.checks.size());
-    const auto chosen = static_cast<std::size_t>(member.pick * checks);
+    const auto chosen = static_cast<std::size_t>(sample.uniform * checks);
     const float u = panel.place(panel.checks[chosen]);
     Blocks<Parabola> t;
     Blocks<SingleMask> bent, straight;
@@ -55,10 +55,10 @@ inline void add_by_parabola(const Task& task, const PhiPanel& panel, const Membe
         for (std::size_t k = 0; k < blocks; ++k) {
             const Task part = task.from(k * single_lanes);
             const Singles critical = bent[k] ? direct[k].t : t[k](place);
-            add_score(part, j, member.weight * (share > 0 ? 1 - checks : 1), -critical);
+            add_score(part, j, sample.weight * (share > 0 ? 1 - checks : 1), -critical);
             if (share <= 0) continue;
             const Singles error = straight[k] ? check[k].t - t[k](u) : Singles{};
-            add_score(part, j, member.weight * checks, -critical - share * error);
+            add_score(part, j, sample.weight * checks, -critical - share * error);
         }
     }
 }
@@ -70,21 +70,21 @@ inline void canadian_own_strength(const Task& task) {
         panels.emplace_back(log_phi, j);
     Lines<true> lines(task);
     OwnRoots roots;
-    for (const Member& member : task.members) {
-        if (!(member.life->peak > no_stress)) continue;
+    for (const WeightedSample& sample : task.samples) {
+        if (!(sample.life->peak > no_stress)) continue;
         const bool direct = panels[0].checks.empty();
-        lines.begin(member, direct ? log_phi[0] : panels[0].nodes[0], roots,
+        lines.begin(sample, direct ? log_phi[0] : panels[0].nodes[0], roots,
                     direct ? fine : coarse);
         for (const PhiPanel& panel : panels) {
             if (!panel.checks.empty()) {
                 if (panel.begin > 0) lines.solve(panel.nodes[0], roots, lines.live, coarse);
-                add_by_parabola(task, panel, member, lines, roots);
+                add_by_parabola(task, panel, sample, lines, roots);
                 continue;
             }
             for (std::size_t j = panel.begin; j < panel.end; ++j) {
                 if (j > 0) lines.solve(log_phi[j], roots, lines.live, fine);
                 for (std::size_t k = 0; k < blocks_of(task); ++k)
-                    add_score(task.from(k * single_lanes), j, member.weight, -roots[k].t);
+                    add_score(task.from(k * single_lanes), j, sample.weight, -roots[k].t);
             }
         }
     }
@@ -93,26 +93,27 @@ inline void canadian_own_strength(const Task& task) {
 inline void canadian_other_strength(const Task& task) {
     Lines<false> lines(task);
     Lines<false>::Roots roots;
-    for (const Member& member : task.members) {
-        if (!(member.life->peak > no_stress)) continue;
-        lines.begin(member, 0, roots, coarse);
+    for (const WeightedSample& sample : task.samples) {
+        if (!(sample.life->peak > no_stress)) continue;
+        lines.begin(sample, 0, roots, coarse);
         for (std::size_t k = 0; k < blocks_of(task); ++k)
-            add_needs(task.from(k * single_lanes), member.weight, lines[k].need(roots[k]));
+            add_required_strengths(task.from(k * single_lanes), sample.weight,
+                                   lines[k].log_required_strength(roots[k]));
     }
 }
 
 // For one register of draws.
 inline void canadian_short_term(const Task& task) {
     const Population population(task);
-    for (const Member& member : task.members) {
-        if (!(member.life->peak > no_stress)) continue;
-        const double log_peak = std::log(member.life->peak);
-        const Line<true> line(task.plan, population, member);
+    for (const WeightedSample& sample : task.samples) {
+        if (!(sample.life->peak > no_stress)) continue;
+        const double log_peak = std::log(sample.life->peak);
+        const Line<true> line(task.plan, population, sample);
         auto met = line.first_meeting(static_cast<float>(log_peak));
         for (std::size_t j = 0; j < task.plan.log_phi.size(); ++j) {
             const auto log_top = static_cast<float>(log_peak + task.plan.log_phi[j]);
             met = line.meeting(log_top, met, population.live);
-            add_score(task, j, member.weight, -met.t);
+            add_score(task, j, sample.weight, -met.t);
         }
     }
 }

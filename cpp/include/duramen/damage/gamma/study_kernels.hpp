@@ -78,16 +78,16 @@ class GammaFailure {
 // A life's levels under the draws' clocks. Stresses are shares of the top one.
 class GammaLife {
    public:
-    DURAMEN_INLINE GammaLife(const Life& life, const StudyClock& clock, float* room)
-        : room_(room), end_(room + 2 * life.levels.size() * single_lanes) {
+    DURAMEN_INLINE GammaLife(const Life& life, const StudyClock& clock, float* scratch)
+        : scratch_(scratch), end_(scratch + 2 * life.levels.size() * single_lanes) {
         const double per_top = 1 / life.top();
         Singles last{}, total{};
         for (const loads::Level& level : life.levels) {
             const Singles g = clock(singles(static_cast<float>(level.log_above) * log2ef));
             const auto stress = static_cast<float>(level.stress * per_top);
-            store(room, total += (g - last) * stress);
-            store(room + single_lanes, last = g);
-            room += 2 * single_lanes;
+            store(scratch, total += (g - last) * stress);
+            store(scratch + single_lanes, last = g);
+            scratch += 2 * single_lanes;
         }
     }
 
@@ -95,7 +95,7 @@ class GammaLife {
     // the terms of its sum change sign where the levels fall below tau_star.
     DURAMEN_INLINE Singles shape(float top, Singles tau_star) const {
         Singles most[2] = {};
-        const float* at = room_;
+        const float* at = scratch_;
         for (; at + 2 * single_lanes < end_; at += 4 * single_lanes) {
             most[0] = max(term(at, top, tau_star), most[0]);
             most[1] = max(term(at + 2 * single_lanes, top, tau_star), most[1]);
@@ -106,7 +106,7 @@ class GammaLife {
     // The top stress at which eta reaches `capacity`.
     DURAMEN_INLINE Singles breaking(Singles capacity, Singles tau_star) const {
         Singles least = singles(single_infinity);
-        for (const float* at = room_; at < end_; at += 2 * single_lanes)
+        for (const float* at = scratch_; at < end_; at += 2 * single_lanes)
             least = min((capacity + tau_star * load(at + single_lanes)) / load(at), least);
         return least;
     }
@@ -116,12 +116,13 @@ class GammaLife {
         return top * load(at) - tau_star * load(at + single_lanes);
     }
 
-    const float *room_, *end_;
+    const float *scratch_, *end_;
 };
 
-// The log of what a piece of the given normal score needs, over the life's top stress.
-DURAMEN_INLINE Singles gamma_need(const Task& task, const GammaLife& life, Singles tau_star,
-                                  double score) {
+// The log of the required strength of a piece of the given normal score, over the life's top
+// stress.
+DURAMEN_INLINE Singles gamma_log_required(const Task& task, const GammaLife& life, Singles tau_star,
+                                          double score) {
     using namespace gamma_row;
     const double place = std::clamp((score - weakest_piece) / piece_step, 0.0, pieces - 1.001);
     const auto k = static_cast<std::size_t>(place);
@@ -141,29 +142,30 @@ inline void gamma_lanes(const Task& task) {
     const StudyClock clock(task);
     const GammaFailure failure(task);
     const Singles tau_star = column(task, 6), log_rate = log2(column(task, 10));
-    for (const Member& member : task.members) {
-        const Life& life = *member.life;
+    for (const WeightedSample& sample : task.samples) {
+        const Life& life = *sample.life;
         if (!(life.peak > no_stress)) continue;
-        float* const eta = task.room(2 * (phi.size() + life.levels.size()));
+        float* const eta = task.scratch_registers(2 * (phi.size() + life.levels.size()));
         if (plan.short_term) {
             for (std::size_t j = 0; j < phi.size(); ++j) {
                 const Singles excess = max(stress(phi[j] * life.peak) - tau_star, 0.0f);
                 store(eta + j * single_lanes,
                       max(excess * clock.mean(log2(excess) - log_rate), 0.0f));
             }
-            failure.add(member.weight, eta);
+            failure.add(sample.weight, eta);
             continue;
         }
         const GammaLife curve(life, clock, eta + 2 * phi.size() * single_lanes);
         if (plan.strength) {
             const auto log_top = static_cast<float>(std::log(life.top()));
-            add_needs(task, member.weight,
-                      log_top + gamma_need(task, curve, tau_star, member.normals[0]));
+            add_required_strengths(
+                task, sample.weight,
+                log_top + gamma_log_required(task, curve, tau_star, sample.normals[0]));
             continue;
         }
         for (std::size_t j = 0; j < phi.size(); ++j)
             store(eta + j * single_lanes, curve.shape(stress(phi[j] * life.top()), tau_star));
-        failure.add(member.weight, eta);
+        failure.add(sample.weight, eta);
     }
 }
 

@@ -81,13 +81,13 @@ class GrowingLaws {
         const Singles depth = wanted ? 1.0f - bounded_exp(start_ - y) : Singles{};
         const Singles top = source_.at(task_, y);
         Singles growth{}, best = singles(none), total{};
-        for (const loads::Spell& spell : life.within(std::max(largest(depth), 0.0f) * 1.001f)) {
-            const Singles at = y + spell.log_ratio;
+        for (const loads::Hold& hold : life.within(std::max(largest(depth), 0.0f) * 1.001f)) {
+            const Singles at = y + hold.log_ratio;
             const Singles rate = !level_              ? growth_.at(task_, at)
                                  : at < growth_.first ? growth_.floor
                                                       : most_growth_;
-            const Singles g = min(rate * (spell.hours * log2ef), most_g),
-                          reached = spell.log2_hours - growth;
+            const Singles g = min(rate * (hold.hours * log2ef), most_g),
+                          reached = hold.log2_hours - growth;
             growth += g;
             // No source passes the top one, and growth soon leaves later ones behind.
             const SingleMask counts = wanted & (at >= start_) & (top + reached > best - negligible);
@@ -111,10 +111,11 @@ class GrowingLaws {
 
 inline void law_lanes(const Task& task) {
     // As a share of the spread of log strength. What is left averages out over many lives, so one
-    // life for all members gets a far finer search, and only one.
-    const Life* const first_life = task.members[0].life;
-    const bool one_life = std::all_of(task.members.begin(), task.members.end(),
-                                      [=](const Member& m) { return m.life == first_life; });
+    // life for all samples gets a far finer search, and only one.
+    const Life* const first_life = task.samples[0].life;
+    const bool one_life =
+        std::all_of(task.samples.begin(), task.samples.end(),
+                    [=](const WeightedSample& m) { return m.life == first_life; });
     const Plan& plan = task.plan;
     const Singles mean = column(task, 0), own_spread = column(task, 1),
                   limit = min(column(task, 2), law_row::beyond);
@@ -126,10 +127,10 @@ inline void law_lanes(const Task& task) {
     const GrowingLaws laws(task);
     const SingleMask grows =
         live_lanes(task) & (column(task, law_row::growth + Rate::width - 1) > 0.0f);
-    Singles guess = laws.first() + 0.1f, log_need{};
-    for (const Member& member : task.members) {
-        const Life& life = *member.life;
-        if (!one_life || &member == task.members.data()) {
+    Singles guess = laws.first() + 0.1f, log_required{};
+    for (const WeightedSample& sample : task.samples) {
+        const Life& life = *sample.life;
+        if (!one_life || &sample == task.samples.data()) {
             const double top = std::max(plan.short_term ? life.peak : life.top(), no_stress);
             Singles y{};
             if (!plan.short_term) {
@@ -141,15 +142,15 @@ inline void law_lanes(const Task& task) {
                             Law(task.rows[i] + 2).critical(life, 0.02 * tolerance[i]));
                 }
             }
-            log_need = static_cast<float>(std::log(top)) - y;
+            log_required = static_cast<float>(std::log(top)) - y;
         }
         if (plan.strength) {
-            add_needs(task, member.weight, log_need);
+            add_required_strengths(task, sample.weight, log_required);
             continue;
         }
         for (std::size_t j = 0; j < plan.log_phi.size(); ++j)
-            add_score(task, j, member.weight,
-                      (log_need + static_cast<float>(plan.log_phi[j]) - mean) / own_spread);
+            add_score(task, j, sample.weight,
+                      (log_required + static_cast<float>(plan.log_phi[j]) - mean) / own_spread);
     }
 }
 

@@ -63,8 +63,8 @@ inline void us_lanes(const Task& task) {
     const Singles per_w = 1.0f / max(w, 1e-12f), log_rate = log(column(task, 4));
     const Singles log_median = close_log(column(task, 1) / column(task, 3));  // of B / tau_s
     Singles u = max(A, 1.0f), last_c = u;
-    for (const Member& member : task.members) {
-        const Life& life = *member.life;
+    for (const WeightedSample& sample : task.samples) {
+        const Life& life = *sample.life;
         const double log_top =
             std::log(std::max(plan.short_term ? life.peak : life.top(), no_stress));
         const auto log_stress = [&](std::size_t j) {
@@ -76,7 +76,7 @@ inline void us_lanes(const Task& task) {
                 u = us_ramp_root(above, max(u + (above - last_c), above));
                 last_c = above;
                 const Singles z = (log_median + log_stress(j) - close_log(u)) * per_w;
-                add_score(task, j, member.weight, c > least_c ? z : singles(single_infinity));
+                add_score(task, j, sample.weight, c > least_c ? z : singles(single_infinity));
             }
             continue;
         }
@@ -84,13 +84,13 @@ inline void us_lanes(const Task& task) {
         const Singles log_x = x > 0.0f ? close_log(x) : singles(-single_infinity);
         if (plan.strength) {
             // The piece's strength on the reference ramp is log(1 + e^c) tau_s / B.
-            const Singles c = A + log_rate + log_median - w * static_cast<float>(member.normals[0]);
-            add_needs(task, member.weight,
-                      close_log(softplus(c)) - log_x + static_cast<float>(log_top));
+            const Singles c = A + log_rate + log_median - w * static_cast<float>(sample.normals[0]);
+            add_required_strengths(task, sample.weight,
+                                   close_log(softplus(c)) - log_x + static_cast<float>(log_top));
             continue;
         }
         for (std::size_t j = 0; j < plan.log_phi.size(); ++j)
-            add_score(task, j, member.weight, (log_median - log_x + log_stress(j)) * per_w);
+            add_score(task, j, sample.weight, (log_median - log_x + log_stress(j)) * per_w);
     }
 }
 

@@ -1,7 +1,8 @@
-// A history as holds on a ladder of stress, and the two short lists that stand for it.
+// The load histogram: a history as holds in bins of stress, and the two short lists that stand for
+// it.
 //
 // Damage grows so steeply with stress that the highest holds must be exact, while the many lower
-// ones matter only in bulk. So neighbours on the ladder are grouped, and a life of any length comes
+// ones matter only in bulk. So neighbouring bins are grouped, and a life of any length comes
 // down to a number of groups that grows with the logarithm of its length. Nothing is sorted.
 #pragma once
 
@@ -26,35 +27,35 @@ struct Level {
 inline constexpr double golden_step = 0.6180339887498949;
 
 struct Fineness {
-    // Each doubling of the distance from the peak has 2^`bits` rungs.
+    // Each doubling of the distance from the peak has 2^`bits` bins.
     unsigned bits;
-    // A group of several rungs holds at most 1 / this of the hours above it. The levels keep each
+    // A group of several bins holds at most 1 / this of the hours above it. The levels keep each
     // group's mean stress and lose nothing else; the timeline also moves its hours in time.
     double levels, timeline;
 };
 
-class Ladder {
+class LoadHistogram {
    public:
     // Reuses the memory of the last history.
     void assign(const History& history, const Fineness& fineness, Team& team) {
         peak_ = loads::peak(history);
         per_peak_ = 1 / std::max(peak_, 1e-200);
         shift_ = 23 - fineness.bits;
-        rungs_.assign(rung_of(0) + 1, {});
+        bins_.assign(bin_of(0) + 1, {});
         holds_.clear();
         record_ = 0;
         cut_into_holds(history, team);
 
-        filled_.resize(rungs_.size());
+        filled_.resize(bins_.size());
         std::size_t count = 0;
-        for (std::uint32_t k = 0; k < rungs_.size(); ++k) {
+        for (std::uint32_t k = 0; k < bins_.size(); ++k) {
             filled_[count] = k;
-            count += rungs_[k].hours > 0;
+            count += bins_[k].hours > 0;
         }
         filled_.resize(count);
         levels_.clear();
         for_groups(fineness.levels, [&](std::size_t begin, std::size_t end) {
-            const Bulk all = total(begin, end);
+            const Total all = total(begin, end);
             levels_.emplace_back() = {all.stress(), all.hours, 0};
         });
         split_timeline(fineness.timeline);
@@ -75,12 +76,12 @@ class Ladder {
         }
         History history;
         history.reserve(2 * groups_.size() + 32);
-        for (const Hold& hold : holds_) {
+        for (const BinnedHold& hold : holds_) {
             if (hold.record) {
                 history.emplace_back() = {hold.hours, hold.stress, hold.stress};
                 continue;
             }
-            const std::uint32_t g = group_of_[hold.rung];
+            const std::uint32_t g = group_of_[hold.bin];
             const Group& group = groups_[g];
             if (group.part == 0) {
                 history.emplace_back() = {hold.hours, hold.stress, hold.stress};
@@ -99,21 +100,21 @@ class Ladder {
    private:
     // A record passes all earlier stresses. It keeps its own time, because damage that feeds on
     // itself makes most of the earliest.
-    struct Hold {
+    struct BinnedHold {
         double stress, hours;
-        std::uint32_t rung;
+        std::uint32_t bin;
         bool record;
     };
 
-    struct Bulk {
-        double hours = 0, moment = 0;
+    struct Total {
+        double hours = 0, stress_hours = 0;
 
-        double stress() const { return moment / hours; }
+        double stress() const { return stress_hours / hours; }
     };
 
-    // All of a rung's holds, and those that are no records with their number.
-    struct Rung : Bulk {
-        Bulk rest;
+    // All of a bin's holds, and those that are no records with their number.
+    struct Bin : Total {
+        Total rest;
         std::size_t count = 0;
     };
 
@@ -122,7 +123,7 @@ class Ladder {
         double stress, part;
     };
 
-    // Rungs stop narrowing at this share of the peak below it.
+    // Bins stop narrowing at this share of the peak below it.
     static constexpr float nearest = 0x1p-9f;
     // A group spans at most this share of its distance from the peak.
     static constexpr double widest = 0.1;
@@ -135,7 +136,7 @@ class Ladder {
     static constexpr double least_record = 0.005;
 
     // The bits of a float are a logarithm, straight between powers of two.
-    std::uint32_t rung_of(double stress) const {
+    std::uint32_t bin_of(double stress) const {
         const float depth[] = {
             static_cast<float>(std::max(peak_ - stress, 0.0) * per_peak_) + nearest, nearest};
         std::uint32_t bits[2];
@@ -145,18 +146,18 @@ class Ladder {
 
     void add(double stress, double hours) {
         const bool record = stress > record_;
-        const std::uint32_t k = rung_of(stress);
+        const std::uint32_t k = bin_of(stress);
         holds_.emplace_back() = {stress, hours, k, record};  // in place: a copy would stall
-        Rung& rung = rungs_[k];
-        rung.hours += hours;
-        rung.moment += hours * stress;
+        Bin& bin = bins_[k];
+        bin.hours += hours;
+        bin.stress_hours += hours * stress;
         if (record) {
             record_ = stress + least_record * peak_;
             return;
         }
-        rung.rest.hours += hours;
-        rung.rest.moment += hours * stress;
-        ++rung.count;
+        bin.rest.hours += hours;
+        bin.rest.stress_hours += hours * stress;
+        ++bin.count;
     }
 
     void cut_into_holds(const History& history, Team& team) {
@@ -189,45 +190,45 @@ class Ladder {
         }
     }
 
-    // Calls each(begin, end) for runs of the filled rungs, from the top down.
+    // Calls each(begin, end) for runs of the filled bins, from the top down.
     template <class Each>
     void for_groups(double fineness, Each each) const {
-        const auto most_rungs = static_cast<std::uint32_t>(widest * (1 << (23 - shift_)));
+        const auto most_bins = static_cast<std::uint32_t>(widest * (1 << (23 - shift_)));
         const double share = 1 / fineness;
         double above = 0;
         for (std::size_t begin = 0, end = 0; begin < filled_.size(); begin = end) {
             const double most = above * (1 + share);
             do {
-                above += rungs_[filled_[end++]].hours;
-            } while (end < filled_.size() && above + rungs_[filled_[end]].hours <= most &&
-                     filled_[end] - filled_[begin] <= most_rungs);
+                above += bins_[filled_[end++]].hours;
+            } while (end < filled_.size() && above + bins_[filled_[end]].hours <= most &&
+                     filled_[end] - filled_[begin] <= most_bins);
             each(begin, end);
         }
     }
 
-    Bulk total(std::size_t begin, std::size_t end) const {
-        Bulk all;
+    Total total(std::size_t begin, std::size_t end) const {
+        Total all;
         for (std::size_t i = begin; i < end; ++i) {
-            all.hours += rungs_[filled_[i]].hours;
-            all.moment += rungs_[filled_[i]].moment;
+            all.hours += bins_[filled_[i]].hours;
+            all.stress_hours += bins_[filled_[i]].stress_hours;
         }
         return all;
     }
 
-    // A single rung may hold far more than its share of the hours, and is then cut into parts.
+    // A single bin may hold far more than its share of the hours, and is then cut into parts.
     void split_timeline(double fineness) {
         groups_.clear();
-        group_of_.resize(rungs_.size());
+        group_of_.resize(bins_.size());
         double above = 0;
         for_groups(fineness, [&](std::size_t begin, std::size_t end) {
-            Bulk rest;
+            Total rest;
             std::size_t count = 0;
             for (std::size_t i = begin; i < end; ++i) {
-                const Rung& rung = rungs_[filled_[i]];
-                rest.hours += rung.rest.hours;
-                rest.moment += rung.rest.moment;
-                count += rung.count;
-                above += rung.hours;
+                const Bin& bin = bins_[filled_[i]];
+                rest.hours += bin.rest.hours;
+                rest.stress_hours += bin.rest.stress_hours;
+                count += bin.count;
+                above += bin.hours;
                 group_of_[filled_[i]] = static_cast<std::uint32_t>(groups_.size());
             }
             const auto parts =
@@ -240,8 +241,8 @@ class Ladder {
 
     double peak_ = 0, per_peak_ = 0, record_ = 0;
     unsigned shift_ = 0;
-    std::vector<Hold> holds_;
-    std::vector<Rung> rungs_;
+    std::vector<BinnedHold> holds_;
+    std::vector<Bin> bins_;
     std::vector<std::uint32_t> filled_, group_of_;
     std::vector<Level> levels_;
     std::vector<Group> groups_;
