@@ -17,7 +17,7 @@ _WORKER_SECONDS = 60
 _POLL_SECONDS = 1.0
 
 
-class _Watch(Executor):
+class _WatchedExecutor(Executor):
     """Runs work on a Dask client, but gives up where Dask would wait for workers for ever."""
 
     def __init__(self, client: Any, address: str) -> None:
@@ -39,13 +39,13 @@ class _Watch(Executor):
             time.sleep(_POLL_SECONDS)
 
     def submit(self, work: Callable[..., Any], /, *args: Any, **options: Any) -> Future[Any]:
-        return _Watched(self._executor.submit(work, *args, **options), self)
+        return _WatchedFuture(self._executor.submit(work, *args, **options), self)
 
 
-class _Watched(Future[Any]):
-    """As much of a future as `duramen.inference.spread` uses."""
+class _WatchedFuture(Future[Any]):
+    """As much of a future as `duramen.inference.parallel.map_items` uses."""
 
-    def __init__(self, future: Future[Any], watch: _Watch) -> None:
+    def __init__(self, future: Future[Any], watch: _WatchedExecutor) -> None:
         super().__init__()
         self._future, self._watch = future, watch
 
@@ -90,7 +90,7 @@ def connect(address: str) -> Iterator[Executor]:
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address} ({error})") from None
     try:
-        watch = _Watch(client, address)
+        watch = _WatchedExecutor(client, address)
         watch.await_workers()
         _check_versions(client)
         yield watch

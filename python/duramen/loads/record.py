@@ -50,7 +50,7 @@ def _fit_gumbel(maxima: Floats) -> tuple[Floats, Floats]:
     return (least - scale * np.log(weights.mean(-1, keepdims=True)))[..., 0], scale[..., 0]
 
 
-def _holds(days: Floats) -> History:
+def _condensed_winter(days: Floats) -> History:
     """Return a winter's shape as a year of holds that peak at 1."""
     shape = days / days.max()
     starts, low, high = [0], shape[0], shape[0]
@@ -114,7 +114,8 @@ class RecordedSnow(RandomLoad):
         Their 98% points end the exact confidence interval of the site's. Both keep this load's
         nominal value, so a study of each shows what the record's length leaves uncertain in β.
         """
-        # A Gumbel's standardised estimates have one distribution, whatever its parameters.
+        # The pivotal method: a Gumbel's standardised estimates have one distribution, whatever
+        # its parameters.
         standard = np.random.default_rng(0).gumbel(size=(_REPLICATES, len(self.maxima)))
         shift, stretch = _fit_gumbel(standard)
         scale = self.scale / stretch
@@ -200,7 +201,7 @@ def from_record(
             "mark for a missing one"
         )
     warn(*notes)
-    shapes = tuple(map(_holds, snowy))
+    shapes = tuple(map(_condensed_winter, snowy))
     options.setdefault("nominal", float(Gumbel(location, scale).ppf(0.98)))
     return RecordedSnow(
         **options,

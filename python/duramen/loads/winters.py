@@ -72,11 +72,9 @@ def split_winters(
     days = _days(dates)
     x = _amounts(values, days)
     days, x = days[~np.isnan(x)], x[~np.isnan(x)]
-    notes = [
-        f"the snow record is just below zero on {n} days, taken as none"
-        for n in [(x < 0).sum()]
-        if n
-    ]
+    notes = []
+    if below := np.count_nonzero(x < 0):
+        notes.append(f"the snow record is just below zero on {below} days, taken as none")
     x = np.maximum(x, 0)
     months = days.astype("datetime64[M]").astype(int)
     if south is None:

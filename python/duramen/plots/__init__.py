@@ -222,7 +222,8 @@ def _scientific(value: float) -> str:
     factor, exponent = f"{abs(value):.5e}".split("e")
     factor = factor.rstrip("0").rstrip(".")
     power = "10" + str(int(exponent)).translate(_SUPERSCRIPT)
-    return "−" * bool(value < 0) + (power if factor == "1" else f"{factor}×{power}")
+    sign = "−" if value < 0 else ""
+    return sign + (power if factor == "1" else f"{factor}×{power}")
 
 
 def _power(value: float, _position: int | None = None) -> str:

@@ -15,7 +15,7 @@ from duramen.io.tables.reader import read_table
 from duramen.io.tables.roles import words
 from duramen.io.tables.table import Table
 from duramen.io.tables.units import hours_in, split_time_unit, split_unit, stress_unit
-from duramen.loads.history import MAX_POINTS, History
+from duramen.loads.history import MAX_POINTS, YEAR, History
 
 #: Of several tables in a file, the history is the one with such a column.
 STRESS_NAMES = ("stress", "load", "tau")
@@ -82,18 +82,18 @@ def _time_columns(table: Table, stress: str) -> tuple[list[str], bool]:
             day = table.role("date") if table.given("date") and role == "time" else None
             return [day, column] if day else [column], role == "duration"
     if table.header_row is None:
-        return [name for name in table.columns if name is not stress], False
+        return [name for name in table.columns if name != stress], False
     found = {}
     for name in table.columns:
         stem, unit = split_time_unit(name)
         stem = words(stem) or ("time" if hours_in(unit or "") else "")
         weekday = table.cell(0, name).isalpha() and stem == "time" != words(name)
-        if name is not stress and stem in _TIME and not weekday and not table.is_empty(name):
+        if name != stress and stem in _TIME and not weekday and not table.is_empty(name):
             found[name] = stem
     if not found and (alias := table.find("time", "duration")):  # as in a header of several rows
         found = {alias: "time" if "time" in table else "duration"}
     if not found:
-        found = {n: "date" for n in table.columns if n is not stress and table.holds_dates(n)}
+        found = {n: "date" for n in table.columns if n != stress and table.holds_dates(n)}
     names = sorted(found, key=table.holds_dates, reverse=True)
     parts = [table.find(part) for part in ("year", "month", "day")]
     if all(parts) and set(names) <= {*parts, table.find("hour")}:
@@ -136,8 +136,9 @@ def _times(table: Table, columns: list[str]) -> tuple[Floats, bool]:
                 "years or hours; give --time-unit years or --time-unit h"
             )
         unit = hours_in(table.time_unit(first) or "")
-        calendar = unit == hours_in("years") and hours.min() >= _YEARS[0] * (unit or 0)
-        return hours - hours[0] * calendar, False
+        if unit == YEAR and hours.min() >= _YEARS[0] * YEAR:  # years of the calendar
+            return hours - hours[0], False
+        return hours, False
     hours = (dates - dates[0]) / HOUR
     for clock in rest:
         hours = hours + table.hours(clock, unit="h")
@@ -161,7 +162,8 @@ def _warn_of_gaps(table: Table, time: Floats, dated: bool, steps: bool) -> None:
 
 def _stress_column(table: Table) -> str:
     if table.header_row is None and not table.given("stress"):
-        return table.columns[table.find("time", "duration") is not table.columns[1]]
+        first, second = table.columns[:2]
+        return first if table.find("time", "duration") == second else second
     called = [n for n in table.columns if re.fullmatch(_STRESS, words(split_unit(n)[0]))]
     called = [name for name in called if not table.is_empty(name)]
     # A column in MPa is a candidate whatever its name. One in kN is none, nor is a stiffness.

@@ -193,7 +193,8 @@ def read_study(
     if own_roles:
         reading["columns"].check()
 
-    targets = _listed(given.get("target_beta", [EUROCODE_TARGET] * (design.code == "eurocode")))
+    default_targets = [EUROCODE_TARGET] if design.code == "eurocode" else []
+    targets = _listed(given.get("target_beta", default_targets))
     if len(targets) > _MAX_TARGETS:
         raise InputError(f"{len(targets)} targets were given; the limit is {_MAX_TARGETS}")
     given["target_beta"] = list(dict.fromkeys(map(checked_target, targets)))

@@ -4,7 +4,6 @@ import contextlib
 import re
 import unicodedata
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -44,12 +43,12 @@ _WORDS |= dict.fromkeys(["st", "nd", "rd", "th", "of", "at", "de", "er", "uhr", 
 _SERIAL_ZERO, SERIALS = np.datetime64("1899-12-30", "us"), (15_000, 73_050)
 # Unix time from 1973 to 2099, in seconds.
 _UNIX = (1e8, 4.1e9)
+_WORD = re.compile(r"[^\W\d_]+")
 _CLOCK = re.compile(r"(?:(\d+) ?(?:d|days?)?[,. ] ?)?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?")
 _PART = re.compile(r"(\d[\d.,]*) ?([a-zµ]+)\.?,? ?")
 _ISO_DURATION = re.compile(r"p(?:(\d+)d)?(?:t(?:([\d.]+)h)?(?:([\d.]+)m)?(?:([\d.]+)s)?)?")
 
 
-@cache
 def _spelt(word: str) -> str:
     """Return what the native reader takes a word of a date for."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", word) if not unicodedata.combining(c))
@@ -63,7 +62,9 @@ def _spelt(word: str) -> str:
 
 def _respelt(cells: list[Cell]) -> Column:
     text = unicodedata.normalize("NFKC", "\0".join(map(as_text, cells))).lower()
-    text = re.sub(r"[^\W\d_]+", lambda word: _spelt(word[0]), re.sub(r"([ap])\.m\.", r"\1m", text))
+    text = re.sub(r"([ap])\.m\.", r"\1m", text)
+    spellings = {word: _spelt(word) for word in set(_WORD.findall(text))}
+    text = _WORD.sub(lambda word: spellings[word[0]], text)
     return Column.of([part.lstrip(", .") for part in text.replace("\n", " ").split("\0")])
 
 
@@ -105,7 +106,7 @@ def is_date(cell: Cell) -> bool:
     return any(column.plain_dates(order)[0][0] != _NAT for order in range(len(ORDERS)))
 
 
-class _Written:
+class _DateColumn:
     """A column of dates. Those with words or odd characters are respelt for the native reader."""
 
     def __init__(self, column: Column, missing: Missing) -> None:
@@ -139,7 +140,7 @@ def _is_sorted(times: Indices) -> bool:
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 
-def _readings(written: _Written, order: str | None) -> dict[str, tuple[Indices, Indices]]:
+def _readings(written: _DateColumn, order: str | None) -> dict[str, tuple[Indices, Indices]]:
     """Return the dates in each order that the column leaves open."""
     if order is not None:
         return {order: written.read(ORDERS.index(order))}
@@ -162,7 +163,7 @@ def _possible(
     column: Column, order: str | None, missing: Missing, where: Where
 ) -> dict[str, Indices]:
     """Return the dates in each order that suits the whole column."""
-    written = _Written(column, missing)
+    written = _DateColumn(column, missing)
     readings = _readings(written, order)
     failed = np.logical_and.reduce([times == _NAT for times, _ in readings.values()])
     if (failed & ~written.absent).any():

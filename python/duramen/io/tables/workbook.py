@@ -63,7 +63,7 @@ class _Book:
                 raise InputError(
                     f"{self.source} has the sheets {listed(filled)}; choose one with --sheet"
                 )
-            return (filled or names)[0]
+            return filled[0] if filled else names[0]
         if isinstance(sheet, str):
             alike = [name for name in names if tidy(name).casefold() == tidy(sheet).casefold()]
             if alike:
