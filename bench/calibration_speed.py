@@ -172,7 +172,7 @@ def workers():
             )
     slowest = sum(map(max, watch.rounds))
     print(
-        f"With a worker for each chain: {whole - chains:.1f} s on the client (annealing, maxima "
+        f"With a worker for each chain: {whole - chains:.1f} s on the client (tempering, maxima "
         f"and predictions, which use its threads) + {slowest:.2f} s for each round's slowest "
         f"chain + {idle * len(watch.rounds):.2f} s of Dask"
     )

@@ -3,7 +3,7 @@
 
 #include "common.hpp"
 #include "duramen/damage/canadian/fitting.hpp"
-#include "duramen/damage/fitting/chains.hpp"
+#include "duramen/damage/fitting/target.hpp"
 #include "duramen/damage/gamma/fitting.hpp"
 #include "duramen/damage/law/fitting.hpp"
 #include "duramen/damage/us/fitting.hpp"
@@ -12,11 +12,12 @@ namespace duramen::bindings {
 namespace {
 
 using namespace damage::fitting;
+using inference::Prior;
 
 template <class T>
 using Shared = std::shared_ptr<T>;
 
-Values values(const Array& a) { return {a.data(), a.data() + size(a)}; }
+std::vector<double> values(const Array& a) { return {a.data(), a.data() + size(a)}; }
 
 // Parameter sets per work item: enough to pay for starting a thread.
 std::size_t block_size(std::size_t cost) { return 1 + 4000 / (1 + cost); }
@@ -101,86 +102,20 @@ Array parameters(const Coordinates& c, const Array& v) {
     });
 }
 
-NativeLandscape native_landscape(Shared<Coordinates> coordinates, const Array& priors,
-                                 Shared<Likelihood> precise, Shared<Likelihood> rough) {
+Shared<inference::TargetDensity> target(Shared<Coordinates> coordinates, const Array& priors,
+                                        Shared<Likelihood> exact, Shared<Likelihood> surrogate) {
     const std::size_t d = coordinates->size;
-    require(size(priors) == 3 * d && precise->width() == d && rough->width() == d,
+    require(size(priors) == 3 * d && exact->width() == d && surrogate->width() == d,
             "each coordinate needs a prior and a parameter");
-    NativeLandscape made;
+    const auto made = std::make_shared<DamageTarget>(d);
     for (const double* p = priors.data(); p < priors.data() + 3 * d; p += 3) {
         require(p[0] >= 0 && p[0] <= double{Prior::invgamma_variance}, "unknown family of priors");
-        made.priors.push_back({static_cast<Prior::Family>(static_cast<int>(p[0])), p[1], p[2]});
+        made->priors.push_back({static_cast<Prior::Family>(static_cast<int>(p[0])), p[1], p[2]});
     }
-    made.coordinates = std::move(coordinates);
-    made.likelihood = std::move(precise);
-    made.rough = std::move(rough);
+    made->coordinates = std::move(coordinates);
+    made->likelihood = std::move(exact);
+    made->surrogate = std::move(surrogate);
     return made;
-}
-
-// Calls parts(rows, precise) in Python.
-struct PythonLandscape : Landscape {
-    PythonLandscape(py::handle function, std::size_t dimensions) : call(function), d(dimensions) {}
-
-    void parts(const double* v, std::size_t n, bool precise, double* out, Team&) const override {
-        const py::gil_scoped_acquire gil;
-        Array rows = empty(n, d);
-        std::copy_n(v, n * d, rows.mutable_data());
-        const auto found = call(rows, precise).cast<Array>();
-        require(size(found) == 2 * n, "each row has two parts");
-        std::copy_n(found.data(), 2 * n, out);
-    }
-
-    py::handle call;
-    std::size_t d;
-};
-
-Mixture mixture(double degrees, const Array& weights, const Array& log_heights, const Array& means,
-                const Array& factors, const Array& inverses) {
-    require(means.ndim() == 2 && size(means) > 0, "means must have a row for each component");
-    const std::size_t k = extent(means, 0), d = extent(means, 1);
-    require(size(weights) == k && size(log_heights) == k && size(factors) == k * d * d &&
-                size(inverses) == k * d * d,
-            "the mixture's parts differ in size");
-    return {d,
-            degrees,
-            values(weights),
-            values(log_heights),
-            values(means),
-            values(factors),
-            values(inverses)};
-}
-
-// `landscape` is a NativeLandscape, whose chains run apart on threads, or a Python function, which
-// is given all chains at once. The results are the same either way.
-py::tuple chains(const py::object& landscape, const Mixture& proposal, const Array& steps,
-                 const Array& odds, const Mixture* base, const Array& powers, std::size_t length,
-                 std::size_t stride, bool corrected, const Array& points, const Array& parts,
-                 const ArrayOf<std::uint64_t>& seeds, int threads) {
-    const std::size_t n = size(seeds), d = proposal.d, tallies = 2 * size(steps) + 1;
-    const auto* native = py::isinstance<NativeLandscape>(landscape)
-                             ? &landscape.cast<const NativeLandscape&>()
-                             : nullptr;
-    require(size(points) == n * d && size(parts) == 2 * n && size(powers) == 3 && size(steps) > 0 &&
-                size(odds) == size(steps) && (!base || base->d == d) &&
-                (!native || native->coordinates->size == d),
-            "the chains' settings differ in size");
-    const double *p = powers.data(), *from = points.data(), *from_parts = parts.data();
-    const std::uint64_t* keys = seeds.data();
-    const Walk walk{&proposal,          values(steps), values(odds), base,
-                    {p[0], p[1], p[2]}, length,        stride,       corrected};
-    Array states = empty(n, length, d), found = empty(n, length, 2), counts = empty(n, tallies);
-    const Trail all{states.mutable_data(), found.mutable_data(), counts.mutable_data()};
-    const PythonLandscape python(landscape, d);
-    released(threads, [&](Team& team) {
-        if (native == nullptr)
-            return run_chains(python, walk, n, from, from_parts, keys, all, team);
-        parallel_for(team, n, [&](std::size_t c) {
-            const Trail one{all.states + c * length * d, all.parts + c * length * 2,
-                            all.counts + c * tallies};
-            run_chains(*native, walk, 1, from + c * d, from_parts + 2 * c, keys + c, one, team);
-        });
-    });
-    return py::make_tuple(states, found, counts);
 }
 
 Array simulate(const Array& theta, double reference_rate, const Array& protocol,
@@ -254,8 +189,8 @@ void bind_models(py::module_& m) {
     shared_class<UsCoordinates, Coordinates>(m, "UsCoordinates").def(py::init());
 
     shared_class<GammaKernel, Kernel>(m, "GammaKernel")
-        .def(py::init([](std::size_t count, bool rough) {
-            return GammaKernel(checked_breakpoints(count), rough);
+        .def(py::init([](std::size_t count, bool coarse) {
+            return GammaKernel(checked_breakpoints(count), coarse);
         }));
     shared_class<GammaCoordinates, Coordinates>(m, "GammaCoordinates")
         .def(py::init([](std::size_t count, double strength, double weakest, double log_hours,
@@ -290,8 +225,6 @@ DURAMEN_BINDINGS(calibrate, m) {
         .def(py::init(&likelihood))
         .def("total", &log_likelihoods)
         .def("pointwise", &pointwise);
-    shared_class<NativeLandscape>(m, "NativeLandscape").def(py::init(&native_landscape));
-    shared_class<Mixture>(m, "Mixture").def(py::init(&mixture));
-    m.def("chains", &chains);
+    m.def("target", &target);
     bind_models(m);
 }

@@ -1,7 +1,7 @@
-from collections.abc import Callable
 from typing import ClassVar
 
 from duramen._checks import Floats
+from duramen._core.inference import TargetDensity
 from numpy.typing import ArrayLike
 
 class Kernel:
@@ -23,50 +23,15 @@ class Likelihood:
     def total(self, theta: ArrayLike, threads: int, /) -> Floats: ...
     def pointwise(self, theta: ArrayLike, threads: int, /) -> Floats: ...
 
-class NativeLandscape:
-    def __init__(
-        self,
-        coordinates: Coordinates,
-        priors: ArrayLike,
-        likelihood: Likelihood,
-        rough: Likelihood,
-        /,
-    ) -> None: ...
-
-class Mixture:
-    def __init__(
-        self,
-        degrees: float,
-        weights: ArrayLike,
-        log_heights: ArrayLike,
-        means: ArrayLike,
-        factors: ArrayLike,
-        inverses: ArrayLike,
-        /,
-    ) -> None: ...
-
-def chains(
-    landscape: NativeLandscape | Callable[[Floats, bool], Floats],
-    mixture: Mixture,
-    steps: ArrayLike,
-    odds: ArrayLike,
-    base: Mixture | None,
-    powers: ArrayLike,
-    length: int,
-    stride: int,
-    corrected: bool,
-    points: ArrayLike,
-    parts: ArrayLike,
-    seeds: ArrayLike,
-    threads: int,
-    /,
-) -> tuple[Floats, Floats, Floats]: ...
+def target(
+    coordinates: Coordinates, priors: ArrayLike, likelihood: Likelihood, surrogate: Likelihood, /
+) -> TargetDensity: ...
 
 class UsKernel(Kernel): ...
 class UsCoordinates(Coordinates): ...
 
 class GammaKernel(Kernel):
-    def __init__(self, breakpoints: int, rough: bool, /) -> None: ...
+    def __init__(self, breakpoints: int, coarse: bool, /) -> None: ...
 
 class GammaCoordinates(Coordinates):
     soft: ClassVar[float]

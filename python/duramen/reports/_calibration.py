@@ -21,7 +21,7 @@ _DRAWS, _LIVES = 250, 5000
 _METHODS = {
     "Laplace": "is drawn from a normal approximation at its peak, and corrected by resampling",
     "MCMC": (
-        "is sampled by sixteen Markov chains, which start from a population annealed from the prior"
+        "is sampled by sixteen Markov chains, which start from particles tempered from the prior"
     ),
     "simulated likelihood": (
         "is sampled by sixteen Markov chains, on a likelihood that is integrated over the "

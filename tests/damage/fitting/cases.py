@@ -6,9 +6,10 @@ from unittest import mock
 
 import numpy as np
 from duramen import damage, io
-from duramen.damage.fitting import predictions, sampler
+from duramen.damage.fitting import predictions
 from duramen.damage.fitting.task import Task
 from duramen.damage.models.canadian import posterior
+from duramen.inference.smc import sampler, tempering
 
 RATE, YEAR = damage.STANDARD_RATE, 8760
 LEVEL = float(io.to_mpa(4500, "psi"))
@@ -67,17 +68,15 @@ def true_predictions(model, groups, strength=44.0):
 def hastily(length=6):
     """A small population and short chains: near the posterior, but not mixed."""
     whole = sampler.sample
-    short_climb = partial(posterior.climb, flat=0.03)
+    maximise = partial(posterior.maximise, flat=0.03, iterations=3)
     with (
-        mock.patch.multiple(
-            posterior, PRECISE=512, climb=lambda *given, **_: short_climb(*given, iterations=3)
-        ),
+        mock.patch.multiple(posterior, PRECISE=512, maximise=lambda *given, **_: maximise(*given)),
+        mock.patch.object(tempering, "PARTICLES", 50),
         mock.patch.multiple(
             sampler,
-            PARTICLES=50,
-            _DISCARDED=0,
+            _WARMUP=0,
             first_length=lambda draws: length,
-            sample=lambda landscape, task, **_: whole(landscape, task, 1),
+            sample=lambda *given: whole(*given[:5], rounds=1),
         ),
     ):
         yield

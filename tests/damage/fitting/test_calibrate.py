@@ -17,12 +17,9 @@ from damage.fitting.cases import (
     true_predictions,
 )
 from duramen import DuramenWarning, InputError, damage, loads, reliability
-from duramen.damage.fitting import evidence, sampler
-from duramen.damage.fitting.task import Task
+from duramen.damage.fitting import data_checks
 from duramen.damage.models.canadian import posterior as canadian
 from duramen.damage.models.canadian import summaries
-from duramen.inference.priors import Priors
-from numpy.testing import assert_allclose
 from scipy import stats
 
 pytestmark = pytest.mark.filterwarnings("ignore::duramen.DuramenWarning")
@@ -41,30 +38,6 @@ def assert_recovers(fitted, model, widths=1.0):
         median, low, high = fit.predictions[name]
         assert abs(median - true) < widths * (high - low) < 0.7 * true, name
     assert fit.loglik > damage.log_likelihood(model, fitted.groups) - 2
-
-
-class Plain(sampler.Coordinates):
-    def parameters(self, v):
-        return v, np.zeros(len(v))
-
-    def start(self, priors, n, rng):
-        return priors.sample(n, rng)
-
-
-def test_chains_weigh_two_modes_by_the_precise_likelihood_not_the_rough_one():
-    def modes(share):
-        def loglik(x, threads):
-            ridge = -0.5 * ((x[:, 1] - 0.1 * x[:, 0] ** 2) / 0.1) ** 2
-            left, right = (-0.5 * ((x[:, 0] - centre) / 0.3) ** 2 for centre in (-3, 3))
-            return ridge + np.logaddexp(np.log(1 - share) + left, np.log(share) + right)
-
-        return loglik
-
-    priors = Priors.of("", dict.fromkeys("xy", "uniform(-8, 8)"), {})
-    posterior = sampler.Landscape(Plain(), priors, modes(0.25), modes(0.6), 4)
-    x, y = sampler.sample(posterior, Task((), 1, {}, 500, np.random.default_rng(1))).T
-    assert (x > 0).mean() == pytest.approx(0.25, abs=0.05)
-    assert_allclose([np.abs(x).std(), (y - 0.1 * x**2).std()], [0.3, 0.1], rtol=0.08)
 
 
 def test_us_laplace_posterior_and_the_way_to_beta(tmp_path):
@@ -109,8 +82,8 @@ def test_us_from_rounded_and_censored_tests_at_other_rates():
 
 def test_coarsely_timed_ramps_do_not_set_the_characteristic_strength():
     coarse = damage.simulate_test(US, RELOAD, 300, resolution=0.01, seed=1)
-    alone = evidence.short_term_quantile(GROUPS[:1], 0.05, RATE)
-    assert evidence.short_term_quantile([GROUPS[0], coarse], 0.05, RATE) == alone
+    alone = data_checks.short_term_quantile(GROUPS[:1], 0.05, RATE)
+    assert data_checks.short_term_quantile([GROUPS[0], coarse], 0.05, RATE) == alone
 
 
 @pytest.mark.parametrize("breakpoints", [0, 1, 2, 3])

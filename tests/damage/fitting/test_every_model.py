@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from damage.fitting.cases import RATE, TRUTHS, YEAR, experiment, hastily, in_unit, true_predictions
 from duramen import damage, loads, reliability
-from duramen.damage.fitting import sampler
+from duramen.damage.fitting.target import DamageTarget
 from duramen.damage.models import MODELS
+from duramen.inference.smc import sampler
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -92,7 +93,7 @@ def test_priors_in_python_move_the_chains_as_the_native_ones_do(name):
     middle = getattr(TRUTHS[name], parameter)
     priors = {f"{name}.{parameter}": f"uniform({middle}, {middle + 0.01})"}
     native = quickly(name, priors=priors)
-    with mock.patch.object(sampler.Landscape, "native", lambda self: None):
+    with mock.patch.object(DamageTarget, "native", lambda self: None):
         assert_allclose(quickly(name, priors=priors).draws[name], native.draws[name], rtol=1e-6)
     theirs = quickly(name, priors={f"{name}.{parameter}": stats.uniform(middle, 0.01)})
     assert middle < theirs.fits[name].params[parameter] < middle + 0.01

@@ -139,7 +139,9 @@ def test_coarse_integrals_cannot_be_fooled_by_a_small_sigma_a():
         scores = np.random.default_rng(seed).standard_normal((1, 5, n))
         groups.append(damage.Group(protocol, failure_times(theta, protocol, scores)[0]))
     spiky = damage.Canadian(-2.12, 0.04, 4.24, 0.88, -10.71, 0.24, -1.01, 0.06, 1.13, 0.49)
-    rough = Likelihood(CANADIAN._fitting(), Record.of(groups, canadian._ROUGH), Precision(32, 0.5))
+    rough = Likelihood(
+        CANADIAN._fitting(), Record.of(groups, canadian._SURROGATE), Precision(32, 0.5)
+    )
     found = rough(np.array([dataclasses.astuple(model) for model in (CANADIAN, spiky)]))
     assert found[0] == pytest.approx(damage.log_likelihood(CANADIAN, groups), abs=0.5)
     assert found[1] == pytest.approx(damage.log_likelihood(spiky, groups), abs=6)

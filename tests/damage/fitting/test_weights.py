@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from damage.fitting.cases import GAMMA, US, VENEER, experiment, hastily, veneer
 from duramen import DuramenWarning, InputError, damage, io, reports
-from duramen.damage.fitting import checks, evidence, stacking
+from duramen.damage.fitting import checks, data_checks, stacking
 from duramen.damage.fitting.likelihood import Likelihood
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
@@ -40,10 +40,10 @@ def test_of_several_ramps_the_reference_is_the_large_quick_one():
     def ramps(*pairs):
         return [damage.simulate_test(US, damage.Protocol(k), n, seed=1) for k, n in pairs]
 
-    assert evidence.own_rate(ramps((0.5, 200), (500, 50), (9000, 10))) == 500
-    assert evidence.own_rate(ramps((50, 30), (2000, 30), (80000, 30))) == 2000
-    assert evidence.own_rate(ramps((0.5, 30))) == 0.5
-    assert evidence.own_rate(experiment(US)[1:]) == damage.STANDARD_RATE
+    assert data_checks.own_rate(ramps((0.5, 200), (500, 50), (9000, 10))) == 500
+    assert data_checks.own_rate(ramps((50, 30), (2000, 30), (80000, 30))) == 2000
+    assert data_checks.own_rate(ramps((0.5, 30))) == 0.5
+    assert data_checks.own_rate(experiment(US)[1:]) == damage.STANDARD_RATE
 
 
 def test_it_says_when_the_penalty_alone_decides(fitted):

@@ -14,7 +14,7 @@ import numpy as np
 from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen.damage.calibration import NAMED_LAWS, checked_laws
-from duramen.damage.fitting import assess, evidence, stacking
+from duramen.damage.fitting import assess, data_checks, stacking
 from duramen.damage.fitting.groups import Group, check_groups, describe_protocol, renamed
 from duramen.damage.fitting.likelihood import Likelihood, Record
 from duramen.damage.fitting.results import FittedCalibration, ModelFit, outweighed
@@ -114,7 +114,7 @@ def calibrate(
     key, threads = _checks.seed(seed), _checks.threads(threads)
     for fitting in chosen.values():
         fitting.check(tests, stacked)
-    notes = evidence.review(tests)
+    notes = data_checks.review(tests)
     fifth = _strength("characteristic_strength", characteristic_strength)
     scale = Scale.of(tests, reference_rate, _strength("median_strength", median_strength), fifth)
     warn(*(notes := notes + scale.notes))

@@ -14,7 +14,7 @@ from duramen import _checks
 from duramen._checks import Floats
 from duramen.damage.calibration import Calibration, ensembles
 from duramen.damage.fitting import checks, predictions
-from duramen.damage.fitting.evidence import median_strength
+from duramen.damage.fitting.data_checks import median_strength
 from duramen.damage.fitting.groups import Group, check_groups
 from duramen.damage.fitting.task import Fitting
 from duramen.errors import InputError

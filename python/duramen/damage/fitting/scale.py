@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from duramen.damage.fitting import evidence
+from duramen.damage.fitting import data_checks
 from duramen.damage.fitting.groups import Group
 from duramen.damage.fitting.results import ModelFit
 from duramen.damage.pieces import checked_rate
@@ -32,7 +32,7 @@ class Scale:
         cls, groups: Sequence[Group], rate: float | None, median: float | None, fifth: float | None
     ) -> Scale:
         """Take what the user gave, and the rest from the tests."""
-        own, strength, notes = evidence.own_rate(groups), evidence.median_strength(groups), []
+        own, strength, notes = data_checks.own_rate(groups), data_checks.median_strength(groups), []
         for name, given in (("median_strength", median), ("characteristic_strength", fifth)):
             if given and not 1 / _ANOTHER_UNIT < given / strength < _ANOTHER_UNIT:
                 raise InputError(
@@ -57,7 +57,7 @@ class Scale:
                 "extrapolated from the holds, and the given strength is taken on trust"
             )
         source = "given" if rate is not None else "the tests' own ramp" if own else "assumed"
-        rate = (own or evidence.assumed_rate(strength)) if rate is None else rate
+        rate = (own or data_checks.assumed_rate(strength)) if rate is None else rate
         stated = own is None and bool(median)
         return cls(
             checked_rate("reference_rate", rate), source, strength, own is not None, stated, notes
@@ -69,7 +69,7 @@ class Scale:
         """Return the characteristic strength, where it comes from, and any warning."""
         if given or not self.measured:
             return given, "given" if given else "not measured", []
-        if found := evidence.short_term_quantile(groups, 0.05, self.rate):
+        if found := data_checks.short_term_quantile(groups, 0.05, self.rate):
             return found, "5th percentile of the tests", []
         best = min(fits.values(), key=lambda fit: fit.bic)
         found, low, high = best.predictions["strength_p05"]

@@ -10,10 +10,10 @@ import numpy as np
 from duramen._checks import Floats
 
 # SciPy's line search swaps the warning filters for a while, which two threads at once would spoil.
-_ONE_CLIMB = threading.RLock()
+_ONE_SEARCH = threading.RLock()
 
 
-def climb(
+def maximise(
     f: Callable[[Floats], Floats],
     start: Floats,
     root: Floats,
@@ -22,7 +22,7 @@ def climb(
     flat: float,
     iterations: int = 200,
 ) -> Floats:
-    """Return a local maximum within `box` (rows of lower and upper ends).
+    """Return a local maximum within `box` (rows of lower and upper ends), by BFGS.
 
     ``root @ root.T`` is a guess at the inverse curvature. The search ends where `f` changes by
     less than `flat` over one such standard deviation.
@@ -41,7 +41,7 @@ def climb(
         return values[0], (values[1:] - values[0]) / step
 
     options = {"gtol": flat, "maxiter": iterations}
-    with _ONE_CLIMB, np.errstate(all="ignore"):
+    with _ONE_SEARCH, np.errstate(all="ignore"):
         found = minimize(cost, np.zeros(d), jac=True, method="BFGS", options=options)
     return np.asarray(np.clip(start + root @ found.x, *box))
 

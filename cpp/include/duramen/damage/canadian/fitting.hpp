@@ -7,7 +7,7 @@
 #include "duramen/core/random.hpp"
 #include "duramen/core/singles.hpp"
 #include "duramen/core/special.hpp"
-#include "duramen/damage/fitting/landscape.hpp"
+#include "duramen/damage/fitting/target.hpp"
 
 namespace duramen::damage::fitting {
 

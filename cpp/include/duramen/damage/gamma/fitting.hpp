@@ -2,7 +2,7 @@
 #pragma once
 
 #include "duramen/core/special.hpp"
-#include "duramen/damage/fitting/landscape.hpp"
+#include "duramen/damage/fitting/target.hpp"
 
 #define DURAMEN_KERNELS "duramen/damage/gamma/fitting_kernels.hpp"
 #include "duramen/core/each_isa.hpp"
@@ -10,15 +10,15 @@
 namespace duramen::damage::fitting {
 
 struct GammaKernel : Kernel {
-    GammaKernel(std::size_t breakpoints, bool roughly)
-        : Kernel(4 + 2 * breakpoints), rough(roughly) {}
+    GammaKernel(std::size_t breakpoints, bool coarsely)
+        : Kernel(4 + 2 * breakpoints), coarse(coarsely) {}
 
     void distribution(const double* theta, const Moments& at, Distribution& out,
                       Team&) const override {
-        DURAMEN_DISPATCH(gamma_distribution)(theta, width / 2 - 2, rough, at, out);
+        DURAMEN_DISPATCH(gamma_distribution)(theta, width / 2 - 2, coarse, at, out);
     }
 
-    bool rough;
+    bool coarse;
 };
 
 // These keep the exponents in order, and tau* below the `weakest` piece. In place of u stands the

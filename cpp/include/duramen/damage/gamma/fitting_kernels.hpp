@@ -60,23 +60,23 @@ DURAMEN_INLINE Span between(const PowerLaw& g, Pack start, Pack width) {
     return total;
 }
 
-// The regularised incomplete gamma functions at (a, x), and dQ/da: to rounding or, if `rough`, to
+// The regularised incomplete gamma functions at (a, x), and dQ/da: to rounding or, if `coarse`, to
 // about 1e-5.
 struct Tails {
     Pack q, p, slope;
 };
 
-inline Tails gamma_tails(Pack a, double x, double log_x, bool rough) {
-    // front = x^a e^-x / Gamma(a + 1), and lean is the derivative of its log.
+inline Tails gamma_tails(Pack a, double x, double log_x, bool coarse) {
+    // front = x^a e^-x / Gamma(a + 1), and derivative is the derivative of its log.
     const LogFactorial factorial = log_factorial(a);
-    const Pack front = exp(a * log_x - x - factorial.value), lean = log_x - factorial.slope;
+    const Pack front = exp(a * log_x - x - factorial.value), derivative = log_x - factorial.slope;
 
     const Mask far = x - a > 2 + 2 * std::sqrt(x);
     Tails out{};
     if (!all(far)) {
         const Pack shape = far ? splat(x) : a;
         Pack term = splat(1), total = term, harmonic{}, fall{};
-        for (double j = 1; j < 10000 && any(term > (rough ? 1e-5 : 1e-16) * total); ++j) {
+        for (double j = 1; j < 10000 && any(term > (coarse ? 1e-5 : 1e-16) * total); ++j) {
             const Pack inverse = 1.0 / (shape + j);
             term *= x * inverse;
             harmonic += inverse;
@@ -85,11 +85,11 @@ inline Tails gamma_tails(Pack a, double x, double log_x, bool rough) {
         }
         out.p = min(front * total, 1.0);
         out.q = 1.0 - out.p;
-        out.slope = front * (fall - total * lean);
+        out.slope = front * (fall - total * derivative);
     }
     if (any(far)) {
         // Legendre's continued fraction, from the bottom up.
-        const double depth = rough ? 12 : 64;
+        const double depth = coarse ? 12 : 64;
         Pack t = x + 2 * depth + 1 - a, dt = splat(-1);
         for (double j = depth; j >= 1; --j) {
             const Pack inverse = 1.0 / t, part = j * (a - j) * inverse;
@@ -99,12 +99,12 @@ inline Tails gamma_tails(Pack a, double x, double log_x, bool rough) {
         const Pack q = front * a / t;
         out.q = far ? q : out.q;
         out.p = far ? 1.0 - q : out.p;
-        out.slope = far ? front / t + q * (lean - dt / t) : out.slope;
+        out.slope = far ? front / t + q * (derivative - dt / t) : out.slope;
     }
     return out;
 }
 
-inline void gamma_distribution(const double* theta, std::size_t breakpoints, bool rough,
+inline void gamma_distribution(const double* theta, std::size_t breakpoints, bool coarse,
                                const Moments& at, Distribution& out) {
     const PowerLaw g = power_law(theta + 1, breakpoints);
     const double u = theta[0], threshold = theta[2 * breakpoints + 2];
@@ -129,7 +129,7 @@ inline void gamma_distribution(const double* theta, std::size_t breakpoints, boo
             eta = k1 * first.area + k2 * second.area + k * both.area;
             speed = k2 * second.rise + k * both.rise;
         }
-        const Tails tails = gamma_tails(min(u * eta, 1e12), x, log_x, rough);
+        const Tails tails = gamma_tails(min(u * eta, 1e12), x, log_x, coarse);
         store(&out.cdf[i], eta == 0.0 ? Pack{} : tails.q);
         store(&out.sf[i], eta == 0.0 ? splat(1) : tails.p);
         store(&out.pdf[i], u * speed * tails.slope);

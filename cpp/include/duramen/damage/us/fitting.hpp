@@ -1,7 +1,7 @@
 // The US model in load-duration tests.
 #pragma once
 
-#include "duramen/damage/fitting/landscape.hpp"
+#include "duramen/damage/fitting/target.hpp"
 
 #define DURAMEN_KERNELS "duramen/damage/us/fitting_kernels.hpp"
 #include "duramen/core/each_isa.hpp"

@@ -64,4 +64,4 @@ class CanadianFitting(Fitting):
     def fit(self, task: Task) -> tuple[Sample, Maximum]:
         drawn = METHODS[self.method](self, task)
         task.advance(0.8)
-        return drawn, posterior.maximise(self, task, drawn if self.method == "likelihood" else None)
+        return drawn, posterior.maximum(self, task, drawn if self.method == "likelihood" else None)

@@ -8,12 +8,13 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen._core import calibrate as core
-from duramen.damage.fitting import sampler
-from duramen.damage.fitting.evidence import log_spread
+from duramen.damage.fitting.data_checks import log_spread
 from duramen.damage.fitting.likelihood import Likelihood, Record
+from duramen.damage.fitting.target import DamageTarget, NativeCoordinates
 from duramen.damage.fitting.task import PRECISE, Fitting, Maximum, Precision, Sample, Task
-from duramen.inference.optimise.smooth import climb
+from duramen.inference.optimise.smooth import maximise
 from duramen.inference.priors import Priors
+from duramen.inference.smc import tempering
 
 #: Lower and upper ends of each coordinate, whatever the priors; the first is relative to the log of
 #: the tests' strength. Beyond them a model means nothing for wood: its damage would run away
@@ -25,7 +26,7 @@ _BOX = np.array(
     ]
 )
 # How far the times are condensed, for proposing moves, accepting them, and reporting.
-_ROUGH = ((3.0, 3), (4.0, 3), (0.4, 3))
+_SURROGATE = ((3.0, 3), (4.0, 3), (0.4, 3))
 _CHAINS = ((1.2, 3), (3.0, 3), (0.25, 3))
 _FINE = ((0.25, 4), (0.75, 4), (0.06, 4))
 # Rounding the log of a rate to this moves a strength by under half a percent.
@@ -58,7 +59,7 @@ def default_priors(scale: float = 1.0, spread: float = _WIDE) -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class CanadianCoordinates(sampler.Coordinates):
+class CanadianCoordinates(NativeCoordinates):
     """Coordinates that single out what tests measure well.
 
     In place of mu_a, sigma_a and mu_c stand the log of the median strength, the log of its
@@ -108,14 +109,14 @@ def _likelihood(fitting: Fitting, task: Task, tolerance: float, single: bool = F
     return Likelihood(fitting, Record.of(task.groups, _CHAINS), precision)
 
 
-def landscape_of(fitting: Fitting, task: Task) -> sampler.Landscape:
+def target_of(fitting: Fitting, task: Task) -> DamageTarget:
     """Return the posterior under the simulated likelihood."""
     likelihood = _likelihood(fitting, task, 0.1, single=True)
     precision = Precision(64 << _doublings(task), 1.0, caution=1.5, single=True)
-    rough = Likelihood(fitting, Record.of(task.groups, _ROUGH, _RATE_STEP), precision)
+    surrogate = Likelihood(fitting, Record.of(task.groups, _SURROGATE, _RATE_STEP), precision)
     priors = Priors.of("canadian", default_priors(task.scale, log_spread(task.groups)), task.priors)
     coordinates = CanadianCoordinates(task.strength, fitting.reference_rate)
-    return sampler.Landscape(coordinates, priors, likelihood, rough, 7, task.threads, 700)
+    return DamageTarget(coordinates, priors, likelihood, surrogate, 7, task.threads, 700)
 
 
 def _precise(fitting: Fitting, task: Task) -> Likelihood:
@@ -124,26 +125,24 @@ def _precise(fitting: Fitting, task: Task) -> Likelihood:
 
 def sample(fitting: Fitting, task: Task) -> Sample:
     """Sample by MCMC, and check the likelihood that was used against a far finer one."""
-    landscape = landscape_of(fitting, task)
-    chains = sampler.sample(landscape, task)
+    target = target_of(fitting, task)
+    chains = target.sample(task)
     some = chains[::2, -1]
     with np.errstate(invalid="ignore"):
-        errors = landscape.likelihood(some, task.threads) - _precise(fitting, task)(
-            some, task.threads
-        )
+        errors = target.likelihood(some, task.threads) - _precise(fitting, task)(some, task.threads)
         error = errors.std(ddof=1)
     fault = (
         f"the error of its simulated log-likelihood varies by {error:.2g} between draws, "
         "so its intervals are approximate"
     )
     faults = () if error < 0.7 else (fault,)
-    return Sample("simulated likelihood", landscape.priors, chains, faults=faults)
+    return Sample("simulated likelihood", target.priors, chains, faults=faults)
 
 
-def maximise(fitting: Fitting, task: Task, drawn: Sample | None) -> Maximum:
-    """Climb from the likeliest draw, and let the finest integral judge what that gained.
+def maximum(fitting: Fitting, task: Task, drawn: Sample | None) -> Maximum:
+    """Maximise from the likeliest draw, and let the finest integral judge what that gained.
 
-    Without draws from the likelihood's own posterior, annealing supplies some.
+    Without draws from the likelihood's own posterior, tempered SMC supplies some.
     """
     coordinates = CanadianCoordinates(task.strength, fitting.reference_rate)
     likelihood = _likelihood(fitting, task, 1e-3)
@@ -152,7 +151,7 @@ def maximise(fitting: Fitting, task: Task, drawn: Sample | None) -> Maximum:
         return likelihood(coordinates.parameters(v)[0], task.threads)
 
     if drawn is None:
-        v = sampler.anneal(landscape_of(fitting, task), task.rng)[0].points
+        v = tempering.tempered_smc(target_of(fitting, task), task.rng)[0].points
     else:
         v = coordinates.of(drawn.chains.reshape(-1, 10))
     root = np.asarray(np.linalg.cholesky(np.cov(v.T) + 1e-8 * np.eye(10)), float)
@@ -162,7 +161,7 @@ def maximise(fitting: Fitting, task: Task, drawn: Sample | None) -> Maximum:
     # The integral loses its smoothness where log a carries little of the variance.
     box = coordinates.box
     box[1, 9] = max(1.0, start[9])
-    peak = climb(loglik, start, root, box, flat=0.03, iterations=40)
+    peak = maximise(loglik, start, root, box, flat=0.03, iterations=40)
     theta = coordinates.parameters(np.array([start, peak]))[0]
     values = _precise(fitting, task)(theta, task.threads)
     return Maximum(theta[values.argmax()], float(values.max()))

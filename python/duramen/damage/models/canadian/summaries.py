@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.damage.fitting import sampler
 from duramen.damage.fitting.groups import Group, Protocol, phase_ends
+from duramen.damage.fitting.target import DamageTarget
 from duramen.damage.fitting.task import Fitting, Sample, Task
 from duramen.damage.models.canadian import posterior
 from duramen.damage.models.canadian.simulation import failure_times
 from duramen.errors import InputError, silenced
 from duramen.inference.priors import Priors
+from duramen.inference.smc import sampler, tempering
 
 MAX_PIECES = 10_000
 _LEVELS = np.linspace(0.05, 0.95, 19)
@@ -119,8 +120,8 @@ def abc(fitting: Fitting, task: Task) -> Sample:
         _Kernel.of(task, fitting.reference_rate),
     )
     coordinates = posterior.CanadianCoordinates(task.strength, fitting.reference_rate)
-    landscape = sampler.Landscape(coordinates, priors, kernel, kernel, 20, task.threads)
-    return Sample("ABC-MCMC", priors, sampler.sample(landscape, task, rounds=5))
+    target = DamageTarget(coordinates, priors, kernel, kernel, 20, task.threads)
+    return Sample("ABC-MCMC", priors, target.sample(task, rounds=5))
 
 
 @dataclass(frozen=True)
@@ -162,25 +163,25 @@ def setel(fitting: Fitting, task: Task) -> Sample:
     """
     from duramen import synthetic
 
-    landscape = posterior.landscape_of(fitting, task)
+    target = posterior.target_of(fitting, task)
     coordinates = posterior.CanadianCoordinates(task.strength, fitting.reference_rate)
     counts = np.array([5 if group.protocol.end else 3 for group in task.groups])
     counts += max(0, -((counts.sum() - 6) // len(counts)))
     parts = [_Cosines(g, int(n), task.strength) for g, n in zip(task.groups, counts, strict=True)]
-    # The search is local, so it starts where annealing finds the bulk of the posterior.
-    points = sampler.anneal(landscape, task.rng)[0].points
-    start = points[landscape.parts(points).sum(1).argmax()]
+    # The search is local, so it starts where tempered SMC finds the bulk of the posterior.
+    points = tempering.tempered_smc(target, task.rng)[0].points
+    start = points[target.log_terms(points).sum(1).argmax()]
     task.advance(0.3)
 
     def from_prior(rng: np.random.Generator, rows: int) -> Floats:
-        return np.asarray(np.clip(coordinates.start(landscape.priors, rows, rng), *coordinates.box))
+        return np.asarray(np.clip(coordinates.start(target.priors, rows, rng), *coordinates.box))
 
     def parameters(estimated: Floats, rest: Floats) -> tuple[Floats, Floats]:
         v = np.array(rest, ndmin=2)
         v[:, _ESTIMATED] = estimated
         with np.errstate(all="ignore"):
             theta, jacobian = coordinates.parameters(v)
-            return theta, landscape.priors.logpdf(theta) + jacobian
+            return theta, target.priors.logpdf(theta) + jacobian
 
     def noise(rng: np.random.Generator, rows: int) -> list[Floats]:
         scores = [rng.standard_normal((rows, 5, len(group))) for group in task.groups]
@@ -223,4 +224,4 @@ def setel(fitting: Fitting, task: Task) -> Sample:
     if len(theta) < wanted:
         raise InputError("SETEL's normal posterior lies outside the priors' range")
     chains = theta.reshape(sampler.CHAINS, -1, 10)
-    return Sample("SETEL", landscape.priors, chains, faults=tuple(fit.warnings))
+    return Sample("SETEL", target.priors, chains, faults=tuple(fit.warnings))

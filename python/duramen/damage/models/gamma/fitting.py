@@ -11,19 +11,20 @@ import numpy as np
 from duramen import _checks
 from duramen._checks import Floats
 from duramen._core import calibrate as core
-from duramen.damage.fitting import sampler
 from duramen.damage.fitting.groups import Group, moments, split
 from duramen.damage.fitting.likelihood import Likelihood, Record
+from duramen.damage.fitting.target import DamageTarget, NativeCoordinates
 from duramen.damage.fitting.task import Fitting, Maximum, Precision, Sample, Task
 from duramen.errors import InputError
 from duramen.inference.priors import Priors
+from duramen.inference.smc import tempering
 
 MAX_BREAKPOINTS = 3
 # The density in a hold jumps at each breakpoint, so those times are never condensed.
 _PANELS = ((0.6, 3), (0.0, 0), (0.6, 3))
 # Rounding the log of a rate to this moves a strength by under half a percent.
 _RATE_STEP = 0.3
-_ROUGH = Precision(single=True)
+_SURROGATE = Precision(single=True)
 # Its moves are cheap, and the tails of tau* matter to the reliability index.
 _ESS = 1600
 
@@ -45,7 +46,7 @@ def default_priors(
 
 
 @dataclass(frozen=True)
-class GammaCoordinates(sampler.Coordinates):
+class GammaCoordinates(NativeCoordinates):
     """Coordinates that keep the exponents in order, and tau* below the weakest piece.
 
     In place of u stands the damage at the typical strength, which the tests measure well.
@@ -193,16 +194,16 @@ class GammaFitting(Fitting):
             "gamma", default_priors(breakpoints, longest, weakest, task.scale), task.priors
         )
         exact = Likelihood(self, Record.of(task.groups))
-        rough = Likelihood(self, Record.of(task.groups, _PANELS, _RATE_STEP), _ROUGH)
+        surrogate = Likelihood(self, Record.of(task.groups, _PANELS, _RATE_STEP), _SURROGATE)
         coordinates = GammaCoordinates(
             breakpoints, task.strength, weakest, self.reference_rate, longest
         )
         stride = 4 + 14 * breakpoints
-        landscape = sampler.Landscape(coordinates, priors, exact, rough, stride, task.threads, _ESS)
-        chains = sampler.sample(landscape, task)
-        # The maximum is sought by annealing, as the likelihood jumps wherever a breakpoint passes
-        # a failure time.
+        target = DamageTarget(coordinates, priors, exact, surrogate, stride, task.threads, _ESS)
+        chains = target.sample(task)
+        # The maximum is sought by simulated annealing, as the likelihood jumps wherever a
+        # breakpoint passes a failure time.
         theta = task.rng.permutation(chains.reshape(-1, chains.shape[2]))[:1500]
-        best = sampler.quench(landscape, coordinates.of(theta), task.rng)
+        best = tempering.simulated_annealing(target, coordinates.of(theta), task.rng)
         theta = coordinates.parameters(best[None])[0]
         return Sample("MCMC", priors, chains), Maximum(theta[0], float(exact(theta)[0]))

@@ -14,14 +14,15 @@ import numpy as np
 from duramen import _checks
 from duramen._checks import Floats
 from duramen._core import calibrate as core
-from duramen.damage.fitting import sampler
 from duramen.damage.fitting.likelihood import Likelihood, Record
+from duramen.damage.fitting.target import DamageTarget
 from duramen.damage.fitting.task import Fitting, Maximum, Precision, Sample, Task
 from duramen.damage.law import STRENGTH_COLUMNS
 from duramen.damage.tabulate import tabulate
 from duramen.errors import InputError
-from duramen.inference.optimise.smooth import climb
+from duramen.inference.optimise.smooth import maximise
 from duramen.inference.priors import Priors
+from duramen.inference.smc.target import Coordinates
 from duramen.loads.history import YEAR
 
 #: For a field of which nothing is known: positive and of any size, or else negative, as a log is.
@@ -59,7 +60,7 @@ def _breaking_ratios(fitting: LawFitting, fields: Floats, hours: list[float]) ->
 
 
 @dataclass(frozen=True)
-class LawCoordinates(sampler.Coordinates):
+class LawCoordinates(Coordinates):
     """Positive parameters are in logs.
 
     In place of the median strength stands the stress that breaks that piece on the ramp, which
@@ -70,7 +71,7 @@ class LawCoordinates(sampler.Coordinates):
     in_logs: np.ndarray
     #: The hours at its peak that stand for the ramp.
     hours: float
-    #: Where annealing starts.
+    #: Where tempering starts.
     starts: Floats
 
     def _shift(self, theta: Floats) -> Floats:
@@ -206,15 +207,15 @@ class LawFitting(Fitting):
         strengths = np.exp(rng.normal(np.log([median, 0.2]), [spread, 0.6], (len(fields), 2)))
         coordinates = LawCoordinates(self, in_logs, hours, np.empty(0))
         coordinates = replace(coordinates, starts=coordinates.of(np.hstack([fields, strengths])))
-        # Tabulating the law costs more than its likelihood, so a rough one would save nothing.
+        # Tabulating the law costs more than its likelihood, so a surrogate would save nothing.
         exact = Likelihood(self, Record.of(task.groups))
         used = (
             exact
             if len(exact.record.moments) < 300
             else Likelihood(self, Record.of(task.groups, _PANELS))
         )
-        landscape = sampler.Landscape(coordinates, priors, used, used, 3, task.threads)
-        chains = sampler.sample(landscape, task)
+        target = DamageTarget(coordinates, priors, used, used, 3, task.threads)
+        chains = target.sample(task)
 
         v = coordinates.of(rng.permutation(chains.reshape(-1, chains.shape[2]))[:500])
         root = np.asarray(np.linalg.cholesky(np.cov(v.T) + 1e-10 * np.eye(v.shape[1])), float)
@@ -225,7 +226,7 @@ class LawFitting(Fitting):
                 return exact(coordinates.parameters(v)[0], task.threads)
 
         start = v[loglik(v).argmax()]
-        both = np.array([start, climb(loglik, start, root, box, flat=0.01, iterations=60)])
+        both = np.array([start, maximise(loglik, start, root, box, flat=0.01, iterations=60)])
         values = loglik(both)
         best = coordinates.parameters(both)[0][values.argmax()]
         return Sample("MCMC", priors, chains), Maximum(best, float(values.max()))

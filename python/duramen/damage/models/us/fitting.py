@@ -10,12 +10,13 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen._core import calibrate as core
-from duramen.damage.fitting import sampler
 from duramen.damage.fitting.likelihood import Likelihood, Record
+from duramen.damage.fitting.target import DamageTarget, NativeCoordinates
 from duramen.damage.fitting.task import Fitting, Maximum, Precision, Sample, Task
 from duramen.errors import InputError
-from duramen.inference.optimise.smooth import climb, curvature_root
+from duramen.inference.optimise.smooth import curvature_root, maximise
 from duramen.inference.priors import Priors
+from duramen.inference.smc import sampler, tempering
 
 PRIORS = {"A": "lognormal(60, 1.5)", "B": "lognormal(70, 1.5)", "w": "lognormal(0.3, 1.5)"}
 _BOX = np.log([[1, 0.01, 1e-3], [1e5, 100, 10]])
@@ -27,7 +28,7 @@ _WIDENING, _SURPLUS = 1.15, 3
 
 
 @dataclass(frozen=True)
-class USCoordinates(sampler.Coordinates):
+class USCoordinates(NativeCoordinates):
     """The logs of A, B / A and w."""
 
     def native(self) -> core.Coordinates:
@@ -65,16 +66,16 @@ class USFitting(Fitting):
     def fit(self, task: Task) -> tuple[Sample, Maximum]:
         exact = Likelihood(self, Record.of(task.groups), fixed=(self.tau_m or task.strength,))
         priors = Priors.of("us", PRIORS, task.priors)
-        landscape = sampler.Landscape(USCoordinates(), priors, exact, exact, 3, task.threads)
-        drawn = Sample(*_sample(landscape, task), fixed=exact.fixed)
-        return drawn, _maximise(exact, drawn, task)
+        target = DamageTarget(USCoordinates(), priors, exact, exact, 3, task.threads)
+        drawn = Sample(*_sample(target, task), fixed=exact.fixed)
+        return drawn, _maximum(exact, drawn, task)
 
 
-def _sample(landscape: sampler.Landscape, task: Task) -> tuple[str, Priors, Floats]:
+def _sample(target: DamageTarget, task: Task) -> tuple[str, Priors, Floats]:
     """Resample the Laplace approximation to the posterior, or use MCMC where it is far off."""
 
     def density(v: Floats) -> Floats:
-        return np.asarray(landscape.parts(v).sum(1))
+        return np.asarray(target.log_terms(v).sum(1))
 
     grid = np.meshgrid(np.geomspace(10, 1000, 7), [1.0, 1.15, 1.4], [0.05, 0.15, 0.4, 1.0])
     starts = np.log(np.reshape(grid, (3, -1)).T)
@@ -82,7 +83,7 @@ def _sample(landscape: sampler.Landscape, task: Task) -> tuple[str, Priors, Floa
     root: Floats | None = np.eye(3) / np.sqrt(task.pieces)
     for _ in range(2):
         if root is not None:
-            mode = climb(density, mode, root, _BOX, flat=1e-3)
+            mode = maximise(density, mode, root, _BOX, flat=1e-3)
             root = curvature_root(density, mode, root)
     if root is not None:
         wanted = sampler.CHAINS * sampler.first_length(task.draws)
@@ -92,20 +93,20 @@ def _sample(landscape: sampler.Landscape, task: Task) -> tuple[str, Priors, Floa
         if np.isfinite(log_ratio).all():
             weights = np.exp(log_ratio - log_ratio.max())
             if weights.mean() ** 2 > _LEAST_EFFICIENCY * (weights**2).mean():
-                kept = task.rng.permutation(sampler.resample(weights, wanted, task.rng))
+                kept = task.rng.permutation(tempering.resample(weights, wanted, task.rng))
                 chains = USCoordinates().parameters(v[kept])[0].reshape(sampler.CHAINS, -1, 3)
-                return "Laplace", landscape.priors, chains
-    return "MCMC", landscape.priors, sampler.sample(landscape, task)
+                return "Laplace", target.priors, chains
+    return "MCMC", target.priors, target.sample(task)
 
 
-def _maximise(likelihood: Likelihood, drawn: Sample, task: Task) -> Maximum:
+def _maximum(likelihood: Likelihood, drawn: Sample, task: Task) -> Maximum:
     def loglik(v: Floats) -> Floats:
         return likelihood(USCoordinates().parameters(v)[0], task.threads)
 
     v = np.log(drawn.chains.reshape(-1, 3))
     v[:, 1] -= v[:, 0]
     root = np.linalg.cholesky(np.cov(v.T) + 1e-10 * np.eye(3))
-    best = climb(loglik, np.median(v, axis=0), root, _BOX, flat=1e-3)[None]
+    best = maximise(loglik, np.median(v, axis=0), root, _BOX, flat=1e-3)[None]
     peaked = curvature_root(loglik, best[0], root) is not None and (abs(best - _BOX) > 1e-3).all()
     faults = (
         () if peaked else ("its likelihood has no proper maximum, so the priors decide the fit",)

@@ -5,29 +5,25 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from duramen._core import calibrate as core
-
-Array = NDArray[np.float64]
+from duramen._checks import Floats
+from duramen._core import inference as core
 
 _DEGREES = 8.0
-#: Step lengths, as fractions of a component's spread. The first is the fresh draw.
-STEPS = np.array([1.0, 0.9, 0.6, 0.3, 0.12])
 
 
 @dataclass(frozen=True)
 class Mixture:
     """K components in d dimensions: log weights (K), means (K, d), Cholesky factors (K, d, d)."""
 
-    log_weights: Array
-    means: Array
-    factors: Array
-    inverses: Array
-    log_heights: Array
+    log_weights: Floats
+    means: Floats
+    factors: Floats
+    inverses: Floats
+    log_heights: Floats
 
     @classmethod
-    def build(cls, weights: Array, means: Array, covariances: Array) -> Mixture:
+    def build(cls, weights: Floats, means: Floats, covariances: Floats) -> Mixture:
         factors = np.asarray(np.linalg.cholesky(covariances), float)
         log_weights = np.log(weights / weights.sum())
         log_volumes = np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(1)
@@ -35,8 +31,11 @@ class Mixture:
         return cls(log_weights, means, factors, inverses, log_weights - log_volumes)
 
     @classmethod
-    def fit(cls, x: Array, components: int, rng: np.random.Generator, sweeps: int = 1) -> Mixture:
-        """Fit to the rows of `x` by EM, shrinking small components towards the overall shape."""
+    def fit(cls, x: Floats, components: int, rng: np.random.Generator, sweeps: int = 1) -> Mixture:
+        """Fit to the rows of `x` by EM, shrinking small components towards the overall shape.
+
+        The first means are chosen much as k-means++ does (Arthur and Vassilvitskii 2007).
+        """
         n, d = x.shape
         overall = np.cov(x.T) + np.diag(1e-9 * x.var(0) + 1e-14)
         # Each seed is drawn far from the earlier ones, so that outlying arms get their own.
@@ -59,20 +58,20 @@ class Mixture:
             mixture = cls.build(counts + 1, means, covariances)
         return mixture
 
-    def distances(self, x: Array) -> Array:
+    def distances(self, x: Floats) -> Floats:
         """Squared Mahalanobis distances, (K, n)."""
         z = (x - self.means[:, None]) @ self.inverses
         return np.einsum("knd,knd->kn", z, z)
 
-    def _terms(self, distances: Array) -> Array:
+    def _terms(self, distances: Floats) -> Floats:
         power = (_DEGREES + self.means.shape[1]) / 2
         return self.log_heights[:, None] - power * np.log(_DEGREES + distances)
 
-    def logpdf(self, x: Array) -> Array:
+    def logpdf(self, x: Floats) -> Floats:
         """Log density of each row, up to a constant."""
         return np.logaddexp.reduce(self._terms(self.distances(x)))
 
-    def sample(self, n: int, rng: np.random.Generator) -> Array:
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
         k = rng.choice(len(self.means), n, p=np.exp(self.log_weights))
         noise = rng.standard_normal((n, self.means.shape[1], 1))
         scale = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (n, 1)))
@@ -81,13 +80,3 @@ class Mixture:
     def native(self) -> core.Mixture:
         weights, inverses = np.exp(self.log_weights), self.inverses.transpose(0, 2, 1)
         return core.Mixture(_DEGREES, weights, self.log_heights, self.means, self.factors, inverses)
-
-
-def step_odds(counts: Array) -> Array:
-    """Favour the step lengths that moved furthest per try, but keep trying them all.
-
-    `counts` holds the tries of each length, and then its successes.
-    """
-    tried, accepted = counts[: 2 * len(STEPS)].reshape(2, -1)
-    gain = accepted / np.maximum(tried, 1) * STEPS**2 + 1e-9
-    return np.asarray(0.7 * gain / gain.sum() + 0.3 / len(STEPS))

@@ -1,0 +1,99 @@
+"""Posterior sampling for likelihoods with ridges and several modes.
+
+Tempered SMC finds the modes and their shares. A mixture fitted to its particles then proposes the
+moves of ordinary Markov chains, which run in rounds until they have mixed. The proposal changes
+only between rounds, so within each the chains are Markov.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+
+import numpy as np
+
+from duramen._checks import Floats
+from duramen.inference import diagnostics
+from duramen.inference.smc.moves import Moves
+from duramen.inference.smc.target import TargetDensity
+from duramen.inference.smc.tempering import fit_proposal, tempered_smc
+
+CHAINS = 16
+_WARMUP = 8
+# Chains may stop below the first R-hat. Above the second, earlier rounds may hold a transient.
+_RHAT_GOAL, _RHAT_DOUBT = 1.03, 1.1
+# A later round is of about the length that the goals need, but at least this share of the first.
+# The longest grows slowly, as one stray chain overstates the need.
+_SHORTEST, _GROWTH = 0.25, 1.4
+# The surrogate is refined where its error has a larger standard deviation than this, or once
+# delayed acceptance rejects a larger share of the strides than such an error would cause.
+_MOST_ERROR, _MOST_REJECTED = 0.55, 0.35
+
+
+def first_length(draws: int) -> int:
+    """Return the length of the shortest chains that `draws` may be thinned from."""
+    return max(160, 2 * draws // CHAINS)
+
+
+def sample(
+    target: TargetDensity,
+    draws: int,
+    rng: np.random.Generator,
+    executor: Executor | None = None,
+    advance: Callable[[float], None] = lambda share: None,
+    rounds: int = 7,
+) -> Floats:
+    """Return the parameters along the chains, (chains, length, d).
+
+    `advance` is told the share of the work that is done, up to 0.8.
+    """
+    population, target = tempered_smc(target, rng)
+    target = _fine_enough(target, population.points[::4])
+    points = population.points[rng.choice(len(population.points), CHAINS, replace=False)]
+    history, proposal = population.history, population.proposal
+    step_weights, delayed = population.step_weights, target.likelihood is not target.surrogate
+    length = first = first_length(draws)
+    chains = np.empty((CHAINS, 0, points.shape[1]))
+    for round_ in range(rounds):
+        advance(0.8 - 0.5 / 2**round_)
+        warmup = 0 if round_ else _WARMUP
+        proposal = fit_proposal(history, rng, proposal)
+        moves = Moves(target, proposal, step_weights, length + warmup, target.stride, delayed)
+        trace = moves.run(points, target.log_terms(points), rng, executor)
+        states = trace.states[:, warmup:]
+        theta = target.coordinates.parameters(states.reshape(-1, states.shape[2]))[0]
+        latest = theta.reshape(states.shape)
+        chains = np.concatenate([chains, latest], axis=1)
+        rhat, ess = _worst_diagnostics(chains)
+        if (rhat < _RHAT_GOAL and ess > target.ess) or round_ == rounds - 1:
+            break
+
+        shortfall = max(target.ess / ess, (rhat - 1) / (_RHAT_GOAL - 1))
+        needed = chains.shape[1] * (1.15 * shortfall - 1)
+        length = int(np.clip(needed, _SHORTEST * first, _GROWTH**round_ * first))
+        if rhat > _RHAT_DOUBT:
+            chains = latest if round_ else chains[:, :0]
+        history = np.concatenate([history, trace.history()])
+        points, step_weights = states[:, -1], trace.step_weights()
+        if trace.delayed_rejections() > _MOST_REJECTED * CHAINS * moves.length:
+            target = target.refined()
+    return chains
+
+
+def _fine_enough(target: TargetDensity, points: Floats) -> TargetDensity:
+    """Refine a surrogate that did for tempering, but would have the chains reject too often."""
+    target = target.refined()
+    finer = target.refined()
+    if finer is target:
+        return target
+    with np.errstate(invalid="ignore"):
+        error = (target.log_terms(points, exact=True) - target.log_terms(points))[:, 1].std()
+    return target if error < _MOST_ERROR else finer
+
+
+def _worst_diagnostics(chains: Floats) -> tuple[float, float]:
+    """Return the highest R-hat and the lowest ESS. A parameter that never moved is the worst."""
+    columns = np.moveaxis(chains, 2, 0)
+    rhat = np.nan_to_num(np.max([diagnostics.rhat(x) for x in columns]), nan=9, posinf=9)
+    ess = np.nan_to_num(np.min([diagnostics.ess(x) for x in columns]), nan=1)
+    return float(rhat), float(ess)
