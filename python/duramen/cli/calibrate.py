@@ -125,7 +125,7 @@ def command(
     report = reports.calibration(result, threads=job.threads)
     if job.out is None:
         return replace(report, summary=[*report.summary, _UNSAVED])
-    needs = " --characteristic-strength STRESS" * (result.characteristic_strength is None)
+    needs = " --characteristic-strength STRESS" if result.characteristic_strength is None else ""
     step = f"Next: duramen reliability --calibration {shlex.quote(str(job.out))}{needs}"
     earlier = [path.name for path in job.out.glob("failures-*.png")]
     return replace(report, summary=[*report.summary, step], remove=[*report.remove, *earlier])

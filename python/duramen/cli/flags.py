@@ -55,7 +55,7 @@ def _converted(kind: Any, text: str) -> Any:
         return _whole(text) if kind is int else kind(text)
     except ValueError:
         wanted = "a whole number" if kind is int else "a number"
-        hint = "; write decimals with a point" * ("," in text and kind is float)
+        hint = "; write decimals with a point" if "," in text and kind is float else ""
         raise argparse.ArgumentTypeError(f"{text!r:.60} is not {wanted}{hint}") from None
 
 
@@ -128,7 +128,8 @@ def parse(
             from difflib import get_close_matches
 
             near = " or ".join(get_close_matches(flag, valued, 2, 0.7))
-            parser.error(f"No such option: {flag}" + f"; did you mean {near}?" * bool(near))
+            hint = f"; did you mean {near}?" if near else ""
+            parser.error(f"No such option: {flag}{hint}")
         elif not valued[flag]:
             flags.append(word)
         elif (given := value if equals else next(words, None)) is None:

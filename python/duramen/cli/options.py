@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from duramen.cli.flags import Flag
 from duramen.cli.progress import ProgressBar
 from duramen.errors import InputError
-from duramen.io.tables.roles import Roles
+from duramen.io.records.roles import Roles
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -3,10 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from duramen.io.records.table import Table, read_table
 from duramen.io.stored.atomic import OutputError, write_file, write_folder
 from duramen.io.stored.results import format_csv, format_json, load_result, save_result
-from duramen.io.tables.reader import read_table
-from duramen.io.tables.table import Table
 from duramen.io.tables.units import from_mpa, to_mpa
 
 if TYPE_CHECKING:

@@ -69,6 +69,10 @@ def _bullets(texts: Sequence[str], style: str) -> str:
     return f'<ul class="{style}">\n{_each("li", texts)}</ul>' if texts else ""
 
 
+def _is_long(table: ResultTable) -> bool:
+    return max(map(len, table.columns.values()), default=0) > _ROWS_KEPT_TOGETHER
+
+
 def _table(number: int, table: ResultTable) -> str:
     columns = []
     for heading, cells, right in table.formatted():
@@ -78,7 +82,7 @@ def _table(number: int, table: ResultTable) -> str:
     rows = [f"<tr>{''.join(row)}</tr>\n" for row in zip(*columns, strict=True)]
     note = f'<p class="note">{escape(table.note)}</p>' if table.note else ""
     return (
-        f'<figure class="{"short" if len(rows) <= _ROWS_KEPT_TOGETHER else "long"}">'
+        f'<figure class="{"long" if _is_long(table) else "short"}">'
         f"<figcaption><b>Table {number}.</b> {escape(table.title)}</figcaption>\n"
         f'<div class="scroll"><table><thead>{"".join(rows[:1])}</thead>'
         f"<tbody>{''.join(rows[1:])}</tbody></table></div>{note}</figure>\n"
@@ -134,9 +138,7 @@ def render(report: Report) -> str:
     """Return the page."""
     tables = [table for table in report.tables if table.show != "nowhere"]
     # Pages of rows would bury the short tables that answer the question.
-    tables.sort(
-        key=lambda table: max(map(len, table.columns.values()), default=0) > _ROWS_KEPT_TOGETHER
-    )
+    tables.sort(key=_is_long)
     sections = {
         "The answer": [_bullets(report.summary, "answer")],
         "What is assumed": [_bullets(report.assumptions, "assumptions")],

@@ -3,48 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from duramen._checks import Floats
 from duramen.errors import InputError
-from duramen.io.tables import dates, roles
+from duramen.io.records import outcomes
+from duramen.io.records.roles import ROLES, words
+from duramen.io.records.table import Table
+from duramen.io.tables import dates
 from duramen.io.tables.cells import Cell, as_text, parse, quoted
-from duramen.io.tables.table import Table
-from duramen.io.tables.units import hours_in, split_time_unit, split_unit, stress_unit, to_mpa
+from duramen.io.tables.units import hours_in, split_time_unit, stress_unit, to_mpa
 
-# Headings, as lower-case words without their unit.
-_LOAD, _BREAK = "(stress|load|force|pressure)", "(fail|failure|rupture|break|breaking|fracture)"
-_SPAN = "(time|hours|days|minutes|seconds|weeks|months)"
-_WHEN = "( (date|time|date time|on|at))?"
-_LIKE = {
-    "group": r"(test |load )?(group|series|set)( (id|no|nr|name|number))?",
-    "reload_rate": r"re ?load(ing)? rate",
-    "rate": rf"((loading|ramp|{_LOAD}) )*rate( of (load|loading))?",
-    "residual": r"(residual|remaining) (strength|mor|load|capacity)",
-    "strength": rf"((short term|ramp|static|bending|tensile|shear|ultimate|{_BREAK}) )*"
-    rf"strength|mor|uts|f ?(max|m|u)|(max|maximum|ultimate|peak|{_BREAK}) {_LOAD}"
-    rf"|{_LOAD} at {_BREAK}|modulus of rupture",
-    "level": rf"((applied|hold|held|constant|sustained|creep|test|bending) )*"
-    rf"(level|{_LOAD}( level| ratio)?)",
-    "start": rf"(start|started|loaded|loading|begin){_WHEN}|load (date|time)"
-    r"|date (loaded|started|of loading)",
-    "after": r"last (seen |found )?(intact|whole|ok|unbroken|standing|sound|inspection|seen|check)"
-    rf"{_WHEN}|(intact|whole|unbroken) (at|on|until)|(({_SPAN}|interval) )?"
-    rf"(from|lower|low|left)( bound)?|interval start|((failed|broke|broken) )?after",
-    "by": rf"(first )?(found|seen) (broken|failed){_WHEN}|(first )?(found|broken|failed){_WHEN}"
-    rf"|(({_SPAN}|interval) )?(to|upper|high|right)( bound)?|interval end"
-    r"|((failed|broke|broken) )?(by|before)|next inspection",
-    "stop": rf"(failed|broke|broken|{_BREAK}){_WHEN}|date (failed|broken|of {_BREAK})",
-    "end": rf"(test |hold )?(end|ended|stop|stopped|finish|finished|removed|unloaded){_WHEN}"
-    r"|date (ended|stopped|removed|unloaded)|(hold|test|planned) (duration|length|period)"
-    r"|(end|duration|length) of (test|hold)",
-    "time": rf"({_SPAN}|duration|life|lifetime|ttf)"
-    rf"( (to|at|of|until|under|on|in) ({_BREAK}|load|test))?"
-    rf"|({_BREAK}|survival|elapsed|load) ({_SPAN}|duration)",
-}
 # An unused column named like this probably says something that would otherwise be silently lost.
 _NEAR_MISS = (
     r"rate|speed|level|stress|strength|load|hold|dur|\bend|resol|round|time|date|days|hours|inspect"
@@ -77,7 +48,10 @@ class Entries:
         if (at := np.flatnonzero(bad)).size:
             # A column with no values at all has no role, but is still the place to mend.
             empty = (
-                x for role in roles.split() if role in _LIKE for x in _suited(self.table, role)
+                x
+                for role in roles.split()
+                if role in ROLES
+                for x in self.table.headed(role, empty=True)
             )
             named = (self.columns[role] for role in roles.split() if role in self.columns)
             column = next(named, None) or next(empty, None)
@@ -95,43 +69,31 @@ def rounding(written: Floats) -> float:
     return 0.0
 
 
-def _suited(table: Table, role: str) -> Iterator[str]:
-    for name in table.columns:
-        stems = (split_unit(name)[0], split_time_unit(name)[0])
-        if any(re.fullmatch(_LIKE[role], roles.words(stem)) for stem in stems):
-            yield name
-
-
-def _headed(table: Table, role: str) -> list[str]:
-    """Return the columns with values whose heading suits a role."""
-    return [name for name in _suited(table, role) if not table.is_empty(name)]
-
-
 def _holds_times(table: Table, column: str) -> bool:
     """Tell a column of times or dates from one of outcomes under the same heading."""
     cells = {table.cell(i, column).lower() for i in range(min(len(table), 2000))} - {""}
-    return any(roles.flag(cell) is None and re.search(r"\d", cell) for cell in cells)
+    return any(outcomes.flag(cell) is None and re.search(r"\d", cell) for cell in cells)
 
 
 def find_columns(table: Table) -> dict[str, str]:
     """Return the column of each role. Headings that suit two roles go to the earlier."""
     found: dict[str, str | None] = {}
     for role in ("group", "reload_rate", "rate", "residual", "strength", "level"):
-        found[role] = table.role(role, *_headed(table, role))
-    found["start"] = table.role("start", *filter(table.holds_dates, _headed(table, "start")))
+        found[role] = table.role(role, *table.headed(role))
+    found["start"] = table.role("start", *filter(table.holds_dates, table.headed("start")))
     found["after"] = table.role(
-        "after", *(c for c in _headed(table, "after") if _holds_times(table, c))
+        "after", *(c for c in table.headed("after") if _holds_times(table, c))
     )
-    later = [c for c in _headed(table, "by") if found["after"] and _holds_times(table, c)]
+    later = [c for c in table.headed("by") if found["after"] and _holds_times(table, c)]
     found["by"] = table.role("by", *later)
-    stops = list(filter(table.holds_dates, _headed(table, "stop")))
+    stops = list(filter(table.holds_dates, table.headed("stop")))
     if not (stops or found["by"]):
-        stops = list(filter(table.holds_dates, _headed(table, "end")))
+        stops = list(filter(table.holds_dates, table.headed("end")))
     found["stop"] = (
         table.role("stop", *stops) if found["start"] or stops or table.given("stop") else None
     )
-    found["end"] = table.role("end", *(c for c in _headed(table, "end") if _holds_times(table, c)))
-    times = _headed(table, "time")
+    found["end"] = table.role("end", *(c for c in table.headed("end") if _holds_times(table, c)))
+    times = table.headed("time")
     if len(times) > 1 and (level := found["level"]):
         # The ramps may have a column of their own, in a finer unit.
         held = ~table.is_missing(level)
@@ -145,7 +107,7 @@ def find_columns(table: Table) -> dict[str, str]:
 
 def _unit_of_time(table: Table, column: str) -> str | None:
     """Return a column's unit, which may also lead its heading, as in "Days to failure"."""
-    first = (roles.words(column).split() or [""])[0]
+    first = (words(column).split() or [""])[0]
     own = table.units.get(column) or split_time_unit(column)[1]
     return first if not own and len(first) > 1 and hours_in(first) else table.time_unit(column)
 
@@ -174,9 +136,9 @@ def _hours(entries: Entries, role: str) -> tuple[Floats, float]:
 def _marked_times(entries: Entries) -> tuple[Floats, float, np.ndarray]:
     """As `_hours` for the times, which may read ">90" or "survived"; and where they do."""
     table, column = entries.table, entries.columns["time"]
-    texts, codes = table._coded(column)
+    texts, codes = table.coded(column)
     worded = np.array(
-        [bool(text) and not text[-1].isdigit() and roles.sense(text) == 1 for text in texts]
+        [bool(text) and not text[-1].isdigit() and outcomes.sense(text) == 1 for text in texts]
     )[codes]
     marked = np.array([bool(_OUTLASTED.fullmatch(text)) for text in texts])[codes]
     if not (worded | marked).any():
@@ -192,14 +154,14 @@ def _marked_times(entries: Entries) -> tuple[Floats, float, np.ndarray]:
         return dates.duration(text, mark, unit) if (x := parse(text, mark)) is None else x * size
 
     if marked.any():
-        hours[marked] = table.select(marked)._convert(column, False, outlasted, size)
+        hours[marked] = table.select(marked).convert(column, False, outlasted, size)
     return hours, size, ~plain
 
 
 def _load(entries: Entries, role: str, unit: str) -> Floats:
     """Return a column of loads or of their rates, in MPa and hours or else in its own measure."""
     table, column = entries.table, entries.columns[role]
-    declared, per = table.units.get(column, ""), "h"
+    declared, per = table.unit(column), "h"
     if not declared and (suffix := re.search(r"[\s_](k?N|lbf|kgf?)$", column, re.IGNORECASE)):
         declared = suffix[1]
     if role.endswith("rate"):
@@ -220,7 +182,7 @@ def _load(entries: Entries, role: str, unit: str) -> Floats:
             f"{table.source}: column {quoted(column)} is marked as {stress} but would be read as "
             f"{unit}; give --units {stress}"
         )
-    if declared.strip("-–— ") or "ratio" in roles.words(column):
+    if declared.strip("-–— ") or "ratio" in words(column):
         entries.load_units[column] = stress or declared.strip("-–— ") or "ratio"
     if role.endswith("rate") or (declared and not stress):
         values = to_mpa(
@@ -247,9 +209,7 @@ def _read_times(entries: Entries) -> np.ndarray:
     if "stop" in columns:
         dated, step = _hours(entries, "stop")
         # Two dates fix the time between them to a day either way, and a time is itself rounded.
-        apart = np.abs(dated - entries["time"]) > 1.01 * step + entries.time_unit * (
-            "time" in columns
-        )
+        apart = np.abs(dated - entries["time"]) > 1.01 * step + entries.time_unit
         entries.refuse(apart, "time", "it disagrees with the dates in its row")
         values["step"] = np.where(entries.has("time"), entries["step"], step)
         values["time"] = np.where(entries.has("time"), entries["time"], dated)
@@ -302,10 +262,10 @@ def _read_inspections(entries: Entries) -> None:
 
 def _refuse_odd_outcomes(table: Table) -> None:
     """Refuse a column of outcomes with a word that is not understood: it may mean a survivor."""
-    for column in filter(roles.is_neutral, table.columns):
-        texts, codes = table._coded(column)
-        known = np.array([not text or roles.sense(text) is not None for text in texts])
-        if any(roles.sense(text) is not None for text in texts):
+    for column in filter(outcomes.is_neutral, table.columns):
+        texts, codes = table.coded(column)
+        known = np.array([not text or outcomes.sense(text) is not None for text in texts])
+        if any(outcomes.sense(text) is not None for text in texts):
             advice = "write failed or survived, or give --column outcome=none"
             table.refuse(~known[codes], column, f"is not an outcome that is understood; {advice}")
 
@@ -324,12 +284,12 @@ def read_entries(table: Table, columns: dict[str, str], unit: str) -> Entries:
         entries["strength"][left] = entries["residual"][left]
         entries.columns.setdefault("strength", columns["residual"])
     lasted = _read_times(entries) | entries.has("residual")
-    if (outcomes := table.outcomes()) is not None:
-        entries.values["censored"], entries.columns["outcome"] = outcomes, table.used["outcome"]
-        texts, codes = table._coded(table.used["outcome"])
-        on_loading = np.array(["loading" in text for text in texts])[codes] & (outcomes == 0)
+    if (survived := table.outcomes()) is not None:
+        entries.values["censored"], entries.columns["outcome"] = survived, table.used["outcome"]
+        texts, codes = table.coded(table.used["outcome"])
+        on_loading = np.array(["loading" in text for text in texts])[codes] & (survived == 0)
         entries["time"][on_loading & entries.has("level") & ~entries.has("time")] = 0
-    elif not any(map(table.given, roles.OUTCOME_ROLES)):
+    elif not any(map(table.given, outcomes.OUTCOME_ROLES)):
         _refuse_odd_outcomes(table)
     entries.refuse(
         lasted & (entries["censored"] == 0),

@@ -77,13 +77,9 @@ def sort_ramps_from_holds(entries: Entries) -> list[str]:
         ended = np.bincount(which, entries.has("end") | (entries["censored"] == 1)) > 0
         named = np.array([bool(_RAMP_LABEL.search(name)) for name in names]) & ~ended
         # A short hold has one level, and a ramp nearly as many stresses as pieces.
-        varied = np.array(
-            [
-                len(np.unique(entries["level"][which == i])) > _FEW
-                for i in range(min(len(names), MAX_GROUPS))
-            ]
-            + [False] * max(len(names) - MAX_GROUPS, 0)
-        )
+        varied = np.zeros(len(names), bool)
+        for i in range(min(len(names), MAX_GROUPS)):
+            varied[i] = len(np.unique(entries["level"][which == i])) > _FEW
         ramp = ((untimed | named) & varied)[which] & entries.has("level")
         if ramp.any():
             entries["strength"][ramp], entries["level"][ramp] = entries["level"][ramp], np.nan
@@ -170,11 +166,8 @@ def _members(entries: Entries, labels: list[str]) -> Iterator[tuple[str, np.ndar
         keys[at, 3] = _few(entries["level"][rows[at]])
         keys[at, 4] = reloads = np.nan_to_num(entries["reload_rate"][rows[at]])
         ends = entries["end"][rows[at]] * keys[at, 1]
-        keys[at, 5] = np.where(
-            reloads > 0,
-            np.nan_to_num(ends),
-            _few(ends) * ("start" not in entries.columns and not np.isnan(ends).any()),
-        )
+        planned = "start" not in entries.columns and not np.isnan(ends).any()
+        keys[at, 5] = np.where(reloads > 0, np.nan_to_num(ends), _few(ends) if planned else 0)
     _, first, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     if len(first) > MAX_GROUPS:
         raise InputError(
@@ -379,9 +372,10 @@ class _Builder:
             steps = np.where((steps == 0) & ~censored, column_step, steps)
         # A time of zero is a failure on loading, or too soon after it to show.
         soonest = 2 * levels / rates if quick else levels / rates
-        zero = (
-            ~censored & (times < (soonest if quick else 1e-300)) & ~(stated > 2 * soonest * quick)
-        )
+        if quick:
+            zero = ~censored & (times < soonest) & ~(stated > 2 * soonest)
+        else:
+            zero = ~censored & (times < 1e-300) & ~(stated > 0)
         first = np.fmax(
             np.fmax(column_step, steps) / 2, soonest if column_step or not quick else _AT_ONCE
         )

@@ -31,13 +31,13 @@ from duramen.io.records.duration_groups import (
     steps_by_phase,
     time_ramps,
 )
+from duramen.io.records.roles import Roles
+from duramen.io.records.table import Table, read_table
 from duramen.io.stored.atomic import write_file
 from duramen.io.stored.results import format_csv
 from duramen.io.tables.cells import listed, parse
 from duramen.io.tables.dates import duration
-from duramen.io.tables.reader import data_sheets, read_bytes, read_table
-from duramen.io.tables.roles import Roles
-from duramen.io.tables.table import Table
+from duramen.io.tables.reader import data_sheets, read_bytes
 from duramen.io.tables.units import hours_in, known_unit, stress_unit, to_mpa
 from duramen.loads.history import YEAR
 

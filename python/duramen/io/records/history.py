@@ -9,11 +9,10 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen.errors import InputError, warn
+from duramen.io.records.roles import words
+from duramen.io.records.table import Table, read_table
 from duramen.io.tables.cells import is_number, listed, quoted
 from duramen.io.tables.dates import HOUR, Dates
-from duramen.io.tables.reader import read_table
-from duramen.io.tables.roles import words
-from duramen.io.tables.table import Table
 from duramen.io.tables.units import hours_in, split_time_unit, split_unit, stress_unit
 from duramen.loads.history import MAX_POINTS, YEAR, History
 
@@ -83,7 +82,7 @@ def _time_columns(table: Table, stress: str) -> tuple[list[str], bool]:
             return [day, column] if day else [column], role == "duration"
     if table.header_row is None:
         return [name for name in table.columns if name != stress], False
-    found = {}
+    found: dict[str, str] = {}
     for name in table.columns:
         stem, unit = split_time_unit(name)
         stem = words(stem) or ("time" if hours_in(unit or "") else "")
@@ -183,14 +182,14 @@ def _stress_column(table: Table) -> str:
 
 def _without_gaps(table: Table, column: str, durations: bool) -> Table:
     """Leave out the rows without a stress, if the user has named marks for them."""
-    gone = np.isnan(table._cells[table._index(column)].plain_numbers[0])
-    if not (gone.any() or table._reading.missing.texts):
+    gone = np.isnan(table.plain_numbers(column))
+    if not (gone.any() or table.missing_marks):
         return table
     gone = table.is_missing(column)
     if durations or gone.all() or not gone.any():
         return table
     first = int(gone.argmax())
-    if not table._reading.missing.texts:
+    if not table.missing_marks:
         raise InputError(
             f"{table.where(first, column)}: the value is missing; to bridge such rows from their "
             f"neighbours, give --missing {quoted(table.cell(first, column))}"

@@ -8,15 +8,13 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen.errors import InputError, warn
+from duramen.io.records.roles import words
+from duramen.io.records.table import Table, read_table
 from duramen.io.tables.cells import quoted, some_rows
-from duramen.io.tables.reader import read_table
-from duramen.io.tables.roles import words
-from duramen.io.tables.table import Table
 from duramen.io.tables.units import split_unit, to_mpa
 from duramen.strength import Pieces
 
 _LOWER, _UPPER = r"\b(low|lower|from|min|minimum|left)\b", r"(high|upper|to|max|maximum|right)"
-_LEVELS = ("proof load", "proof level", "proof stress", "stress survived")
 
 
 def _missing(table: Table, column: str, absent: Any, effect: str) -> dict[str, Any]:
@@ -37,7 +35,7 @@ def _limits(table: Table, column: str, units: str | None) -> tuple[Floats, Float
     upper = table.role("upper", like=twin if paired else rf"{stem} (upper|high)( limit| bound)?")
     if upper is None:
         return low, high
-    top = table._with_missing("inf", "infinity", "∞").stress(
+    top = table.with_missing("inf", "infinity", "∞").stress(
         upper, units, allow_missing=True, check_size=False
     )
     # Beside a column of lower limits, a piece without an upper one did not break.
@@ -58,7 +56,7 @@ def _apply_outcomes(
         (survived == 0) & (high == np.inf), column, f"has no upper limit, but broke by {said}"
     )
     if (unloaded := (survived == 1) & np.isnan(low)).any():
-        if not (level := table.role("level", *_LEVELS)):
+        if not (level := table.role("level", *table.headed("proof"))):
             raise InputError(
                 f"{table.where(int(unloaded.argmax()), column)}: the piece did not break, so the "
                 "stress that it survived is needed; enter it, or give --column level=NAME"
@@ -114,7 +112,7 @@ def read_pieces(
         role: table.column(name, f"--{'by' if role == 'grade' else role}")
         for role, name in named.items()
     }
-    if len(set(map(id, columns.values()))) < len(columns):
+    if len(set(map(table.position, columns.values()))) < len(columns):
         raise InputError("--mor, --moe and --by must name different columns")
     table.used.update(columns)
     mor = columns["mor"]
@@ -132,7 +130,7 @@ def read_pieces(
     missing = [_missing(table, mor, np.isnan(low), "everything")]
     if moe := columns.get("moe"):
         x, unit = table.numbers(moe, allow_missing=True), table.units.get(moe, "the file's unit")
-        moe_label = moe + f" ({unit})" * (unit not in moe)
+        moe_label = moe if unit in moe else f"{moe} ({unit})"
         table.refuse(
             x <= 0, moe, "is not a positive stiffness; if it stands for no value, give --missing"
         )
@@ -141,9 +139,10 @@ def read_pieces(
         labels = np.array(table.text(by, allow_missing=True), dtype=object)
         missing.append(_missing(table, by, labels == "", "the grades"))
     stem = re.escape(words(split_unit(mor)[0]))
-    unused = table.name_unused(
-        like=rf"^{_UPPER}( limit| bound)?$" + rf"|\b{stem}\b" * (not stem.isdigit())
-    )
+    like = rf"^{_UPPER}( limit| bound)?$"
+    if not stem.isdigit():
+        like += rf"|\b{stem}\b"
+    unused = table.name_unused(like=like)
     more = {
         "outcome": "Outcome column",
         "count": "Count column",

@@ -11,10 +11,9 @@ import numpy as np
 from duramen import _checks
 from duramen._checks import Floats
 from duramen.errors import InputError, warn
+from duramen.io.records.roles import words
+from duramen.io.records.table import Table, read_table
 from duramen.io.tables.cells import listed, some_rows
-from duramen.io.tables.reader import read_table
-from duramen.io.tables.roles import words
-from duramen.io.tables.table import Table
 from duramen.io.tables.units import to_mpa
 from duramen.proofload import Experiment, Group
 
@@ -98,7 +97,8 @@ def _modes(table: Table, plan: _Plan, group: str) -> tuple[dict[str, str], dict[
 
 def _other_mode(table: Table, column: str, loaded: Any) -> dict[str, str]:
     """Find a second mode that no flag names: the one column that fills the gaps in the first."""
-    own, found = _filled(table, column), {}
+    own = _filled(table, column)
+    found: dict[str, str] = {}
     for name in table.columns if own is not None and (loaded & ~own).any() else ():
         other = _filled(table, name)
         if other is None or (other & own).any():
@@ -159,9 +159,11 @@ def _pieces(
     if (blank := np.flatnonzero(~kept & (labels != ""))).size:
         rows = some_rows([*dict.fromkeys(table.rows[i] for i in blank)])
         hint = "; name any other mode with --strength, and count losses in the hold with --holding"
+        if len(columns) > 1:
+            hint = ""
         warn(
             f"{blank.size:,} piece(s) of {listed(dict.fromkeys(labels[blank]))} have no strength "
-            f"and are left out ({rows}){hint * (len(columns) == 1)}"
+            f"and are left out ({rows}){hint}"
         )
     mode = np.argmax(~np.isnan(values), axis=0)
     strength = values[mode, np.arange(mode.size)]

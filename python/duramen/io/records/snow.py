@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from duramen.errors import InputError
-from duramen.io.tables.reader import read_table
-from duramen.io.tables.table import Table
+from duramen.io.records.table import Table, read_table
 from duramen.loads import RecordedSnow, Snow
 
 _DATE = r"(.* )?(date|time|day|datum|dato|timestamp|datetime)( .*)?"

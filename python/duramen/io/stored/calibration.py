@@ -22,9 +22,9 @@ from duramen.damage.law import Law
 from duramen.damage.model import Model
 from duramen.damage.models import MODELS
 from duramen.errors import InputError, warn
+from duramen.io.records.table import Table, read_table
 from duramen.io.stored.results import check_format, format_csv, format_json
-from duramen.io.tables.reader import read_bytes, read_table
-from duramen.io.tables.table import Table
+from duramen.io.tables.reader import read_bytes
 from duramen.io.tables.text import decode
 from duramen.io.tables.units import known_unit, stress_unit, to_mpa
 

@@ -13,11 +13,11 @@ from duramen import _checks as check
 from duramen import damage, loads, reliability
 from duramen.errors import InputError, warn
 from duramen.inference.result import plain
+from duramen.io.records.roles import Roles
+from duramen.io.records.table import Table, read_table
 from duramen.io.stored import study_parts
 from duramen.io.stored.study_parts import Parts, known_keys
-from duramen.io.tables.reader import read_bytes, read_table
-from duramen.io.tables.roles import Roles
-from duramen.io.tables.table import Table
+from duramen.io.tables.reader import read_bytes
 from duramen.io.tables.text import decode
 from duramen.io.tables.units import known_unit, to_mpa
 from duramen.reliability.design import CODES, EUROCODE_TARGET

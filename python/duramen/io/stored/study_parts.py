@@ -19,7 +19,7 @@ from duramen.damage.models import MODELS
 from duramen.errors import InputError
 from duramen.inference.distributions import Gumbel, Lognormal, Weibull
 from duramen.io.records import history, snow
-from duramen.io.tables.table import Table
+from duramen.io.records.table import Table
 from duramen.io.tables.units import to_mpa
 from duramen.loads.load import DESIGN_FIELDS
 

@@ -83,7 +83,8 @@ def find_tables(grid: Grid, missing: Missing, header: int | None = None) -> list
             details = start != header and _are_details(grid, range(start, first))
             if not _starts_table(grid, range(first, stop), above, missing, details):
                 continue
-            tables += [range(start, first)] * (not details and first - start > 1)
+            if not details and first - start > 1:
+                tables.append(range(start, first))
             start = first if details or first - start > 1 else start
         rows = [grid.row(i)[1] for i in range(max(first, stop - 3), stop)]
         above = max(rows, key=lambda cells: len(_words(cells, missing)))

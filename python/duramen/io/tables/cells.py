@@ -125,8 +125,10 @@ def typed(name: str) -> str:
 
 def some_rows(numbers: Sequence[int], most: int = 8) -> str:
     """Return "rows 2, 7" for a message."""
-    shown = ", ".join(map(str, numbers[:most])) + ", ..." * (len(numbers) > most)
-    return f"row{'s' * (len(numbers) > 1)} {shown}"
+    shown = ", ".join(map(str, numbers[:most]))
+    if len(numbers) > most:
+        shown += ", ..."
+    return f"rows {shown}" if len(numbers) > 1 else f"row {shown}"
 
 
 def listed(names: Iterable[str], most: int = 20) -> str:

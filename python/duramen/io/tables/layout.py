@@ -1,7 +1,8 @@
-"""Where a table lies among its rows: titles, header, units and data."""
+"""Where a table lies among its rows: titles, header, units and data; and its headings."""
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -13,15 +14,15 @@ from duramen.io.tables.cells import (
     Missing,
     Row,
     as_text,
+    is_missing,
     is_number,
     is_word,
     listed,
     value_of,
 )
 from duramen.io.tables.grid import Grid, Indices
-from duramen.io.tables.roles import sense
 from duramen.io.tables.text import SAMPLE_ROWS
-from duramen.io.tables.units import is_unit, split_unit
+from duramen.io.tables.units import is_unit, split_unit, stress_unit
 
 _MOST_TITLE_ROWS = 60
 _MOST_HEADER_ROWS = 4
@@ -35,6 +36,8 @@ _SPOILT_NUMBER = re.compile(
     r"|[+-]?(inf|infinity|∞)",
     re.IGNORECASE,
 )
+#: Tells whether a word that recurs in a column may also be that column's heading.
+MayHead = Callable[[str], bool]
 
 
 @dataclass
@@ -55,7 +58,7 @@ def _filled(cells: list[Cell]) -> int:
 class _Body:
     """What the lower half of the first rows, which is clear of titles, says about the columns."""
 
-    def __init__(self, rows: list[Row]) -> None:
+    def __init__(self, rows: list[Row], may_head: MayHead) -> None:
         sample = [cells for _, cells in rows[:SAMPLE_ROWS]]
         lower = sample[len(sample) // 2 :][:60]
         self.filled = Counter(map(_filled, lower)).most_common(1)[0][0]
@@ -66,11 +69,10 @@ class _Body:
         dated = Counter(j for cells in lower for j, c in enumerate(cells) if _as_value(c) != c)
         self.valued = self.numeric | {j for j, n in dated.items() if 2 * n > len(lower)}
         labels = Counter((j, c) for cells in sample for j, c in enumerate(cells) if j in words)
-        # An outcome such as "censored" may also head its own column.
         self.labels = {
             (j, cell)
             for (j, cell), n in labels.items()
-            if n > 2 and is_word(cell) and sense(as_text(cell)) is None
+            if n > 2 and is_word(cell) and not may_head(as_text(cell))
         }
 
     def is_data(self, cells: list[Cell]) -> bool:
@@ -226,14 +228,19 @@ def _as_value(cell: Cell) -> Cell:
 
 
 def locate(
-    grid: Grid, block: range, source: str, header: int | bool | None, missing: Missing
+    grid: Grid,
+    block: range,
+    source: str,
+    header: int | bool | None,
+    missing: Missing,
+    may_head: MayHead,
 ) -> Layout:
     """Sort the rows of one table into their parts. `header` is as in `read_table`."""
     rows = [grid.row(i) for i in block[:SAMPLE_ROWS]]
     rows = [(n, ["NA" if c in missing and is_word(c) else c for c in cells]) for n, cells in rows]
-    if not (body := _Body(rows)).numeric:
+    if not (body := _Body(rows, may_head)).numeric:
         rows = [(number, list(map(_as_value, cells))) for number, cells in rows]
-        body = _Body(rows)
+        body = _Body(rows, may_head)
     at: int | None
     if header is None or header is True:
         at, start = _find_header(rows, body)
@@ -267,3 +274,55 @@ def locate(
         units,
         np.arange(block.start + start, block.stop),
     )
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A column's name ("" if it has none), its unit, and what else it may be called."""
+
+    name: str
+    unit: str | None
+    aliases: tuple[str, ...]
+
+
+def _texts(row: Row | None, width: int) -> list[str]:
+    given = [" ".join(as_text(cell).split()) for cell in row[1]] if row else []
+    return (given + [""] * width)[:width]
+
+
+def _spread(groups: list[str]) -> list[str]:
+    """Let the heading of a group of columns stand over each, as if its cells were merged."""
+    for j in range(1, len(groups)):
+        groups[j] = groups[j] or groups[j - 1]
+    return groups
+
+
+def headings(layout: Layout, width: int) -> list[Heading]:
+    """Return each column's heading."""
+    own = [_texts(row, width) for row in [layout.header, *layout.continued]]
+    # A cell that is merged down the header repeats itself.
+    parts = [list(dict.fromkeys(filter(None, cells))) for cells in zip(*own, strict=True)]
+    names = [" ".join(texts) for texts in parts]
+    above = _texts(layout.groups, width)
+    groups = _spread(list(above))
+    repeated = {name for name, n in Counter(names).items() if n > 1}
+    found = []
+    for j, stated in enumerate(_texts(layout.units, width)):
+        name, group = names[j], groups[j]
+        whole = " ".join(dict.fromkeys(filter(None, [split_unit(group)[0], name])))
+        aliases = (*parts[j], name, whole, above[j])
+        if not name:
+            name = above[j] if any(above[1:]) else ""
+        elif (
+            name in repeated
+            and len({g for g, n in zip(groups, names, strict=True) if n == name}) > 1
+        ):
+            name = whole
+        unit = split_unit(name)[1]
+        if not is_missing(stated) and stated not in parts[j]:
+            unit = re.sub(r"^[(\[（ ]+|[)\]） ]+$", "", stated)
+        shared = split_unit(group)[1]
+        if not unit and (above[j] or any(above[1:])) and stress_unit(shared or ""):
+            unit = shared
+        found.append(Heading(name, unit or None, tuple(filter(None, aliases))))
+    return found

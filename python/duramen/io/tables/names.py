@@ -1,27 +1,31 @@
-"""A table's columns by name, position or role, and the places that messages name."""
+"""A table's columns by name or position, and the places that messages name."""
 
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from duramen.errors import InputError
 from duramen.io.tables import cells as _cell
-from duramen.io.tables import roles
 from duramen.io.tables.cells import Missing, listed, quoted
 from duramen.io.tables.grid import Column
-from duramen.io.tables.headings import Heading
+from duramen.io.tables.layout import Heading
 from duramen.io.tables.units import split_unit
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\s_.\-]+", "", unicodedata.normalize("NFKC", name).casefold())
+class ColumnName(str):
+    """A column's name with its position from 0, since two columns may have one heading."""
 
+    position: int
 
-class Name(str):
-    """A table's own name for a column, which finds it even if a role or a column shares it."""
+    @classmethod
+    def at(cls, position: int, text: str) -> "ColumnName":
+        """Return the name of the column at `position`."""
+        name = cls(text)
+        name.position = position
+        return name
 
 
 @dataclass(frozen=True)
@@ -31,157 +35,111 @@ class Reading:
     delimiter: str | None
     decimal: str | None
     missing: Missing
-    roles: roles.Roles
     date_order: str | None
     time_unit: str | None
 
 
+def _squeezed(name: str) -> str:
+    """Return a name without what does not tell columns apart: case, spaces and dashes."""
+    return re.sub(r"[\s_.\-]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
 @dataclass(frozen=True, eq=False)
 class NamedColumns:
-    """The part of `Table` that finds columns."""
+    """The part of a table that finds columns."""
 
     source: str
-    columns: tuple[str, ...]
+    columns: tuple[ColumnName, ...]
     rows: tuple[int, ...] | range
     header_row: int | None
     units: dict[str, str]
     _cells: tuple[Column, ...]
     _headings: tuple[Heading, ...]
     _reading: Reading
-    used: dict[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __contains__(self, column: str) -> bool:
-        return bool(self._matches(column))
+        return bool(self.matches(column))
 
-    def _named(self, column: str) -> list[int]:
-        names, key = list(enumerate(self.columns)), _key(column)
+    def called(self, text: str) -> list[ColumnName]:
+        """Return the columns that `text` names, by the strictest rule that finds any."""
+        exact, loose = text.strip(), _squeezed(text)
+
+        def has_alias(name: ColumnName) -> bool:
+            aliases = self._headings[name.position].aliases
+            return any(loose in (_squeezed(a), _squeezed(split_unit(a)[0])) for a in aliases)
+
         return (
-            [j for j, name in names if name == column.strip()]
-            or [j for j, name in names if _key(name) == key]
-            or [j for j, name in names if _key(split_unit(name)[0]) == key]
-            or [j for j, _ in names if str(j + 1) == column.strip()]
-            or [
-                j
-                for j, heading in enumerate(self._headings)
-                if any(key in (_key(a), _key(split_unit(a)[0])) for a in heading.aliases)
-            ]
+            [name for name in self.columns if name == exact]
+            or [name for name in self.columns if _squeezed(name) == loose]
+            or [name for name in self.columns if _squeezed(split_unit(name)[0]) == loose]
+            or [name for name in self.columns if str(name.position + 1) == exact]
+            or [name for name in self.columns if has_alias(name)]
         )
 
-    def _given(self, role: str) -> list[int] | None:
-        """Return the columns that the user named for a role; None if there is no such word."""
-        role, known = roles.key(role), self._reading.roles
-        if role not in known:
-            return None
-        found = self._named(known[role])
-        if not found and known[role].lower() != "none":
-            known.asked[role] = None
-            return None
-        known.found.add(role)
-        return found
-
-    def _matches(self, column: str) -> list[int]:
+    def matches(self, column: str) -> list[ColumnName]:
+        """Return the columns that `column` could mean. One of `columns` means only itself."""
         if not isinstance(column, str):
             raise InputError(f"column must be a name, or a position such as '1', not {column!r}")
-        if isinstance(column, Name) and (own := [n is column for n in self.columns]).count(True):
-            return [own.index(True)]
-        given = self._given(column)
-        return self._named(column) if given is None else given
+        if isinstance(column, ColumnName):
+            at = column.position
+            if at < len(self.columns) and self.columns[at] == column:
+                return [self.columns[at]]
+        return self.called(column)
 
-    def _lacks(self, column: str, fix: str) -> InputError:
+    def lacks(self, column: str, advice: str) -> InputError:
+        """Return the error for a column that is not there."""
         if self.header_row is None:
             have = f"it has no header (see --header), so its columns are 1 to {len(self.columns)}"
         else:
             have = f"row {self.header_row}, taken as the --header, names {listed(self.columns)}"
-        return InputError(f"{self.source} has no column {quoted(column)}; {have}{fix}")
+        return InputError(f"{self.source} has no column {quoted(column)}; {have}; {advice}")
 
-    def _index(self, column: str) -> int:
-        found = self._matches(column)
-        if len(found) > 1:
-            raise InputError(
-                f"{self.source}: columns {found[0] + 1} and {found[1] + 1} both match "
-                f"{quoted(column)}; name one by its position, as --column {column}={found[0] + 1}"
-            )
+    def name(self, column: str) -> ColumnName:
+        """Return the table's own name for a column. It is an error if none or several match."""
+        found = self.matches(column)
         if not found:
-            self._require_named(column)
-            raise self._lacks(column, f"; name it with --column {column}=NAME")
+            raise self.lacks(column, f"name it with --column {column}=NAME")
+        if len(found) > 1:
+            first, second = (name.position + 1 for name in found[:2])
+            raise InputError(
+                f"{self.source}: columns {first} and {second} both match {quoted(column)}; "
+                f"name one by its position, as --column {column}={first}"
+            )
         return found[0]
 
-    def _require_named(self, role: str) -> None:
-        """Refuse the table if the user gave `role` to a column that it lacks."""
-        name = self._reading.roles.get(roles.key(role), "none")
-        if name.lower() != "none" and not self._named(name):
-            raise self._lacks(name, f"; see --column {role}={name}")
+    def position(self, column: str) -> int:
+        """Return a column's position, from 0."""
+        return self.name(column).position
+
+    def _cells_of(self, column: str) -> Column:
+        return self._cells[self.position(column)]
+
+    def unit(self, column: str) -> str:
+        """Return the unit that a row of units or the heading gives a column, or ""."""
+        return self._headings[self.position(column)].unit or ""
 
     def find(self, *names: str) -> str | None:
         """Return the table's own name for the first of `names` that it has, or None."""
-        return next((self.columns[self._index(name)] for name in names if name in self), None)
+        return next((self.name(name) for name in names if name in self), None)
 
     def column(self, name: str, flag: str) -> str:
         """Return the table's own name for a column, or an error that points to `flag`."""
         if name not in self:
-            self._require_named(name)
-            raise self._lacks(name, f"; name it with {flag} NAME")
-        return self.columns[self._index(name)]
-
-    def given(self, role: str) -> bool:
-        """Tell whether the user has settled a role in this table: by a column, or by "none"."""
-        self._reading.roles.asked[roles.key(role)] = None
-        return self._given(role) is not None
-
-    def role(
-        self, role: str, *names: str, like: str | None = None, required: bool = False
-    ) -> str | None:
-        """Return the column that has a role, and record it in `used`.
-
-        That is the one the user named, or else the only one with any values that is called `role`
-        or one of `names`, or whose heading matches `like`. Two candidates are an error. Columns
-        that already have another role are no candidates.
-
-        Parameters
-        ----------
-        role : str
-            As in ``--column ROLE=NAME``.
-        like : str, optional
-            A regular expression for the whole heading, as lower-case words without the unit.
-        required : bool
-            Whether to raise an error, and not return None, if there is no such column.
-        """
-        if self.given(role):
-            found = [self._index(role)] if role in self else []
-        else:
-            taken = [name for other, name in self.used.items() if other != role]
-            called = {j for name in (role, *names) for j in self._named(name)}
-            for j, name in enumerate(self.columns if like else ()):
-                if re.fullmatch(like or "", roles.words(split_unit(name)[0])):
-                    called.add(j)
-            free = [j for j in sorted(called) if not any(self.columns[j] is n for n in taken)]
-            found = [j for j in free if not self.is_empty(self.columns[j])] or free[:required]
-        if len(found) > 1:
-            candidates = [self.columns[j] for j in found]
-            raise InputError(
-                f"{self.source}: any of the columns {listed(candidates)} could be the {role}; "
-                f"choose with --column {role}=NAME, or its position"
-            )
-        if found:
-            self.used[role] = self.columns[found[0]]
-            return self.used[role]
-        if required:
-            self._require_named(role)
-            raise self._lacks(role, f"; name it with --column {role}=NAME")
-        return None
+            raise self.lacks(name, f"name it with {flag} NAME")
+        return self.name(name)
 
     def is_missing(self, column: str) -> NDArray[np.bool_]:
         """Tell for each row whether its cell is empty, or a mark for a missing value."""
-        cells, codes = self._cells[self._index(column)].distinct()
+        cells, codes = self._cells_of(column).distinct()
         gone = [_cell.is_missing(cell) or cell in self._reading.missing for cell in cells]
         return np.array(gone, dtype=bool)[codes]
 
     def is_empty(self, column: str) -> bool:
         """Tell whether a column has no values at all."""
-        cells = self._cells[self._index(column)]
+        cells = self._cells_of(column)
         filled = cells.first_filled(1).cells()
         if filled and not (_cell.is_missing(filled[0]) or filled[0] in self._reading.missing):
             return False
@@ -192,7 +150,7 @@ class NamedColumns:
         place = f"{self.source}, row {self.rows[index]}"
         if column is None:
             return place
-        return f"{place}, column {quoted(self.columns[self._index(column)])}"
+        return f"{place}, column {quoted(self.name(column))}"
 
     def refuse(self, bad: ArrayLike, column: str, problem: str) -> None:
         """Raise an error that quotes the first cell at which `bad` is true, if there is one."""
@@ -203,4 +161,4 @@ class NamedColumns:
 
     def cell(self, index: int, column: str) -> str:
         """Return the text of the cell in the row at `index` (from 0)."""
-        return _cell.as_text(self._cells[self._index(column)][index])
+        return _cell.as_text(self._cells_of(column)[index])

@@ -1,8 +1,8 @@
-"""The one table reader."""
+"""From a file's bytes to a table."""
 
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,11 +13,9 @@ from duramen.errors import InputError, gathered, warn
 from duramen.io.tables import blocks, dates, text
 from duramen.io.tables.cells import Missing, as_text, quoted, some_rows
 from duramen.io.tables.grid import MAX_CELLS, Grid, Indices
-from duramen.io.tables.headings import headings
-from duramen.io.tables.layout import Layout, locate
-from duramen.io.tables.names import Name, Reading
-from duramen.io.tables.roles import Roles
-from duramen.io.tables.table import Table
+from duramen.io.tables.layout import Layout, MayHead, headings, locate
+from duramen.io.tables.names import ColumnName, Reading
+from duramen.io.tables.table import PlainTable
 from duramen.io.tables.units import hours_in
 
 MAX_BYTES = 200_000_000
@@ -128,19 +126,24 @@ def _data(grid: Grid, rows: Indices, source: str, missing: Missing) -> Indices:
 
 
 def _build(
-    grid: Grid, block: range, source: str, header: int | bool | None, reading: Reading
-) -> Table:
-    layout = locate(grid, block, source, header, reading.missing)
+    grid: Grid,
+    block: range,
+    source: str,
+    header: int | bool | None,
+    reading: Reading,
+    may_head: MayHead,
+) -> PlainTable:
+    layout = locate(grid, block, source, header, reading.missing, may_head)
     layout.data = _data(grid, layout.data, source, reading.missing)
     found = headings(layout, _width(grid, layout, source, reading.delimiter))
     columns = [grid.column(j, layout.data) for j in range(len(found))]
     kept = [j for j, column in enumerate(columns) if found[j].name or column.looks.any()]
     # Empty margins are dropped. An empty column inside the table keeps its place.
     span = range(kept[0] if reading.delimiter is None else 0, kept[-1] + 1)
-    names = [Name(found[j].name or i) for i, j in enumerate(span, 1)]
+    names = [ColumnName.at(i, found[j].name or str(i + 1)) for i, j in enumerate(span)]
     first, last = grid.lines[layout.data[[0, -1]]].tolist()
     long_run = last - first + 1 == len(layout.data) > _MOST_LISTED
-    return Table(
+    return PlainTable(
         source=source,
         columns=tuple(names),
         rows=range(first, last + 1) if long_run else tuple(grid.lines[layout.data].tolist()),
@@ -153,8 +156,13 @@ def _build(
 
 
 def _choose(
-    grid: Grid, source: str, header: int | bool | None, reading: Reading, wanted: Sequence[str]
-) -> Table:
+    grid: Grid,
+    source: str,
+    header: int | bool | None,
+    reading: Reading,
+    wanted: Sequence[str],
+    may_head: MayHead,
+) -> PlainTable:
     """Return the table that `header` heads, or the first with a wanted column, or the first."""
     start = None
     if not isinstance(header, bool | None):
@@ -165,12 +173,14 @@ def _choose(
     if start is not None:
         first = range(max(start - 1, 0), first.stop)  # with the headings of any groups
     if not later:
-        return _build(grid, first, source, header, reading)
-    tables: list[tuple[Table, list[str]]] = []
+        return _build(grid, first, source, header, reading, may_head)
+    tables: list[tuple[PlainTable, list[str]]] = []
     for block in [first, *later][:_MOST_SEARCHED]:
         with gathered() as held:
             try:
-                table = _build(grid, block, source, header if block is first else None, reading)
+                table = _build(
+                    grid, block, source, header if block is first else None, reading, may_head
+                )
                 tables.append((table, list(held)))
             except InputError:
                 if block is first:
@@ -194,7 +204,7 @@ def _choose(
     return table
 
 
-def _reading(decimal: Any, missing: Any, columns: Any, date_order: Any, time_unit: Any) -> Reading:
+def _reading(decimal: Any, missing: Any, date_order: Any, time_unit: Any) -> Reading:
     if not isinstance(decimal, str | None) or decimal not in _MARKS:
         raise InputError(f"--decimal must be point or comma, not {decimal!r}")
     several = isinstance(missing, Iterable) and not isinstance(missing, str)
@@ -208,74 +218,26 @@ def _reading(decimal: Any, missing: Any, columns: Any, date_order: Any, time_uni
         )
     if date_order is not None:
         _checks.choice("--date-order", date_order, dates.ORDERS)
-    if not isinstance(columns, Roles):
-        columns = Roles({} if columns is None else columns)
-    return Reading(None, _MARKS[decimal], marks, columns, date_order, time_unit)
+    return Reading(None, _MARKS[decimal], marks, date_order, time_unit)
 
 
-def read_table(
+def read_plain(
     path: str | os.PathLike[str],
     *,
-    sheet: str | int | None = None,
-    header: int | bool | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    missing: str | float | Iterable[str | float] = (),
-    columns: Mapping[str, str] | None = None,
-    date_order: str | None = None,
-    time_unit: str | None = None,
-    hidden: str | None = None,
-    containing: str | Sequence[str] = (),
-) -> Table:
-    """Read a table from delimited text or from an xlsx, xls or ods workbook.
-
-    Whatever is left as None is worked out from the content, never from the file's name. Title
-    rows, empty rows and a row of units are recognised. Where a file can be read in two ways, the
-    error names the option that settles it, spelt as the command line's flag.
-
-    Parameters
-    ----------
-    path : str or path-like
-        A file of at most 200 MB and 20 million cells.
-    sheet : str or int, optional
-        A sheet's name, or its position from 1. Needed when several sheets hold data.
-    header : int or bool, optional
-        The number of the row, from 1, that names the columns. False if there is none: the
-        columns are then named "1", "2", ... True if there is one, wherever it is. In a file
-        of several tables, the number chooses one.
-    delimiter : str, optional
-        One character, or "comma", "semicolon", "tab", "space" (any white space) or "none".
-    decimal : {".", ",", "point", "comma"}, optional
-        The decimal mark. The other mark, a space or an apostrophe may separate thousands.
-    encoding : str, optional
-        Such as "cp1250". A byte-order mark outranks it.
-    missing : str or float, or several, optional
-        Further marks of a missing value, such as "x" or -999.
-    columns : mapping, optional
-        The column for each role, as ``{"stress": "Load"}``. Asked for a role, the table then gives
-        that column. The name "none" says that no column has the role.
-    date_order : {"day", "month", "year"}, optional
-        What comes first in dates such as 01/02/2024.
-    time_unit : str, optional
-        The unit of times whose heading gives none, such as "days". "date" says that numbers
-        such as 43388 are dates.
-    hidden : {"keep", "skip"}, optional
-        What to do with a workbook's hidden rows. By default they are kept, with a warning.
-    containing : str or sequence of str, optional
-        Of several tables in a file, read the first that has one of these columns.
-
-    Returns
-    -------
-    Table
-        Its cells are converted, and checked, when a column is asked for.
-
-    Raises
-    ------
-    InputError
-        With the file and, where they apply, the row and the column.
-    """
-    reading = _reading(decimal, missing, columns, date_order, time_unit)
+    sheet: str | int | None,
+    header: int | bool | None,
+    delimiter: str | None,
+    decimal: str | None,
+    encoding: str | None,
+    missing: str | float | Iterable[str | float],
+    date_order: str | None,
+    time_unit: str | None,
+    hidden: str | None,
+    wanted: Sequence[str],
+    may_head: MayHead,
+) -> PlainTable:
+    """Read a file's table: of several, the first with a `wanted` column. See `io.read_table`."""
+    reading = _reading(decimal, missing, date_order, time_unit)
     if not isinstance(header, int | None) or (header or 0) < 0:
         raise InputError(f"--header must be a row number or none, not {header!r}")
     if not isinstance(delimiter, str | None) or not isinstance(encoding, str | None):
@@ -293,10 +255,4 @@ def read_table(
         reading = replace(reading, delimiter=delimiter)
     if not len(grid):
         raise InputError(f"{source} is empty")
-    named = {role: name for role, name in reading.roles.items() if name.lower() != "none"}
-    wanted = [containing] if isinstance(containing, str) else containing
-    wanted = [*wanted, *named.values()]
-    table = _choose(grid, source, False if header == 0 else header, reading, wanted)
-    for role in () if reading.roles.shared else named:
-        table._require_named(role)
-    return table
+    return _choose(grid, source, False if header == 0 else header, reading, wanted, may_head)

@@ -1,0 +1,186 @@
+"""What a column is for: the one list of roles, and the user's ``--column ROLE=NAME``."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from duramen.errors import InputError
+from duramen.io.tables.cells import listed, quoted
+
+
+@dataclass(frozen=True)
+class Role:
+    """What a column can be for, and the headings that suggest it.
+
+    `headings` is a regular expression for a whole heading, as `words` without its unit. By default
+    it matches none, and the reader finds the column by the role's own name or by its cells.
+    """
+
+    means: str
+    headings: str = "(?!)"
+
+
+_LOAD, _BREAK = "(stress|load|force|pressure)", "(fail|failure|rupture|break|breaking|fracture)"
+_SPAN = "(time|hours|days|minutes|seconds|weeks|months)"
+_WHEN = "( (date|time|date time|on|at))?"
+
+#: Every reader takes its roles from here.
+ROLES = {
+    # Any record
+    "outcome": Role("whether the piece broke, in words"),
+    "broke": Role("a yes if the piece broke"),
+    "survived": Role("a yes if the piece did not break"),
+    "count": Role(
+        "how many pieces the row stands for",
+        r"counts?|freq|frequency|qty|quantity|tally|anzahl|multiplicity"
+        r"|((n|no|nr|num|number|count)( of)? )?(pieces|specimens|boards|samples|pcs)"
+        r"|(piece|specimen|board|sample) count",
+    ),
+    "quality": Role("flags on doubtful values"),
+    "condition": Role("what sorts the rows into groups that behave differently"),
+    # Pieces
+    "strength": Role(
+        "the stress at which a ramp broke the piece",
+        rf"((short term|ramp|static|bending|tensile|shear|ultimate|{_BREAK}) )*"
+        rf"strength|mor|uts|f ?(max|m|u)|(max|maximum|ultimate|peak|{_BREAK}) {_LOAD}"
+        rf"|{_LOAD} at {_BREAK}|modulus of rupture",
+    ),
+    "upper": Role("the upper limit of a class of strengths"),
+    "proof": Role(
+        "the stress that an unbroken piece bore; its flag is level",
+        r"proof ?(load|level|stress)|stress ?survived",
+    ),
+    "moe": Role("the piece's stiffness"),
+    "grade": Role("the piece's grade"),
+    "group": Role(
+        "the piece's group", r"(test |load )?(group|series|set)( (id|no|nr|name|number))?"
+    ),
+    # Load-duration tests
+    "level": Role(
+        "the stress that was held",
+        rf"((applied|hold|held|constant|sustained|creep|test|bending) )*"
+        rf"(level|{_LOAD}( level| ratio)?)",
+    ),
+    "rate": Role("the rate of loading", rf"((loading|ramp|{_LOAD}) )*rate( of (load|loading))?"),
+    "reload_rate": Role("the rate at which survivors were broken", r"re ?load(ing)? rate"),
+    "residual": Role("a survivor's strength", r"(residual|remaining) (strength|mor|load|capacity)"),
+    "time": Role(
+        "the time under load",
+        rf"({_SPAN}|duration|life|lifetime|ttf)"
+        rf"( (to|at|of|until|under|on|in) ({_BREAK}|load|test))?"
+        rf"|({_BREAK}|survival|elapsed|load) ({_SPAN}|duration)",
+    ),
+    "ramp_time": Role("the ramps' times, if they have a column of their own"),
+    "resolution": Role("the step to which the time was rounded"),
+    "start": Role(
+        "the date of loading",
+        rf"(start|started|loaded|loading|begin){_WHEN}|load (date|time)"
+        r"|date (loaded|started|of loading)",
+    ),
+    "stop": Role(
+        "the date of failure",
+        rf"(failed|broke|broken|{_BREAK}){_WHEN}|date (failed|broken|of {_BREAK})",
+    ),
+    "end": Role(
+        "when the hold ended",
+        rf"(test |hold )?(end|ended|stop|stopped|finish|finished|removed|unloaded){_WHEN}"
+        r"|date (ended|stopped|removed|unloaded)|(hold|test|planned) (duration|length|period)"
+        r"|(end|duration|length) of (test|hold)",
+    ),
+    "after": Role(
+        "when the piece was last seen whole",
+        r"last (seen |found )?(intact|whole|ok|unbroken|standing|sound|inspection|seen|check)"
+        rf"{_WHEN}|(intact|whole|unbroken) (at|on|until)|(({_SPAN}|interval) )?"
+        rf"(from|lower|low|left)( bound)?|interval start|((failed|broke|broken) )?after",
+    ),
+    "by": Role(
+        "when the piece was first seen broken",
+        rf"(first )?(found|seen) (broken|failed){_WHEN}|(first )?(found|broken|failed){_WHEN}"
+        rf"|(({_SPAN}|interval) )?(to|upper|high|right)( bound)?|interval end"
+        r"|((failed|broke|broken) )?(by|before)|next inspection",
+    ),
+    # Load histories
+    "timestamp": Role(
+        "when the row was logged; its flag is time",
+        r"time|t|elapsed( time)?|time elapsed|time ?stamp|zeit|date|date ?time|date and time|datum"
+        r"|unix time|epoch",
+    ),
+    "duration": Role("how long the stress is held", r"duration"),
+    "stress": Role("the stress", r"(.* )?(stress|load|tau|sigma|σ|τ)( .*)?"),
+    # Dates
+    "date": Role("the day", r"(.* )?(date|time|day|datum|dato|timestamp|datetime)( .*)?"),
+    "year": Role("the year", r"year"),
+    "month": Role("the month", r"month"),
+    "day": Role("the day of the month", r"day"),
+    "hour": Role("the time of day", r"hour"),
+    # Snow
+    "snow": Role(
+        "the snow on the ground, as water or as a load",
+        r"(.* )?(swe|wteq|wesd|(snow )?water equivalent|snow load|ground load)( .*)?",
+    ),
+    "depth": Role("the depth of the snow on the ground", r"(.* )?(snwd|snow depth)( .*)?"),
+    "snowfall": Role("the day's fall, which is never used", r"(.* )?(snow ?fall|new snow)( .*)?"),
+    "station": Role("the station", r"station( id| name)?"),
+    "element": Role("which quantity the row holds", r"element"),
+}
+
+
+def words(name: str) -> str:
+    """Return a heading or a cell as lower-case words, one space apart."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", name))
+    return " ".join(re.findall(r"[^\W_]+(?:'t)?", text.casefold()))
+
+
+def key(role: str) -> str:
+    """Return a role's one spelling."""
+    return "_".join(re.findall(r"[^\W_]+", role.casefold()))
+
+
+class Roles(Mapping[str, str]):
+    """The columns that a user has named, by role, and which of them have been put to use.
+
+    Roles that are `shared` among several files need not have their column in each, and whoever
+    shares them calls `check` after the last.
+    """
+
+    def __init__(self, given: Mapping[str, str], *, shared: bool = False) -> None:
+        if not isinstance(given, Mapping) or not all(
+            isinstance(text, str) for pair in given.items() for text in pair
+        ):
+            raise InputError("columns must map each role to a name, as {'stress': 'Load'}")
+        self._given = {key(role): name for role, name in given.items()}
+        self.shared = shared
+        self.asked: dict[str, None] = {}
+        self.found: set[str] = set()
+
+    def __getitem__(self, role: str) -> str:
+        return self._given[role]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._given)
+
+    def __len__(self) -> int:
+        return len(self._given)
+
+    def named(self, role: str) -> str | None:
+        """Return what the user gave for a role, however the role is spelt."""
+        return self._given.get(key(role))
+
+    def ask(self, role: str) -> None:
+        """Note that a reader has a use for this role."""
+        self.asked[key(role)] = None
+
+    def find(self, role: str) -> None:
+        """Note that a table has the column given for this role."""
+        self.found.add(key(role))
+
+    def check(self) -> None:
+        """Refuse a role that nothing has used, which is likely misspelt."""
+        for role, name in self.items():
+            if role in self.found:
+                continue
+            why = f"the roles here are {listed(self.asked)}" if self.asked else "no file needs it"
+            if role in self.asked:
+                why = f"no file has a column {quoted(name)}"
+            raise InputError(f"--column {role}={name} was not used: {why}")
