@@ -194,20 +194,20 @@ def seed(value: Seed) -> int:
     )
 
 
-def seeded(function: Function) -> Function:
+def seeded(wrapped: Function) -> Function:
     """Let a function that takes ``seed`` take it as ``rng`` too, which is SciPy's name for it."""
-    signature = inspect.signature(function)
+    signature = inspect.signature(wrapped)
     parameters = list(signature.parameters.values())
     own = signature.parameters["seed"]
     position = parameters.index(own) if own.kind is own.POSITIONAL_OR_KEYWORD else math.inf
 
-    @functools.wraps(function)
+    @functools.wraps(wrapped)
     def either(*args: Any, rng: Seed = None, **options: Any) -> Any:
         if rng is not None:
             if len(args) > position or options.get("seed") is not None:
                 raise InputError("give seed or rng, not both")
             options["seed"] = rng
-        return function(*args, **options)
+        return wrapped(*args, **options)
 
     parameters.append(own.replace(name="rng", kind=own.KEYWORD_ONLY, default=None))
     parameters.sort(key=lambda parameter: parameter.kind)
@@ -222,10 +222,16 @@ def threads(value: int | None) -> int:
     return min(cores(), MAX_THREADS)
 
 
+def function(name: str, value: Any, arguments: str) -> None:
+    """Refuse what cannot be called; `arguments` says with what, as in ``"theta, rng"``."""
+    if not callable(value):
+        raise InputError(f"{name} must be a function of ({arguments})")
+
+
 def progress(value: Any) -> None:
     """Refuse what cannot be called as ``progress(done, total)``."""
-    if value is not None and not callable(value):
-        raise InputError("progress must be a function of (done, total)")
+    if value is not None:
+        function("progress", value, "done, total")
 
 
 def executor(value: Any) -> None:

@@ -51,8 +51,7 @@ def moment_problem(
     counts: ArrayLike | None = None,
 ) -> tuple[Problem, Point]:
     """The problem, whose function is a `Conditions`, and its point at the start."""
-    if not callable(moments):
-        raise InputError("moments must be a function of (theta, data)")
+    _checks.function("moments", moments, "theta, data")
 
     def at_start(values: Any) -> Floats:
         with np.errstate(all="ignore"):
@@ -67,11 +66,12 @@ def moment_problem(
     _checks.each("counts", times, times == times.round(), "whole numbers (see also weights)")
     if weights is not None:
         factors = _for_each("weights", weights, size)
-        times = times * (factors > 0)
+        times = np.where(factors > 0, times, 0.0)
     if (n := int(min(times.sum(), 1e18))) <= m:
+        counted = f"; {n} count" if n != size else ""
         raise InputError(
             f"too few observations: moments returned shape {g.shape}, and must have one row for "
-            "each observation and more rows than columns" + f"; {n} count" * (n != size)
+            f"each observation and more rows than columns{counted}"
         )
     require_size(n, m, space.start.size, "moment conditions")
     if counts is not None or factors is not None:

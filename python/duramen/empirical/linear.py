@@ -85,10 +85,10 @@ def regression(
     size = np.maximum(np.abs(table).max(axis=0), 1e-300)
     basis, triangle = np.linalg.qr(table / size)
     if (lost := np.abs(np.diag(triangle)) < 1e-10 * np.sqrt(len(table))).any():
-        raise InputError(
-            f"the column {names[lost.argmax()]} of x is a linear combination of those before it"
-            + ", or is constant like the intercept" * bool(intercept)
-        )
+        cause = f"the column {names[lost.argmax()]} of x is a linear combination of those before it"
+        if intercept:
+            cause += ", or is constant like the intercept"
+        raise InputError(cause)
     start = np.linalg.solve(triangle, basis.T @ response) / size
     if not np.abs(response - table @ start).max() > 1e-13 * np.abs(response).max():
         raise InputError("y is an exact linear function of x, so there is nothing to infer")

@@ -221,10 +221,14 @@ def _calibrated(
         return replace(test, method=method, _pvalue=float(chdtrc(test.df, test.statistic / factor)))
     found = resampled(profile, held, count, seed)
     failed = int(np.isnan(found).sum())
-    doubt = f"the search failed in {failed} of {count} resamples, which count against rejection"
+    doubts = list(test.warnings)
+    if failed > count / 100:
+        doubts.append(
+            f"the search failed in {failed} of {count} resamples, which count against rejection"
+        )
     return replace(
         test,
         method=method,
-        warnings=test.warnings + (doubt,) * (failed > count / 100),
+        warnings=tuple(doubts),
         _pvalue=(1 + int(np.sum(~(found < test.statistic)))) / (count + 1),
     )

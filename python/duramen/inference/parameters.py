@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from duramen import _checks
 from duramen._checks import Floats
 from duramen.errors import InputError
 from duramen.inference.priors import Prior
@@ -92,7 +93,7 @@ class Space:
                     f"prior allow, {lower[j]:g} to {upper[j]:g}"
                 )
         nudge = 1e-3 * np.minimum(upper - lower, np.where(x == 0, 1.0, np.abs(x)))
-        x = x + nudge * (x == lower) - nudge * (x == upper)
+        x = np.select([x == lower, x == upper], [x + nudge, x - nudge], x)
         space = cls(names, x, lower, upper, prior)
         if not math.isfinite(space.log_prior(x)):
             raise InputError(f"the log prior is not finite at start ({space.describe(x)})")
@@ -143,12 +144,10 @@ def _start(start: Any) -> tuple[tuple[str, ...], Floats]:
     for j, name in enumerate(names):
         if not isinstance(name, str):
             raise InputError(f"the keys of start must be strings; got {name!r}")
-        try:
-            x[j] = start[name]
-        except (TypeError, ValueError, OverflowError):
-            x[j] = np.nan
-        if not math.isfinite(x[j]):
-            raise InputError(f"start[{name!r}] must be one finite number; got {start[name]!r}")
+        value = start[name]
+        if isinstance(value, np.ndarray) and value.size == 1:
+            value = value.reshape(())
+        x[j] = _checks.number(f"start[{name!r}]", value)
     return names, x
 
 

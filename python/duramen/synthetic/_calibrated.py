@@ -45,7 +45,7 @@ def _around(problem: Problem, x: Floats, axes: Floats, tail: float, quadratic: b
         tester = Tester(problem, j, axes, quadratic)
         score = tester.test(point)
         for k, side in enumerate((-1, 1)):
-            ends[j, k] = _End(*_unpressed(tester, point, score, side), side, tail).find()
+            ends[j, k] = _End(*_clamped_to_bound(tester, point, score, side), side, tail).find()
         problem, point = _held_off(problem, point, j, ends[j])
     return ends
 
@@ -73,7 +73,9 @@ def _span(problem: Problem, x: Floats, j: int, bound: float) -> float:
     return float(max(x[j] - bound, problem.space.start[j] - bound, key=abs))
 
 
-def _unpressed(tester: Tester, point: Point, score: Score, side: int) -> tuple[Tester, Score]:
+def _clamped_to_bound(
+    tester: Tester, point: Point, score: Score, side: int
+) -> tuple[Tester, Score]:
     """A tester for one end. Data beyond the other end's bound count as lying on that bound.
 
     Otherwise the further out they lay, the shorter the interval would be, down to nothing.
@@ -109,9 +111,9 @@ class _End:
         clear = (
             behind + MARGIN * _span(tester.problem, x, j, behind) if np.isfinite(behind) else x[j]
         )
-        self._first = min(side * (clear - x[j]), self._room / 2) * (
-            centre.noise * math.sqrt(len(centre.rows)) > WILD or not centre.effects[-1]
-        )
+        self._first = 0.0
+        if centre.noise * math.sqrt(len(centre.rows)) > WILD or not centre.effects[-1]:
+            self._first = min(side * (clear - x[j]), self._room / 2)
         self._far = FAR * magnitude(tester.problem, x)[j]
 
     def find(self) -> float:
@@ -218,7 +220,8 @@ class _End:
         """The next point to test; a shorter move, if the simulator fails there."""
         step = np.empty(score.x.size)
         step[self._tester.order] = np.append(self._refit(score, change)[0], change)
-        step *= 1.0 if change else damping
+        if not change:
+            step *= damping
         for share in (1.0, 0.5, 0.2, 0.05):
             if (point := self._tester.problem.at(score.x + share * step)) is not None:
                 return point

@@ -10,10 +10,11 @@ import numpy as np
 from duramen._checks import Floats
 from duramen.errors import InputError
 from duramen.inference.optimise.criteria import Criterion, Gaussian, Matching, Tilted
-from duramen.inference.optimise.descent import NEGLIGIBLE, Descent, Outcome
+from duramen.inference.optimise.descent import NEGLIGIBLE, Descent
+from duramen.inference.optimise.outcome import Outcome
 from duramen.inference.optimise.problem import Point, Problem
 from duramen.inference.optimise.rivals import (
-    HILL,
+    BARRIER,
     PROMISING,
     Rival,
     other_matches,
@@ -21,8 +22,8 @@ from duramen.inference.optimise.rivals import (
     rank,
 )
 from duramen.inference.optimise.search import (
-    carry_over,
     closest,
+    from_pilot,
     match,
     matches_well,
     misfit,
@@ -56,7 +57,10 @@ def approach(problem: Problem, starts: int, raised: list[str]) -> list[Outcome]:
     ``problem`` is marked as not divisible if its first rows cannot be had alone.
     """
     for (least, each), last in zip(PILOTS, (False, True), strict=True):
-        pilot = problem.head(max(least, each * problem.target.size, last * problem.rows // 40))
+        rows = max(least, each * problem.target.size)
+        if last:
+            rows = max(rows, problem.rows // 40)
+        pilot = problem.head(rows)
         if pilot is problem or (start := _on_fewer_rows(pilot)) is None:
             continue
         if pilot.redundancy(start) and last and not problem.redundancy(problem.require(start.x)):
@@ -68,7 +72,7 @@ def approach(problem: Problem, starts: int, raised: list[str]) -> list[Outcome]:
             if points[0] is None or not _same(problem, points[0].head(pilot.rows), guides[0].point):
                 break
             pairs = zip(points, guides, strict=True)
-            return [carry_over(problem, point, guide) for point, guide in pairs if point]
+            return [from_pilot(problem, point, guide) for point, guide in pairs if point]
     problem.divisible = False
     best = closest(problem, _repeatable(problem, problem.require(problem.space.start)))
     return _shortlist(problem, [best, *other_matches(problem, best, starts, raised)])
@@ -89,7 +93,7 @@ def _on_fewer_rows(pilot: Problem) -> Point | None:
         except Exception:
             return None
         raise  # the same rows ran this time, so they were not the cause
-    return point and _repeatable(pilot, point)
+    return None if point is None else _repeatable(pilot, point)
 
 
 def _repeatable(problem: Problem, point: Point) -> Point:
@@ -140,7 +144,7 @@ class Answer:
     compression: Floats | None
     selection: Floats | None = None
     by_spread: bool = False  # whether SL draws nearly all its information from the covariance
-    wasted: bool = False  # whether that is where it lies, but the method uses only the mean
+    ignores_spread: bool = False  # whether that is where it lies, but the method uses only the mean
     notes: list[str] = field(default_factory=list)
 
 
@@ -186,11 +190,10 @@ def search(
         else:
             answer = finish.plain(criterion, ends[best], rivals)
             answer.by_spread = by_spread and _spread_share(problem, ends[best]) > SPREAD_IS_ALL
-    answer.wasted = not problem.normal and _spread_share(problem, nears[0]) > SPREAD_IS_ALL
-    answer.selection, answer.notes = (
-        selection,
-        notes + [answer.found.remark] * bool(answer.found.remark),
-    )
+    answer.ignores_spread = not problem.normal and _spread_share(problem, nears[0]) > SPREAD_IS_ALL
+    if answer.found.remark:
+        notes.append(answer.found.remark)
+    answer.selection, answer.notes = selection, notes
     return answer
 
 
@@ -219,7 +222,7 @@ def _effective(criterion: Criterion, point: Point) -> float:
 def _margin(problem: Problem, criterion: Criterion, point: Point) -> float:
     """A gain in the objective that is clear of its Monte Carlo error."""
     effective = _effective(criterion, point)
-    return HILL + (3 * math.sqrt(misfit(problem, point) / effective) if effective > 0 else 0.0)
+    return BARRIER + (3 * math.sqrt(misfit(problem, point) / effective) if effective > 0 else 0.0)
 
 
 def few_effective(rows: int) -> float:
@@ -230,9 +233,8 @@ def few_effective(rows: int) -> float:
 def _collapsed(criterion: Criterion, end: Outcome) -> bool:
     """Whether too few simulations lie beyond the observed summaries to weight them."""
     rows = len(end.point.g)
-    return not _effective(criterion, end.point) >= (
-        few_effective(rows) if end.converged else rows / 2
-    )
+    needed = few_effective(rows) if end.converged else rows / 2
+    return not _effective(criterion, end.point) >= needed
 
 
 @dataclass(frozen=True)
@@ -272,8 +274,8 @@ class _Finish:
     def _conclude(self, problem: Problem, criterion: Criterion, end: Outcome) -> Solved:
         # SETEL's objective is the rougher, so its Hessian takes wider steps.
         span = 0.5 if self.method == "setel" else 0.1
-        guard = self.method == "setel" and self.variance == "hessian"
-        return conclude(problem, criterion, end, self.variance, TOLERANCE, span, guard=guard)
+        widen = self.method == "setel" and self.variance == "hessian"
+        return conclude(problem, criterion, end, self.variance, TOLERANCE, span, widen=widen)
 
     def _assess(self, point: Point, slopes: Outcome, found: Solved) -> Match:
         jacobian = slopes.stencil.mean_jacobian()

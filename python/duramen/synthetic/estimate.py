@@ -19,9 +19,8 @@ from duramen.inference.optimise.solve import Solved
 from duramen.inference.optimise.variance import VARIANCES
 from duramen.inference.parallel import Progress
 from duramen.inference.parameters import Bounds, PriorLike
-from duramen.synthetic._advice import advice, failures
+from duramen.synthetic._advice import advice, failures, wald_warnings
 from duramen.synthetic._search import approach, search
-from duramen.synthetic._wald import wald_warnings
 from duramen.synthetic.model import Model, Setup
 from duramen.synthetic.results import SyntheticFit
 
@@ -99,10 +98,8 @@ def fit(
     setup = Setup.of(model, observed, start, bounds, prior, threads)
     starts = _checks.count("starts", starts, at_least=0, at_most=MAX_STARTS)
     recipe = Recipe(method, variance, setup.simulations(simulations), compress, starts)
-    if progress is not None and not callable(progress):
-        raise InputError("progress must be a function of (done, total)")
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError("executor must be a concurrent.futures.Executor")
+    _checks.progress(progress)
+    _checks.executor(executor)
     result = recipe.fit(setup, _checks.seed(seed), executor, progress)
     warn(*result.warnings)
     return result

@@ -93,7 +93,7 @@ def assess(
     removed = np.sum((axes[: len(jacobian)] @ gap) ** 2)
     if problem.space.prior is None and removed > chdtri(max(len(jacobian), 1), LEVEL / 10):
         settled = False
-    moves = min(len(jacobian), m - (not settled))
+    moves = min(len(jacobian), m if settled else m - 1)
     rest = axes[moves:].T
     statistic = float(np.sum((gap @ rest if settled else gap) ** 2))
     reference = np.sum(((g - mean) @ (whitener @ rest)) ** 2, axis=1)

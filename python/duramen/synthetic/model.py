@@ -41,10 +41,8 @@ class Model:
         noise: Callable[[np.random.Generator, int], Any],
         summaries: Callable[[Any, Any], Any],
     ) -> None:
-        if not callable(noise):
-            raise InputError("noise must be a function of (rng, r)")
-        if not callable(summaries):
-            raise InputError("summaries must be a function of (theta, eps)")
+        _checks.function("noise", noise, "rng, r")
+        _checks.function("summaries", summaries, "theta, eps")
         self._functions = noise, summaries
 
     @staticmethod
@@ -62,8 +60,7 @@ class Model:
         -------
         Model
         """
-        if not callable(simulate):
-            raise InputError("simulate must be a function of (theta, rng)")
+        _checks.function("simulate", simulate, "theta, rng")
         return _FromSimulator(simulate)
 
     def __repr__(self) -> str:
@@ -130,7 +127,7 @@ class _FromSimulator(Model):
         return _FromSimulator(self._simulate, executor)
 
 
-class Fixed:
+class CommonNoise:
     """``summaries`` on one draw of the noise, which it cannot change.
 
     ``tally`` holds the number of data sets simulated, here and by every `head`.
@@ -154,10 +151,10 @@ class Fixed:
                 self._writes = True
         return self._summaries(theta, _each_array(np.copy, self._eps))
 
-    def head(self, rows: int) -> Fixed:
+    def head(self, rows: int) -> CommonNoise:
         """The same on the first rows of the noise."""
         eps = _each_array(lambda a: a[:rows] if a.shape[:1] == (self._rows,) else a, self._eps)
-        return Fixed(self._summaries, eps, rows, self._tally)
+        return CommonNoise(self._summaries, eps, rows, self._tally)
 
 
 def _read_only(array: Any) -> Any:
@@ -227,7 +224,7 @@ class Setup:
         # Not one row alone, which a user's function may well squeeze into a vector.
         rows = 2 * self.observed.size + 2
         for _ in range(100):
-            fixed = Fixed(self.model.summaries, self.model.noise(rng, rows), rows, [0])
+            fixed = CommonNoise(self.model.summaries, self.model.noise(rng, rows), rows, [0])
             values = replace(self.problem(fixed, rows), target=0 * self.observed).conditions(x)
             if (sound := np.isfinite(values).all(axis=1)).any():
                 return np.array(values[sound.argmax()])
@@ -240,5 +237,5 @@ class Setup:
         # A stream apart from default_rng(seed), which may well have made the user's test data.
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2**32 - 1,)))
         model = self.model._through(executor)
-        function = Fixed(model.summaries, model.noise(rng, rows), rows, tally or [0])
+        function = CommonNoise(model.summaries, model.noise(rng, rows), rows, tally or [0])
         return replace(self.problem(function, rows), divisible=True)

@@ -135,6 +135,7 @@ class SyntheticFit(Fit):
         """
         if _checks.choice("method", method, ("wald", "calibrated")) == "wald":
             return super().confint(level)
+        _checks.executor(executor)
         ends = self._calibrated(level, executor)
         if failed := [name for name, pair in ends.items() if np.isnan(pair).any()]:
             warn(
@@ -218,9 +219,11 @@ class SyntheticFit(Fit):
         if space.prior is not None:
             del intervals["calibrated"]
         errors = [error for _, error in done if error]
-        doubts = [
-            f"{len(errors)} of {count} refits failed, and count as misses: {e}" for e in errors[:1]
-        ]
+        doubts = []
+        if errors:
+            doubts.append(
+                f"{len(errors)} of {count} refits failed, and count as misses: {errors[0]}"
+            )
         warn(*doubts)
         return Coverage(
             params=truth,

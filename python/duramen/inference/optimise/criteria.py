@@ -38,7 +38,10 @@ class Criterion(Protocol):
 
 
 class Matching:
-    """Half the squared distance of the mean row from zero, in the metric of the last `local`."""
+    """Half the squared distance of the mean row from zero, in the metric of the last `local`.
+
+    A descent on it is the iterated generalised method of moments (Hansen 1982).
+    """
 
     def __init__(self, problem: Problem, *, diagonal: bool = False) -> None:
         self._problem = problem
@@ -56,7 +59,7 @@ class Matching:
 
 
 class Gaussian:
-    """Minus the log synthetic likelihood: the normal density of zero, fitted to the rows."""
+    """Minus the log synthetic likelihood (Wood 2010): the density of zero, in the rows' normal."""
 
     def value(self, g: Floats) -> float:
         mean = g.mean(axis=0)
@@ -73,13 +76,15 @@ class Gaussian:
         centred = g - mean
         w = _whitener(centred, 1 / (n - 1))
         assert w is not None
-        pull = w @ (mean @ w)
-        slope = pull / n + centred @ (w @ w.T - np.outer(pull, pull)) / (n - 1)
+        precision_mean = w @ (mean @ w)
+        slope = precision_mean / n + centred @ (
+            w @ w.T - np.outer(precision_mean, precision_mean)
+        ) / (n - 1)
         return Local(slope, np.full(n, 1 / n), w)
 
 
 class Tilted:
-    """-units * mean(log(n w)), with the weights w of EL or ETEL.
+    """-units * mean(log(n w)), with the weights w of EL (Owen 2001) or ETEL (Schennach 2007).
 
     With ``reach`` below 1 the rows need only be tilted that share of the way from their mean to
     zero, which is possible from outside their convex hull.

@@ -76,9 +76,7 @@ class Problem:
     source: str  # the argument that holds the user's function
     simulated: bool = False  # failed rows are dropped, and a column of zeros is let be
     normal: bool = False  # the rows' covariance informs, as well as their mean
-    divisible: bool = (
-        False  # ``function.head(n)`` gives the first n rows at their share of the cost
-    )
+    divisible: bool = False  # ``function.head(n)`` gives the first n rows, and costs less
     calls: int = 0
     failures: int = 0
     last_failure: str = ""
@@ -203,7 +201,7 @@ class Problem:
         where = self.space.describe(point.x)
         if constant.any():
             j = int(constant.argmax())
-            seen = f", and the observed one is {self.target[j]:.6g}" * self.simulated
+            seen = f", and the observed one is {self.target[j]:.6g}" if self.simulated else ""
             return (
                 f"the {self.noun} at index {j} is constant: it is "
                 f"{point.g[0, j] + self.target[j]:.6g} in all {len(point.g)} rows at {where}"

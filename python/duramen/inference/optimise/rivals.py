@@ -1,33 +1,39 @@
-"""Other optima than the one that a descent found: looking for them, and ranking them."""
+"""Multistart: looking for other optima than the one that a descent found, and ranking them.
+
+Starts are screened from a Latin hypercube (McKay, Beckman and Conover 1979), and none is followed
+that seems to lie in the basin of a known optimum (after Rinnooy Kan and Timmer 1987).
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from duramen._checks import Floats
 from duramen.inference.optimise.criteria import Criterion, Matching
-from duramen.inference.optimise.descent import NEGLIGIBLE, Descent, Outcome, jitter
+from duramen.inference.optimise.descent import NEGLIGIBLE, Descent
+from duramen.inference.optimise.outcome import Outcome
 from duramen.inference.optimise.problem import Point, Problem
 from duramen.inference.optimise.search import misfit, mismatch, optimum
-from duramen.inference.optimise.stencil import magnitude
+from duramen.inference.optimise.stencil import jitter, magnitude
 from duramen.inference.parameters import Theta
 
 STARTS = 3  # further starts, by default: each costs about a tenth of a first fit's search
 MAX_STARTS = 1000
 SCREENED = 4  # points tried for each start that is followed
 BEYOND = 6  # standard errors: outside any confidence region, but near enough for a next valley
-SCOUT_STEPS = 12  # Gauss-Newton finds a valley in fewer, if it is going to
+LOCAL_STEPS = 12  # Gauss-Newton finds a valley in fewer, if it is going to
 LINEAR = 0.4  # where an optimum's Jacobian predicts the mean within this share, Newton leads back
-PROMISING = 12  # log-likelihood within which a crude search's end is worth a careful one
-HILL = 0.1  # the rise in log-likelihood between two optima that makes them two
+PROMISING = 12  # log-likelihood within which a crude search's end is worth a tolerant one
+BARRIER = 0.1  # the rise in log-likelihood between two optima that makes them two
 # The sign of an unbounded parameter is often arbitrary, as a scale's is. So the start's sign is
 # given up only for a gain in log-likelihood that simulation noise could not make.
-SIGN_HANDICAP = 2.0
+SIGN_PENALTY = 2.0
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,7 @@ class Rival:
 
 
 @dataclass(frozen=True)
-class _Forgiving:
+class _RaisingAsNaN:
     """The function, failing quietly wherever it always raises. No answer rests on such points."""
 
     problem: Problem
@@ -72,9 +78,9 @@ class _Forgiving:
             raise  # it ran this time, so the parameters were not the cause
 
 
-def forgiving(problem: Problem, raised: list[str]) -> Problem:
+def raising_as_nan(problem: Problem, raised: list[str]) -> Problem:
     """The problem for looking around: where its function raises, that is added to ``raised``."""
-    return replace(problem, function=_Forgiving(problem, raised), divisible=False)
+    return replace(problem, function=_RaisingAsNaN(problem, raised), divisible=False)
 
 
 def _candidates(problem: Problem, best: Outcome, count: int) -> list[Floats]:
@@ -96,26 +102,29 @@ def _candidates(problem: Problem, best: Outcome, count: int) -> list[Floats]:
         for step in (BEYOND * direction, -BEYOND * direction):
             room = np.where(step > 0, space.upper - x, x - space.lower)
             found.append(x + np.sign(step) * np.minimum(np.abs(step), 0.6 * room))
-    return [y for y in found if space.contains(y) and _apart(y, best) > 1]
+    return [y for y in found if space.contains(y) and _distance(y, best) > 1]
 
 
-def _apart(x: Floats, known: Outcome) -> float:
+def _distance(x: Floats, known: Outcome) -> float:
     """The distance from a known optimum, in its standard errors."""
     gap = x - known.point.x
     return math.sqrt(max(float(gap @ known.curvature @ gap), 0.0))
 
 
-class _Scout:
-    """Crude least squares on the mean row, in the metric of the best match and on a few rows."""
+class _Multistart:
+    """The cheap local searches of a multistart: Gauss-Newton with Broyden's (1965) update.
+
+    They are least squares on the mean of a few rows, in the metric of the best match.
+    """
 
     def __init__(self, problem: Problem, best: Outcome, raised: list[str]) -> None:
         g, stencil = best.point.g, best.stencil
         self._best, self._rough = best, stencil.roughness * math.sqrt(stencil.rows) > 0.25
         few = problem.head(len(g) if self._rough else 2 * problem.target.size + 4)
-        self._few, self._whitener = forgiving(few, raised), problem.whitener(g)
+        self._few, self._whitener = raising_as_nan(few, raised), problem.whitener(g)
         some = best.point.head(few.rows).g
         self._offset = g.mean(axis=0) - some.mean(axis=0) if len(some) else 0.0
-        self._home = g.mean(axis=0) @ self._whitener
+        self._best_residual = g.mean(axis=0) @ self._whitener
         self._slopes = stencil.inverse().T @ stencil.mean_jacobian() @ self._whitener
         self._errors = np.minimum(np.linalg.norm(best.axes(), axis=1), magnitude(few, best.point.x))
 
@@ -126,13 +135,13 @@ class _Scout:
 
     def leads_back(self, x: Floats, residual: Floats) -> bool:
         expected = (x - self._best.point.x) @ self._slopes
-        miss = np.linalg.norm(residual - self._home - expected)
-        return _apart(x, self._best) < 2 or bool(miss < LINEAR * np.linalg.norm(expected))
+        miss = np.linalg.norm(residual - self._best_residual - expected)
+        return _distance(x, self._best) < 2 or bool(miss < LINEAR * np.linalg.norm(expected))
 
     def run(self, x: Floats, residual: Floats) -> Floats | None:
         """Where the search from ``x`` ends, unless it leads back or fits far worse."""
         space, jacobian, reach = self._few.space, None, 1.0
-        for _ in range(SCOUT_STEPS):
+        for _ in range(LOCAL_STEPS):
             scale = np.abs(x - self._best.point.x) + self._errors
             above, below, fresh = space.upper - x, x - space.lower, jacobian is None
             if jacobian is None:
@@ -152,9 +161,10 @@ class _Scout:
                 break
             there = self.residual(x + move)
             if not there @ there < residual @ residual:
-                jacobian, reach = (
-                    (jacobian, np.abs(move / scale).max() / 3) if fresh else (None, reach)
-                )
+                if fresh:
+                    reach = np.abs(move / scale).max() / 3
+                else:
+                    jacobian = None
                 continue
             # Broyden's update spares new differences for as long as the steps succeed.
             turn = move / scale**2
@@ -162,40 +172,47 @@ class _Scout:
             x, residual, reach = x + move, there, min(2 * reach, 1.0)
             if self.leads_back(x, residual):
                 return None
-        return x if residual @ residual < self._home @ self._home + 2 * PROMISING else None
+        return (
+            x
+            if residual @ residual < self._best_residual @ self._best_residual + 2 * PROMISING
+            else None
+        )
 
 
 def other_matches(problem: Problem, best: Outcome, starts: int, raised: list[str]) -> list[Outcome]:
     """Other places where the mean row is about as near zero as at ``best``, or nearer.
 
     Starts are taken in turn from the points that fit best for their distance, which is the mark
-    of a fold, and from anywhere. Where the function raises, that is added to ``raised``.
+    of another basin, and from anywhere. Where the function raises, that is added to ``raised``.
     """
     if not starts or problem.redundancy(best.point):
         return []
-    scout, careful = _Scout(problem, best, raised), forgiving(problem, raised)
+    multistart, tolerant = _Multistart(problem, best, raised), raising_as_nan(problem, raised)
     points = _candidates(problem, best, SCREENED * starts)
-    residuals = [scout.residual(x) for x in points]
-    folds = [np.linalg.norm(r) / _apart(x, best) for x, r in zip(points, residuals, strict=True)]
+    residuals = [multistart.residual(x) for x in points]
+    ratios = [
+        np.linalg.norm(r) / _distance(x, best) for x, r in zip(points, residuals, strict=True)
+    ]
     usable = [
         i
-        for i, fold in enumerate(folds)
-        if math.isfinite(fold) and not scout.leads_back(points[i], residuals[i])
+        for i, ratio in enumerate(ratios)
+        if math.isfinite(ratio) and not multistart.leads_back(points[i], residuals[i])
     ]
-    turns = zip(sorted(usable, key=folds.__getitem__), usable, strict=True)
+    turns = zip(sorted(usable, key=ratios.__getitem__), usable, strict=True)
     known = [best]
+    is_known = partial(_is_among, known)
     for i in list(dict.fromkeys(i for pair in turns for i in pair))[:starts]:
-        x = scout.run(points[i], residuals[i])
-        if x is not None and (point := careful.at(x)) is not None and not _back(known)(point):
-            other = Descent(careful, Matching(careful), NEGLIGIBLE, 15, until=_back(known)).run(
-                point
-            )
-            if not _back(known)(other.point) and _contends(careful, other, best):
-                known.append(other)
+        x = multistart.run(points[i], residuals[i])
+        point = None if x is None else tolerant.at(x)
+        if point is None or is_known(point):
+            continue
+        other = Descent(tolerant, Matching(tolerant), NEGLIGIBLE, 15, until=is_known).run(point)
+        if not is_known(other.point) and _is_competitive(tolerant, other, best):
+            known.append(other)
     return known[1:]
 
 
-def _contends(problem: Problem, other: Outcome, best: Outcome) -> bool:
+def _is_competitive(problem: Problem, other: Outcome, best: Outcome) -> bool:
     """Whether a match is the better, or else a fair one in another valley, not on a plateau."""
     from scipy.special import chdtri
 
@@ -209,13 +226,16 @@ def _contends(problem: Problem, other: Outcome, best: Outcome) -> bool:
         return False
     for share in (0.5, 0.2):
         point = problem.at(share * other.point.x + (1 - share) * best.point.x)
-        if point is None or misfit(problem, point) - 2 * point.log_prior > own + 2 * HILL + noise:
+        if (
+            point is None
+            or misfit(problem, point) - 2 * point.log_prior > own + 2 * BARRIER + noise
+        ):
             return True
     return False
 
 
-def _back(known: Sequence[Outcome]) -> Callable[[Point], bool]:
-    return lambda point: any(_apart(point.x, other) < 1 for other in known)
+def _is_among(known: Sequence[Outcome], point: Point) -> bool:
+    return any(_distance(point.x, other) < 1 for other in known)
 
 
 def other_optima(
@@ -232,52 +252,53 @@ def other_optima(
     Descents begin at the lowest of the ``places``, by default all over the space. They pass over
     any from which the way to a known minimum is downhill.
     """
-    careful, found = forgiving(problem, raised), list(known)
+    tolerant, found = raising_as_nan(problem, raised), list(known)
 
-    def height(point: Point | None) -> float:
+    def objective(point: Point | None) -> float:
         return math.inf if point is None else criterion.value(point.g) - point.log_prior
 
     if starts and not places:
-        best = min(found, key=lambda outcome: height(outcome.point))
+        best = min(found, key=lambda outcome: objective(outcome.point))
         count = SCREENED * starts * (1 + best.point.x.size)
         places = [problem.space.start, *_candidates(problem, best, count)]
-    found = [outcome for outcome in found if height(outcome.point) < math.inf]
-    old = len(found)
-    heights = np.array([height(careful.at(x)) for x in places])
-    for i in np.argsort(heights)[: min(len(places) // 2 + 1, np.isfinite(heights).sum())]:
-        if any(_downhill(careful, height, places[i], heights[i], other) for other in found):
+    found = [outcome for outcome in found if objective(outcome.point) < math.inf]
+    old, is_known = len(found), partial(_is_among, found)
+    values = np.array([objective(tolerant.at(x)) for x in places])
+    for i in np.argsort(values)[: min(len(places) // 2 + 1, np.isfinite(values).sum())]:
+        if any(_downhill(tolerant, objective, places[i], values[i], other) for other in found):
             continue
-        point = careful.require(places[i])
-        other = Descent(careful, criterion, 0.05, 30, radius=1.0, until=_back(found)).run(point)
-        if not _back(found)(other.point):
-            if all(height(other.point) < height(end.point) + PROMISING for end in found):
-                other = optimum(careful, criterion, other, tolerance)
+        point = tolerant.require(places[i])
+        other = Descent(tolerant, criterion, 0.05, 30, radius=1.0, until=is_known).run(point)
+        if not is_known(other.point):
+            if all(objective(other.point) < objective(end.point) + PROMISING for end in found):
+                other = optimum(tolerant, criterion, other, tolerance)
             found.append(other)
-        if not (starts := starts - 1):
+        starts -= 1
+        if not starts:
             break
     return found[old:]
 
 
 def _downhill(
-    problem: Problem, height: Callable[[Point | None], float], x: Floats, top: float, to: Outcome
+    problem: Problem, objective: Callable[[Point | None], float], x: Floats, top: float, to: Outcome
 ) -> bool:
     """Whether the objective falls all along the straight line from ``x`` to a minimum."""
     for share in (0.25, 0.5, 0.75):
-        if not (level := height(problem.at(x + share * (to.point.x - x)))) < top + HILL:
+        if not (level := objective(problem.at(x + share * (to.point.x - x)))) < top + BARRIER:
             return False
         top = level
-    return height(to.point) < top + HILL
+    return objective(to.point) < top + BARRIER
 
 
 def rank(
     problem: Problem,
     ends: Sequence[Outcome],
-    height: Callable[[Point], float],
-    margin: float = HILL,
+    objective: Callable[[Point], float],
+    margin: float = BARRIER,
 ) -> tuple[int, tuple[Rival, ...]]:
     """Which end is the answer, and those of the others that a 95% region would hold.
 
-    ``height`` is minus the log-likelihood and log prior. The first end is the one that the start
+    ``objective`` is minus the log-likelihood and log prior. The first end is the one that the start
     led to, and gives way only to a gain of ``margin``.
     """
     from scipy.special import chdtri
@@ -286,26 +307,26 @@ def rank(
         return 0, ()
     space, first = problem.space, ends[0].point.x
     unbounded = np.isinf(space.lower) & np.isinf(space.upper) & (space.start * first > 0)
-    heights = np.array([height(end.point) for end in ends])
+    values = np.array([objective(end.point) for end in ends])
     flipped = np.array([(end.point.x * first < 0)[unbounded].any() for end in ends])
-    handicaps = np.where(flipped, SIGN_HANDICAP, min(margin, SIGN_HANDICAP))
-    handicaps[0] = 0.0
-    best = int(np.argmin(heights + handicaps))
-    kept, rivals, careful = [best], [], forgiving(problem, [])
+    penalties = np.where(flipped, SIGN_PENALTY, min(margin, SIGN_PENALTY))
+    penalties[0] = 0.0
+    best = int(np.argmin(values + penalties))
+    kept, rivals, tolerant = [best], [], raising_as_nan(problem, [])
 
-    def parted(i: int, k: int) -> bool:
-        between = (careful.at(a * ends[i].point.x + (1 - a) * ends[k].point.x) for a in (0.5, 0.2))
-        top = max(heights[i], heights[k]) + HILL
-        return _apart(ends[i].point.x, ends[k]) > 1 and any(
-            point is None or height(point) > top for point in between
+    def separate(i: int, k: int) -> bool:
+        between = (tolerant.at(a * ends[i].point.x + (1 - a) * ends[k].point.x) for a in (0.5, 0.2))
+        top = max(values[i], values[k]) + BARRIER
+        return _distance(ends[i].point.x, ends[k]) > 1 and any(
+            point is None or objective(point) > top for point in between
         )
 
-    for i in map(int, np.argsort(heights)):
-        close = heights[i] < heights[best] + chdtri(first.size, 0.05) / 2
-        if i != best and close and ends[i].converged and all(parted(i, k) for k in kept):
+    for i in map(int, np.argsort(values)):
+        close = values[i] < values[best] + chdtri(first.size, 0.05) / 2
+        if i != best and close and ends[i].converged and all(separate(i, k) for k in kept):
             kept.append(i)
             params = dict(zip(space.names, ends[i].point.x.tolist(), strict=True))
-            rivals.append(Rival(params, float(heights[i] - heights[best])))
+            rivals.append(Rival(params, float(values[i] - values[best])))
     return best, tuple(rivals)
 
 
@@ -314,7 +335,7 @@ def rival_warnings(rivals: Sequence[Rival]) -> list[str]:
     if not rivals:
         return []
     where = ", ".join(f"{name} = {value:.4g}" for name, value in rivals[0].params.items())
-    more = f", and {len(rivals) - 1} more" * (len(rivals) > 1)
+    more = f", and {len(rivals) - 1} more" if len(rivals) > 1 else ""
     return [
         f"the data do not rule out a rival optimum at {where} (log-likelihood "
         f"{0.0 - round(rivals[0].drop, 2):+.2f}){more}; see rivals. The standard errors describe "

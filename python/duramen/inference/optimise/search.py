@@ -15,15 +15,13 @@ from duramen.inference.optimise.descent import (
     NEGLIGIBLE,
     STALE,
     Descent,
-    Outcome,
-    jitter,
-    thrifty,
 )
+from duramen.inference.optimise.outcome import Outcome, redifferentiate_on_subsample
 from duramen.inference.optimise.problem import Point, Problem
-from duramen.inference.optimise.stencil import magnitude
+from duramen.inference.optimise.stencil import jitter, magnitude
 
 RESTARTS = 8
-PATIENCE = 600  # calls of the function per parameter, after which there are no more restarts
+CALL_BUDGET = 600  # calls of the function per parameter, after which there are no more restarts
 ROOT = 1e-8  # how closely a root is sought, in standard errors
 LAST_STEP = 1e-5  # a step this short is taken on the differences, which spares a simulation
 
@@ -36,13 +34,13 @@ def misfit(problem: Problem, point: Point) -> float:
 
 def closest(problem: Problem, start: Point, *, restarts: int = RESTARTS) -> Outcome:
     """Where the mean row is nearest to zero. Unlike EL, that distance is finite everywhere."""
-    allowed = problem.calls + PATIENCE * start.x.size
+    allowed = problem.calls + CALL_BUDGET * start.x.size
     best = match(problem, start)
     rng = np.random.default_rng(0)
     for attempt in range(restarts):
         if (problem.calls > allowed and attempt > 1) or matches_well(problem, best):
             break
-        if (point := _scattered(problem, rng, 1 + attempt / 4)) is not None:
+        if (point := _random_restart(problem, rng, 1 + attempt / 4)) is not None:
             other = match(problem, point)
             if mismatch(problem, other) < mismatch(problem, best) - 0.05:
                 best = other
@@ -67,7 +65,8 @@ def mismatch(problem: Problem, outcome: Outcome) -> float:
     """What matches are compared by, on the scale of twice the log-likelihood."""
     if problem.redundancy(outcome.point):
         return math.inf
-    return misfit(problem, outcome.point) - 2 * outcome.point.log_prior + (not outcome.converged)
+    penalty = 0 if outcome.converged else 1
+    return misfit(problem, outcome.point) - 2 * outcome.point.log_prior + penalty
 
 
 def match(problem: Problem, point: Point) -> Outcome:
@@ -78,7 +77,7 @@ def match(problem: Problem, point: Point) -> Outcome:
     return Descent(problem, Matching(problem), NEGLIGIBLE, 40).run(first.point, first)
 
 
-def _scattered(problem: Problem, rng: np.random.Generator, width: float) -> Point | None:
+def _random_restart(problem: Problem, rng: np.random.Generator, width: float) -> Point | None:
     """The best of a few points around the start. Signs are kept, as they may matter to a model."""
     space = problem.space
     x, size = space.start, magnitude(problem, space.start)
@@ -96,7 +95,7 @@ def _scattered(problem: Problem, rng: np.random.Generator, width: float) -> Poin
     return min(found, key=lambda at: misfit(problem, at) - 2 * at.log_prior, default=None)
 
 
-def carry_over(problem: Problem, point: Point, guide: Outcome) -> Outcome:
+def from_pilot(problem: Problem, point: Point, guide: Outcome) -> Outcome:
     """Continue at ``point``, on all the rows, from the match on a few and its Jacobian."""
     if problem.space.prior is not None or problem.target.size > point.x.size:
         # The optimum lies elsewhere, and the guide's own differences can lead there.
@@ -104,14 +103,19 @@ def carry_over(problem: Problem, point: Point, guide: Outcome) -> Outcome:
         return replace(guide, point=point, stencil=stencil, travelled=STALE)
     # The step costs one run of the function, and can save a set of differences.
     trial = problem.at(
-        point.x + guide.stencil.steps @ _newton(point, guide, problem.whitener(point.g))
+        point.x + guide.stencil.steps @ _gauss_newton_step(point, guide, problem.whitener(point.g))
     )
     if trial is not None and misfit(problem, trial) < misfit(problem, point):
         point = trial
-    return replace(guide, point=point, stencil=thrifty(problem, point, guide), travelled=0.0)
+    return replace(
+        guide,
+        point=point,
+        stencil=redifferentiate_on_subsample(problem, point, guide),
+        travelled=0.0,
+    )
 
 
-def _newton(point: Point, guide: Outcome, whitener: Floats) -> Floats:
+def _gauss_newton_step(point: Point, guide: Outcome, whitener: Floats) -> Floats:
     """The move that brings the mean row nearest to zero, in the steps of the guide's stencil."""
     jacobian = guide.stencil.mean_jacobian() @ whitener
     return np.linalg.lstsq(jacobian.T, -point.g.mean(axis=0) @ whitener, rcond=1e-3)[0]
@@ -119,7 +123,7 @@ def _newton(point: Point, guide: Outcome, whitener: Floats) -> Floats:
 
 def _last_step(problem: Problem, near: Outcome) -> Outcome:
     point, stencil = near.point, near.stencil
-    move = _newton(point, near, problem.whitener(point.g))
+    move = _gauss_newton_step(point, near, problem.whitener(point.g))
     x = point.x + stencil.steps @ move
     if np.linalg.norm(move) * stencil.size > 10 * LAST_STEP or not problem.space.contains(x):
         return near
@@ -163,8 +167,9 @@ def _enter_hull(problem: Problem, criterion: Tilted, near: Outcome) -> Outcome:
     moved = near
     if adjusted.value(near.point.g) < math.inf:
         moved = Descent(problem, adjusted, 0.05, 3, until=inside).run(near.point, near)
-    # The adjusted form levels off a little way outside the hull. Aiming part of the way from the
-    # mean row to zero does not, and is drawn towards wherever the hull extends furthest.
+    # The adjusted form (Chen, Variyath and Abraham 2008) levels off a little way outside the hull.
+    # So go on by continuation: aim a growing share of the way from the mean row to zero, which
+    # draws the search towards wherever the hull extends furthest.
     reach = 0.0
     for _ in range(12):
         if inside(moved.point):

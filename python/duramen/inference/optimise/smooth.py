@@ -24,6 +24,9 @@ def maximise(
 ) -> Floats:
     """Return a local maximum within `box` (rows of lower and upper ends), by BFGS.
 
+    The gradient is by forward differences, and the box is kept by a quadratic penalty (Nocedal and
+    Wright 2006, chapters 6 and 17).
+
     ``root @ root.T`` is a guess at the inverse curvature. The search ends where `f` changes by
     less than `flat` over one such standard deviation.
     """

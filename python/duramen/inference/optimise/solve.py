@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from duramen._checks import Floats
 from duramen.errors import InputError
 from duramen.inference.optimise.criteria import Criterion, Matching
-from duramen.inference.optimise.descent import Descent, Outcome, redifferentiate
+from duramen.inference.optimise.descent import Descent
+from duramen.inference.optimise.outcome import Outcome, redifferentiate
 from duramen.inference.optimise.problem import Point, Problem
 from duramen.inference.optimise.search import misfit, on_bounds
 from duramen.inference.optimise.variance import Curvature, identification
@@ -45,31 +46,31 @@ def conclude(
     tolerance: float,
     span: float,
     *,
-    guard: bool = False,
+    widen: bool = False,
 ) -> Solved:
     """Judge the end of a descent, and go on from it if the Hessian's steps find a lower point.
 
-    ``tolerance`` and ``span`` are in standard errors. With ``guard``, the Hessian's covariance is
+    ``tolerance`` and ``span`` are in standard errors. With ``widen``, the Hessian's covariance is
     widened where it rests on few simulations.
     """
-    found = _judge(problem, criterion, outcome, variance, span, guard)
+    found = _diagnose(problem, criterion, outcome, variance, span, widen)
     for _ in range(3):
         if found.lower is None:
             return found
         outcome = Descent(problem, criterion, tolerance, radius=1.0).run(found.lower, found.outcome)
-        found = _judge(problem, criterion, outcome, variance, span, guard)
+        found = _diagnose(problem, criterion, outcome, variance, span, widen)
     if found.lower is None:
         return found
-    return _judge(problem, criterion, replace(outcome, converged=False), variance, span, guard)
+    return _diagnose(problem, criterion, replace(outcome, converged=False), variance, span, widen)
 
 
-def _judge(
+def _diagnose(
     problem: Problem,
     criterion: Criterion,
     outcome: Outcome,
     variance: str,
     span: float,
-    guard: bool,
+    widen: bool,
 ) -> Solved:
     if outcome.blocked and not outcome.converged:
         raise InputError(f"{problem.last_failure}. Fix that, or rule it out with bounds")
@@ -94,15 +95,17 @@ def _judge(
         estimate.status = "not_converged"
         estimate.notes.append("the search did not converge; try another start, or bounds")
     elif free.all():
-        _add_covariance(estimate, problem, criterion, outcome, variance, span, guard)
+        _add_covariance(estimate, problem, criterion, outcome, variance, span, widen)
     elif free.any():
         inner = problem.holding(x, ~free)
         point = replace(outcome.point, x=x[free])
-        _add_covariance(estimate, inner, criterion, _survey(inner, point), variance, span, guard)
+        _add_covariance(
+            estimate, inner, criterion, differences_at(inner, point), variance, span, widen
+        )
     return estimate
 
 
-def _survey(problem: Problem, point: Point) -> Outcome:
+def differences_at(problem: Problem, point: Point) -> Outcome:
     """Differences at a point, without moving it."""
     along_axes = Descent(problem, Matching(problem), math.inf).run(point)
     stencil = redifferentiate(problem, point, along_axes)
@@ -116,7 +119,7 @@ def _add_covariance(
     outcome: Outcome,
     variance: str,
     span: float,
-    guard: bool,
+    widen: bool,
 ) -> None:
     lost, weak = identification(problem, outcome)
     square = problem.target.size == estimate.free.size and problem.space.prior is None
@@ -138,7 +141,7 @@ def _add_covariance(
     may_replace = problem.simulated and variance == "hessian"
     cov = None
     if not (may_replace and curvature.too_rough()):
-        cov = curvature.guarded() if guard else curvature.covariance(variance)
+        cov = curvature.widened() if widen else curvature.covariance(variance)
         estimate.lower = curvature.lower if estimate.free.all() else None
     if cov is None and may_replace:
         cov, variance = curvature.expected(), "ql"

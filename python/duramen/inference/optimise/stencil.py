@@ -1,4 +1,4 @@
-"""Differences of the conditions in the parameters, with steps that are sized by their effect.
+"""Finite differences of the conditions in the parameters, with steps sized by their effect.
 
 A step is a fraction of a standard error. The fraction is small for smooth conditions and grows
 until the jumps of rough ones (counts, signs, chaos) average out.
@@ -108,6 +108,31 @@ def _regressors(g: Floats, whitener: Floats) -> Floats:
     return np.column_stack([np.ones(len(g)), g @ whitener])
 
 
+def objective_noise(slope: Floats, second: Floats) -> float:
+    """The standard error that the rows' own second differences put into the objective's."""
+    return float(np.einsum("ij,ij->i", slope, second).std() * math.sqrt(len(second)))
+
+
+def prior_curvature(stencil: Stencil) -> Floats:
+    """Minus the Hessian of the log prior per step, made positive semi-definite."""
+    return nearest_positive(-stencil.prior_hessian)
+
+
+def rough(problem: Problem, stencil: Stencil) -> bool:
+    """Whether jumps in the simulations have widened the steps."""
+    return problem.simulated and stencil.size > SMALLEST_STEP
+
+
+def jitter(problem: Problem, stencil: Stencil) -> float:
+    """How far jumps in the simulations move their mean over one step, in standard errors.
+
+    To search more finely than this would be to fit the seed.
+    """
+    if not rough(problem, stencil):
+        return 0.0
+    return stencil.roughness * math.sqrt(len(stencil.differences))
+
+
 def spread_information(g: Floats, firsts: list[Floats], whitener: Floats) -> Floats:
     """What the rows' covariance tells of each step, if they are normal: tr(S_j S_k) / 2.
 
@@ -137,12 +162,12 @@ def differentiate(
 
     ``size`` is raised until roughness makes a relative error below ``noise`` in the derivatives.
     """
-    probe = _Probe(problem, point, noise)
+    sizer = _StepSizer(problem, point, noise)
     while True:
         differences: list[Difference] = []
         worst = 0.0
         for step in steps.T:
-            difference, roughness = probe.along(step, size)
+            difference, roughness = sizer.along(step, size)
             differences.append(difference)
             worst = max(worst, roughness)
             if worst > noise * size and size < LARGEST_STEP:
@@ -229,7 +254,7 @@ def first_steps(problem: Problem, x: Floats) -> Floats:
     return np.diag(1e-3 * magnitude(problem, x))
 
 
-class _Probe:
+class _StepSizer:
     """Finds how long a step from one point must be to have a given effect."""
 
     def __init__(self, problem: Problem, point: Point, noise: float) -> None:

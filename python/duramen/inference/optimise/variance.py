@@ -13,11 +13,13 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen.inference.optimise.criteria import Criterion, Tilted
-from duramen.inference.optimise.descent import Outcome, objective_noise, prior_curvature
+from duramen.inference.optimise.outcome import Outcome
 from duramen.inference.optimise.problem import Point, Problem
 from duramen.inference.optimise.stencil import (
     mixed_differences,
+    objective_noise,
     principal_steps,
+    prior_curvature,
     spread_information,
 )
 
@@ -95,7 +97,7 @@ class Curvature:
             information = bread @ inverse @ bread
         return self._per_parameter(_inverse(information + self._prior))
 
-    def guarded(self) -> Floats | None:
+    def widened(self) -> Floats | None:
         """The inverse Hessian, allowing for the few rows on which tilted weights can rest.
 
         Those rows understate the tilted variance, which overstates the curvature. So wherever the
@@ -170,17 +172,17 @@ class Curvature:
         second = self._mean_outer(u)
         inverse = np.linalg.pinv(second)
         kappa = -inverse @ g.mean(axis=0)
-        lean = g @ kappa - 1
+        excess = g @ kappa - 1
         # What each row does to the solutions for log tau, lambda and kappa.
         in_tau, in_lambda = u - 1, -(g * u[:, None]) @ inverse
-        residual = g * (1 + u * lean)[:, None] + in_lambda @ self._mean_outer(u * lean)
+        residual = g * (1 + u * excess)[:, None] + in_lambda @ self._mean_outer(u * excess)
         in_kappa = np.outer(in_tau, kappa) - residual @ inverse
         columns = []
         for difference in self._stencil.differences:
             d = difference.first @ self._whitener
             along = d @ self._lambda
-            a = u * (d @ kappa + along * lean)
-            by_lambda, by_kappa = (a @ g + (1 + u * lean) @ d) / n, (u @ d + (u * along) @ g) / n
+            a = u * (d @ kappa + along * excess)
+            by_lambda, by_kappa = (a @ g + (1 + u * excess) @ d) / n, (u @ d + (u * along) @ g) / n
             column = a + along + in_lambda @ by_lambda + in_kappa @ by_kappa - in_tau * a.mean()
             columns.append(column - column.mean())
         return np.column_stack(columns)
