@@ -15,6 +15,11 @@ QUIET = pytest.mark.filterwarnings("ignore::duramen.DuramenWarning")
 PAIRS = [(m, v) for m, kinds in synthetic.estimate.METHODS.items() for v in kinds]
 Z = np.random.default_rng(0).standard_normal((1000, 3))
 START = {"a": 0.0, "b": 1.0}
+EXPLANATIONS = {
+    "singular": "information matrix",
+    "outside_hull": "outside the convex hull",
+    "not_converged": "did not converge",
+}
 
 
 def curved(theta, eps):
@@ -136,8 +141,9 @@ def test_a_search_that_shrinks_the_noise_to_nothing_fails_plainly(method):
         return np.column_stack([x.mean(axis=1), x.std(axis=1)])
 
     model = synthetic.Model(normals(20), summaries)
-    with pytest.warns(DuramenWarning):
+    with pytest.warns(DuramenWarning) as caught:
         fit = synthetic.fit(model, [1, -2], START, method=method, simulations=100, seed=1)
+    assert any("cannot match" in str(w.message) for w in caught)
     assert not fit.check().compatible
 
 
@@ -248,4 +254,5 @@ def test_hostile_observations_and_starts(observed, start, method):
         fit = synthetic.fit(
             model, observed[::-1], {"a": start}, method=method, simulations=50, seed=0
         )
-        assert fit.warnings or fit.se["a"] > 0
+        if not fit.se["a"] > 0:
+            assert EXPLANATIONS[fit.status] in str(fit.warnings)
