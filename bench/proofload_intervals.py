@@ -10,7 +10,7 @@ import warnings
 
 import numpy as np
 from duramen import DuramenWarning, proofload
-from duramen.proofload.profiles import allowed_fall
+from duramen.inference.profile import likelihood_ratio_cutoff
 from proofload_study import BIVARIATE, ONE, TWO, UNIVARIATE
 
 ALL, SOME, ONE_GROUP = [0.6, 1, 1.4, 0.6, 1, 1.4], [0.6, 0, 1.4, 0, 1, 1.4], [0, 0, 1.4, 0, 0, 0]
@@ -30,7 +30,7 @@ def rho():
             fit = proofload.fit(experiment, list(BIVARIATE.groups))
             at_truth = proofload.fit(experiment, fit.damaged, bounds={"rho": (truth["rho"],) * 2})
             # The bootstrap interval holds the profile interval, so only a miss needs it.
-            if inside := fit.loglik - at_truth.loglik <= allowed_fall(0.95, False):
+            if inside := fit.loglik - at_truth.loglik <= likelihood_ratio_cutoff(0.95):
                 held.append((True, True))
             else:
                 low, high = fit.confint(method="bootstrap", seed=seed, threads=1)["rho"]

@@ -14,7 +14,8 @@ from functools import partial
 
 import numpy as np
 from duramen import DuramenWarning, proofload
-from duramen.proofload.profiles import allowed_fall
+from duramen.inference.profile import likelihood_ratio_cutoff
+from duramen.proofload.profiles import cutoff_at_jump
 from scipy import stats
 
 TWO = {"mu_X": 45, "sigma_X": 13, "mu_Y": 5.5, "sigma_Y": 1, "rho": 0.7, "eta": 0.7}
@@ -91,7 +92,9 @@ def profile_covers(design, truth, seed):
     peak = proofload.fit(experiment, damaged).loglik
     return {
         name: peak - proofload.fit(experiment, damaged, bounds={name: (x, x)}).loglik
-        <= allowed_fall(0.95, jumps=name == "eta" and "rho" not in truth)
+        <= (cutoff_at_jump if name == "eta" and "rho" not in truth else likelihood_ratio_cutoff)(
+            0.95
+        )
         for name, x in truth.items()
         if not name.startswith(("mu_", "sigma_"))
     }

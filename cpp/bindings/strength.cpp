@@ -11,10 +11,10 @@
 
 #include "common.hpp"
 #include "duramen/strength/assembly.hpp"
+#include "duramen/strength/censored_goodness.hpp"
+#include "duramen/strength/censored_likelihood.hpp"
 #include "duramen/strength/distributions.hpp"
 #include "duramen/strength/goodness.hpp"
-#include "duramen/strength/span_goodness.hpp"
-#include "duramen/strength/span_likelihood.hpp"
 
 namespace duramen::bindings {
 namespace {
@@ -154,27 +154,27 @@ WeibullRow weibull_row(const double* w, const bool* censored, std::size_t n, std
                   static_cast<double>(sample.failed.size()));
 }
 
-// The fit to spans, and its two distances.
-std::pair<WeibullRow, std::array<double, 2>> weibull_spans(const Array& lows, const Array& highs,
-                                                           std::size_t keep, bool regression) {
+// The fit to observations, and its two distances.
+std::pair<WeibullRow, std::array<double, 2>> weibull_censored(const Array& lows, const Array& highs,
+                                                              std::size_t keep, bool regression) {
     require(size(lows) == size(highs), "the arrays differ in size");
-    std::vector<Span> spans(size(lows));
-    for (std::size_t i = 0; i < spans.size(); ++i) {
-        spans[i] = {lows.data()[i], highs.data()[i], 1};
-        require(spans[i].low <= spans[i].high, "a span is empty");
+    std::vector<Observation> observations(size(lows));
+    for (std::size_t i = 0; i < observations.size(); ++i) {
+        observations[i] = {lows.data()[i], highs.data()[i], 1};
+        require(observations[i].low <= observations[i].high, "an interval is empty");
     }
     return released(1, [&](Team& team) {
-        tally(spans, team);
-        cut_tail(spans, static_cast<double>(keep));
-        const SpanFit found = fit_spans(spans, regression);
+        tally(observations, team);
+        cut_tail(observations, static_cast<double>(keep));
+        const CensoredFit found = fit_censored(observations, regression);
         return std::pair(as_row(found.fit, found.unit, found.failures),
-                         span_distances(spans, found));
+                         censored_distances(observations, found));
     });
 }
 
 using Values = std::vector<double>;
 
-Array simulated_span_distances(
+Array simulated_censored_distances(
     const std::array<double, 2>& model,
     const std::tuple<double, double, Values, Values, Values, Values>& how, std::size_t n,
     std::size_t keep, bool regression, std::uint64_t seed, std::size_t first, std::size_t count,
@@ -188,8 +188,8 @@ Array simulated_span_distances(
     released(threads, [&](Team& team) {
         parallel_for(team, count, [&](std::size_t i) {
             Stream stream(seed, first + i);
-            const auto drawn = null_span_distances({model[0], model[1]}, recording, n, keep,
-                                                   regression, stream, team);
+            const auto drawn = null_censored_distances({model[0], model[1]}, recording, n, keep,
+                                                       regression, stream, team);
             std::copy_n(drawn.begin(), 2, out + 2 * i);
         });
     });
@@ -313,14 +313,14 @@ py::tuple unpack(const Expansion& e) {
                           Array(e.at.size(), e.gradient.data()), symmetric(e.hessian), e.converged);
 }
 
-LabelledSpans labelled(const Array& rows) {
-    require(rows.ndim() == 2 && extent(rows, 1) == 4, "each span needs four numbers");
-    return {reinterpret_cast<const LabelledSpans::Row*>(rows.data()), extent(rows, 0)};
+LabelledIntervals labelled(const Array& rows) {
+    require(rows.ndim() == 2 && extent(rows, 1) == 4, "each interval needs four numbers");
+    return {reinterpret_cast<const LabelledIntervals::Row*>(rows.data()), extent(rows, 0)};
 }
 
 py::tuple maximise_pairs(const Array& x, const Array& v, const Array& rows, double lower,
                          double upper, const Array& start, int steps) {
-    const LabelledSpans spans = labelled(rows);
+    const LabelledIntervals observations = labelled(rows);
     require(size(x) == size(v) && size(start) == 5, "the arrays differ in size");
     const Pairs pairs{x.data(), v.data(), nullptr, size(x), lower, upper};
     const Eigen::VectorXd from = vector(start);
@@ -328,7 +328,7 @@ py::tuple maximise_pairs(const Array& x, const Array& v, const Array& rows, doub
         return maximise(
             [&](const Eigen::VectorXd& at) {
                 Expansion out = gaussian_weibull_likelihood(pairs, at, team);
-                add_paired_spans(out, spans, lower, upper, team);
+                add_censored_pairs(out, observations, lower, upper, team);
                 return out;
             },
             from, steps);
@@ -343,7 +343,7 @@ Array information(double lower, double upper, const Array& at) {
 
 py::tuple maximise_grades(const Array& v, const Indices& grades, const Array& rows,
                           const Array& start, int steps) {
-    const LabelledSpans spans = labelled(rows);
+    const LabelledIntervals observations = labelled(rows);
     const double* values = v.data();
     const std::int64_t* grade = grades.data();
     const std::size_t n = size(v);
@@ -352,14 +352,14 @@ py::tuple maximise_grades(const Array& v, const Indices& grades, const Array& ro
         return g >= 0 && g < static_cast<decltype(g)>(from.size() - 2);
     };
     require(size(grades) == n && from.size() >= 4 && std::all_of(grade, grade + n, known) &&
-                std::all_of(spans.rows, spans.rows + spans.n,
+                std::all_of(observations.rows, observations.rows + observations.n,
                             [&](auto& row) { return known(row.label); }),
             "the grades do not match the cuts");
     return unpack(released(1, [&](Team& team) {
         return maximise(
             [&](const Eigen::VectorXd& at) {
                 Expansion out = graded_likelihood(values, grade, n, at, team);
-                add_graded_spans(out, spans, team);
+                add_censored_grades(out, observations, team);
                 return out;
             },
             from, steps);
@@ -404,8 +404,8 @@ DURAMEN_BINDINGS(strength, m) {
     m.def("weibull_many", &weibull_many);
     m.def("observed_distances", &observed_distances);
     m.def("simulated_distances", &simulated_distances);
-    m.def("weibull_spans", &weibull_spans);
-    m.def("simulated_span_distances", &simulated_span_distances);
+    m.def("weibull_censored", &weibull_censored);
+    m.def("simulated_censored_distances", &simulated_censored_distances);
     m.def("common_step", [](const Array& values, double share) {
         return common_step(values.data(), size(values), share);
     });

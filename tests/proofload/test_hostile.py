@@ -47,8 +47,12 @@ def test_odd_measurements(data, modes, transform, level):
         experiment = Experiment({m: x[m] for m in modes}, [group], {"X": transform})
         found = proofload.analyse(experiment, 3, seed=1, damaged=["A"], threads=1)
         fit = found.fit
-        assert math.isfinite(fit.loglik) if fit.converged else fit.warnings
-        assert 0 < found.tests["A"].pvalue <= 1 or found.tests.warnings
+        if fit.converged:
+            assert math.isfinite(fit.loglik)
+        else:
+            assert any("did not converge" in note for note in fit.warnings)
+        if not 0 < found.tests["A"].pvalue <= 1:
+            assert any("not converge" in note for note in found.tests.warnings)
         low, high = fit.profile("alpha_A").interval
         assert not low > high and not fit.survivors("A").cdf(40) > 1
     with survives(ordinary):

@@ -33,7 +33,7 @@ def use_many(fits):
 
 
 def use_test(test):
-    assert is_probability(list(test.pvalue.values())) or test.warnings
+    assert is_probability(list(test.pvalue.values()))
 
 
 def use_failures(failures):
@@ -41,7 +41,7 @@ def use_failures(failures):
 
 
 def use_value(found):
-    assert not np.isnan(getattr(found, "value", found)) or found.warnings
+    assert not np.isnan(getattr(found, "value", found))
 
 
 def use_bound(w, method):
@@ -76,23 +76,23 @@ def test_fits(moe, mor, tail, method):
 @given(samples, samples, st.floats(0.01, 1), st.none() | numbers, st.integers(0, 3))
 @example(MOE, MOR, 0.5, None, 0)
 @example(MOE, MOR, 0.5, None, 1)
-def test_spans(moe, mor, tail, resolution, kind):
+def test_censoring(moe, mor, tail, resolution, kind):
     x, w = strided(moe), strided(mor)
     with np.errstate(all="ignore"):
         upper = np.where(np.arange(w.size) % 3, w + np.resize(x, w.size), np.nan)
     given = {"censored": x > 50 if kind & 1 else None, "resolution": resolution}
-    spans = given | {"upper": upper if kind & 2 else None}
+    recorded = given | {"upper": upper if kind & 2 else None}
     for call in (
-        lambda: use(strength.fit_weibull(w, tail, **spans)),
+        lambda: use(strength.fit_weibull(w, tail, **recorded)),
         lambda: use_value(strength.fit_gaussian_weibull(x, w, **given).quantile(method="profile")),
-        lambda: use(strength.fit_visual_grades(w, x > 20, **spans), True),
-        lambda: use_test(strength.goodness_of_fit(w, tail, **spans, replicates=9, seed=1)),
-        lambda: use_value(strength.nonparametric_quantile(w, **spans)),
-        lambda: use_value(strength.characteristic_value(w, "normal", **spans)),
-        lambda: use_value(strength.characteristic_value(w, **spans)),
-        lambda: use_value(strength.tolerance_bound(w, "hanson-koopmans", p=tail, **spans)),
+        lambda: use(strength.fit_visual_grades(w, x > 20, **recorded), True),
+        lambda: use_test(strength.goodness_of_fit(w, tail, **recorded, replicates=9, seed=1)),
+        lambda: use_value(strength.nonparametric_quantile(w, **recorded)),
+        lambda: use_value(strength.characteristic_value(w, "normal", **recorded)),
+        lambda: use_value(strength.characteristic_value(w, **recorded)),
+        lambda: use_value(strength.tolerance_bound(w, "hanson-koopmans", p=tail, **recorded)),
         lambda: str(
-            reports.strength(strength.survey(strength.Pieces(w, **spans), replicates=9, seed=1))
+            reports.strength(strength.survey(strength.Pieces(w, **recorded), replicates=9, seed=1))
         ),
     ):
         with survives((moe, mor, tail, resolution) == (MOE, MOR, 0.5, None) and kind < 2):
@@ -130,7 +130,10 @@ def test_distributions(mu, sigma, rho, shape, scale, one, other, points):
         assert is_probability(joint.sf(x, x)[known]) and not (joint.pdf(x, x) < 0).any()
         assert not (np.diag(joint.cov()) < 0).any() and not np.isnan(joint.rvs(3, seed=1)).any()
         found = strength.assembly_failure(joint, trials=20, seed=1)
-        assert is_probability(found.probability) or (np.isnan(found.probability) and found.warnings)
+        if np.isnan(found.probability):
+            assert any("too small to resolve" in note for note in found.warnings)
+        else:
+            assert is_probability(found.probability)
     with survives(between(0.01, 0.99, abs(rho), shape)):
         assert strength.tolerance_sample_size(3, abs(rho), shape) >= 3
         assert np.isfinite(strength.tolerance_factor(7, abs(rho), shape))

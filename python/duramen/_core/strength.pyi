@@ -34,10 +34,10 @@ def observed_distances(values: Floats, keep: int, regression: bool, /) -> list[f
 def simulated_distances(
     n: int, keep: int, regression: bool, seed: int, first: int, count: int, threads: int, /
 ) -> Floats: ...
-def weibull_spans(
+def weibull_censored(
     lows: Floats, highs: Floats, keep: int, regression: bool, /
 ) -> tuple[list[float], list[float]]: ...
-def simulated_span_distances(
+def simulated_censored_distances(
     model: Sequence[float],
     recording: tuple[Any, ...],
     n: int,
@@ -55,11 +55,18 @@ def score_correlation(standard: Floats, log_hazards: Floats, /) -> float: ...
 def standardise(values: Floats, /) -> tuple[Floats, float, float, float, float]: ...
 def covariance_root(information: Floats, jacobian: Floats, /) -> Floats: ...
 def maximise_pairs(
-    x: Floats, v: Floats, spans: Floats, lower: float, upper: float, start: ArrayLike, steps: int, /
+    x: Floats,
+    v: Floats,
+    observations: Floats,
+    lower: float,
+    upper: float,
+    start: ArrayLike,
+    steps: int,
+    /,
 ) -> _Expansion: ...
 def information(lower: float, upper: float, at: Floats, /) -> Floats: ...
 def maximise_grades(
-    v: Floats, grades: ArrayLike, spans: Floats, start: ArrayLike, steps: int, /
+    v: Floats, grades: ArrayLike, observations: Floats, start: ArrayLike, steps: int, /
 ) -> _Expansion: ...
 def assembly(
     population: Sequence[float],

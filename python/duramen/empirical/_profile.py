@@ -17,6 +17,7 @@ from duramen.inference.optimise.rivals import STARTS, other_optima
 from duramen.inference.optimise.search import closest, optimum
 from duramen.inference.optimise.stencil import magnitude
 from duramen.inference.parameters import Space, Theta
+from duramen.inference.profile import end_by_steps
 
 # Standard errors, along each axis, at which other minima are looked for. Far from the estimate the
 # weights can favour one tail of the data or the other, and each is a minimum.
@@ -115,47 +116,24 @@ class RatioProfile:
     def end(self, j: int, sign: int, z: float) -> float:
         """Where the statistic of parameter ``j`` reaches z², or its bound; NaN on failure."""
         held = np.arange(self.x.size) == j
-        end = self._crossing(held, sign, z, thorough=False)
+        end = self._search(held, sign, z, thorough=False)
         space = self.problem.space
         if held.all() or end in (space.lower[j], space.upper[j]):
             return end
         if math.isnan(end) or self.statistic(np.where(held, end, self.x), held) < z * z - SAME:
-            return self._crossing(held, sign, z, thorough=True)
+            return self._search(held, sign, z, thorough=True)
         return end
 
-    def _crossing(self, held: NDArray[np.bool_], sign: int, z: float, thorough: bool) -> float:
-        from scipy.optimize import brentq
-
-        j = int(held.argmax())
-        bound = float((self.problem.space.upper if sign > 0 else self.problem.space.lower)[j])
-        room = abs(bound - self.x[j])
-        known = {0.0: -z}
-
-        def excess(distance: float) -> float:
-            if distance not in known:
-                statistic = self.statistic(self.x + held * (sign * distance), held, thorough)
-                # The root of the statistic is nearly linear. The cap keeps infinity out.
-                known[distance] = min(math.sqrt(statistic), 4 * z) - z
-            return known[distance]
-
+    def _search(self, held: NDArray[np.bool_], sign: int, z: float, thorough: bool) -> float:
+        j, space = int(held.argmax()), self.problem.space
         se = math.sqrt(self.cov[j, j])
-        near, far = 0.0, z * se if se > 0 else 0.01 * magnitude(self.problem, self.x)[j]
-        for _ in range(40):
-            far = min(far, near + 0.99 * (room - near))
-            if math.isnan(gap := excess(far)):
-                far = (near + far) / 2
-            elif gap >= 0:
-                try:
-                    return float(self.x[j] + sign * brentq(excess, near, far, xtol=1e-7 * far))
-                except ValueError:
-                    if not any(map(math.isnan, known.values())):
-                        raise
-                    return math.nan
-            elif room - far <= 1e-6 * room < math.inf or far > 1e6 * min(known.keys() - {0.0}):
-                return bound
-            else:
-                near, far = far, far * min(1.1 * z / max(gap + z, 1e-3), 4.0)
-        return math.nan
+        return end_by_steps(
+            lambda value: self.statistic(np.where(held, value, self.x), held, thorough),
+            float(self.x[j]),
+            z * se if se > 0 else 0.01 * magnitude(self.problem, self.x)[j],
+            float(space.upper[j] if sign > 0 else space.lower[j]),
+            z,
+        )
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,9 @@ def _curves(grade: Grade, grades: Sequence[Grade]) -> Iterator[tuple[Any, dict[s
 
 
 def _broken(grades: Sequence[Grade]) -> str:
-    return "pieces" if all(grade.spans.broke.all() for grade in grades) else "pieces that broke"
+    return (
+        "pieces" if all(grade.observations.broke.all() for grade in grades) else "pieces that broke"
+    )
 
 
 def _mark_load(axes: Axes, load: float) -> None:

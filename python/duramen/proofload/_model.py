@@ -110,8 +110,10 @@ def parameter_names(modes: Collection[str], damaged: Sequence[str]) -> list[str]
     """Return the names in the core's order, which always holds eta."""
     if len(damaged) > MAX_DAMAGED:
         raise InputError(f"{len(damaged)} groups are damaged; the limit is {MAX_DAMAGED}")
-    margins = [f"{kind}_{mode}" for mode in modes for kind in ("mu", "sigma")]
-    return [*margins, *["rho"] * (len(modes) - 1), "eta", *(f"alpha_{name}" for name in damaged)]
+    names = [f"{kind}_{mode}" for mode in modes for kind in ("mu", "sigma")]
+    if len(modes) == 2:
+        names.append("rho")
+    return [*names, "eta", *(f"alpha_{name}" for name in damaged)]
 
 
 def parameter(name: str, value: Any) -> float:

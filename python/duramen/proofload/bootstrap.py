@@ -158,7 +158,9 @@ def damage_tests(
     for name in names:
         own = tested(data, every.index(name))
         statistic, null, _ = observed[name] = core.likelihood_ratio(own)
-        for first in range(0, 0 if math.isnan(statistic) else replicates, size):
+        if math.isnan(statistic):
+            continue
+        for first in range(0, replicates, size):
             items.append((own, null, stream_key(name), first, min(size, replicates - first)))
             owners.append(name)
     nulls = {name: np.full(replicates, np.nan) for name in names}

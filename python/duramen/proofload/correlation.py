@@ -1,4 +1,4 @@
-"""An interval for ρ whose likelihood ratio is calibrated by simulation.
+"""An interval for ρ whose likelihood ratio is calibrated by the parametric bootstrap.
 
 Damage and correlation both tie a survivor's two strengths together, and an α cannot go below 0.
 So with damage the ratio is not χ²: at the true ρ it is larger, the more so the more α's are free
@@ -16,9 +16,10 @@ from duramen._checks import Floats
 from duramen._core import proofload as core
 from duramen.errors import warn
 from duramen.inference.parallel import map_items
+from duramen.inference.profile import end_on_grid, likelihood_ratio_cutoff
 from duramen.proofload import _model
 from duramen.proofload.bootstrap import stream_key
-from duramen.proofload.profiles import Profile, allowed_fall
+from duramen.proofload.profiles import Profile
 
 _RHO = 4  # its place among the parameters
 _BATCH = 10
@@ -33,9 +34,11 @@ def _held_at(box: Box, rho: float) -> Box:
     return lower, upper
 
 
-def _falls(data: _model.Data, box: Box, truth: Floats, seed: int, keys: list[int]) -> list[float]:
-    """Return the log-likelihood's fall at the true ρ in experiments simulated from `truth`."""
-    falls = []
+def _log_ratios(
+    data: _model.Data, box: Box, truth: Floats, seed: int, keys: list[int]
+) -> list[float]:
+    """Return the log likelihood ratio at the true ρ in experiments simulated from `truth`."""
+    ratios = []
     for key in keys:
         shoulders, drawn = core.simulate(data, truth, seed, key)
         groups = [
@@ -45,25 +48,19 @@ def _falls(data: _model.Data, box: Box, truth: Floats, seed: int, keys: list[int
         replicate = data._replace(shoulders=shoulders, groups=groups)
         if all(g.survivors.size for g in groups):
             free, held = (core.maximise(replicate, *b) for b in (box, _held_at(box, truth[_RHO])))
-            falls += [free[1] - held[1]] * (free[2] and held[2])
-    return falls
+            if free[2] and held[2]:  # both converged
+                ratios.append(free[1] - held[1])
+    return ratios
 
 
-def _end(profile: Profile, height: Callable[[float], float], fall: float, side: int) -> float:
-    """Return the outermost value on one side whose log-likelihood is within `fall` of the best."""
-    from scipy.optimize import brentq
-
-    order = slice(None, None, 1 if side == 0 else -1)
-    values, cutoff = profile.values[order], np.nanmax(profile.loglik) - fall
-    first = int(np.argmax(profile.loglik[order] >= cutoff))
-    try:
-        return (
-            brentq(lambda x: height(x) - cutoff, *values[[first - 1, first]], xtol=1e-5)
-            if first
-            else float(values[0])
-        )
-    except (ValueError, RuntimeError):  # a failed search in between
-        return float(values[first - 1])
+def _end(profile: Profile, loglik: Callable[[float], float], cutoff: float, sign: int) -> float:
+    """Return one end of the interval with another likelihood-ratio cutoff."""
+    least = np.nanmax(profile.loglik) - cutoff
+    end = end_on_grid(loglik, profile.values, profile.loglik, least, sign)
+    if math.isnan(end):  # a search failed, so take the next value traced
+        accepted = np.flatnonzero(profile.loglik >= least)
+        return float(profile.values[accepted[-1] + 1 if sign > 0 else accepted[0] - 1])
+    return end
 
 
 def calibrated_interval(
@@ -77,26 +74,30 @@ def calibrated_interval(
 ) -> tuple[float, float]:
     """Return the interval that widens that of `profile`, and is never shorter."""
 
-    def height(rho: float) -> float:
+    def loglik(rho: float) -> float:
         return core.profile(data, *box, _RHO, [rho])[0]
 
     ends, lost = list(profile.interval), 0
-    for side in (0, 1):
-        fall = allowed_fall(profile.level, False)
+    for side, sign in enumerate((-1, 1)):
+        cutoff = likelihood_ratio_cutoff(profile.level)
         for attempt in range(_MOST_ROUNDS):
             if not box[0][_RHO] < ends[side] < box[1][_RHO]:
                 break
             truth = core.maximise(data, *_held_at(box, ends[side]))[0]
             keys = [stream_key("rho", side, attempt, i) for i in range(replicates)]
             batches = [keys[i : i + _BATCH] for i in range(0, replicates, _BATCH)]
-            work = partial(_falls, data, box, truth, seed)
+            work = partial(_log_ratios, data, box, truth, seed)
             found = map_items(work, batches, executor, threads=threads)
-            falls = np.sort(np.concatenate(found))
-            lost += replicates - falls.size
-            rank = math.ceil(profile.level * (falls.size + 1) - 1e-9)
-            before, fall = fall, max(fall, falls[rank - 1] if rank <= falls.size else math.inf)
-            ends[side] = _end(profile, height, fall, side) if fall > before else ends[side]
-            if fall < _SETTLED * before:
+            ratios = np.sort(np.concatenate(found))
+            lost += replicates - ratios.size
+            rank = math.ceil(profile.level * (ratios.size + 1) - 1e-9)
+            before, cutoff = (
+                cutoff,
+                max(cutoff, ratios[rank - 1] if rank <= ratios.size else math.inf),
+            )
+            if cutoff > before:
+                ends[side] = _end(profile, loglik, cutoff, sign)
+            if cutoff < _SETTLED * before:
                 break
     if lost > replicates / 10:
         warn(f"{lost:,} experiments that were simulated for the interval of rho had no fit")

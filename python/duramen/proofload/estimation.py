@@ -11,7 +11,7 @@ import numpy as np
 from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen._core import proofload as core
-from duramen.errors import InputError, gathered, warn
+from duramen.errors import InputError, silenced, warn
 from duramen.inference import Fit
 from duramen.proofload import _model, profiles
 from duramen.proofload.correlation import calibrated_interval
@@ -114,10 +114,8 @@ class DamageFit(Fit):
         every = self._experiment._harmable()
         if len(every) in (0, len(self.damaged)) or len(every) > _model.MAX_DAMAGED:
             return self
-        with gathered() as notes:
-            full = fit(self._experiment, every, bounds=self._bounds)
-            notes.clear()  # they stay in its `warnings`, and an alpha on 0 is expected
-        return full
+        with silenced():  # they stay in its `warnings`, and an alpha on 0 is expected
+            return fit(self._experiment, every, bounds=self._bounds)
 
     def survivor_intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
         """Return by group an interval, in MPa, for the 5th percentile of its survivors' strength.

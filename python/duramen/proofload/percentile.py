@@ -11,15 +11,14 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen._core import proofload as core
+from duramen.inference.profile import Trial, greatest_accepted, likelihood_ratio_cutoff
 from duramen.proofload import _model
 from duramen.proofload.distributions import share_below
-from duramen.proofload.profiles import allowed_fall, grid
+from duramen.proofload.profiles import grid
 
 _SHARE = 0.05
 # The thresholds from which the search starts, with two modes and with one.
 _STARTS = {2: 4, 1: 8}
-# A point counts if its log-likelihood misses the cutoff by no more than this.
-_SLACK = 0.01
 _STEP = 1e-6
 
 
@@ -55,15 +54,14 @@ class PercentileSearch:
         self.data, self.box, modes = data, box, len(data.shoulders)
         self.eta = 2 if modes == 1 else 5
         self.best, peak, self.converged = core.maximise(data, *box)
-        self.cutoff = peak - allowed_fall(level, False)
+        self.cutoff = peak - likelihood_ratio_cutoff(level)
         etas = np.unique(grid(data, "eta", box[0][self.eta], box[1][self.eta]))
         accepted = etas[core.profile(data, *box, self.eta, etas) > self.cutoff]
         self.starts = [self.best]
-        for eta in (
-            np.unique(np.quantile(accepted, np.linspace(0, 1, _STARTS[modes]), method="nearest"))
-            if accepted.size
-            else ()
-        ):
+        if not accepted.size:
+            return
+        shares = np.linspace(0, 1, _STARTS[modes])
+        for eta in np.unique(np.quantile(accepted, shares, method="nearest")):
             lower, upper = box[0].copy(), box[1].copy()
             lower[self.eta] = upper[self.eta] = eta
             self.starts.append(core.maximise(data, lower, upper)[0])
@@ -77,10 +75,8 @@ class PercentileSearch:
             return _one_mode(points, g.level, alpha)
         return _two_modes(points, g.level, alpha, g.mode)
 
-    def _climb(self, index: int, start: Floats, sign: int) -> float:
+    def _greatest(self, index: int, start: Floats, sign: int) -> float:
         """Return the greatest `sign` times the percentile that a search from `start` accepts."""
-        from scipy.optimize import minimize
-
         lower, upper = (end.copy() for end in self.box)
         spreads = start[1 : self.eta : 2]
         lower[1 : self.eta : 2] = spreads / 10
@@ -92,49 +88,36 @@ class PercentileSearch:
         bend = np.nan_to_num(np.abs(np.diag(core.loglik(self.data, start)[2])))
         unit = 1 / np.sqrt(bend + longest**-2) * (lower < upper)
         offsets = np.hstack([np.zeros((start.size, 1)), _STEP * np.diag(unit)])
-        seen: dict[bytes, tuple[float, Floats, float, Floats]] = {}
-        best = -math.inf
 
-        def evaluate(z: Floats) -> tuple[float, Floats, float, Floats]:
-            nonlocal best
-            if (key := z.tobytes()) not in seen:
-                x = np.clip(start + unit * z, lower, upper)
-                value, gradient, _ = core.loglik(self.data, x)
-                try:
-                    q = sign * self._percentile(index, x[:, None] + offsets)
-                except ValueError:  # a trial under which no piece survives
-                    q = np.array([math.nan])
-                if not math.isfinite(value + gradient.sum() + q.sum()):
-                    return -1e6, 0 * z, -1e6, 0 * z
-                best = max(best, q[0]) if value > self.cutoff - _SLACK else best
-                seen[key] = q[0], (q[1:] - q[0]) / _STEP, value - self.cutoff, gradient * unit
-            return seen[key]
+        def evaluate(z: Floats) -> Trial | None:
+            x = np.clip(start + unit * z, lower, upper)
+            loglik, gradient, _ = core.loglik(self.data, x)
+            try:
+                q = sign * self._percentile(index, x[:, None] + offsets)
+            except ValueError:  # a trial under which no piece survives
+                return None
+            if not math.isfinite(loglik + gradient.sum() + q.sum()):
+                return None
+            return Trial(q[0], (q[1:] - q[0]) / _STEP, loglik - self.cutoff, gradient * unit)
 
-        centre, slope, room, _ = evaluate(origin := np.zeros(start.size))
-        if size := np.linalg.norm(slope):
-            with np.errstate(invalid="ignore"):
-                limits = np.nan_to_num(
-                    (np.array([lower, upper]) - start) / unit, posinf=1e9, neginf=-1e9
-                )
-            minimize(
-                lambda z: ((centre - evaluate(z)[0]) / size, -evaluate(z)[1] / size),
-                np.clip(origin + math.sqrt(max(room, 0)) * slope / size, *limits),
-                jac=True,
-                method="SLSQP",
-                bounds=limits.T,
-                constraints={
-                    "type": "ineq",
-                    "fun": lambda z: evaluate(z)[2],
-                    "jac": lambda z: evaluate(z)[3],
-                },
-                options={"ftol": 1e-3, "maxiter": 60},
-            )
-        return best
+        limits = np.nan_to_num((np.array([lower, upper]) - start) / unit, posinf=1e9, neginf=-1e9)
+        # An end may lie on a limit, short of the cutoff, so any outcome's best value counts.
+        return greatest_accepted(
+            evaluate,
+            start.size,
+            starts=[0.5**0.5],
+            tolerance=1e-3,
+            slack=0.01,
+            steps=60,
+            bounds=limits,
+        ).value
 
     def interval(self, index: int) -> tuple[float, float]:
         """Return the ends for the group at `index`, on the model's scale."""
         if not self.converged:
             return math.nan, math.nan
         with np.errstate(all="ignore"):
-            low, high = (max(self._climb(index, x, sign) for x in self.starts) for sign in (-1, 1))
+            low, high = (
+                max(self._greatest(index, x, sign) for x in self.starts) for sign in (-1, 1)
+            )
         return (-low, high) if math.isfinite(low + high) else (math.nan, math.nan)

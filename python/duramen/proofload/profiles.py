@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from duramen._checks import Floats
 from duramen._core import proofload as core
 from duramen.errors import warn
 from duramen.inference import Result
+from duramen.inference.profile import end_on_grid, likelihood_ratio_cutoff
 from duramen.proofload import _model, bootstrap
 from duramen.proofload.experiment import Experiment
 
@@ -55,7 +55,7 @@ class Profile(Result):
 
     def _title(self) -> str:
         low, high = (
-            f"{end:.6g}{' (the limit searched)' * is_open}"
+            f"{end:.6g} (the limit searched)" if is_open else f"{end:.6g}"
             for end, is_open in zip(self.interval, self.open_ends, strict=True)
         )
         return f"Profile of {self.name}: {100 * self.level:g}% interval from {low} to {high}"
@@ -78,11 +78,9 @@ def grid(data: _model.Data, name: str, low: float, high: float) -> Floats:
     return np.append(values[(values > low + margin) & (values < high - margin)], [low, high])
 
 
-def allowed_fall(level: float, jumps: bool) -> float:
-    """Return how far below its maximum the log-likelihood of an accepted value may lie."""
-    if not jumps:
-        return NormalDist().inv_cdf((1 - level) / 2) ** 2 / 2
-    # Chi-squared does not hold at a jump in the density. On each side of the truth the likelihood
+def cutoff_at_jump(level: float) -> float:
+    """Return the likelihood-ratio cutoff for the place of a jump in the density."""
+    # Chi-squared does not hold there. On each side of the truth the likelihood
     # ratio is a martingale, which ever exceeds e^c with a chance of at most e^-c.
     return -math.log((1 - level) / (1 + math.sqrt(level)))
 
@@ -103,40 +101,29 @@ def profile(
     data: _model.Data, box: tuple[Floats, Floats], index: int, name: str, level: float
 ) -> Profile:
     """Trace the profile of parameter `index`, and find its outermost crossings of the cutoff."""
-    from scipy.optimize import brentq
-
     best, peak, converged = core.maximise(data, *box)
     values = np.unique(np.append(grid(data, name, box[0][index], box[1][index]), best[index]))
     curve = dict(zip(values.tolist(), core.profile(data, *box, index, values), strict=True))
     curve[best[index]] = peak if converged else math.nan
     estimate = max(curve, key=lambda x: -math.inf if math.isnan(curve[x]) else curve[x])
-    cutoff = curve[estimate] - allowed_fall(level, name == "eta" and len(data.shoulders) == 1)
+    jumps = name == "eta" and len(data.shoulders) == 1
+    cutoff = curve[estimate] - (cutoff_at_jump(level) if jumps else likelihood_ratio_cutoff(level))
 
-    def excess(x: float) -> float:
+    def loglik(x: float) -> float:
         if x not in curve:
             curve[x] = core.profile(data, *box, index, [x])[0]
-        return max(curve[x] - cutoff, -100.0)
+        return curve[x]
 
-    def crossing(inside: int, outside: int) -> float:
-        if not 0 <= outside < values.size:
-            return float(values[inside])
-        a, b = values[inside], values[outside]
-        if np.nextafter(a, b) == b:  # the two sides of a jump
-            return float(a)
-        try:
-            return float(brentq(excess, a, b, xtol=1e-9, rtol=1e-6))
-        except (ValueError, RuntimeError):  # a failed search in between
-            return math.nan
-
-    accepted = np.flatnonzero([curve[x] >= cutoff for x in values])
     interval = math.nan, math.nan
-    if converged and accepted.size:
-        interval = crossing(accepted[0], accepted[0] - 1), crossing(accepted[-1], accepted[-1] + 1)
+    if converged:
+        on_grid = np.array([curve[x] for x in values])
+        low, high = (end_on_grid(loglik, values, on_grid, cutoff, sign) for sign in (-1, 1))
+        interval = low, high
     if len(data.shoulders) == 2 and name in ("rho", "eta") and interval[0] < interval[1]:
         # The first grid is coarse, and would draw a narrow peak as a few straight lines.
         for x in interval[0] + (interval[1] - interval[0]) * np.linspace(-0.75, 1.75, 24):
             if values[0] < x < values[-1]:
-                excess(x)
+                loglik(x)
     traced = np.array(sorted(curve.items()))
     notes = []
     if failed := int(np.isnan(traced[:, 1]).sum()):

@@ -118,31 +118,32 @@ def _tables(
         "group mode q05 q05_low q05_high q05_undamaged q05_observed",
         note="Observed is at rank 0.05 (n + 1), and needs 19 survivors.",
     )
+    columns = "group statistic pvalue mcse pvalue_holm damaged"
+    if any(test["failed"] for test in tests):
+        columns += " failed"
     yield _table(
         "verdicts",
         "Tests for damage",
         tests,
-        "group statistic pvalue mcse pvalue_holm damaged"
-        + " failed" * any(t["failed"] for t in tests),
+        columns,
         note="A small p shows damage; ± is its error from simulation. Holm's p allows for testing "
         "several groups.",
     )
     scales = " and of ".join(scale(experiment, mode) for mode in experiment.shoulders)
     terms = [f"mu and sigma are the mean and standard deviation of {scales}, from MPa."]
-    terms += ["rho is their correlation."] * ("rho" in fit.params)
-    terms += [
-        "Only pieces weaker than the level over eta are harmed, and each loses alpha times its "
-        "shortfall."
-    ] * bool(fit.damaged)
-    shown = [
-        row | {"low": row[low], "high": row[high]}
-        for row in parameters
-        for low, high in [
-            ("low_95", "high_95")
-            if math.isnan(row["profile_low"])
-            else ("profile_low", "profile_high")
-        ]
-    ]
+    if "rho" in fit.params:
+        terms.append("rho is their correlation.")
+    if fit.damaged:
+        terms.append(
+            "Only pieces weaker than the level over eta are harmed, and each loses alpha times its "
+            "shortfall."
+        )
+    shown = []
+    for row in parameters:
+        if math.isnan(row["profile_low"]):
+            shown.append(row | {"low": row["low_95"], "high": row["high_95"]})
+        else:
+            shown.append(row | {"low": row["profile_low"], "high": row["profile_high"]})
     yield _table(
         "estimates",
         f"Joint fit (log-likelihood {fit.loglik:.3f})",
@@ -248,7 +249,7 @@ def proofload(
         summary=list(findings(analysis, survivors, rho)),
         assumptions=assumed(analysis),
         settings=_settings(analysis),
-        method=list(method(analysis, rho)),
+        method=method(analysis, rho),
         references=REFERENCES,
         tables=tables,
         charts=list(_charts(experiment, analysis, profiles, analysis.significance)),

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from duramen.proofload import Analysis, Experiment
+from duramen.proofload import Analysis, DamageFit, Experiment
 
 Row = Mapping[str, Any]
 REFERENCES = (
@@ -76,8 +76,9 @@ def findings(analysis: Analysis, survivors: Sequence[Row], rho: Row | None) -> I
                 f"95% of the survivors of {row['group']} have {value}. That is their 5th "
                 f"percentile, with a 95% confidence interval of {ends} MPa"
             )
-        changed = abs(row["q05"] - row["q05_undamaged"]) >= 0.05
-        yield text + f"; without damage it would be {row['q05_undamaged']:.1f}" * changed + "."
+        if abs(row["q05"] - row["q05_undamaged"]) >= 0.05:
+            text += f"; without damage it would be {row['q05_undamaged']:.1f}"
+        yield text + "."
     scales = [scale(experiment, mode) for mode in experiment.shoulders]
     if rho is not None:
         yield (
@@ -98,40 +99,68 @@ def assumed(analysis: Analysis) -> list[str]:
     ]
 
 
-def method(analysis: Analysis, rho: Row | None) -> Iterator[str]:
-    """Yield a paragraph for each step of this analysis."""
-    fit, experiment = analysis.fit, analysis.fit.experiment
-    two, tests = len(experiment.shoulders) == 2, analysis.tests
-    yield (
-        f"Strengths are {'bivariate normal, with correlation ρ,' if two else 'normal'} after any "
-        "transform. A proof load l harms only pieces whose strength X in its mode is below l/η. "
-        f"Such a piece loses α (l/η − X){', scaled by the ratio of the means' * two}. Each group "
-        "has its own α, and all share η."
+def _model(experiment: Experiment) -> str:
+    if len(experiment.shoulders) == 2:
+        law, loss = "bivariate normal, with correlation ρ,", ", scaled by the ratio of the means"
+    else:
+        law, loss = "normal", ""
+    return (
+        f"Strengths are {law} after any transform. A proof load l harms only pieces whose strength "
+        f"X in its mode is below l/η. Such a piece loses α (l/η − X){loss}. Each group has its own "
+        "α, and all share η."
     )
-    subject = " is" if two else "'s survivors are"
-    yield (
-        f"Each group{subject} tested for α = 0 against the "
-        "shoulder (control) groups by a likelihood ratio. The p-value comes from "
-        f"{tests[next(iter(tests))].replicates:,} experiments, simulated without damage and "
-        "searched in the same way as the data."
-        + " Holm's adjustment bounds the chance of calling any undamaged group damaged."
-        * (analysis.adjust == "holm")
+
+
+def _testing(analysis: Analysis) -> str:
+    two, tests = len(analysis.fit.experiment.shoulders) == 2, analysis.tests
+    subject = "Each group is" if two else "Each group's survivors are"
+    text = (
+        f"{subject} tested for α = 0 against the shoulder (control) groups by a likelihood ratio. "
+        f"The p-value comes from {tests[next(iter(tests))].replicates:,} experiments, simulated "
+        "without damage and searched in the same way as the data."
     )
-    limits = f"{'0' if experiment.positive_rho else '−0.98'} ≤ ρ ≤ 0.98, 0.05 ≤ η ≤ 0.99 and α ≤ 20"
-    yield (
-        "All groups are then fitted together by maximum likelihood"
-        + (", with an α for each damaged group" if fit.damaged else ", without damage")
-        + f". The search is global, within {limits if two else '0.2 ≤ η ≤ 1 and α ≤ 100'}"
-        + f", but with η held at {fit.params.get('eta', 0):g}" * ("eta" in fit.fixed)
-        + "."
-        + " Pieces that broke during the hold enter the likelihood."
-        * any(g.broken_holding is not None for g in experiment.groups)
-        + " The likelihood jumps in η, so standard errors are conditional on η and its interval "
-        "uses a cutoff made for jumps." * (bool(fit.damaged) and not two)
+    if analysis.adjust == "holm":
+        text += " Holm's adjustment bounds the chance of calling any undamaged group damaged."
+    return text
+
+
+def _fitting(fit: DamageFit) -> str:
+    experiment, two = fit.experiment, len(fit.experiment.shoulders) == 2
+    limits = "0.2 ≤ η ≤ 1 and α ≤ 100"
+    if two:
+        least = "0" if experiment.positive_rho else "−0.98"
+        limits = f"{least} ≤ ρ ≤ 0.98, 0.05 ≤ η ≤ 0.99 and α ≤ 20"
+    if "eta" in fit.fixed:
+        limits += f", but with η held at {fit.params['eta']:g}"
+    damage = "with an α for each damaged group" if fit.damaged else "without damage"
+    text = (
+        f"All groups are then fitted together by maximum likelihood, {damage}. The search is "
+        f"global, within {limits}."
     )
-    yield (
+    if any(g.broken_holding is not None for g in experiment.groups):
+        text += " Pieces that broke during the hold enter the likelihood."
+    if fit.damaged and not two:
+        text += (
+            " The likelihood jumps in η, so standard errors are conditional on η and its interval "
+            "uses a cutoff made for jumps."
+        )
+    return text
+
+
+def _intervals(rho: Row | None) -> str:
+    text = (
         "The intervals of the survivors' 5th percentile are by profile likelihood, with an α for "
         "every group, so that they allow for damage that no test found."
-        + " So is that of ρ in the findings, whose cutoff is simulated at each end, because χ² "
-        "makes it too short after damage." * bool(rho and rho["method"] == "bootstrap")
     )
+    if rho and rho["method"] == "bootstrap":
+        text += (
+            " So is that of ρ in the findings, whose cutoff is simulated at each end, because χ² "
+            "makes it too short after damage."
+        )
+    return text
+
+
+def method(analysis: Analysis, rho: Row | None) -> list[str]:
+    """Return a paragraph for each step of this analysis."""
+    fit = analysis.fit
+    return [_model(fit.experiment), _testing(analysis), _fitting(fit), _intervals(rho)]

@@ -123,7 +123,7 @@ def _tables(survey: Survey) -> Iterator[ResultTable]:
     for name, rows in (("fits", fits), ("samples", samples), ("tests", tests)):
         yield _table(name, name, rows, show="nowhere")
 
-    counts = "grade n " + "censored " * (samples[0]["censored"] > 0)
+    counts = "grade n censored " if samples[0]["censored"] else "grade n "
     yield _table(
         "characteristic",
         "Characteristic strength (MPa)",
@@ -139,14 +139,15 @@ def _tables(survey: Survey) -> Iterator[ResultTable]:
         note="CoV is the standard deviation over the mean. The bounds are lower 75% tolerance "
         "bounds on the 5th percentile (5th pct).",
     )
-    graded = any(row["model"] == GRADED for row in fits)
+    note = "A percentage marks a fit to that weakest share of the pieces."
+    if any(row["model"] == GRADED for row in fits):
+        note += " A pseudo-truncated model's shape and scale are the mill run's."
     yield _table(
         "percentiles",
         "Fits (MPa)",
         fits,
         "grade model shape scale q05 q05_low q05_high",
-        note="A percentage marks a fit to that weakest share of the pieces."
-        + " A pseudo-truncated model's shape and scale are the mill run's." * graded,
+        note=note,
     )
     yield _table(
         "p_values",
@@ -182,7 +183,9 @@ def _draw(kind: str, *args: Any) -> Any:
 def _charts(survey: Survey) -> Iterator[Chart]:
     grades, label = survey.grades, survey.pieces.origin.get("Stiffness column", "MOE")
     paired = [grade for grade in grades if grade.joint is not None and len(grade.paired())]
-    spread = " Rounded strengths are spread evenly over their step." * bool(grades[0].spans.step)
+    spread = ""
+    if grades[0].observations.step:
+        spread = " Rounded strengths are spread evenly over their step."
     for kind, shown, options, caption in (
         (
             "probability_plot",

@@ -26,10 +26,11 @@ def _answers(survey: Survey) -> Iterator[str]:
     whole, *parts = survey.grades
     values = [f"{b.value:.1f} MPa {_ASSUMING[b.method]}" for b in whole.characteristic.values()]
     if values:
+        listed = values[0] if len(values) == 1 else f"{', '.join(values[:-1])}, and {values[-1]}"
         yield (
             f"The characteristic strength of {'all' if parts else 'the'} {len(whole.pieces):,} "
-            f"pieces is {', '.join(values[:-1])}{', and ' * (len(values) > 1)}{values[-1]}. With "
-            "75% confidence, 95% of such pieces are stronger than that."
+            f"pieces is {listed}. With 75% confidence, 95% of such pieces are stronger than "
+            "that."
         )
     for grade in parts:
         if found := [f"{b.value:.1f} ({name})" for name, b in grade.characteristic.items()]:
@@ -37,17 +38,18 @@ def _answers(survey: Survey) -> Iterator[str]:
 
 
 def _recording(whole: Grade) -> Iterator[str]:
-    spans = whole.spans
+    observations = whole.observations
     if whole.pieces.censored is not None:
         yield (
             f"{whole.pieces.censored.sum():,} pieces did not break. Each counts as stronger than "
             "the stress that it survived (it is censored)."
         )
-    if spans.intervals.any():
-        yield f"{spans.intervals.sum():,} strengths are known only to lie between two limits."
-    if spans.step:
+    if observations.intervals.any():
+        count = observations.intervals.sum()
+        yield f"{count:,} strengths are known only to lie between two limits."
+    if observations.step:
         how = "their digits show" if whole.pieces.resolution is None else "was stated"
-        yield f"The strengths count as rounded to {spans.step:.4g} MPa, as {how}."
+        yield f"The strengths count as rounded to {observations.step:.4g} MPa, as {how}."
 
 
 def _weibull(grade: Grade, alone: bool) -> str:
@@ -101,32 +103,40 @@ def assumed(survey: Survey) -> list[str]:
     return [*_recording(survey.grades[0]), _assumption(survey)]
 
 
+def _characteristic_method(survey: Survey) -> str:
+    bounds = {bound.method for grade in survey.grades for bound in grade.characteristic.values()}
+    text = (
+        "The lognormal and normal characteristic values are the mean less k standard deviations, "
+        "of the logarithms or of the strengths, with k = (6.5 n + 6) / (3.7 n − 3) and a "
+        "coefficient of variation of at least 0.05."
+    )
+    if not survey.grades[0].observations.broke.all():
+        text += " With unbroken pieces, both come from a censored fit and k is larger."
+    if "order" in bounds:
+        text += (
+            " The nonparametric one is the strongest piece that has 75% confidence of lying below "
+            "the 5th percentile."
+        )
+    if "hanson-koopmans" in bounds:
+        text += (
+            " Below 28 pieces no piece has that confidence, and the Hanson–Koopmans bound "
+            "extrapolates from the weakest and the strongest."
+        )
+    return text + " No compliance with any standard is claimed."
+
+
 def method(survey: Survey) -> Iterator[str]:
     """Yield a paragraph for each thing that this survey did."""
     grades, whole = survey.grades, survey.grades[0]
     models = [model for grade in grades for model in grade.models.values()]
-    bounds = {bound.method for grade in grades for bound in grade.characteristic.values()}
+    yield _characteristic_method(survey)
+    fitted = "all the pieces"
+    if any(model.tail < 1 for model in models):
+        fitted += ", and tail fits keep the weakest share and censor the rest"
+    treated = "refitted" if whole.observations.are_exact else "recorded as these were and refitted"
     yield (
-        "The lognormal and normal characteristic values are the mean less k standard deviations, "
-        "of the logarithms or of the strengths, with k = (6.5 n + 6) / (3.7 n − 3) and a "
-        "coefficient of variation of at least 0.05."
-        + " With unbroken pieces, both come from a censored fit and k is larger."
-        * (not whole.spans.broke.all())
-        + " The nonparametric one is the strongest piece that has 75% confidence of lying below "
-        "the 5th percentile."
-        * ("order" in bounds)
-        + " Below 28 pieces no piece has that confidence, and the Hanson–Koopmans bound "
-        "extrapolates from the weakest and the strongest."
-        * ("hanson-koopmans" in bounds)
-        + " No compliance with any standard is claimed."
-    )
-    yield (
-        f"A two-parameter Weibull is fitted by {survey.settings['Weibull fits']} to all the pieces"
-        + ", and tail fits keep the weakest share and censor the rest"
-        * any(m.tail < 1 for m in models)
-        + ". The p-values come from simulated Weibull samples, "
-        + "recorded as these were and " * (not whole.spans.are_exact)
-        + "refitted in the same way."
+        f"A two-parameter Weibull is fitted by {survey.settings['Weibull fits']} to {fitted}. The "
+        f"p-values come from simulated Weibull samples, {treated} in the same way."
     )
     if survey.visual:
         yield "The pseudo-truncated model fits all grades as bins of an unmeasured normal variable."
@@ -141,9 +151,10 @@ def method(survey: Survey) -> Iterator[str]:
             f"{survey.divisor:g}. Failures are predicted under that stress, and under a lognormal "
             "load that seldom exceeds it."
         )
+    how = "by the delta method"
+    if any(model.profiled for model in models):
+        how += ", or by profile likelihood for a Gaussian–Weibull fit to a small or binned sample"
     yield (
-        "Confidence intervals are by the delta method"
-        + ", or by profile likelihood for a Gaussian–Weibull fit to a small or binned sample"
-        * any(m.profiled for m in models)
-        + ". They assume that the model is right, and take the load as known."
+        f"Confidence intervals are {how}. They assume that the model is right, and take the load "
+        "as known."
     )

@@ -1,4 +1,4 @@
-"""Checks of samples and of distributions' parameters."""
+"""Checks of samples, and of parameters that broadcast, where `_checks.number` takes one value."""
 
 import math
 from typing import Any

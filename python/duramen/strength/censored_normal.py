@@ -1,4 +1,4 @@
-"""The normal distribution fitted to spans, and the tolerance factor that goes with it."""
+"""The normal distribution fitted under interval censoring, and its tolerance factor."""
 
 import math
 

@@ -14,11 +14,11 @@ from duramen._checks import Floats
 from duramen._core import strength as _core
 from duramen.errors import InputError, warn
 from duramen.strength import _inputs, profiles
+from duramen.strength.censoring import observations_of
 from duramen.strength.distributions import PseudoTruncatedWeibull
 from duramen.strength.estimates import Estimate, Model, StrengthFit, square
 from duramen.strength.joint import GaussianWeibull
 from duramen.strength.profiles import PairedLikelihood
-from duramen.strength.spans import spans_of
 from duramen.strength.weibull import LogHazards, weibull_of
 
 FEWEST_PAIRS = 5
@@ -133,7 +133,7 @@ def _working(mu: float, sigma: float, rho: float, gamma: float, alpha: float) ->
 
 def _one_step(sample: PairedLikelihood, rho: float, shape: float) -> Floats:
     """Take Newton's step in the paper's (μ, σ, ρ, 1/scale, shape): it depends on that choice."""
-    _, _, g, hessian, _ = sample.climb(_working(0, 1, rho, 1, 1))
+    _, _, g, hessian, _ = sample.maximise(_working(0, 1, rho, 1, 1))
     rest = (1 - rho) * (1 + rho)
     # Relative to their starts, so c = shape · α · log γ.
     jacobian = np.zeros((5, 5))
@@ -154,13 +154,15 @@ def _one_step(sample: PairedLikelihood, rho: float, shape: float) -> Floats:
 
 def _maximum(sample: PairedLikelihood, rho: float) -> Any:
     if sample.low == -math.inf and sample.high == math.inf:
-        return sample.climb(_working(0, 1, rho, 1, 1), _STEPS)
+        return sample.maximise(_working(0, 1, rho, 1, 1), _STEPS)
     # A bin hides how wide the mill run is and where in it the bin lies, and the likelihood may
     # have a peak for each guess. A large sample is thinned for that search.
     starts = [_guess(sigma, z, rho) for sigma, z in _GUESSES]
-    if (stride := (len(sample.x) + len(sample.spans)) // _SEARCHED + 1) > 1:
-        x, v, spans = (each[::stride].copy() for each in (sample.x, sample.v, sample.spans))
-        starts = [starts[0], _best(replace(sample, x=x, v=v, spans=spans), starts)[0]]
+    if (stride := (len(sample.x) + len(sample.observations)) // _SEARCHED + 1) > 1:
+        x, v, observations = (
+            each[::stride].copy() for each in (sample.x, sample.v, sample.observations)
+        )
+        starts = [starts[0], _best(replace(sample, x=x, v=v, observations=observations), starts)[0]]
     return _best(sample, starts)
 
 
@@ -175,7 +177,7 @@ def _guess(sigma: float, z: float, rho: float) -> Floats:
 
 
 def _best(sample: PairedLikelihood, starts: list[Floats]) -> Any:
-    found = [sample.climb(start, _STEPS) for start in starts]
+    found = [sample.maximise(start, _STEPS) for start in starts]
     # A converged search wins a tie.
     return max(found, key=lambda e: e[1] + 1e-6 * e[4] if math.isfinite(e[1]) else -math.inf)
 
@@ -244,10 +246,10 @@ def fit_gaussian_weibull(
     x = _inputs.measurements("moe", moe, FEWEST_PAIRS, positive=False)
     usual = (method, information) == ("mle", "observed")
     resolution = 0 if resolution is None and not usual else resolution
-    spans = spans_of(mor, censored, mor_upper, resolution, FEWEST_PAIRS, coarse=True)
-    if x.size != spans.size:
-        raise InputError(f"moe has {x.size:,} values but mor has {spans.size:,}")
-    if not (spans.are_exact or usual):
+    observations = observations_of(mor, censored, mor_upper, resolution, FEWEST_PAIRS, coarse=True)
+    if x.size != observations.size:
+        raise InputError(f"moe has {x.size:,} values but mor has {observations.size:,}")
+    if not (observations.are_exact or usual):
         raise InputError("censored or rounded strengths need 'mle' and the observed information")
     standard, mean, sd, least, most = _core.standardise(x)
     if least == most or sd == 0:
@@ -259,7 +261,7 @@ def fit_gaussian_weibull(
 
     n, x = x.size, standard
     low, high = ((lower - mean) / sd, (upper - mean) / sd) if binned else (lower, upper)
-    hazards = LogHazards.of(spans)
+    hazards = LogHazards.of(observations)
     shape, scale, (exact, rows) = hazards.shape, hazards.scale, hazards.split(x)
     sample = PairedLikelihood(exact, hazards.v, rows, low, high, (mean, sd, shape, scale))
     rho = min(max(_core.score_correlation(x, hazards.middles()), -1 + 1e-15), 1 - 1e-15)
@@ -268,7 +270,7 @@ def fit_gaussian_weibull(
         at, value, _, hessian, converged = _maximum(sample, rho)
     else:
         at = _working(0, 1, rho, 1, 1) if method == "start" else _one_step(sample, rho, shape)
-        value, _, hessian = sample.climb(at)[1:4]
+        value, _, hessian = sample.maximise(at)[1:4]
         converged = True
 
     c, alpha, mu, b, log_tau = at.tolist()

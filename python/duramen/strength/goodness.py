@@ -18,8 +18,8 @@ from duramen._core import strength as _core
 from duramen.errors import InputError, warn
 from duramen.inference import Result
 from duramen.inference.parallel import Progress, map_items
-from duramen.strength.spans import Spans, spans_of
-from duramen.strength.weibull import WeibullFit, fit_spans, fit_weibull, tail_fraction
+from duramen.strength.censoring import Observations, observations_of
+from duramen.strength.weibull import WeibullFit, fit_censored, fit_weibull, tail_fraction
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -67,30 +67,36 @@ def _null(n: int, keep: int, regression: bool, seed: int, threads: Any, part: ra
     return _core.simulated_distances(n, keep, regression, seed, part.start, len(part), threads)
 
 
-def _null_spans(how: tuple[Any, ...], threads: Any, part: range) -> Floats:
+def _null_censored(how: tuple[Any, ...], threads: Any, part: range) -> Floats:
     model, recording, n, keep, regression, seed = how
-    return _core.simulated_span_distances(
+    return _core.simulated_censored_distances(
         model, recording, n, keep, regression, seed, part.start, len(part), _checks.threads(threads)
     )
 
 
-def _recording(spans: Spans) -> tuple[Any, ...]:
+def _recording(observations: Observations) -> tuple[Any, ...]:
     """Return the rounding, classes and stopping stresses by which to record a new sample."""
-    given = np.column_stack([spans.low, spans.high])[spans.intervals]
+    given = np.column_stack([observations.low, observations.high])[observations.intervals]
     lows, highs = np.unique(given, axis=0).T
-    if len(given) == spans.broke.sum():  # no value is ever exact, so the gaps are classes too
+    if (
+        len(given) == observations.broke.sum()
+    ):  # no value is ever exact, so the gaps are classes too
         edges = np.unique([0, *lows, *highs, math.inf])
         lows, highs = edges[:-1], edges[1:]
     # Where a broken piece's test would have stopped is unknown: Kaplan–Meier, with roles reversed.
-    limits, counts = np.unique(spans.low[~spans.broke], return_counts=True)
-    middles = np.sort((spans.low / 2 + spans.high / 2)[spans.broke])
+    limits, counts = np.unique(observations.low[~observations.broke], return_counts=True)
+    middles = np.sort((observations.low / 2 + observations.high / 2)[observations.broke])
     at_risk = counts[::-1].cumsum()[::-1] + middles.size - np.searchsorted(middles, limits, "right")
     chances = 1 - np.cumprod(1 - counts / at_risk)
-    return spans.origin, spans.step, *(x.tolist() for x in (lows, highs, limits, chances))
+    return (
+        observations.origin,
+        observations.step,
+        *(x.tolist() for x in (lows, highs, limits, chances)),
+    )
 
 
-def _filled_in(spans: Spans, fit: WeibullFit, seed: int) -> Floats:
-    """Draw each strength within its span, under parameters drawn from their own uncertainty.
+def _filled_in(observations: Observations, fit: WeibullFit, seed: int) -> Floats:
+    """Draw each strength within its interval, under parameters drawn from their own uncertainty.
 
     With those from the posterior of a flat prior on their logarithms, the sample so completed is
     as likely to pass a test as one that was measured.
@@ -98,12 +104,12 @@ def _filled_in(spans: Spans, fit: WeibullFit, seed: int) -> Floats:
     rng, at = np.random.default_rng(seed), np.array([*fit.params.values()])
     shape, scale = at * np.exp(np.array(fit._root) @ rng.standard_normal(2) / at)
     with np.errstate(divide="ignore"):
-        log_hazards = shape * (np.log([spans.low, spans.high]) - math.log(scale))
+        log_hazards = shape * (np.log([observations.low, observations.high]) - math.log(scale))
     low, high = np.exp(np.clip(log_hazards, -700, 700))
-    hazard = low - np.log1p(rng.random(spans.size) * np.expm1(low - high))
+    hazard = low - np.log1p(rng.random(observations.size) * np.expm1(low - high))
     with np.errstate(over="ignore"):
         drawn = np.clip(scale * hazard ** (1 / shape), sys.float_info.min, sys.float_info.max)
-    return np.where(spans.exact, spans.low, drawn)
+    return np.where(observations.exact, observations.low, drawn)
 
 
 def _unexplained_ties(w: Floats, n: int) -> list[str]:
@@ -155,24 +161,28 @@ def goodness_of_fit(
     progress : callable, optional
         Called as ``progress(done, total)``.
     """
-    spans = spans_of(mor, censored, upper, resolution, 3)
+    observations = observations_of(mor, censored, upper, resolution, 3)
     replicates = _checks.count("replicates", replicates, at_most=MAX_REPLICATES)
-    seed, n, regression = _checks.seed(seed), spans.size, method != "mle"
+    seed, n, regression = _checks.seed(seed), observations.size, method != "mle"
     _checks.threads(threads)
     if (keep := int(tail_fraction(tail) * n)) < 3:
         raise InputError(f"mor has too few values in the tail: {keep}, and at least 3 are needed")
     work, size = partial(_null, n, keep, regression, seed, threads), _VALUES_AT_ONCE // keep
-    notes = [] if resolution is not None else _unexplained_ties(spans.low[spans.exact], n)
-    if spans.are_exact:
-        fit = fit_weibull(spans.low, tail, resolution=0, method=method)
-        observed = _core.observed_distances(spans.low, keep, regression)
+    notes = (
+        [] if resolution is not None else _unexplained_ties(observations.low[observations.exact], n)
+    )
+    if observations.are_exact:
+        fit = fit_weibull(observations.low, tail, resolution=0, method=method)
+        observed = _core.observed_distances(observations.low, keep, regression)
     else:
-        fit, observed = fit_spans(spans, tail, method)
-        if spans.classes() is None:
-            observed = _core.observed_distances(_filled_in(spans, fit, seed), keep, regression)
+        fit, observed = fit_censored(observations, tail, method)
+        if observations.classes() is None:
+            observed = _core.observed_distances(
+                _filled_in(observations, fit, seed), keep, regression
+            )
         else:
-            how = [*fit.params.values()], _recording(spans), n, keep, regression, seed
-            work, size = partial(_null_spans, how, threads), _VALUES_AT_ONCE // (10 * n)
+            how = [*fit.params.values()], _recording(observations), n, keep, regression, seed
+            work, size = partial(_null_censored, how, threads), _VALUES_AT_ONCE // (10 * n)
     size = max(size, 16)
     parts = [range(i, min(i + size, replicates)) for i in range(0, replicates, size)]
     null = np.concatenate(map_items(work, parts, executor, progress))

@@ -10,11 +10,11 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen.inference.result import ReadOnly, freeze
+from duramen.strength.censoring import Observations, observations_of
 from duramen.strength.gaussian_weibull import GaussianWeibullFit
 from duramen.strength.goodness import GoodnessOfFit
 from duramen.strength.loads import LognormalLoad, observed_failures
 from duramen.strength.pieces import Pieces
-from duramen.strength.spans import Spans, spans_of
 from duramen.strength.tolerance import ToleranceBound
 
 WEIBULL, JOINT, GRADED = "weibull", "gaussian-weibull", "pseudo-truncated"
@@ -94,18 +94,20 @@ class Grade(ReadOnly):
         return f"<Grade {self.name!r}: {len(self.pieces):,} pieces>"
 
     @cached_property
-    def spans(self) -> Spans:
+    def observations(self) -> Observations:
         """What is known of each strength."""
-        return spans_of(**self.pieces.recorded, fewest=0)
+        return observations_of(**self.pieces.recorded, fewest=0)
 
     @cached_property
     def ranked(self) -> tuple[Floats, Floats]:
         """The broken pieces' strengths and ranks; overlapping intervals stand at their middles."""
-        spans = self.spans
-        if spans.have_classes and spans.classes() is None:
-            middle = np.where(spans.broke, spans.low / 2 + spans.high / 2, spans.low)
-            spans = Spans(middle, np.where(spans.broke, middle, math.inf))
-        strengths, ranks = spans.ranked()
+        observations = self.observations
+        if observations.have_classes and observations.classes() is None:
+            middle = np.where(
+                observations.broke, observations.low / 2 + observations.high / 2, observations.low
+            )
+            observations = Observations(middle, np.where(observations.broke, middle, math.inf))
+        strengths, ranks = observations.ranked()
         return freeze(strengths), freeze(ranks)
 
     def part(self, name: str, rows: Any, limits: Limits | None = None) -> "Grade":
@@ -150,7 +152,7 @@ class Grade(ReadOnly):
         n = len(self.pieces)
         for method in ("lognormal", "normal"):
             value = float(self.characteristic.get(method, 0.0))
-            weaker = np.count_nonzero(self.spans.high < value)
+            weaker = np.count_nonzero(self.observations.high < value)
             if weaker and bdtrc(weaker - 1, n, 0.05) < _UNLIKELY:
                 yield (
                     f"{weaker / n:.1%} of the pieces are below the {method} characteristic value, "
@@ -167,7 +169,7 @@ class Grade(ReadOnly):
             )
         if GRADED in self.models and WEIBULL in self.models:
             plain, graded = (
-                self.spans.log_probability(self.models[name].distribution())
+                self.observations.log_probability(self.models[name].distribution())
                 for name in (WEIBULL, GRADED)
             )
             if plain - graded > _CHANCE_GAIN:

@@ -10,7 +10,7 @@ from duramen import _checks
 from duramen.errors import InputError
 from duramen.inference.result import ReadOnly, freeze
 from duramen.strength import _inputs
-from duramen.strength.spans import spans_of
+from duramen.strength.censoring import observations_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,18 +44,22 @@ class Pieces(ReadOnly):
     missing: Sequence[Mapping[str, Any]] = ()
 
     def __post_init__(self) -> None:
-        spans = spans_of(self.mor, self.censored, self.upper, 0, 0)
-        clean: dict[str, Any] = {"mor": spans.low}
+        observations = observations_of(self.mor, self.censored, self.upper, 0, 0)
+        clean: dict[str, Any] = {"mor": observations.low}
         if self.moe is not None:
             clean["moe"] = _checks.array("moe", self.moe, finite=False, min_size=0)
         if self.grades is not None:
             clean["grades"] = np.array(_inputs.labels(self.grades), dtype=object)
         for name, values in clean.items():
-            if len(values) != spans.size:
-                raise InputError(f"{name} has {len(values):,} values for {spans.size:,} strengths")
-        clean["censored"] = None if spans.broke.all() else ~spans.broke
+            if len(values) != observations.size:
+                raise InputError(
+                    f"{name} has {len(values):,} values for {observations.size:,} strengths"
+                )
+        clean["censored"] = None if observations.broke.all() else ~observations.broke
         clean["upper"] = (
-            np.where(spans.intervals, spans.high, np.nan) if spans.have_classes else None
+            np.where(observations.intervals, observations.high, np.nan)
+            if observations.have_classes
+            else None
         )
         vars(self).update({name: freeze(values) for name, values in clean.items()})
 

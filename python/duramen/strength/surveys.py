@@ -32,7 +32,7 @@ _FEWEST_IN_TAIL = 5
 _MOST_TAILS = 10
 # The default replicates of a test, by the most pieces for which they are quick.
 _REPLICATES = {10_000: 9999, 100_000: 999}
-_REPLICATES_OF_SPANS = {300: 9999, 3000: 1999, 30_000: 499}
+_REPLICATES_IF_CENSORED = {300: 9999, 3000: 1999, 30_000: 499}
 _FEWEST_REPLICATES = 199
 
 
@@ -87,13 +87,13 @@ def _about(name: str, *, optional: str = "") -> Iterator[None]:
 
 def _describe(grade: Grade, tails: Sequence[float], replicates: int | None, **options: Any) -> None:
     n, recorded = len(grade.pieces), grade.pieces.recorded
-    limits = _REPLICATES if grade.spans.are_exact else _REPLICATES_OF_SPANS
+    limits = _REPLICATES if grade.observations.are_exact else _REPLICATES_IF_CENSORED
     count = replicates or next((r for most, r in limits.items() if n <= most), _FEWEST_REPLICATES)
     for tail in (1.0, *tails):
         name = WEIBULL if tail == 1 else f"{WEIBULL} {100 * tail:g}%"
         # Nearly all the pieces of a strong grade may have survived.
-        optional = tail < 1 or (grade.is_part and not grade.spans.broke.all())
-        with _about(grade.name, optional=f"{name} fit" * optional):
+        optional = tail < 1 or (grade.is_part and not grade.observations.broke.all())
+        with _about(grade.name, optional=f"{name} fit" if optional else ""):
             if tail < 1 and tail_fraction(tail) * n < _FEWEST_IN_TAIL:
                 raise InputError(f"that tail has fewer than {_FEWEST_IN_TAIL} of {n} values")
             test = goodness_of_fit(**recorded, tail=tail, replicates=count, **options)
@@ -269,7 +269,7 @@ def survey(
         **({"Grades": f"MOE cut at {','.join(f'{x:.12g}' for x in cuts)}"} if cuts else {}),
         "MOE limits of the sample": "none" if limits == OPEN else ends,
         "Weibull fits": "maximum likelihood" if method == "mle" else "least squares",
-        "Rounding allowed for (MPa)": grades[0].spans.step or "none",
+        "Rounding allowed for (MPa)": grades[0].observations.step or "none",
         "Replicates per test": sorted({t.replicates for g in grades for t in g.tests.values()}),
         "Divisor": divisor,
         "Lognormal load: exceedance": exceedance,

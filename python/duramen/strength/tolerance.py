@@ -3,7 +3,6 @@
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +11,7 @@ from duramen import _checks
 from duramen.errors import InputError, warn
 from duramen.inference import Result
 from duramen.strength import _inputs
-from duramen.strength.spans import Spans, spans_of
+from duramen.strength.censoring import Observations, observations_of
 
 # A characteristic value is a lower bound on this quantile, with this confidence.
 _CHARACTERISTIC = 0.05, 0.75
@@ -50,11 +49,13 @@ def nonparametric_quantile(
         raise the ranks above them.
     """
     p, _ = _shares(p)
-    spans = spans_of(mor, censored, upper, resolution, math.ceil(1 / min(p, 1 - p) - 1 - 1e-9))
-    if spans.are_exact:
-        return float(np.quantile(spans.low, p, method="weibull"))
-    (values, ranks), rank = spans.ranked(), p * (spans.size + 1)
-    unplaced = np.count_nonzero(spans.intervals & (spans.low == 0))
+    observations = observations_of(
+        mor, censored, upper, resolution, math.ceil(1 / min(p, 1 - p) - 1 - 1e-9)
+    )
+    if observations.are_exact:
+        return float(np.quantile(observations.low, p, method="weibull"))
+    (values, ranks), rank = observations.ranked(), p * (observations.size + 1)
+    unplaced = np.count_nonzero(observations.intervals & (observations.low == 0))
     if not ranks[unplaced:].size or not ranks[unplaced] - 1e-6 <= rank <= ranks[-1] + 1e-6:
         raise InputError(f"the censoring of mor hides the strength at rank {rank:.4g}")
     return float(np.interp(rank, ranks, values))
@@ -134,12 +135,12 @@ class ToleranceBound(Result):
         return self.value
 
 
-@lru_cache
 def hanson_koopmans_factor(n: int, rank: int, p: float, confidence: float) -> float:
     """Return the k for which x(rank) (x(1) / x(rank))^k is below the `p` quantile so often.
 
-    The worst case among distributions whose log F is concave in log x is the uniform. There
-    x(1) / x(rank) is the least of rank - 1 uniforms, and independent of x(rank).
+    After Hanson and Koopmans (1964). The worst case among distributions whose log F is concave in
+    log x is the uniform. There x(1) / x(rank) is the least of rank - 1 uniforms, and independent
+    of x(rank).
     """
     from scipy import integrate, optimize, special
 
@@ -157,12 +158,12 @@ def hanson_koopmans_factor(n: int, rank: int, p: float, confidence: float) -> fl
     return math.exp(optimize.brentq(lambda x: chance(x) - confidence, 0, 50, xtol=1e-9))
 
 
-def _order_bound(spans: Spans, p: float, confidence: float) -> ToleranceBound:
+def _order_bound(observations: Observations, p: float, confidence: float) -> ToleranceBound:
     """Each piece counts at the least strength that it may have, which can only add confidence."""
-    n = spans.size
+    n = observations.size
     rank = bisect_left(range(1, n + 1), True, key=lambda r: _confidence(r, n, p) < confidence)
-    value, notes = float(np.partition(spans.low, rank - 1)[rank - 1]), []
-    if (held := np.count_nonzero(~spans.broke & (spans.low <= value))) > 0:
+    value, notes = float(np.partition(observations.low, rank - 1)[rank - 1]), []
+    if (held := np.count_nonzero(~observations.broke & (observations.low <= value))) > 0:
         notes.append(
             f"{held:,} piece(s) that did not break count at the stress that they survived, so the "
             "order bound is lower than their strengths would make it"
@@ -173,45 +174,68 @@ def _order_bound(spans: Spans, p: float, confidence: float) -> ToleranceBound:
     )
 
 
-def _extrapolated_bound(spans: Spans, p: float, confidence: float) -> ToleranceBound:
+def _extrapolated_bound(observations: Observations, p: float, confidence: float) -> ToleranceBound:
     # The strongest piece whose rank is sure: no censored piece might lie below it.
-    highs = np.sort(spans.high[spans.high <= spans.low[~spans.broke].min(initial=math.inf)])
-    low = float(spans.low.min())
+    highs = np.sort(
+        observations.high[
+            observations.high <= observations.low[~observations.broke].min(initial=math.inf)
+        ]
+    )
+    low = float(observations.low.min())
     if highs.size < 2:
         raise InputError("mor needs two pieces that broke below every one that did not")
     if highs[-1] == low:
         raise InputError(f"mor is constant: every value is {low:g}")
-    k = hanson_koopmans_factor(spans.size, highs.size, p, confidence)
+    k = hanson_koopmans_factor(observations.size, highs.size, p, confidence)
     return ToleranceBound(
         value=float(highs[-1] * (low / highs[-1]) ** k),
         method="hanson-koopmans",
         p=p,
         confidence=confidence,
-        n=spans.size,
+        n=observations.size,
         rank=highs.size,
         factor=k,
     )
 
 
 def _normal_bound(
-    spans: Spans, method: str, p: float, confidence: float, extra: float = 0, least_cov: float = 0
+    observations: Observations,
+    method: str,
+    p: float,
+    confidence: float,
+    extra: float = 0,
+    least_cov: float = 0,
 ) -> ToleranceBound:
     """`extra` is added to the factor, and the spread is at least `least_cov` of the mean."""
-    unit = float(spans.low.max()) or 1.0
+    unit = float(observations.low.max()) or 1.0
     with np.errstate(divide="ignore", over="ignore"):
-        low, high = (x / unit if method == "normal" else np.log(x) for x in (spans.low, spans.high))
-        if spans.are_exact:
+        low, high = (
+            x / unit if method == "normal" else np.log(x)
+            for x in (observations.low, observations.high)
+        )
+        if observations.are_exact:
             if not least_cov:
-                _inputs.varying("mor", spans.low)
-            mean, sd, k = low.mean(), low.std(ddof=1), tolerance_factor(spans.size, p, confidence)
+                _inputs.varying("mor", observations.low)
+            mean, sd, k = (
+                low.mean(),
+                low.std(ddof=1),
+                tolerance_factor(observations.size, p, confidence),
+            )
         else:
             from duramen.strength.censored_normal import bound_terms
 
-            mean, sd, k = bound_terms(np.where(spans.low == 0, -np.inf, low), high, p, confidence)
+            mean, sd, k = bound_terms(
+                np.where(observations.low == 0, -np.inf, low), high, p, confidence
+            )
         bound = mean - (k + extra) * max(sd, least_cov * (mean if method == "normal" else 1))
         value = float(bound * unit if method == "normal" else np.exp(bound))
     return ToleranceBound(
-        value=value, method=method, p=p, confidence=confidence, n=spans.size, factor=k + extra
+        value=value,
+        method=method,
+        p=p,
+        confidence=confidence,
+        n=observations.size,
+        factor=k + extra,
     )
 
 
@@ -254,11 +278,11 @@ def tolerance_bound(
     p, confidence = _shares(p, confidence)
     fewest = tolerance_sample_size(1, p, confidence) if method == "order" else 2
     normal = method.endswith("normal")
-    spans = spans_of(mor, censored, upper, resolution, fewest, coarse=normal)
+    observations = observations_of(mor, censored, upper, resolution, fewest, coarse=normal)
     if normal:
-        return _announced(_normal_bound(spans, method, p, confidence))
+        return _announced(_normal_bound(observations, method, p, confidence))
     return _announced(
-        (_order_bound if method == "order" else _extrapolated_bound)(spans, p, confidence)
+        (_order_bound if method == "order" else _extrapolated_bound)(observations, p, confidence)
     )
 
 
@@ -294,10 +318,12 @@ def characteristic_value(
         _checks.choice("method", method, ("lognormal", "normal", "nonparametric"))
         != "nonparametric"
     )
-    spans = spans_of(mor, censored, upper, resolution, 3, coarse=normal)
-    n = spans.size
+    observations = observations_of(mor, censored, upper, resolution, 3, coarse=normal)
+    n = observations.size
     if normal:
         extra = (6.5 * n + 6) / (3.7 * n - 3) - tolerance_factor(n, *_CHARACTERISTIC)
-        return _announced(_normal_bound(spans, method, *_CHARACTERISTIC, extra, _LEAST_COV))
+        return _announced(_normal_bound(observations, method, *_CHARACTERISTIC, extra, _LEAST_COV))
     enough = n >= tolerance_sample_size(1, *_CHARACTERISTIC)
-    return _announced((_order_bound if enough else _extrapolated_bound)(spans, *_CHARACTERISTIC))
+    return _announced(
+        (_order_bound if enough else _extrapolated_bound)(observations, *_CHARACTERISTIC)
+    )

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from duramen import _checks
 from duramen._core import strength as _core
 from duramen.errors import InputError, warn
+from duramen.strength.censoring import observations_of
 from duramen.strength.distributions import PseudoTruncatedWeibull
 from duramen.strength.estimates import Estimate, Model, StrengthFit, square
-from duramen.strength.spans import spans_of
 from duramen.strength.weibull import LogHazards, weibull_of
 
 MAX_GRADES = 100
@@ -110,10 +110,10 @@ def fit_visual_grades(
     """
     from scipy.special import ndtri
 
-    spans = spans_of(mor, censored, upper, resolution, 5, coarse=True)
-    labels, codes = _codes(grades, spans.size)
-    hazards = LogHazards.of(spans)
-    w = spans.low if spans.are_exact else np.exp(hazards.middles() / hazards.shape)
+    observations = observations_of(mor, censored, upper, resolution, 5, coarse=True)
+    labels, codes = _codes(grades, observations.size)
+    hazards = LogHazards.of(observations)
+    w = observations.low if observations.are_exact else np.exp(hazards.middles() / hazards.shape)
     counts = np.bincount(codes)
     order = np.argsort(np.bincount(codes, w / w.max()) / counts, kind="stable")
     cuts = ndtri(np.cumsum(counts[order])[:-1] / w.size)
@@ -131,8 +131,8 @@ def fit_visual_grades(
     shape, scale, jacobian[1:3, :2] = weibull_of(c, alpha, hazards.shape, hazards.scale)
 
     notes, root = [], np.full_like(jacobian, math.nan)
-    tops = (spans.low[ranks == i].max() for i in range(len(labels) - 1))
-    if all(top <= spans.high[ranks == i].min() for i, top in enumerate(tops, 1)):
+    tops = (observations.low[ranks == i].max() for i in range(len(labels) - 1))
+    if all(top <= observations.high[ranks == i].min() for i, top in enumerate(tops, 1)):
         converged = False
         notes.append("rho is on its bound: the grades do not overlap in strength")
     elif not converged:

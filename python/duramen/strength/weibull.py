@@ -14,15 +14,15 @@ from duramen._core import strength as _core
 from duramen.errors import InputError, warn
 from duramen.inference import Result
 from duramen.strength import _inputs
+from duramen.strength.censoring import Observations, booleans, observations_of
 from duramen.strength.distributions import PseudoTruncatedWeibull
 from duramen.strength.estimates import Estimate, StrengthFit
-from duramen.strength.spans import Spans, spans_of
 
 METHODS = ("mle", "least-squares")
 # The core's FitStatus.
 _CONVERGED, _TOO_FEW, _CONSTANT, _UNCONVERGED = range(4)
 _FEW = 5
-_NO_SPANS = np.empty((0, 4))
+_NO_INTERVALS = np.empty((0, 4))
 
 
 def _model(shape: Any, scale: Any) -> PseudoTruncatedWeibull:
@@ -72,7 +72,7 @@ class WeibullFit(StrengthFit):
 
 def tail_fraction(tail: Any) -> float:
     """Return the share of a sample that a fit keeps, nudged so that 0.29 of 100 values is 29."""
-    if type(tail) is not float or not 0 < tail <= 1:
+    if type(tail) is not float or not 0 < tail <= 1:  # the usual case skips the slower check
         tail = 1.0 if tail is None else _checks.number("tail", tail, above=0, at_most=1)
     return tail * (1 + 1e-15)
 
@@ -114,14 +114,16 @@ def _result(row: Any, n: int, method: str, step: float = 0.0) -> WeibullFit:
     )
 
 
-def fit_spans(spans: Spans, tail: float, method: str) -> tuple[WeibullFit, list[float]]:
-    """Return the fit to spans that are not all exact, and its A² and W²."""
+def fit_censored(
+    observations: Observations, tail: float, method: str
+) -> tuple[WeibullFit, list[float]]:
+    """Return the fit to observations that are not all exact, and its A² and W²."""
     regression = _checks.choice("method", method, METHODS) != "mle"
-    if regression and spans.intervals.any():
+    if regression and observations.intervals.any():
         raise InputError("least squares cannot fit strengths that are intervals; use 'mle'")
-    keep = int(tail_fraction(tail) * spans.size)
-    row, distances = _core.weibull_spans(spans.low, spans.high, keep, regression)
-    fit = _result(row, spans.size, method, spans.step)
+    keep = int(tail_fraction(tail) * observations.size)
+    row, distances = _core.weibull_censored(observations.low, observations.high, keep, regression)
+    fit = _result(row, observations.size, method, observations.step)
     warn(*fit.warnings)
     return fit, distances
 
@@ -166,10 +168,10 @@ def fit_weibull(
     InputError
         For a missing, zero or negative strength, constant data, or fewer than two failures.
     """
-    spans = spans_of(mor, censored, upper, resolution, 2)
-    if spans.have_classes:
-        return fit_spans(spans, tail, method)[0]
-    w, flags = spans.low, None if spans.are_exact else ~spans.broke
+    observations = observations_of(mor, censored, upper, resolution, 2)
+    if observations.have_classes:
+        return fit_censored(observations, tail, method)[0]
+    w, flags = observations.low, None if observations.are_exact else ~observations.broke
     regression = _checks.choice("method", method, METHODS) != "mle"
     row = _core.weibull(w, flags, int(tail_fraction(tail) * w.size), regression)
     fit = _result(row, w.size, method)
@@ -274,8 +276,7 @@ def fit_weibull_many(
         marks, counts = _joined("censored", censored)
         if not np.array_equal(counts, sizes):
             raise InputError("censored must have one flag for each value of samples")
-        _checks.each("censored", marks, (marks == 0) | (marks == 1), "true or false")
-        flags = marks != 0
+        flags = booleans("censored", marks)
     regression = _checks.choice("method", method, METHODS) != "mle"
     keep = (tail_fraction(tail) * sizes).astype(np.int64)
     rows = _core.weibull_many(w, flags, starts, keep, regression, _checks.threads(threads))
@@ -304,43 +305,50 @@ class LogHazards:
     The joint fits work on v, so that they do not depend on the unit or the spread of strength.
     """
 
-    spans: Spans
+    observations: Observations
     shape: float
     scale: float
     v: Floats  # of the exact strengths
     log_slope: float  # their Σ log dv/dw
 
     @classmethod
-    def of(cls, spans: Spans) -> "LogHazards":
-        if spans.are_exact:
-            w, row = spans.low, _core.weibull(spans.low, None, spans.size, False)
+    def of(cls, observations: Observations) -> "LogHazards":
+        if observations.are_exact:
+            w, row = (
+                observations.low,
+                _core.weibull(observations.low, None, observations.size, False),
+            )
         else:
-            w = spans.low[spans.exact]
-            row = _core.weibull_spans(spans.low, spans.high, spans.size, False)[0]
+            w = observations.low[observations.exact]
+            row = _core.weibull_censored(
+                observations.low, observations.high, observations.size, False
+            )[0]
         status, failures, shape, scale, *_ = row
         if status != _CONVERGED:
-            raise InputError(f"mor {_cause(status, failures, spans.size)}")
+            raise InputError(f"mor {_cause(status, failures, observations.size)}")
         v = _core.log_ratios(w, scale)
         log_slope = w.size * (math.log(shape) - math.log(scale)) - v.sum()
         v *= shape
-        return cls(spans, shape, scale, v, log_slope)
+        return cls(observations, shape, scale, v, log_slope)
 
     def _ends(self) -> Floats:
         with np.errstate(divide="ignore"):
-            return self.shape * (np.log([self.spans.low, self.spans.high]) - math.log(self.scale))
+            return self.shape * (
+                np.log([self.observations.low, self.observations.high]) - math.log(self.scale)
+            )
 
     def middles(self) -> Floats:
-        """Return each piece's v; for a span, its median under the fit."""
-        if self.spans.are_exact:
+        """Return each piece's v; for an interval, its median under the fit."""
+        if self.observations.are_exact:
             return self.v
         low, high = np.exp(np.clip(self._ends(), -700, 700))
         return np.log(low - np.log1p(np.expm1(low - high) / 2))
 
     def split(self, labels: Any) -> tuple[Any, Floats]:
         """Return the labels of the exact pieces, and the others as rows for the core."""
-        if self.spans.are_exact:
-            return labels, _NO_SPANS
-        exact = self.spans.exact
+        if self.observations.are_exact:
+            return labels, _NO_INTERVALS
+        exact = self.observations.exact
         rows = np.column_stack([*self._ends(), labels])[~exact]
         return labels[exact], np.column_stack(np.unique(rows, axis=0, return_counts=True))
 

@@ -1,5 +1,6 @@
-// The global search of the bivariate likelihood. The shoulders pin the means and deviations, so
-// its maxima differ in rho, in how far the threshold reaches and in how much strength is lost.
+// The global search of the bivariate likelihood, by multistart. The shoulders pin the means and
+// deviations, so its maxima differ in rho, in how far the threshold reaches and in how much
+// strength is lost.
 #pragma once
 
 #include <algorithm>
@@ -19,17 +20,17 @@ class BivariateSearch {
     }
 
     // For a box that allows no damage. A low level can leave maxima at both signs of rho.
-    void climb_undamaged() {
+    void maximise_undamaged() {
         for (double correlation : {0.0, 0.95, -0.95}) {
             Vector<N> x = zeros<N>(model_.size());
             x[1] = x[3] = 1, x[rho] = std::atanh(correlation);
-            climb(x);
+            maximise_from(x);
         }
     }
 
     // Eleven starts, picked by greedy cover from a grid of 280 on simulated experiments of many
     // designs. `margins` supplies the means and deviations.
-    void climb_few(const Vector<N>& margins) {
+    void multistart_few(const Vector<N>& margins) {
         constexpr double starts[][3] = {{0.7, 1.4, 1},    {0.97, 0.15, 0.3}, {0.2, 12, 1},
                                         {-0.4, 0.4, 2.5}, {0.97, 1.4, 1},    {-0.97, 12, 0.1},
                                         {0.7, 2.2, 0.3},  {-0.8, 0.15, 6},   {-0.97, 0.4, 0.1},
@@ -37,12 +38,12 @@ class BivariateSearch {
         for (const auto& [correlation, reach, loss] : starts) {
             Vector<N> x = start(margins, correlation, reach);
             for (std::size_t i = alphas; i < x.size(); ++i) x[i] = model_.alpha_for(x, i, loss);
-            climb(x);
+            maximise_from(x);
         }
     }
 
     // A grid of rho and eta with each group's best alpha, then other alphas around the winner.
-    void climb_many(const Vector<N>& margins) {
+    void multistart_grid(const Vector<N>& margins) {
         std::vector<std::pair<double, double>> tried;
         for (double correlation : {0.7, 0.9, 0.97, 0.2, -0.6, -0.97}) {
             for (double reach : {0.8, 1.4, 0.4, 2.2, 3.5, 0.15, 12.0, 0.05}) {
@@ -51,14 +52,14 @@ class BivariateSearch {
                 if (std::find(tried.begin(), tried.end(), cell) != tried.end()) continue;
                 tried.push_back(cell);
                 for (std::size_t i = alphas; i < x.size(); ++i) choose_alpha(x, i);
-                climb(x);
+                maximise_from(x);
             }
         }
         for (std::size_t i = alphas; i < model_.size(); ++i) {
             for (double loss : losses) {
                 Vector<N> x = best_x_;
                 x[i] = model_.alpha_for(x, i, loss);
-                climb(x);
+                maximise_from(x);
             }
         }
     }
@@ -99,14 +100,14 @@ class BivariateSearch {
         x[i] = chosen;
     }
 
-    void climb(const Vector<N>& x) {
+    void maximise_from(const Vector<N>& x) {
         newton_.point.x = x;
         run({1e-5, best_ + 1e-4});
     }
 
     Outcome run(const Effort& effort) {
         const Outcome outcome =
-            newton_.climb([this](Point<N>& p) { model_.evaluate_anywhere(p); }, effort);
+            newton_.maximise([this](Point<N>& p) { model_.evaluate_anywhere(p); }, effort);
         if (newton_.point.value > best_) best_ = newton_.point.value, best_x_ = newton_.point.x;
         return outcome;
     }

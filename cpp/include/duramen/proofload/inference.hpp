@@ -45,10 +45,10 @@ inline Maximum maximise(const Experiment& data, const Box& box, Team& team) {
     Bivariate<0> model(data, team);
     const Box null_box = without_damage(data, box);
     BivariateSearch<0> null(model, null_box), search(model, box);
-    null.climb_undamaged();
+    null.maximise_undamaged();
     if (data.parameters() == Bivariate<0>::alphas) return null.finish();
-    search.climb_few(null.best_x());
-    search.climb_many(null.best_x());
+    search.multistart_few(null.best_x());
+    search.multistart_grid(null.best_x());
     return search.finish();
 }
 
@@ -86,8 +86,8 @@ inline Ratio likelihood_ratio(const Experiment& data, Team& team) {
     }
     Bivariate<7> model(data, team);
     BivariateSearch<7> null(model, null_box), search(model, box);
-    null.climb_undamaged();
-    search.climb_few(null.best_x());
+    null.maximise_undamaged();
+    search.multistart_few(null.best_x());
     return {null.finish(), search.finish()};
 }
 

@@ -51,9 +51,9 @@ struct Point {
 enum class Outcome { converged, abandoned, failed };
 
 struct Effort {
-    double tolerance = 1e-9;   // stop when Newton promises less than this
-    double rival = -infinity;  // abandon a summit that is clearly below this value
-    double near = 0.01;        // trust a promise this small enough to abandon on it
+    double tolerance = 1e-9;   // stop when the predicted gain is below this
+    double rival = -infinity;  // abandon a local maximum that is clearly below this value
+    double near = 0.01;        // trust a predicted gain this small enough to abandon on it
     int steps = 200;
 };
 
@@ -74,10 +74,10 @@ class Newton {
         std::fill(upper.begin(), upper.end(), infinity);
     }
 
-    // Climbs from point.x. `evaluate(Point&)` fills in the rest; a value that is not finite
+    // Maximises from point.x. `evaluate(Point&)` fills in the rest; a value that is not finite
     // rejects the step. Coordinates should be scaled so that a step of one is a long step.
     template <class Evaluate>
-    Outcome climb(Evaluate&& evaluate, const Effort& effort) {
+    Outcome maximise(Evaluate&& evaluate, const Effort& effort) {
         const std::size_t n = point.size();
         for (std::size_t i = 0; i < n; ++i) point.x[i] = std::clamp(point.x[i], lower[i], upper[i]);
         evaluate(point);
@@ -85,11 +85,11 @@ class Newton {
 
         double radius = 1;
         for (int k = 0; k < effort.steps; ++k) {
-            const Promise promise = propose(radius);
-            if (!std::isfinite(promise.gain)) return Outcome::failed;
-            if (promise.gain < effort.tolerance) return Outcome::converged;
-            if (promise.undamped && promise.gain < effort.near &&
-                point.value + 4 * promise.gain < effort.rival)
+            const Prediction predicted = propose(radius);
+            if (!std::isfinite(predicted.gain)) return Outcome::failed;
+            if (predicted.gain < effort.tolerance) return Outcome::converged;
+            if (predicted.undamped && predicted.gain < effort.near &&
+                point.value + 4 * predicted.gain < effort.rival)
                 return Outcome::abandoned;
 
             for (std::size_t i = 0; i < n; ++i)
@@ -98,11 +98,12 @@ class Newton {
             const double gain = trial_.value - point.value;
             if (gain > 0 && std::isfinite(gain)) {
                 std::swap(point, trial_);
-                if (gain > 0.5 * promise.gain) radius = std::clamp(2 * promise.length, radius, 4.0);
-            } else if (promise.gain < 1e-13 * std::abs(point.value)) {
-                return Outcome::converged;  // the promise is below the rounding of the value
+                if (gain > 0.5 * predicted.gain)
+                    radius = std::clamp(2 * predicted.length, radius, 4.0);
+            } else if (predicted.gain < 1e-13 * std::abs(point.value)) {
+                return Outcome::converged;  // the gain is below the rounding of the value
             } else {
-                radius = 0.3 * promise.length;
+                radius = 0.3 * predicted.length;
                 if (radius < 1e-10) return Outcome::failed;
             }
         }
@@ -114,14 +115,14 @@ class Newton {
     Vector<N> step;  // the last proposal
 
    private:
-    struct Promise {
+    struct Prediction {
         double gain, length;
         bool undamped;
     };
 
     // The best step of the quadratic model less damping |step|^2 / 2, with the damping raised
     // until the model is concave and no coordinate moves further than `radius`.
-    Promise propose(double radius) {
+    Prediction propose(double radius) {
         const std::size_t n = point.size();
         double damping = 0;
         for (int attempt = 0; attempt < 100; ++attempt) {

@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "duramen/core/random.hpp"
+#include "duramen/core/truncated_normal.hpp"
 #include "duramen/proofload/data.hpp"
-#include "duramen/proofload/truncated_normal.hpp"
 
 namespace duramen::proofload {
 

@@ -21,8 +21,8 @@
 #include "duramen/core/sort.hpp"
 #include "duramen/core/special.hpp"
 #include "duramen/core/threads.hpp"
+#include "duramen/core/truncated_normal.hpp"
 #include "duramen/proofload/data.hpp"
-#include "duramen/proofload/truncated_normal.hpp"
 
 namespace duramen::proofload {
 
@@ -84,8 +84,8 @@ class Univariate {
     }
 
     // The global maximum. The likelihood is smooth between the values l / y of eta, and drops by
-    // log w as eta falls below one of them. So each stretch is climbed from its lower end, and its
-    // upper end never beats the stretch before it.
+    // log w as eta falls below one of them. So each stretch is maximised from its lower end, and
+    // its upper end never beats the stretch before it.
     Maximum maximise(const Box& box) {
         Newton<N> newton(size_);
         confine(newton, *this, box);
@@ -99,11 +99,11 @@ class Univariate {
             count_damaged(eta);
             x[2] = newton.lower[2] = eta;
             newton.upper[2] = std::exchange(above, eta);
-            Outcome outcome = newton.climb(evaluator, {1e-8, best, 0.25});
+            Outcome outcome = newton.maximise(evaluator, {1e-8, best, 0.25});
             if (outcome == Outcome::failed) {
                 restart(x);
                 x[2] = eta;
-                outcome = newton.climb(evaluator, {1e-8, best});
+                outcome = newton.maximise(evaluator, {1e-8, best});
             }
             // Losses during the hold leave no likelihood at eta = 1, and nothing to find there.
             if (outcome == Outcome::failed && newton.point.value != -infinity) complete = false;
@@ -128,7 +128,8 @@ class Univariate {
                         moved += std::abs(x[i] - kept[i]);
                     }
                     const bool distant = moved > (N == 0 ? 0.05 : 0.7);
-                    if (distant) newton.climb(evaluator, {1e-8, std::max(value, best - 5), 0.25});
+                    if (distant)
+                        newton.maximise(evaluator, {1e-8, std::max(value, best - 5), 0.25});
                     if (distant && newton.point.value > value) {
                         value = newton.point.value;
                         if (value > best) best = value, best_x = x;
@@ -141,7 +142,7 @@ class Univariate {
         x = best_x;
         newton.lower[2] = newton.upper[2] = x[2];
         count_damaged(x[2]);
-        const bool converged = newton.climb(evaluator, {1e-13}) == Outcome::converged;
+        const bool converged = newton.maximise(evaluator, {1e-13}) == Outcome::converged;
         return {proofload::decode(*this, x, box), newton.point.value, converged && complete};
     }
 

@@ -37,7 +37,7 @@ class Assembly {
         const std::size_t n = count * members_;
         std::vector<double> centre(n), value(n), failure(count);
         for (double& u : centre) u = stream.uniform();
-        bin_.quantiles(centre.data(), n);
+        to_quantiles(bin_, centre.data(), n);
         for (std::size_t first = 0; first < n; first += members_) {
             double total = 0;
             for (std::size_t i = first; i < first + members_; ++i) {

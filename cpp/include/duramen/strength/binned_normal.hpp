@@ -7,9 +7,22 @@
 #include <cmath>
 #include <vector>
 
-#include "duramen/strength/normal_interval.hpp"
+#include "duramen/core/truncated_normal.hpp"
+#include "duramen/strength/arrays.hpp"
 
 namespace duramen::strength {
+
+// Replaces n probabilities in (0, 1) by their quantiles, with vector instructions if it can.
+inline void to_quantiles(const TruncatedNormal& bin, double* p, std::size_t n) {
+    const double mass = std::exp(bin.log_mass());
+    if (mass < 1e-250) {
+        for (std::size_t i = 0; i < n; ++i) p[i] = bin.quantile_of_log(std::log(p[i]));
+        return;
+    }
+    const double below = std::exp(bin.log_below()), above = std::exp(bin.log_above());
+    DURAMEN_DISPATCH(bin_quantiles)(p, n, below, mass, above);
+    for (std::size_t i = 0; i < n; ++i) p[i] = std::clamp(p[i], bin.low(), bin.high());
+}
 
 // The lower half of Y's distribution, for 0 <= ρ <= 1 and a < b.
 class LowerTail {
@@ -28,31 +41,34 @@ class LowerTail {
     double mean() const { return rho_ * bin_.mean(); }
     double residual_sd() const { return s_; }
 
-    // Z given Y = y is N(ρ y, s²). Returns log P(a < Z < b | y) and E[(Z - ρ y) / s | y, bin].
-    Interval given(double y) const {
-        const double a = bin_.lo(), b = bin_.hi();
+    // Z given Y = y is N(ρ y, s²). That gives log P(a < Z < b | y) and E[(Z - ρ y) / s | y, bin].
+    struct Given {
+        double log_mass, mean;
+    };
+    Given given(double y) const {
+        const double a = bin_.low(), b = bin_.high();
         if (s_ == 0) return {a <= y && y <= b ? 0.0 : -infinity, 0.0};
         if (rho_ == 0) return {bin_.log_mass(), bin_.mean()};
         if (std::isinf(y)) return {y == a || y == b ? 0.0 : -infinity, 0.0};
-        return normal_interval(std::fma(-rho_, y, a) / s_, std::fma(-rho_, y, b) / s_,
-                               (b - a) / s_);
+        const NormalMass mass(std::fma(-rho_, y, a) / s_, std::fma(-rho_, y, b) / s_, (b - a) / s_);
+        return {mass.log(), mass.mean()};
     }
 
     // log P(Y < y). The relative error of the probability stays near rounding however small it is.
     double log_cdf(double y) const {
-        const double a = bin_.lo(), b = bin_.hi();
+        const double a = bin_.low(), b = bin_.high();
         if (y < -1e140) return -infinity;
         if (y > 1e140) return 0.0;
         if (rho_ == 0 || (a == -infinity && b == infinity)) return log_norm_cdf(y);
         if (s_ == 0 && y <= a) return -infinity;
-        const double joint = s_ == 0 ? normal_interval(a, std::min(y, b)).log_mass : log_joint(y);
+        const double joint = s_ == 0 ? NormalMass(a, std::min(y, b)).log() : log_joint(y);
         return std::min(joint - bin_.log_mass(), 0.0);
     }
 
     // Solves log_cdf(y) = log_p <= log(1/2) by Halley's method. log_cdf is concave, so Newton's
-    // step, which it falls back on, converges from anywhere.
+    // step, which it falls back on, converges from anywhere and needs no bracket.
     double quantile_of_log(double log_p) const {
-        const double a = bin_.lo(), b = bin_.hi();
+        const double a = bin_.low(), b = bin_.high();
         if (s_ == 0) return bin_.quantile_of_log(log_p);
         const double e = norm_ppf_log(log_p);
         if (rho_ == 0 || (a == -infinity && b == infinity)) return e;
@@ -61,7 +77,7 @@ class LowerTail {
         double y = std::clamp(mean() + spread_ * e, least, most);
         for (int iteration = 0; iteration < 200; ++iteration) {
             const double log_g = log_cdf(y), miss = log_p - log_g;
-            const Interval at = given(y);
+            const Given at = given(y);
             const double slope = std::exp(log_norm_pdf(y) + at.log_mass - bin_.log_mass() - log_g);
             const double bend = 0.5 * miss * ((rho_ / s_ * at.mean - y) / slope - 1);
             const double step = miss / slope / (std::abs(bend) < 0.5 ? 1 + bend : 1.0);
@@ -82,10 +98,10 @@ class LowerTail {
     // has fallen by 38. Offsets from the peak keep their digits as ρ → 1.
     double log_joint(double y) const {
         constexpr double sure = 8.5;
-        const double a = bin_.lo(), b = bin_.hi(), k = rho_ / s_;
+        const double a = bin_.low(), b = bin_.high(), k = rho_ / s_;
         const double edge = (y - sure * s_) / rho_;
         if (edge >= b) return bin_.log_mass();
-        const double closed = edge > a ? normal_interval(a, edge).log_mass : -infinity;
+        const double closed = edge > a ? NormalMass(a, edge).log() : -infinity;
         const double from = std::max(a, edge);
         const double z0 = std::clamp(rho_ * std::min(y, 0.0), from, b);
         const double u0 = std::fma(-rho_, z0, y) / s_, v0 = std::min(u0, 0.0);
@@ -163,7 +179,7 @@ class BinnedNormal {
     // From a uniform in (0, 1) and a standard normal.
     Draw draw(double uniform, double normal) const {
         double z = uniform;
-        lower_.bin().quantiles(&z, 1);
+        to_quantiles(lower_.bin(), &z, 1);
         return {sign_ * z, rho_ * z + lower_.residual_sd() * normal};
     }
 

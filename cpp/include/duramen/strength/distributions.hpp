@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "duramen/core/random.hpp"
+#include "duramen/core/roots.hpp"
 #include "duramen/strength/binned_normal.hpp"
 
 namespace duramen::strength {
@@ -21,7 +22,7 @@ struct Bin {
           b(std::max((upper - mu) / sigma, std::nextafter(a, infinity))),
           width((upper - lower) / sigma) {}
 
-    double log_mass() const { return normal_interval(a, b, width).log_mass; }
+    double log_mass() const { return NormalMass(a, b, width).log(); }
 };
 
 // Requires sigma, shape, scale > 0, |rho| <= 1 and lower < upper.
@@ -111,7 +112,7 @@ class GaussianWeibull {
     // E MOE, E MOR, Var MOE, Var MOR and their covariance.
     std::array<double, 5> moments() const {
         const Bin bin(p_.mu, p_.sigma, p_.lower, p_.upper);
-        const double mean_z = normal_interval(bin.a, bin.b).mean;
+        const double mean_z = NormalMass(bin.a, bin.b).mean();
         double var_z = 0, mean_w = 0, var_w = 0, cross = 0;
         for (const Node& node : BinnedNormal(1, bin.a, bin.b).rule())
             var_z += node.weight * (node.at - mean_z) * (node.at - mean_z);
@@ -166,29 +167,23 @@ class PseudoTruncatedMixture {
     double log_cdf(double w) const { return log_tail(w, false); }
     double log_sf(double w) const { return log_tail(w, true); }
 
-    // The components' quantiles bracket the mixture's. Newton's method, with bisection whenever
-    // a step leaves the bracket or fails to halve.
+    // The components' quantiles bracket the mixture's.
     double tail_quantile(double log_p, bool upper) const {
         double ends[2];
         for (std::size_t j = 0; j < 2; ++j)
             ends[j] = parts_[j].mean + parts_[j].sd * parts_[j].score.tail_quantile(log_p, upper);
         for (std::size_t j = 0; j < 2; ++j)
             if (parts_[j].log_weight == -infinity) return ends[1 - j];
-        double lo = std::min(ends[0], ends[1]), hi = std::max(ends[0], ends[1]);
+        const double lo = std::min(ends[0], ends[1]), hi = std::max(ends[0], ends[1]);
         if (log_p == -infinity) return upper ? hi : lo;
-        double w = 0.5 * lo + 0.5 * hi, last = hi - lo;
-        for (int iteration = 0; iteration < 2200 && lo < w && w < hi; ++iteration) {
-            const double log_g = log_tail(w, upper), miss = upper ? log_g - log_p : log_p - log_g;
-            if (std::abs(miss) < 1e-14) break;
-            (miss > 0 ? lo : hi) = w;
-            const double step = miss * std::exp(log_g - log_pdf(w));
-            if (w + step == w && std::abs(miss) < 1e-8) break;
-            const bool good = lo < w + step && w + step < hi && std::abs(step) < 0.5 * last;
-            const double next = good ? w + step : 0.5 * lo + 0.5 * hi;
-            last = std::abs(next - w);
-            w = next;
-        }
-        return w;
+        const auto excess = [&](double w) {
+            const double log_g = log_tail(w, upper), miss = upper ? log_p - log_g : log_g - log_p;
+            const double slope = std::exp(log_pdf(w) - log_g);
+            // At a component's sharp edge the step is lost in rounding, far from the root: bisect.
+            const bool stuck = w - miss / slope == w && std::abs(miss) >= 1e-8;
+            return std::pair(std::abs(miss) < 1e-14 ? 0.0 : miss, stuck ? not_a_number : slope);
+        };
+        return newton_root(excess, lo, hi, 0.5 * lo + 0.5 * hi, 0);
     }
 
     double draw(Stream& stream) const {

@@ -95,7 +95,7 @@ inline Expansion gaussian_weibull_likelihood(const Pairs& pairs, const Eigen::Ve
     // The bin's term, -n log P(lower < x < upper), through μ and s = log σ = log(b² + τ²) / 2.
     const double variance = b * b + tau2, sigma = std::sqrt(variance);
     const double lo = (pairs.lower - mu) / sigma, hi = (pairs.upper - mu) / sigma;
-    const double log_mass = normal_interval(lo, hi, (pairs.upper - pairs.lower) / sigma).log_mass;
+    const double log_mass = NormalMass(lo, hi, (pairs.upper - pairs.lower) / sigma).log();
     const detail::Edge low(lo, log_mass), high(hi, log_mass);
     double m[4];
     for (int j = 0; j < 4; ++j)
@@ -154,7 +154,7 @@ inline Expansion graded_likelihood(const double* v, const std::int64_t* grade, s
         const Eigen::Index below = 2 + grade[i], above = below + 1;
         const double lo = below > 2 ? at[below] - k * y : -infinity;
         const double hi = above < at.size() ? at[above] - k * y : infinity;
-        const double log_mass = normal_interval(lo, hi).log_mass;
+        const double log_mass = NormalMass(lo, hi).log();
         const detail::Edge low(lo, log_mass), high(hi, log_mass);
         // Derivatives of log_mass in its two ends, then in k y, whose gradient is d.
         const double ll = low.density * (low.z - low.density), lh = low.density * high.density;

@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "duramen/core/roots.hpp"
 #include "duramen/core/sort.hpp"
 #include "duramen/strength/arrays.hpp"
 
@@ -99,27 +100,32 @@ inline WeibullFit maximum_likelihood(const LogSample& sample) {
     const double mean = detail::mean_of(sample.failed);
     if (!(mean < 0)) return {FitStatus::constant};
 
-    double lo = -1 / mean, hi = infinity, k = lo;
-    for (int iteration = 0; iteration < 200; ++iteration) {
-        const detail::Tilted at = detail::tilt(sample, k);
-        (at.mean - mean - 1 / k < 0 ? lo : hi) = k;
+    // m lies between -n / (e k) and 0, which brackets the root. The search is in log k.
+    const double n = r + static_cast<double>(sample.censored.size()) + sample.censored_at_top;
+    const double low = -std::log(-mean), high = low + std::log1p(n);
+    double k = 0, next = 0;
+    detail::Tilted at{};
+    const auto excess = [&](double log_k) {
+        k = std::exp(log_k);
+        at = detail::tilt(sample, k);
         const double b = at.mean - mean - at.variance * k;
         const double root = std::sqrt(b * b + 4 * at.variance);
-        const double next = b > 0 ? 2 / (b + root) : (root - b) / (2 * at.variance);
-        if (std::abs(next - k) < 1e-8 * k) {
-            // Convergence is quadratic, so `next` is exact to rounding; so is this expansion.
-            const double log_total = std::log(at.total / r) + (next - k) * at.mean;
-            WeibullFit fit{FitStatus::converged, next, log_total / next};
-            fit.loglik = detail::loglik(sample, fit, mean, r);
-            const double shift = next * at.mean - log_total;
-            fit.var_shape = 1 / (r * (1 + k * k * at.variance));
-            fit.covariance = fit.var_shape * shift / next;
-            fit.var_scale = (1 / r + fit.var_shape * shift * shift) / (next * next);
-            return fit;
-        }
-        k = lo < next && next < hi ? next : hi == infinity ? 2 * k : std::sqrt(lo * hi);
-    }
-    return {FitStatus::unconverged};
+        next = b > 0 ? 2 / (b + root) : (root - b) / (2 * at.variance);
+        const double miss = std::log(k / next);
+        return std::pair(std::abs(miss) < 1e-8 ? 0.0 : miss, 1.0);
+    };
+    newton_root(excess, low, high, low, 0);
+    if (!(std::abs(next - k) < 2e-8 * k)) return {FitStatus::unconverged};
+
+    // Convergence is quadratic, so `next` is exact to rounding; so is this expansion.
+    const double log_total = std::log(at.total / r) + (next - k) * at.mean;
+    WeibullFit fit{FitStatus::converged, next, log_total / next};
+    fit.loglik = detail::loglik(sample, fit, mean, r);
+    const double shift = next * at.mean - log_total;
+    fit.var_shape = 1 / (r * (1 + k * k * at.variance));
+    fit.covariance = fit.var_shape * shift / next;
+    fit.var_scale = (1 / r + fit.var_shape * shift * shift) / (next * next);
+    return fit;
 }
 
 // Regresses the ordered failures' v on h = log(-log(1 - p)), p = (rank - 0.3) / (n + 0.4), with

@@ -1,6 +1,6 @@
-// Tests of a Weibull fit to spans. Each piece is spread evenly over the fitted probability of its
-// span, which makes the empirical distribution function F_n continuous where strengths are not
-// exact (Czado, Gneiting and Held 2009). A² and W² are then the usual integrals.
+// Tests of a Weibull fit under interval censoring. Each piece is spread evenly over the fitted
+// probability of its interval, which makes the empirical distribution function F_n continuous where
+// strengths are not exact (Czado, Gneiting and Held 2009). A² and W² are then the usual integrals.
 #pragma once
 
 #include <algorithm>
@@ -9,13 +9,15 @@
 #include <vector>
 
 #include "duramen/core/random.hpp"
-#include "duramen/strength/spans.hpp"
+#include "duramen/strength/censored_fit.hpp"
 
 namespace duramen::strength {
 
-inline std::array<double, 2> span_distances(const std::vector<Span>& spans, const SpanFit& found) {
+inline std::array<double, 2> censored_distances(const std::vector<Observation>& observations,
+                                                const CensoredFit& found) {
     if (found.fit.status != FitStatus::converged) return {not_a_number, not_a_number};
-    // A span with less probability counts as a point: its slope would drown the others' digits.
+    // An interval with less probability counts as a point: its slope would drown the others'
+    // digits.
     constexpr double least_mass = 1e-7;
     struct Event {
         double hazard, jump, slope;
@@ -27,9 +29,9 @@ inline std::array<double, 2> span_distances(const std::vector<Span>& spans, cons
         return std::exp(std::clamp(log_hazard, -700.0, 700.0));
     };
     double n = 0;
-    for (const Span& s : spans) n += s.count;
+    for (const Observation& s : observations) n += s.count;
     std::vector<Event> events{{infinity, 0, 0, 0}};
-    for (const Span& s : spans) {
+    for (const Observation& s : observations) {
         const double low = hazard(s.low), high = s.low == s.high ? low : hazard(s.high);
         const double inside = low == high ? 0 : -std::expm1(low - high);
         const double mass = inside > 0 ? std::exp(-low) * inside : 0, share = s.count / n;
@@ -67,8 +69,8 @@ struct Recording {
     std::vector<double> lows, highs;      // classes, in order, which outrank the rounding
     std::vector<double> limits, chances;  // where tests stop, in order, and the cumulative shares
 
-    // The span of a piece that broke at w, with a count of 0.
-    Span operator()(double w) const {
+    // The interval of a piece that broke at w, with a count of 0.
+    Observation operator()(double w) const {
         const auto i = static_cast<std::size_t>(std::upper_bound(highs.begin(), highs.end(), w) -
                                                 highs.begin());
         if (i < highs.size() && lows[i] <= w) return {lows[i], highs[i], 0};
@@ -79,10 +81,11 @@ struct Recording {
 };
 
 // One draw of both statistics for n pieces of `model`, recorded, cut to `keep` and refitted.
-inline std::array<double, 2> null_span_distances(const Weibull& model, const Recording& recording,
-                                                 std::size_t n, std::size_t keep, bool regression,
-                                                 Stream& stream, Team& team) {
-    std::vector<Span> spans, stopped;
+inline std::array<double, 2> null_censored_distances(const Weibull& model,
+                                                     const Recording& recording, std::size_t n,
+                                                     std::size_t keep, bool regression,
+                                                     Stream& stream, Team& team) {
+    std::vector<Observation> observations, stopped;
     std::vector<double> limit_hazards;
     for (const double limit : recording.limits) {
         stopped.push_back({limit, infinity, 0});
@@ -104,22 +107,23 @@ inline std::array<double, 2> null_span_distances(const Weibull& model, const Rec
         }
         if (hazard >= class_ends) {
             if (i >= keep && chances.empty()) {  // the rest are beyond the tail
-                spans.push_back({spans.back().reach(), infinity, static_cast<double>(n - i)});
+                observations.push_back(
+                    {observations.back().reach(), infinity, static_cast<double>(n - i)});
                 break;
             }
-            spans.push_back(recording(model.scale * std::pow(hazard, 1 / model.shape)));
-            const Span& last = spans.back();
+            observations.push_back(recording(model.scale * std::pow(hazard, 1 / model.shape)));
+            const Observation& last = observations.back();
             class_ends = last.low == last.high ? 0
                          : last.broke()        ? std::exp(model.log_hazard(last.high))
                                                : infinity;
         }
-        ++spans.back().count;
+        ++observations.back().count;
     }
-    for (const Span& span : stopped)
-        if (span.count > 0) spans.push_back(span);
-    tally(spans, team);
-    cut_tail(spans, static_cast<double>(keep));
-    return span_distances(spans, fit_spans(spans, regression));
+    for (const Observation& observation : stopped)
+        if (observation.count > 0) observations.push_back(observation);
+    tally(observations, team);
+    cut_tail(observations, static_cast<double>(keep));
+    return censored_distances(observations, fit_censored(observations, regression));
 }
 
 }  // namespace duramen::strength

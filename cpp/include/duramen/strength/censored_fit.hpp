@@ -1,4 +1,5 @@
-// Weibull fits to strengths that are known only to lie in a span: censored, classed or rounded.
+// Weibull fits to interval-censored observations (Lawless 2003, chapter 2): strengths known only to
+// lie between two limits, because the piece did not break, or was classed or rounded.
 #pragma once
 
 #include <algorithm>
@@ -14,7 +15,7 @@
 namespace duramen::strength {
 
 // `count` pieces with low <= strength <= high. Low may be 0, and high infinite or equal to low.
-struct Span {
+struct Observation {
     double low, high, count;
 
     bool broke() const { return high < infinity; }
@@ -22,37 +23,37 @@ struct Span {
     double reach() const { return broke() ? high : low; }
 };
 
-// Orders spans by their reach, failures first at a tie, and joins those that are equal.
-inline void tally(std::vector<Span>& spans, Team& team) {
-    const auto key = [](const Span& s) { return std::tuple(s.reach(), s.high, s.low); };
-    sort_checked(team, spans.begin(), spans.end(),
-                 [&](const Span& a, const Span& b) { return key(a) < key(b); });
+// Orders observations by their reach, failures first at a tie, and joins those that are equal.
+inline void tally(std::vector<Observation>& observations, Team& team) {
+    const auto key = [](const Observation& s) { return std::tuple(s.reach(), s.high, s.low); };
+    sort_checked(team, observations.begin(), observations.end(),
+                 [&](const Observation& a, const Observation& b) { return key(a) < key(b); });
     std::size_t kept = 0;
-    for (const Span& span : spans) {
-        if (kept > 0 && key(spans[kept - 1]) == key(span)) {
-            spans[kept - 1].count += span.count;
+    for (const Observation& observation : observations) {
+        if (kept > 0 && key(observations[kept - 1]) == key(observation)) {
+            observations[kept - 1].count += observation.count;
         } else {
-            spans[kept++] = span;
+            observations[kept++] = observation;
         }
     }
-    spans.resize(kept);
+    observations.resize(kept);
 }
 
 // Censors, at the reach of the piece of rank `keep`, all pieces known to be stronger. A class that
-// holds that piece stays whole. Requires tallied spans.
-inline void cut_tail(std::vector<Span>& spans, double keep) {
+// holds that piece stays whole. Requires tallied observations.
+inline void cut_tail(std::vector<Observation>& observations, double keep) {
     double seen = 0, beyond = 0, top = infinity;
     std::size_t kept = 0;
-    for (const Span& span : spans) {
-        if (span.low >= top && span.high > top) {
-            beyond += span.count;
+    for (const Observation& observation : observations) {
+        if (observation.low >= top && observation.high > top) {
+            beyond += observation.count;
             continue;
         }
-        spans[kept++] = span;
-        if ((seen += span.count) >= keep) top = std::min(top, span.reach());
+        observations[kept++] = observation;
+        if ((seen += observation.count) >= keep) top = std::min(top, observation.reach());
     }
-    spans.resize(kept);
-    if (beyond > 0) spans.push_back({top, infinity, beyond});
+    observations.resize(kept);
+    if (beyond > 0) observations.push_back({top, infinity, beyond});
 }
 
 // The largest step h on which all the values lie, from the first; 0 if it is below `share` of
@@ -77,15 +78,17 @@ inline double common_step(const double* values, std::size_t n, double share) {
 
 namespace detail {
 
-// A span in logarithms over the unit: its reach, and its width (0 if exact, negative if censored).
-struct LogSpan {
+// An interval in logarithms over the unit: its reach, and its width (0 if exact, negative if
+// censored).
+struct LogObservation {
     double v, width, count;
 };
 
-// With t = c + α v the log hazard, a span has the probability e^(-H(low)) (1 - e^(-D)), where
+// With t = c + α v the log hazard, an interval has the probability e^(-H(low)) (1 - e^(-D)), where
 // D = H(high) - H(low) = e^t (1 - e^(-α width)). In this form nothing cancels, however narrow or
 // wide it is. The log-likelihood is concave in (c, α).
-inline Expansion span_likelihood(const std::vector<LogSpan>& spans, const Eigen::VectorXd& at) {
+inline Expansion censored_likelihood(const std::vector<LogObservation>& observations,
+                                     const Eigen::VectorXd& at) {
     Expansion out(at);
     const double c = at[0], alpha = at[1];
     double value = 0, g0 = 0, g1 = 0, h00 = 0, h01 = 0, h11 = 0;
@@ -94,7 +97,7 @@ inline Expansion span_likelihood(const std::vector<LogSpan>& spans, const Eigen:
         value += f, g0 += f1, g1 += f1 * slope;
         h00 += f2, h01 += f2 * slope, h11 += f2 * slope * slope;
     };
-    for (const auto& [v, width, n] : spans) {
+    for (const auto& [v, width, n] : observations) {
         if (const double low = v - std::max(width, 0.0); low > -infinity) {
             const double hazard = n * std::exp(c + alpha * low);
             add(-hazard, -hazard, -hazard, low);
@@ -119,11 +122,11 @@ inline Expansion span_likelihood(const std::vector<LogSpan>& spans, const Eigen:
     return out;
 }
 
-// Each piece at the middle of its span.
-inline LogSample middles(const std::vector<Span>& spans, double unit) {
+// Each piece at the middle of its interval.
+inline LogSample middles(const std::vector<Observation>& observations, double unit) {
     LogSample sample;
     sample.unit = unit;
-    for (const Span& s : spans) {
+    for (const Observation& s : observations) {
         auto& list = s.broke() ? sample.failed : sample.censored;
         const double middle = s.broke() ? s.low + (s.high - s.low) / 2 : s.low;
         if (!s.broke() && middle == unit) {
@@ -139,15 +142,15 @@ inline LogSample middles(const std::vector<Span>& spans, double unit) {
 
 }  // namespace detail
 
-struct SpanFit {
+struct CensoredFit {
     WeibullFit fit;
     double unit, failures;
 };
 
-// Requires tallied spans. The regression takes each span's middle, so none may overlap.
-inline SpanFit fit_spans(const std::vector<Span>& spans, bool regression) {
+// Requires tallied observations. The regression takes each interval's middle, so none may overlap.
+inline CensoredFit fit_censored(const std::vector<Observation>& observations, bool regression) {
     double unit = 0, failures = 0, exact = 0, highest_low = 0, lowest_high = infinity;
-    for (const Span& s : spans) {
+    for (const Observation& s : observations) {
         unit = std::max(unit, s.reach());
         failures += s.broke() ? s.count : 0, exact += s.low == s.high ? s.count : 0;
         highest_low = std::max(highest_low, s.low), lowest_high = std::min(lowest_high, s.high);
@@ -156,12 +159,13 @@ inline SpanFit fit_spans(const std::vector<Span>& spans, bool regression) {
     // One strength would then explain every piece, which takes an infinite shape.
     if (highest_low <= lowest_high) return {{FitStatus::constant}, unit, failures};
     if (regression || exact == failures)
-        return {fit_weibull(detail::middles(spans, unit), regression), unit, failures};
+        return {fit_weibull(detail::middles(observations, unit), regression), unit, failures};
 
-    // The start has the logarithms' spread about the spans' middles, and the right total hazard.
-    std::vector<detail::LogSpan> logs;
+    // The start has the logarithms' spread about the intervals' middles, and the right total
+    // hazard.
+    std::vector<detail::LogObservation> logs;
     double n = 0, sum = 0, square = 0, total = 0;
-    for (const Span& s : spans) {
+    for (const Observation& s : observations) {
         const double width = !s.broke() ? -1 : s.low > 0 ? log_ratio(s.high, s.low) : infinity;
         logs.push_back({log_ratio(s.reach(), unit), width, s.count});
         const double known = width > 0 && width < infinity ? width : 0;
@@ -172,7 +176,7 @@ inline SpanFit fit_spans(const std::vector<Span>& spans, bool regression) {
     const double alpha = 1 / std::sqrt(std::max(square / n - sum * sum / (n * n), 1e-30));
     for (const auto& s : logs) total += s.count * std::exp(alpha * s.v);
     const Expansion top =
-        maximise([&](const Eigen::VectorXd& at) { return detail::span_likelihood(logs, at); },
+        maximise([&](const Eigen::VectorXd& at) { return detail::censored_likelihood(logs, at); },
                  Eigen::Vector2d(std::log(failures / total), alpha), 500);
     if (!top.converged) return {{FitStatus::unconverged}, unit, failures};
 

@@ -1,4 +1,4 @@
-// What pieces whose strength is known only to a span add to the likelihoods of likelihood.hpp.
+// What pieces whose strength is known only to an interval add to the likelihoods of likelihood.hpp.
 // Each is a probability of the normal score, and its derivatives are taken by differences.
 #pragma once
 
@@ -12,7 +12,7 @@
 namespace duramen::strength {
 
 // Rows of (low, high, label, count). The ends are values of v; the label is an MOE or a grade.
-struct LabelledSpans {
+struct LabelledIntervals {
     struct Row {
         double low, high, label, count;
     };
@@ -55,38 +55,39 @@ inline double score_at(const Eigen::VectorXd& at, double v) {
 
 }  // namespace detail
 
-// The density of MOE in its bin, times the chance of the span given MOE: y is then normal with
+// The density of MOE in its bin, times the chance of the interval given MOE: y is then normal with
 // mean ρ z and variance 1 - ρ².
-inline void add_paired_spans(Expansion& out, const LabelledSpans& spans, double lower, double upper,
-                             Team& team) {
-    if (spans.n == 0 || !out.finite()) return;
+inline void add_censored_pairs(Expansion& out, const LabelledIntervals& observations, double lower,
+                               double upper, Team& team) {
+    if (observations.n == 0 || !out.finite()) return;
     detail::add_by_differences(out, {0, 1, 2, 3, 4}, [&](const Eigen::VectorXd& at) {
         team.check();
         if (!(at[1] > 0)) return -infinity;
         const double tau = std::exp(at[4]), sigma = std::hypot(at[3], tau);
         const double rho = at[3] / sigma, s = tau / sigma;
         const double each =
-            std::log(sigma) +
-            normal_interval((lower - at[2]) / sigma, (upper - at[2]) / sigma).log_mass;
+            std::log(sigma) + NormalMass((lower - at[2]) / sigma, (upper - at[2]) / sigma).log();
         double sum = 0, low = 0, high = 0;
-        for (std::size_t i = 0; i < spans.n; ++i) {
-            const auto& row = spans.rows[i];
-            if (i == 0 || row.low != spans.rows[i - 1].low || row.high != spans.rows[i - 1].high)
+        for (std::size_t i = 0; i < observations.n; ++i) {
+            const auto& row = observations.rows[i];
+            if (i == 0 || row.low != observations.rows[i - 1].low ||
+                row.high != observations.rows[i - 1].high)
                 low = detail::score_at(at, row.low), high = detail::score_at(at, row.high);
             const double z = (row.label - at[2]) / sigma;
-            const double inside =
-                normal_interval((low - rho * z) / s, (high - rho * z) / s).log_mass;
+            const double inside = NormalMass((low - rho * z) / s, (high - rho * z) / s).log();
             sum += row.count * (inside - z * z / 2 - each);
         }
         return sum;
     });
 }
 
-// The chance of the grade and the span together. Requires rows in the order of their grades.
-inline void add_graded_spans(Expansion& out, const LabelledSpans& spans, Team& team) {
-    for (std::size_t first = 0, last = 0; first < spans.n && out.finite(); first = last) {
-        while (last < spans.n && spans.rows[last].label == spans.rows[first].label) ++last;
-        const auto below = 2 + static_cast<Eigen::Index>(spans.rows[first].label);
+// The chance of the grade and the interval together. Requires rows in the order of their grades.
+inline void add_censored_grades(Expansion& out, const LabelledIntervals& observations, Team& team) {
+    for (std::size_t first = 0, last = 0; first < observations.n && out.finite(); first = last) {
+        while (last < observations.n &&
+               observations.rows[last].label == observations.rows[first].label)
+            ++last;
+        const auto below = 2 + static_cast<Eigen::Index>(observations.rows[first].label);
         const Eigen::Index above = below + 1, size = out.at.size();
         std::vector<Eigen::Index> varied{0, 1, 2};
         if (below > 2) varied.push_back(below);
@@ -100,7 +101,7 @@ inline void add_graded_spans(Expansion& out, const LabelledSpans& spans, Team& t
             const BinnedNormal grade(at[2] * s, a, b);
             double sum = 0;
             for (std::size_t i = first; i < last; ++i) {
-                const auto& row = spans.rows[i];
+                const auto& row = observations.rows[i];
                 const double low = detail::score_at(at, row.low);
                 const double high = detail::score_at(at, row.high);
                 // The difference of the two tails that are smaller.

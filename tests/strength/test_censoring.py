@@ -44,7 +44,7 @@ def assert_maximum(fit, function):
     assert (se > 0).all()
 
 
-def test_the_weibull_fit_to_every_kind_of_span():
+def test_the_weibull_fit_to_every_kind_of_censoring():
     def function(shape, scale):
         return loglik(stats.weibull_min(shape, scale=scale), *ends(**MIXED))
 
@@ -137,7 +137,7 @@ def test_the_tests_still_have_power_and_ignore_threads():
 
 
 @pytest.mark.parametrize("limits", [(-np.inf, np.inf), (7, np.inf)])
-def test_the_gaussian_weibull_fit_to_spans(limits):
+def test_the_gaussian_weibull_fit_to_intervals(limits):
     kept = limits[0] < MOE
     x, (low, high) = MOE[kept], (end[kept] for end in ends(**MIXED))
 
@@ -151,7 +151,7 @@ def test_the_gaussian_weibull_fit_to_spans(limits):
     assert_maximum(strength.fit_gaussian_weibull(x, low, *limits, mor_upper=high), function)
 
 
-def test_visual_grades_fitted_to_spans():
+def test_visual_grades_fitted_to_intervals():
     grades, (low, high) = np.digitize(MOE, [9, 11.5]), ends(**MIXED)
 
     def function(rho, shape, scale, *cuts):
@@ -217,7 +217,7 @@ def test_ranks_among_censored_pieces_are_kaplan_and_meiers():
 
 
 @pytest.mark.parametrize("method", ["normal", "lognormal"])
-def test_normal_bounds_from_spans(method):
+def test_normal_bounds_from_intervals(method):
     w = MOR[:12]
     narrow = strength.tolerance_bound(w, method, resolution=1e-4)
     assert narrow.value == pytest.approx(strength.tolerance_bound(w, method).value, rel=1e-6)

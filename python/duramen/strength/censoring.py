@@ -1,4 +1,7 @@
-"""What is known of each strength: a value, a least value, or a class that holds it."""
+"""Interval-censored observations (Lawless 2003, chapter 2): what is known of each strength.
+
+That is its value, a least value (right censoring), or a class that holds it.
+"""
 
 import math
 from dataclasses import dataclass
@@ -26,10 +29,10 @@ _FEWEST_ROUNDED = 20
 
 
 @dataclass(frozen=True)
-class Spans(ReadOnly):
+class Observations(ReadOnly):
     """Each strength lies from `low` to `high`: equal if it is exact, infinite if censored.
 
-    `step` is that of the rounding, or 0, and `rounded` marks the spans that are due to it.
+    `step` is that of the rounding, or 0, and `rounded` marks the intervals that are due to it.
     """
 
     low: Floats
@@ -112,13 +115,18 @@ class Spans(ReadOnly):
         return float(total)
 
 
+def booleans(name: str, values: Floats) -> Flags:
+    """Return values that must each be 0 or 1 as booleans."""
+    _checks.each(name, values, (values == 0) | (values == 1), "true or false for each piece")
+    return values != 0
+
+
 def flags(name: str, censored: Any, n: int) -> Flags:
     """Return one boolean for each of `n` pieces."""
     values = _checks.array(name, censored, min_size=0, max_size=_inputs.MAX_PIECES)
-    _checks.each(name, values, (values == 0) | (values == 1), "true or false for each piece")
     if values.size != n:
         raise InputError(f"{name} has {values.size:,} flags for {n:,} strengths")
-    return values != 0
+    return booleans(name, values)
 
 
 def rounding_step(values: Floats, *, coarse: bool = False) -> float:
@@ -145,9 +153,9 @@ def _ends(mor: Any, censored: Any, upper: Any, fewest: int) -> tuple[Floats, Flo
     return low, low if high is low or np.array_equal(low, high) else high
 
 
-def spans_of(
+def observations_of(
     mor: Any, censored: Any, upper: Any, resolution: Any, fewest: int, *, coarse: bool = False
-) -> Spans:
+) -> Observations:
     """Check the arguments that `fit_weibull` describes. With `coarse`, pass over fine rounding."""
     low, high = _ends(mor, censored, upper, fewest)
     points = low if high is low else low[low == high]
@@ -156,7 +164,7 @@ def spans_of(
     else:
         step = _checks.number("resolution", resolution, at_least=0)
     if not step or not points.size:
-        return Spans(low, high)
+        return Observations(low, high)
     if not step > 1e-12 * (top := float(low.max())) or top + step == math.inf:
         raise InputError(
             f"resolution {step:g} is too fine or too coarse for strengths up to {top:g}"
@@ -174,4 +182,4 @@ def spans_of(
         if edge > 0 and not (rounded & (low > edge + step / 2)).any():
             held |= rounded & (high > edge + step / 2)
             low, high = np.where(held, edge, low), np.where(held, math.inf, high)
-    return Spans(low, high, step, origin, rounded & ~held)
+    return Observations(low, high, step, origin, rounded & ~held)
