@@ -31,8 +31,9 @@ def test_abc_adds_its_kernels_variance(kernel, added):
     assert found.se["loc"] == pytest.approx(np.sqrt(0.04 + added), rel=0.12)
 
 
+@QUIET
 def test_the_sel_posterior_widens_with_the_simulations():
-    with pytest.warns(DuramenWarning):
+    with pytest.warns(DuramenWarning, match="SEL posterior widens"):
         few, many = (
             synthetic.mcmc(*ARGUMENTS, method="sel", simulations=r, draws=300, warmup=50, seed=1)
             for r in (10, 500)

@@ -1,4 +1,9 @@
-"""Adaptive random-walk Metropolis, with chains that may run on an executor."""
+"""Adaptive random-walk Metropolis, with chains that may run on an executor.
+
+This is the local sampler: it needs only a start and a density, which may be improper or a random
+estimate (Haario, Saksman and Tamminen 2001; Andrieu and Roberts 2009). `inference.smc` is the
+global one, which needs a prior to draw from, and a likelihood that takes many points at once.
+"""
 
 from __future__ import annotations
 
@@ -161,8 +166,7 @@ def run(
     progress: Progress | None,
 ) -> Posterior:
     """`metropolis` on checked arguments, with ``root @ root.T`` as cov. It issues no warning."""
-    if progress is not None and not callable(progress):
-        raise InputError("progress must be a function of (done, total)")
+    _checks.progress(progress)
     chains = [_begin(target, start, root, seed, i) for i in range(plan.chains)]
     total, done = plan.warmup + plan.draws * plan.thin, 0
     history: list[Floats] = []
@@ -205,7 +209,7 @@ def _begin(target: Target, start: Floats, root: Floats, seed: int, index: int) -
         x = start[index % len(start)] + width * root @ rng.standard_normal(p)
         if (value := target(x, rng)) > -math.inf:
             return _Chain(index, x, value, math.log(2.38 / math.sqrt(p)))
-    advice = " in 200 tries; use more simulations, or a wider tolerance" * target.noisy
+    advice = " in 200 tries; use more simulations, or a wider tolerance" if target.noisy else ""
     raise InputError(f"the density is zero or NaN at the start, {x}{advice}")
 
 

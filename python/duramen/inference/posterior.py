@@ -1,8 +1,8 @@
-"""The result that holds any sampler's draws."""
+"""The result that holds any sampler's draws, and the summaries of any draws."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,66 @@ from duramen.inference.result import Frozen, Result
 
 RHAT_LIMIT = 1.05
 ESS_LIMIT = 100
+#: The probabilities of a median, and of the ends of its 95% interval.
+MEDIAN_AND_95 = (0.5, 0.025, 0.975)
+
+
+def quantiles(
+    values: Floats,
+    probabilities: Sequence[float],
+    weights: Floats | None = None,
+    *,
+    interpolate: bool = True,
+) -> Floats:
+    """Return a row for each probability, from `values` that have a row for each draw.
+
+    `weights` sum to one; in interpolating, each draw stands at the middle of its weight. Unless
+    `interpolate`, every quantile is one of the values, which may then be infinite.
+    """
+    if not interpolate:
+        return np.quantile(values, probabilities, axis=0, weights=weights, method="inverted_cdf")
+    if weights is None:
+        return np.quantile(values, probabilities, axis=0)
+
+    def of_column(x: Floats) -> Floats:
+        order = x.argsort()
+        return np.interp(probabilities, np.cumsum(weights[order]) - weights[order] / 2, x[order])
+
+    return np.apply_along_axis(of_column, 0, values)
+
+
+def credible_interval(
+    values: Floats, level: float, weights: Floats | None = None, *, interpolate: bool = True
+) -> Floats:
+    """Return the two ends of the equal-tailed interval; the arguments are as for `quantiles`."""
+    tails = [(1 - _checks.level(level)) / 2, (1 + level) / 2]
+    return quantiles(values, tails, weights, interpolate=interpolate)
+
+
+def intervals_by_name(chains: Mapping[str, Floats], level: float) -> dict[str, tuple[float, float]]:
+    """Return the credible interval of each quantity's chains."""
+    ends = {name: credible_interval(x.ravel(), level) for name, x in chains.items()}
+    return {name: (float(low), float(high)) for name, (low, high) in ends.items()}
+
+
+def mixture_weights(sizes: Iterable[int], shares: Iterable[float]) -> Floats:
+    """Return each draw's weight, when samples of these sizes are pooled in these shares."""
+    return np.concatenate([np.full(n, share / n) for n, share in zip(sizes, shares, strict=True)])
+
+
+def mixing_faults(rhat: Mapping[str, float], ess: Mapping[str, float], advice: str) -> list[str]:
+    """Return what the diagnostics hold against some chains. `advice` is for a high R-hat."""
+    faults = []
+    if apart := [f"{name} ({x:.3f})" for name, x in rhat.items() if not x < RHAT_LIMIT]:
+        faults.append(
+            f"the chains have not mixed: R-hat is not below {RHAT_LIMIT} for {', '.join(apart)}; "
+            f"{advice}"
+        )
+    if few := [f"{name} ({x:.0f})" for name, x in ess.items() if not x >= ESS_LIMIT]:
+        faults.append(
+            f"the effective sample size is under {ESS_LIMIT} for {', '.join(few)}; take more draws"
+        )
+    return faults
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -83,11 +143,7 @@ class Posterior(Result):
         dict of str to (float, float)
             Lower and upper ends by name, in each parameter's unit.
         """
-        tail = (1 - _checks.level(level)) / 2
-        return {
-            name: (float(np.quantile(x, tail)), float(np.quantile(x, 1 - tail)))
-            for name, x in self.posterior.items()
-        }
+        return intervals_by_name(self.posterior, level)
 
     def to_arviz(self) -> Any:
         """Return the draws in ArviZ's own container (needs ArviZ)."""
@@ -147,16 +203,7 @@ def summarise(
         {name: measure(x[:, :, j]) for j, name in enumerate(names)}
         for measure in (diagnostics.rhat, diagnostics.ess, diagnostics.ess_tail)
     )
-    notes = []
-    if apart := [f"{k} ({v:.3f})" for k, v in rhat.items() if not v < RHAT_LIMIT]:
-        notes.append(
-            f"the chains have not mixed: R-hat is not below {RHAT_LIMIT} for {', '.join(apart)}; "
-            "run them for longer"
-        )
-    if few := [f"{k} ({v:.0f})" for k, v in ess.items() if not v >= ESS_LIMIT]:
-        notes.append(
-            f"the effective sample size is under {ESS_LIMIT} for {', '.join(few)}; take more draws"
-        )
+    notes = mixing_faults(rhat, ess, "run them for longer")
     if acceptance is None:
         acceptance = (x[:, 1:] != x[:, :-1]).any(axis=2).mean(axis=1)
     return Posterior(

@@ -118,7 +118,7 @@ def test_from_failure_times_to_curves_and_a_failed_run_spoils_nothing(capsys, mo
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(us, "_maximise", interrupt)
+    monkeypatch.setattr(us, "_maximum", interrupt)
     assert cli.main(args) == 130
     assert contents() == before
 

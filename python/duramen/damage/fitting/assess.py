@@ -9,7 +9,7 @@ from duramen.damage.fitting import checks, predictions
 from duramen.damage.fitting.results import ModelFit
 from duramen.damage.fitting.task import WEAK, Fitting, Maximum, Sample, Task
 from duramen.inference import diagnostics
-from duramen.inference.posterior import ESS_LIMIT, RHAT_LIMIT
+from duramen.inference.posterior import MEDIAN_AND_95, mixing_faults, quantiles
 
 # Predictions are made along chains thinned to about this length, and checks from so many draws.
 _PREDICTED_LENGTH, CHECKED_DRAWS = 160, 200
@@ -74,16 +74,11 @@ def assess(fitting: Fitting, drawn: Sample, maximum: Maximum, task: Task) -> Mod
     faults = [*drawn.faults, *maximum.faults]
     # A prediction may be certain, and then has no R-hat; a parameter that never moved is stuck.
     judged = [name for name in rhat if name in chains or not np.isnan(rhat[name])]
-    if apart := [f"{name} ({rhat[name]:.2f})" for name in judged if not rhat[name] < RHAT_LIMIT]:
-        faults.append(
-            f"the chains have not mixed: R-hat is {RHAT_LIMIT} or more for {', '.join(apart)}; "
-            "ask for more draws, which lengthens them, or tighten the priors"
-        )
-    elif few := [f"{name} ({ess[name]:.0f})" for name in judged if not ess[name] >= ESS_LIMIT]:
-        faults.append(
-            f"the effective sample size is under {ESS_LIMIT} for {', '.join(few)}; "
-            "ask for more draws"
-        )
+    faults += mixing_faults(
+        {name: rhat[name] for name in judged},
+        {name: ess[name] for name in judged},
+        "ask for more draws, which lengthens them, or tighten the priors",
+    )[:1]
     shares = dict(zip(names, _prior_share(fitting, drawn, task).tolist(), strict=True))
     notes = faults + fitting.remarks([name for name in names if shares[name] > WEAK])
     checked = checks.check_groups_by(
@@ -103,7 +98,7 @@ def assess(fitting: Fitting, drawn: Sample, maximum: Maximum, task: Task) -> Mod
         maximum=dict(zip(names, maximum.theta.tolist(), strict=True)),
         bic=maximum.bic(task.pieces),
         predictions={
-            name: tuple(np.quantile(x, [0.5, 0.025, 0.975]).tolist()) for name, x in derived.items()
+            name: tuple(quantiles(x.ravel(), MEDIAN_AND_95).tolist()) for name, x in derived.items()
         },
         rhat=rhat,
         ess=ess,

@@ -117,7 +117,8 @@ def calibrate(
     notes = data_checks.review(tests)
     fifth = _strength("characteristic_strength", characteristic_strength)
     scale = Scale.of(tests, reference_rate, _strength("median_strength", median_strength), fifth)
-    warn(*(notes := notes + scale.notes))
+    notes += scale.notes
+    warn(*notes)
 
     record = stacking.record_of(tests) if stacked else None
 
@@ -163,7 +164,8 @@ def calibrate(
         shares = dict(zip(scores, found.tolist(), strict=True))
     fifth, source, later = scale.characteristic(tests, fifth, fits)
     later += [note for fit in fits.values() for note in fit.warnings] + _misfits(tests, fits)
-    later += [] if stacked else _penalty_decides(fits, sum(map(len, tests)))
+    if not stacked:
+        later += _penalty_decides(fits, sum(map(len, tests)))
     warn(*later)
     return FittedCalibration(
         tables,
@@ -259,8 +261,9 @@ def _penalty_decides(fits: Mapping[str, ModelFit], pieces: int) -> list[str]:
     alike = [best, *rivals]
     others = " and ".join(fit.label for fit in rivals)
     logliks = " and ".join(f"{fit.loglik:.1f}" for fit in rivals)
+    models_fit = "models fit" if len(rivals) > 1 else "model fits"
     note = (
-        f"the {others} model{'s fit' if rivals[1:] else ' fits'} these {pieces:,} pieces about as "
+        f"the {others} {models_fit} these {pieces:,} pieces about as "
         f"well as the {best.label} model, or better (log-likelihood {logliks}, against "
         f"{best.loglik:.1f}): only BIC's penalty on parameters gives that one its weight, so the "
         "average is surer than the tests are"

@@ -79,9 +79,9 @@ def describe_protocol(protocol: Protocol, unit: str) -> str:
     text = "quick loading" if is_quick(protocol) else f"ramp at {protocol.rate:.5g} {unit}/h"
     if protocol.level is not None:
         text += f", hold at {protocol.level:.4g} {unit} until {protocol.end:g} h"
-    return text + (
-        f", reload at {protocol.reload_rate:.5g} {unit}/h" if protocol.reload_rate else ""
-    )
+    if protocol.reload_rate:
+        text += f", reload at {protocol.reload_rate:.5g} {unit}/h"
+    return text
 
 
 def phase_ends(protocol: Protocol) -> tuple[float, float]:

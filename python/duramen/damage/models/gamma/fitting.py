@@ -169,22 +169,23 @@ class GammaFitting(Fitting):
         return in_order(theta)
 
     def remarks(self, weak: list[str]) -> list[str]:
-        remark = (
+        if "tau_star" not in weak:
+            return []
+        return [
             "these tests say little about the threshold tau_star, so its prior carries it; the "
             "reliability index rises steeply with it, so rely on the band, not on the mean"
-        )
-        return [remark] * ("tau_star" in weak)
+        ]
 
     def settings(self, draws: Floats, names: tuple[str, ...]) -> dict[str, Any]:
         return {"Gamma process's breakpoints": len(names) // 2 - 2}
 
     def fit(self, task: Task) -> tuple[Sample, Maximum]:
-        found, counts = [], self.breakpoints
-        for i, count in enumerate(counts):
-            task.advance(i / len(counts))
-            found.append(
-                self._fit(replace(task, advance=lambda _: None) if counts[1:] else task, count)
-            )
+        if len(self.breakpoints) == 1:
+            return self._fit(task, self.breakpoints[0])
+        found = []
+        for i, count in enumerate(self.breakpoints):
+            task.advance(i / len(self.breakpoints))
+            found.append(self._fit(replace(task, advance=lambda _: None), count))
         return min(found, key=lambda pair: pair[1].bic(task.pieces))
 
     def _fit(self, task: Task, breakpoints: int) -> tuple[Sample, Maximum]:
