@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 from duramen import _checks
@@ -26,7 +27,23 @@ class CanadianFitting(Fitting):
     effort, integrates = 300, True
 
     def kernel(self, width: int, precision: Precision) -> core.Kernel:
-        return integral.kernel(self.reference_rate, precision)
+        return core.CanadianKernel(
+            self.reference_rate,
+            self._lattices,
+            precision.points,
+            precision.most,
+            precision.tolerance,
+            precision.caution,
+            precision.single,
+        )
+
+    @cached_property
+    def _lattices(self) -> core.Lattices:
+        return integral.lattices()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker makes the lattices again, which is quicker than sending them.
+        return type(self), (self.kind, self.reference_rate, self.method)
 
     def names(self) -> tuple[str, ...]:
         return self.kind.column_names()

@@ -1,12 +1,9 @@
 """The lattice on which the Canadian model's likelihood integrates over pieces."""
 
-from functools import cache
-
 import numpy as np
 
 from duramen._checks import Floats
 from duramen._core import calibrate as core
-from duramen.damage.fitting.task import Precision
 from duramen.inference.distributions import normal_quantile
 
 #: For log b, log c, log n and logit sigma_0, by the number of points; see scripts/lattices.py.
@@ -29,7 +26,9 @@ def _rule(points: int) -> Floats:
     The lattice is spread wider than the normal and weighted back, because the earliest failures
     come from the tails. Its mean and covariance are exact.
     """
-    x = normal_quantile(np.outer(GENERATORS[points], np.arange(points) + 0.5) / points % 1)
+    # An odd generator only permutes the midpoints, so one row of quantiles serves all four.
+    places = np.outer(GENERATORS[points], np.arange(1, 2 * points, 2)) >> 1 & (points - 1)
+    x = normal_quantile((np.arange(points) + 0.5) / points)[places]
     z = x * np.array([1.4, 1.0, 1.3, 1.15] if points < 512 else [1.3, 1.2, 1.5, 1.5])[:, None]
     weights = np.exp(0.5 * (x**2 - z**2).sum(0))
     weights /= weights.sum()
@@ -40,18 +39,6 @@ def _rule(points: int) -> Floats:
     return np.vstack([z, weights])[:, np.argsort(z[2])]
 
 
-@cache
-def _lattices() -> core.Lattices:
+def lattices() -> core.Lattices:
+    """Return the rank-1 lattice rules (Sloan and Joe 1994) of every size."""
     return core.Lattices(min(GENERATORS), np.concatenate([_rule(n).ravel() for n in GENERATORS]))
-
-
-def kernel(reference_rate: float, precision: Precision) -> core.Kernel:
-    sizes = precision.points, precision.most
-    return core.CanadianKernel(
-        reference_rate,
-        _lattices(),
-        *sizes,
-        precision.tolerance,
-        precision.caution,
-        precision.single,
-    )
