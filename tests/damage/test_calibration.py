@@ -1,6 +1,7 @@
 """Calibrations and their folders."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -89,3 +90,8 @@ def test_a_misspelt_key_is_reported(folder):
     (folder / "calibration.json").write_text('{"characteristic_strenght": 30}')
     with pytest.warns(DuramenWarning, match="characteristic_strenght"):
         assert Calibration.load(folder).characteristic_strength is None
+
+
+def test_the_built_in_calibration_is_its_folder():
+    opened = damage.Calibration.load(Path(damage.__file__).with_name("hemlock-surrogate"))
+    assert damage.hemlock().to_dict() == opened.to_dict()

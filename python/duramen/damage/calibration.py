@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import json
 import os
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from duramen import _checks as check
 from duramen._checks import Floats
@@ -21,6 +23,8 @@ from duramen.errors import InputError
 from duramen.inference import Result
 
 MAX_DRAWS, MAX_COLUMNS = 100_000, 100
+#: A median, and the lower and upper ends of its 95% interval.
+Band = tuple[Floats, Floats, Floats]
 #: The laws that can be fitted, and opened, by name.
 NAMED_LAWS: dict[str, type[Model]] = {Madison.model_key: Madison}
 
@@ -188,6 +192,57 @@ class Calibration(Result):
         odds = np.exp(logs - logs.max())
         return dict(zip(given, (odds / odds.sum()).tolist(), strict=True))
 
+    def stress_ratio(self, model: str, hours: ArrayLike, *, threads: int | None = None) -> Band:
+        """Return the stress that breaks half the pieces in a given time, over the median strength.
+
+        Parameters
+        ----------
+        model : str
+            One of `models`, or "bma" for their average.
+        hours : array_like
+            How long the stress is held, after the reference ramp has reached it. At most 1,000
+            values.
+        threads : int, optional
+
+        Returns
+        -------
+        median, low, high : ndarray
+            The posterior median and 95% interval for each time, from up to 250 draws of a model.
+
+        Raises
+        ------
+        InputError
+            If the tests have no ramp, and `calibrate` was given no ``median_strength``.
+        """
+        from duramen.damage.fitting.predictive import Predictive
+
+        return Predictive(self, threads).stress_ratio(model, hours)
+
+    def time_to_failure(
+        self, model: str, levels: ArrayLike, share: float = 0.5, *, threads: int | None = None
+    ) -> Band:
+        """Return the hours under a constant stress by which a share of the pieces has broken.
+
+        Parameters
+        ----------
+        model : str
+            One of `models`, or "bma" for their average.
+        levels : array_like
+            Stresses in MPa; at most 1,000.
+        share : float
+            Between 0 and 1. The default gives the median life.
+        threads : int, optional
+
+        Returns
+        -------
+        median, low, high : ndarray
+            The posterior median and 95% interval for each level, from up to 250 draws of a
+            model. Zero means on loading, and infinity more than 10¹¹ hours.
+        """
+        from duramen.damage.fitting.predictive import Predictive
+
+        return Predictive(self, threads).time_to_failure(model, levels, share)
+
     @classmethod
     def load(
         cls,
@@ -253,4 +308,10 @@ def hemlock() -> Calibration:
     It holds 500 draws of each model from an approximation to the posteriors of Wong (2020) and
     Yang (2025), not the published draws themselves. `Calibration.load` opens those.
     """
-    return Calibration.load(Path(__file__).with_name("hemlock-surrogate"))
+    # The layout of these files is known, and finding it out takes most of `Calibration.load`.
+    folder = Path(__file__).with_name("hemlock-surrogate")
+    described = json.loads((folder / "calibration.json").read_bytes())
+    rows = np.loadtxt(folder / "bic.csv", str, delimiter=",", skiprows=1).tolist()
+    bic = {model: float(value) for model, value in rows}
+    draws = {m: np.loadtxt(folder / f"draws_{m}.csv", delimiter=",", skiprows=1) for m in bic}
+    return Calibration(draws, bic, described["characteristic_strength"], described["provenance"])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,9 +14,12 @@ from duramen import plots
 from duramen._checks import Floats
 from duramen.damage.fitting import predictions
 from duramen.damage.fitting.checks import clock
+from duramen.damage.fitting.data_checks import median_strength
 from duramen.damage.fitting.groups import HOLD, RAMP, RELOAD, Group, is_quick, phase_ends
+from duramen.damage.fitting.predictive import Predictive
 from duramen.damage.law import Madison
 from duramen.damage.models import MODELS
+from duramen.inference.posterior import credible_interval
 from duramen.loads.history import YEAR
 
 if TYPE_CHECKING:
@@ -46,11 +50,17 @@ def _band(
 
 def _phases(group: Group) -> list[int]:
     protocol = group.protocol
-    first = [] if is_quick(protocol) else [RAMP]
-    return first + [HOLD] * bool(protocol.end) + [RELOAD] * bool(protocol.reload_rate)
+    shown = [] if is_quick(protocol) else [RAMP]
+    if protocol.end:
+        shown.append(HOLD)
+    if protocol.reload_rate:
+        shown.append(RELOAD)
+    return shown
 
 
-def _panel(axes: Axes, calibration: FittedCalibration, group: Group, phase: int) -> None:
+def _panel(
+    axes: Axes, calibration: FittedCalibration, group: Group, phase: int, threads: int | None
+) -> None:
     protocol = group.protocol
     (start, end), (t, half) = phase_ends(protocol), clock(group)
     if phase == HOLD:
@@ -66,14 +76,12 @@ def _panel(axes: Axes, calibration: FittedCalibration, group: Group, phase: int)
         times = origin + np.linspace(0, start if phase == RAMP and protocol.end else span, 60)
         axes.set_xlabel(f"Load ({group.unit}), rising at {rate:.4g} {group.unit}/h")
     x = (times - origin) * rate
-    rng = np.random.default_rng(0)
+    rng, predictive = np.random.default_rng(0), Predictive(calibration, threads)
     for model in calibration.models:
-        cdf = predictions.broken_by(*calibration._some_draws(model, 125), group, times)
+        cdf = predictions.broken_by(*predictive.draws(model, 125), group, times, predictive.threads)
         # The band is for the observed curve itself, so it includes the luck of the sample.
         shares = rng.binomial(len(group), np.tile(cdf, (100, 1))) / len(group)
-        _band(
-            axes, calibration, model, x, [cdf.mean(0), *np.quantile(shares, [0.025, 0.975], axis=0)]
-        )
+        _band(axes, calibration, model, x, [cdf.mean(0), *credible_interval(shares, 0.95)])
     # In a hold, a piece is drawn as broken once it is known to be.
     known = np.where(
         group.censored | (t > end) | (phase != HOLD), t, np.minimum(t + half, end * (1 - 1e-9))
@@ -90,31 +98,40 @@ def _panel(axes: Axes, calibration: FittedCalibration, group: Group, phase: int)
 
 
 @plots.style()
-def failures(calibration: FittedCalibration, groups: Sequence[Group], ax: Any = None) -> Figure:
+def failures(
+    calibration: FittedCalibration,
+    groups: Sequence[Group],
+    ax: Any = None,
+    threads: int | None = None,
+) -> Figure:
     """Draw the share broken through each phase of each group's test."""
     panels = [(group, phase) for group in groups for phase in _phases(group)]
     _, every = plots.panels(len(panels), ax)
     for axes, (group, phase) in zip(every, panels, strict=True):
-        _panel(axes, calibration, group, phase)
+        _panel(axes, calibration, group, phase, threads)
     return plots.with_legend(every, 4)
 
 
 @plots.style()
-def stress_ratio(calibration: FittedCalibration, ax: Any = None) -> Figure:
+def stress_ratio(
+    calibration: FittedCalibration, ax: Any = None, threads: int | None = None
+) -> Figure:
     """Draw each model's stress ratio, or else its stress, against the median time to failure."""
     figure, (axes,) = plots.panels(1, ax)
-    hours = np.geomspace(1 / 60, 50 * YEAR, 24)
+    hours, predictive = np.geomspace(1 / 60, 50 * YEAR, 24), Predictive(calibration, threads)
     if calibration.provenance["median_strength"] is None:
+        stresses = partial(
+            predictive.stresses, hours=hours, typical=median_strength(calibration.groups)
+        )
         for model in calibration.models:
-            band = np.quantile(calibration._stresses(model, hours), [0.5, 0.025, 0.975], axis=0)
-            _band(axes, calibration, model, hours, list(band))
+            _band(axes, calibration, model, hours, predictive.band(model, stresses))
         levels = {group.protocol.level or 0 for group in calibration.groups}
         for i, level in enumerate(levels):
             axes.axhline(level, color="0.45", ls="-", lw=0.6, label=None if i else "Tested levels")
         axes.set_ylabel(f"Load ({calibration.provenance['unit']})")
     else:
         for model in calibration.models:
-            _band(axes, calibration, model, hours, calibration.stress_ratio(model, hours))
+            _band(axes, calibration, model, hours, predictive.stress_ratio(model, hours))
         axes.plot(
             hours,
             Madison.stress_ratio(hours),

@@ -14,7 +14,7 @@ from duramen.errors import InputError, gathered
 from duramen.io.stored.calibration import calibration_files, files_in
 from duramen.reports import calibration_tables as tables
 from duramen.reports.calibration_tables import duration, with_interval
-from duramen.reports.report import Chart, Report
+from duramen.reports.report import Chart, Report, ResultTable
 
 # The short study that shows how far β differs between the models: good to about 0.05.
 _DRAWS, _LIVES = 250, 5000
@@ -55,7 +55,8 @@ def calibration(result: FittedCalibration, *, threads: int | None = None) -> Rep
     ----------
     result : duramen.damage.FittedCalibration
     threads : int, optional
-        For a short reliability study, which is run if the tests cannot tell the models apart.
+        For the predictions and figures, and for a short reliability study, which is run if the
+        tests cannot tell the models apart.
     """
     if not isinstance(result, FittedCalibration):
         raise InputError(
@@ -72,25 +73,15 @@ def calibration(result: FittedCalibration, *, threads: int | None = None) -> Rep
         f"Characteristic strength ({unit})": result.characteristic_strength,
         "Characteristic strength from": made["characteristic_strength_from"],
     }
-    has_ratio = made["median_strength"] is not None
     return Report(
         "Calibration of the damage models",
-        summary=[*_answers(result), *_doubts(result, betas)],
+        summary=[*_answers(result, threads), *_doubts(result, betas)],
         assumptions=_assumptions(result),
         settings=settings | _model_settings(result),
         method=_method(result),
-        references=_REFERENCES + [_STACKING] * bool(result.stacking),
-        tables=[
-            *tables.groups(result)[:1],
-            *tables.models(result),
-            *tables.groups(result)[1:],
-            *tables.checks(result),
-            *([] if result.ramped else tables.lives(result)),
-            *(tables.ratios(result, betas) if has_ratio else []),
-            tables.predictions(result),
-            tables.parameters(result),
-        ],
-        charts=_charts(result),
+        references=[*_REFERENCES, _STACKING] if result.stacking else _REFERENCES,
+        tables=_tables(result, betas, threads),
+        charts=_charts(result, threads),
         data={
             "characteristic_strength": result.characteristic_strength,
             "reference_rate": result.reference_rate,
@@ -104,6 +95,18 @@ def calibration(result: FittedCalibration, *, threads: int | None = None) -> Rep
         kind="calibrate",
         seed=made["seed"],
     )
+
+
+def _tables(
+    result: FittedCalibration, betas: dict[str, float], threads: int | None
+) -> list[ResultTable]:
+    groups_shown, groups_saved = tables.groups(result)
+    found = [groups_shown, *tables.models(result), groups_saved, *tables.checks(result)]
+    if not result.ramped:
+        found += tables.lives(result, threads)
+    if result.provenance["median_strength"] is not None:
+        found += tables.ratios(result, betas)
+    return [*found, tables.predictions(result), tables.parameters(result)]
 
 
 def _betas(result: FittedCalibration, threads: int | None) -> dict[str, float]:
@@ -128,7 +131,7 @@ def _betas(result: FittedCalibration, threads: int | None) -> dict[str, float]:
     return betas
 
 
-def _answers(result: FittedCalibration) -> list[str]:
+def _answers(result: FittedCalibration, threads: int | None) -> list[str]:
     made, found = result.provenance, []
     unit, source = made["unit"], made["characteristic_strength_from"]
     if result.characteristic_strength is not None:
@@ -154,7 +157,7 @@ def _answers(result: FittedCalibration) -> list[str]:
     if not result.ramped:
         levels = [group.protocol.level for group in result.groups if group.protocol.level]
         ends = sorted({max(levels), min(levels)}, reverse=True)
-        lives = np.transpose(result.time_to_failure("bma", ends))
+        lives = np.transpose(result.time_to_failure("bma", ends, threads=threads))
         parts = [
             f"{duration(median)} ({duration(low)} to {duration(high)}) under {level:.4g} {unit}"
             for level, (median, low, high) in zip(ends, lives, strict=True)
@@ -200,7 +203,9 @@ def _assumptions(result: FittedCalibration) -> list[str]:
             f"come from {how}."
         )
     fixed = [f"{label}: {value:.4g}." for label, value in _model_settings(result).items()]
-    return found + [" ".join(fixed)] * bool(fixed)
+    if fixed:
+        found.append(" ".join(fixed))
+    return found
 
 
 def _model_settings(result: FittedCalibration) -> dict[str, Any]:
@@ -224,12 +229,13 @@ def _doubts(result: FittedCalibration, betas: dict[str, float]) -> list[str]:
             "nan", "too high to resolve"
         )
         spread = f", a spread of {np.ptp(known):.2f}" if len(known) == len(alike) else ""
-        found.append(
+        text = (
             "The tests alone do not choose between the models. Under the residential load at φ = "
             f"1, their reliability index β is: {each}{spread}."
-            + " BIC's penalty alone chooses among them; --weights stacking does not use it."
-            * (not result.stacking)
         )
+        if not result.stacking:
+            text += " BIC's penalty alone chooses among them; --weights stacking does not use it."
+        found.append(text)
     return found
 
 
@@ -265,12 +271,12 @@ def _method(result: FittedCalibration) -> list[str]:
     ]
 
 
-def _charts(result: FittedCalibration) -> list[Chart]:
+def _charts(result: FittedCalibration, threads: int | None) -> list[Chart]:
     what = "Stress ratio" if result.provenance["median_strength"] else "Load"
     ratio = Chart(
         "stress-ratio",
         f"{what} against the median time to failure: posterior medians and 95% credible bands.",
-        result.plot_stress_ratio,
+        partial(result.plot_stress_ratio, threads=threads),
     )
     return [ratio] + [
         Chart(
@@ -278,7 +284,7 @@ def _charts(result: FittedCalibration) -> list[Chart]:
             f"{group.name} ({len(group)} pieces; "
             f"{describe_protocol(group.protocol, group.unit)}): the share broken, observed and "
             "predicted. At any one point, a test of this size falls in the band 95% of the time.",
-            partial(result.plot, group.name),
+            partial(result.plot, group.name, threads=threads),
         )
         for group in result.groups
     ]

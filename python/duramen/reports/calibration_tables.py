@@ -11,6 +11,8 @@ from duramen.damage.fitting.groups import is_quick
 from duramen.damage.fitting.predictions import RATIOS
 from duramen.reports.report import ResultTable
 
+_UNITS = ((8760, "y"), (24, "d"), (1, "h"), (1 / 60, "min"), (1 / 3600, "s"))
+
 
 def with_interval(found: Any, spec: str = ".2f") -> str:
     """Return a median and its interval, as "0.55 (0.52 to 0.58)"."""
@@ -22,11 +24,7 @@ def duration(hours: float, digits: int = 2) -> str:
     """Return a length of time in the unit that suits it."""
     if hours in (0, np.inf):
         return "never" if hours else "on loading"
-    size, name = next(
-        x
-        for x in ((8760, "y"), (24, "d"), (1, "h"), (1 / 60, "min"), (1 / 3600, "s"))
-        if hours >= 2 * x[0] or x[1] == "s"
-    )
+    size, name = next(((size, name) for size, name in _UNITS if hours >= 2 * size), _UNITS[-1])
     return f"{float(f'{hours / size:.{digits}g}'):,g} {name}"
 
 
@@ -45,16 +43,15 @@ def models(result: FittedCalibration) -> list[ResultTable]:
     }
     shown = {name: values for name, values in whole.items() if name != "method"}
     shown["model"] = [fit.label for fit in fits]
-    if result.stacking:
-        whole["elpd"] = shown["elpd"] = [fit.elpd for fit in fits]
     note = (
         "Size is the number of parameters. BIC is the misfit plus a penalty for size: lower is "
         "better. R-hat compares independent runs of the sampler, and should be under 1.05. ESS, "
         "the effective sample size, is how many independent draws they are worth, and should be "
         "over 100. Both are the model's worst."
-        + " LOO scores how well each piece is predicted from the others: higher is better."
-        * bool(result.stacking)
     )
+    if result.stacking:
+        whole["elpd"] = shown["elpd"] = [fit.elpd for fit in fits]
+        note += " LOO scores how well each piece is predicted from the others: higher is better."
     labels = {"loglik": "log-lik.", "bic": "BIC", "max_rhat": "R-hat", "min_ess": "ESS"}
     labels |= {"parameters": "size", "converged": "ok", "elpd": "LOO"}
     formats = {
@@ -85,7 +82,10 @@ def groups(result: FittedCalibration) -> list[ResultTable]:
     ]
 
     def setting(typical: float | None, own: Any) -> str:
-        return "–" if typical is None else "~" * (own is not None) + f"{float(f'{typical:.4g}'):g}"
+        if typical is None:
+            return "–"
+        text = f"{float(f'{typical:.4g}'):g}"
+        return text if own is None else f"~{text}"
 
     shown: list[dict[str, Any]] = [
         {
@@ -165,7 +165,8 @@ def ratios(result: FittedCalibration, betas: Mapping[str, float]) -> list[Result
                 | dict(zip(("median", "low_95", "high_95"), found, strict=True))
                 | {"madison": float(Madison.stress_ratio(hours))}
             )
-        shown[-1] |= {"β": betas.get(model)} if betas else {}
+        if betas:
+            shown[-1]["β"] = betas.get(model)
     shown.append(
         {"model": "Madison (1951)"}
         | {name: f"{Madison.stress_ratio(t):.2f}" for name, t in RATIOS.items()}
@@ -173,11 +174,13 @@ def ratios(result: FittedCalibration, betas: Mapping[str, float]) -> list[Result
     note = (
         "The constant load that breaks half the pieces in that time, over the median short-term "
         "strength, with its 95% interval."
-        + " The average (BMA, for Bayesian model average) mixes the models by their weights."
-        * (len(result.fits) > 1)
-        + " β is the reliability index under the residential load at φ = 1, from a short study."
-        * bool(betas)
     )
+    if len(result.fits) > 1:
+        note += " The average (BMA, for Bayesian model average) mixes the models by their weights."
+    if betas:
+        note += (
+            " β is the reliability index under the residential load at φ = 1, from a short study."
+        )
     labels = {name: f"{hours / 8760:g} years" for name, hours in RATIOS.items()}
     return [
         ResultTable.from_rows(
@@ -193,14 +196,14 @@ def ratios(result: FittedCalibration, betas: Mapping[str, float]) -> list[Result
     ]
 
 
-def lives(result: FittedCalibration) -> list[ResultTable]:
+def lives(result: FittedCalibration, threads: int | None) -> list[ResultTable]:
     levels = sorted(
         {group.protocol.level for group in result.groups if group.protocol.level}, reverse=True
     )
     shown: list[dict[str, Any]] = [{"level": level} for level in levels]
     rows = []
     for share, name in ((0.05, "5% have broken"), (0.5, "half have broken")):
-        found = np.transpose(result.time_to_failure("bma", levels, share))
+        found = np.transpose(result.time_to_failure("bma", levels, share, threads=threads))
         for row, (median, low, high) in zip(shown, found.tolist(), strict=True):
             row[name] = f"{duration(median)} ({duration(low)} to {duration(high)})"
             rows.append(

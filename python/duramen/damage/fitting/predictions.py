@@ -10,6 +10,7 @@ from duramen._checks import Floats
 from duramen.damage.fitting.groups import Group, moments, protocol_at, settings_of
 from duramen.damage.fitting.likelihood import distribution_of
 from duramen.damage.fitting.task import Fitting, Task
+from duramen.errors import InputError
 from duramen.inference.distributions import normal_quantile
 from duramen.loads.history import YEAR
 
@@ -21,6 +22,10 @@ RATIOS = {"ratio_10_years": 10 * YEAR, "ratio_50_years": 50 * YEAR}
 SHORTEST, LONGEST = 1e-6, 1e12
 # So many of a group's own rates and levels stand for all of them.
 _SETTINGS = 12
+# In normal scores: the gap that stands for an end of the span, and the widest to interpolate.
+_UNTRIED, _STEEP = 40.0, 6.0
+# A search gives up after so many steps. It may fail for this share of the draws.
+_MOST_STEPS, _MOST_FAILED = 24, 0.01
 
 
 def _solve(
@@ -31,15 +36,24 @@ def _solve(
     span: Floats,
     steps: int,
 ) -> Floats:
-    """Return where, within `span`, one column of the moments breaks `shares` of the pieces."""
+    """Return where, within `span`, one column of the moments breaks `shares` of the pieces.
+
+    The search is by bisection in the log, and ends with a secant step.
+    """
     ends = np.log(span)[:, None, None] + np.zeros(rows.shape[:2])
-    gaps = np.array([-40.0, 40.0])[:, None, None] + np.zeros(rows.shape[:2])
-    for _ in range(steps):
+    gaps = np.array([-_UNTRIED, _UNTRIED])[:, None, None] + np.zeros(rows.shape[:2])
+    for step in range(1, _MOST_STEPS):
         middle = ends.mean(0)
         rows[..., column] = np.exp(middle)
         gap = normal_quantile(np.clip(cdf(rows)[0], 1e-300, 1 - 1e-16)) - normal_quantile(shares)
         replaced = np.array([gap < 0, gap >= 0])
         ends, gaps = np.where(replaced, middle, ends), np.where(replaced, gap, gaps)
+        # Where pieces hardly differ, the score is not yet linear between the two ends.
+        steep = (gaps[1] - gaps[0] > _STEEP) & (np.abs(gaps) != _UNTRIED).all(0)
+        if step >= steps and not steep.any():
+            break
+    if np.isnan(gap).mean() > _MOST_FAILED:
+        raise InputError("the model's parameters are too extreme for this prediction")
     # So near the root, the normal score is linear in the log.
     return np.asarray(np.exp(ends[0] + (ends[1] - ends[0]) * gaps[0] / (gaps[0] - gaps[1])))
 
@@ -63,6 +77,16 @@ def breaking_stress(
     return _solve(
         cdf, _holds(fitting, len(theta), 2, hours), 1, shares, typical * np.array([1e-3, 10]), 9
     )
+
+
+def typical_strength(fitting: Fitting, theta: Floats) -> float:
+    """Return the median short-term strength of a few draws, roughly, in any unit of load."""
+    some = theta[:: max(len(theta) // 9, 1)]
+    cdf, rows = (
+        distribution_of(fitting, some, POINTS, 1),
+        _holds(fitting, len(some), 2, np.zeros(1)),
+    )
+    return float(np.median(_solve(cdf, rows, 1, np.array([0.5]), np.array([1e-6, 1e9]), 9)))
 
 
 def lives(
@@ -104,13 +128,8 @@ def quantities(fitting: Fitting, theta: Floats, task: Task) -> dict[str, Floats]
         ).T
         if task.measured:
             found = {"strength_median": median, "strength_p05": fifth}
-        found |= dict(
-            zip(
-                RATIOS,
-                np.array(lasting) / (median if task.measured else task.strength),
-                strict=True,
-            )
-        )
+        strength = median if task.measured else task.strength
+        found |= {name: stress / strength for name, stress in zip(RATIOS, lasting, strict=True)}
     if not task.measured:
         levels = np.array([group.protocol.level for group in holds])
         life = lives(fitting, theta, np.full(len(holds), 0.5), levels, threads)

@@ -3,31 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from duramen import _checks
 from duramen._checks import Floats
-from duramen.damage.calibration import Calibration, ensembles
-from duramen.damage.fitting import checks, predictions
-from duramen.damage.fitting.data_checks import median_strength
+from duramen.damage.calibration import Calibration
+from duramen.damage.fitting import checks
 from duramen.damage.fitting.groups import Group, check_groups
-from duramen.damage.fitting.task import Fitting
-from duramen.errors import InputError
+from duramen.damage.fitting.predictive import Predictive
 from duramen.inference import Fit
+from duramen.inference.posterior import intervals_by_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: A median, and the lower and upper ends of its 95% interval.
-Band = tuple[Floats, Floats, Floats]
-_LEVELS = [0.5, 0.025, 0.975]
-# A model of less weight cannot move those quantiles.
-_NO_WEIGHT = 1e-6
 # A BIC so much higher leaves a weight under 5%. A log-likelihood so much lower is no evidence.
 _DECISIVE_BIC, _ALIKE_LOGLIK = 6.0, 2.0
 
@@ -49,7 +42,7 @@ class ModelFit(Fit):
     predictions : mapping of str to (float, float, float)
         The median and 95% interval of ``strength_median`` and ``strength_p05`` (MPa, on the
         reference ramp), ``ratio_10_years`` and ``ratio_50_years`` (see
-        `FittedCalibration.stress_ratio`), and ``broken:<group>``, the share broken when a group's
+        `Calibration.stress_ratio`), and ``broken:<group>``, the share broken when a group's
         hold ends. Tests with no ramp give ``hours:<group>``, the median life at each level, in
         place of what needs a strength.
     rhat, ess : mapping of str to float
@@ -106,11 +99,7 @@ class ModelFit(Fit):
         dict of str to (float, float)
             Lower and upper ends by parameter, in MPa and hours.
         """
-        tail = (1 - _checks.level(level)) / 2
-        return {
-            name: (float(np.quantile(x, tail)), float(np.quantile(x, 1 - tail)))
-            for name, x in self._chains.items()
-        }
+        return intervals_by_name(self._chains, level)
 
     def _title(self) -> str:
         state = "" if self.converged else ", NOT converged"
@@ -168,27 +157,6 @@ class FittedCalibration(Calibration):
         """Whether the tests measure a short-term strength. If not, they give only lives."""
         return bool(self.provenance["strength_measured"])
 
-    def _some_draws(self, model: str, most: int) -> tuple[Fitting, Floats]:
-        ensemble = ensembles(self)[_checks.choice("model", model, self.draws)]
-        fitting = replace(ensemble.kind._fitting(), reference_rate=self.reference_rate)
-        return fitting, fitting.restored(ensemble.table[:: -(-len(ensemble) // most)])
-
-    def _band(self, model: str | None, draws: Callable[[str], Floats]) -> Band:
-        """Return the median and 95% interval of a model's `draws`, or of all models' by weight."""
-        if model not in (None, "bma"):
-            median, low, high = np.quantile(draws(str(model)), _LEVELS, axis=0)
-            return median, low, high
-        found = [(draws(name), w) for name, w in self.weights().items() if w > _NO_WEIGHT]
-        values = np.concatenate([x for x, _ in found])
-        weights = np.concatenate([np.full(len(x), w / len(x)) for x, w in found])
-        order = values.argsort(axis=0)
-        below = np.cumsum(weights[order], axis=0) - weights[order] / 2
-        columns = zip(below.T, np.sort(values, axis=0).T, strict=True)
-        median, low, high = (
-            np.array([np.interp(_LEVELS, *pair) for pair in columns]).reshape(-1, 3).T
-        )
-        return median, low, high
-
     def prediction(self, name: str, model: str | None = None) -> tuple[float, float, float]:
         """Return the median and 95% interval of one of a `ModelFit`'s ``predictions``.
 
@@ -200,89 +168,14 @@ class FittedCalibration(Calibration):
             By default, the average of all models by their weights.
         """
         _checks.choice("name", name, self.fits[self.models[0]].predictions)
-        _checks.choice("model", model or "bma", [*self.models, "bma"])
-        median, low, high = self._band(
-            model, lambda m: self.fits[m]._predicted[name].reshape(-1, 1)
+        median, low, high = Predictive(self, threads=1).band(
+            model or "bma", lambda m: self.fits[m]._predicted[name].reshape(-1, 1)
         )
         return float(median[0]), float(low[0]), float(high[0])
 
-    def stress_ratio(self, model: str, hours: ArrayLike) -> Band:
-        """Return the stress that breaks half the pieces in a given time, over the median strength.
-
-        Parameters
-        ----------
-        model : str
-            One of `models`, or "bma" for their average.
-        hours : array_like
-            How long the stress is held, after the reference ramp has reached it. At most 1,000
-            values.
-
-        Returns
-        -------
-        median, low, high : ndarray
-            The posterior median and 95% interval for each time, from up to 250 draws of a model.
-
-        Raises
-        ------
-        InputError
-            If the tests have no ramp, and `calibrate` was given no ``median_strength``.
-        """
-        if (strength := self.provenance["median_strength"]) is None:
-            raise InputError(
-                "these tests measure no short-term strength, so a stress ratio needs one: give "
-                "median_strength= (--median-strength) when calibrating, or ask for time_to_failure"
-            )
-        cases = np.r_[0, self._hours(hours)]
-
-        def ratios(name: str) -> Floats:
-            stress = self._stresses(name, cases)
-            return np.asarray(stress[:, 1:] / (stress[:, :1] if self.ramped else strength))
-
-        return self._band(model, ratios)
-
-    @staticmethod
-    def _hours(hours: ArrayLike) -> Floats:
-        t = _checks.array("hours", hours, max_size=1000)
-        _checks.each("hours", t, (t >= 0) & (t <= 1e12), "between 0 and 1e12")
-        return t
-
-    def _stresses(self, model: str, hours: Floats) -> Floats:
-        halves, threads = np.full(len(hours), 0.5), _checks.threads(None)
-        typical = median_strength(self.groups)
-        return predictions.breaking_stress(
-            *self._some_draws(model, 250), halves, hours, typical, threads
-        )
-
-    def time_to_failure(self, model: str, levels: ArrayLike, share: float = 0.5) -> Band:
-        """Return the hours under a constant stress by which a share of the pieces has broken.
-
-        Parameters
-        ----------
-        model : str
-            One of `models`, or "bma" for their average.
-        levels : array_like
-            Stresses in MPa; at most 1,000.
-        share : float
-            Between 0 and 1. The default gives the median life.
-
-        Returns
-        -------
-        median, low, high : ndarray
-            The posterior median and 95% interval for each level, from up to 250 draws of a
-            model. Zero means on loading, and infinity more than 10¹¹ hours.
-        """
-        x = _checks.array("levels", levels, max_size=1000)
-        _checks.each("levels", x, (x >= 1e-9) & (x <= 1e12), "between 1e-9 and 1e12")
-        shares = np.full(len(x), _checks.number("share", share, at_least=1e-4, at_most=1 - 1e-4))
-        threads = _checks.threads(None)
-        found = self._band(
-            model, lambda m: predictions.lives(*self._some_draws(m, 250), shares, x, threads)
-        )
-        ends = [predictions.SHORTEST * 10, predictions.LONGEST / 10]
-        median, low, high = (np.select([t < ends[0], t > ends[1]], [0, np.inf], t) for t in found)
-        return median, low, high
-
-    def check(self, groups: Group | Iterable[Group] | None = None) -> checks.Checks:
+    def check(
+        self, groups: Group | Iterable[Group] | None = None, *, threads: int | None = None
+    ) -> checks.Checks:
         """Compare the share broken with what each model predicts.
 
         Parameters
@@ -290,17 +183,20 @@ class FittedCalibration(Calibration):
         groups : Group, or several, optional
             Other tests of the same population, which makes it a true prediction. By default,
             those that were fitted.
+        threads : int, optional
         """
         if groups is None:
             return checks.Checks(
                 rows=tuple(row for fit in self.fits.values() for row in fit.checks)
             )
-        tests, threads, rows = check_groups(groups), _checks.threads(None), []
+        tests, predictive, rows = check_groups(groups), Predictive(self, threads), []
         for model in self.models:
-            rows += checks.check_groups_by(*self._some_draws(model, 250), tests, threads)
+            rows += checks.check_groups_by(*predictive.draws(model), tests, predictive.threads)
         return checks.Checks(rows=tuple(rows))
 
-    def plot(self, group: str | None = None, *, ax: Any = None) -> Figure:
+    def plot(
+        self, group: str | None = None, *, ax: Any = None, threads: int | None = None
+    ) -> Figure:
         """Return a figure of observed and predicted failure times, with 95% prediction bands.
 
         Parameters
@@ -309,14 +205,15 @@ class FittedCalibration(Calibration):
             One group's name. By default, all of them.
         ax : matplotlib.axes.Axes, or several, optional
             To draw on: one for each ramp, hold and reload that is shown.
+        threads : int, optional
         """
         from duramen.plots.calibrate import failures
 
         by_name = {group.name: group for group in self.groups}
         names = by_name if group is None else [_checks.choice("group", group, by_name)]
-        return failures(self, [by_name[name] for name in names], ax)
+        return failures(self, [by_name[name] for name in names], ax, threads)
 
-    def plot_stress_ratio(self, *, ax: Any = None) -> Figure:
+    def plot_stress_ratio(self, *, ax: Any = None, threads: int | None = None) -> Figure:
         """Return a figure of each model's `stress_ratio` against time to failure.
 
         Without a short-term strength it shows the stress itself.
@@ -325,10 +222,11 @@ class FittedCalibration(Calibration):
         ----------
         ax : matplotlib.axes.Axes, optional
             To draw on.
+        threads : int, optional
         """
         from duramen.plots.calibrate import stress_ratio
 
-        return stress_ratio(self, ax)
+        return stress_ratio(self, ax, threads)
 
     def _columns(self) -> dict[str, list[Any]]:
         fits = self.fits.values()
