@@ -85,7 +85,7 @@ def test_table_csv_and_json(run):
 def test_out_folder_and_report(run):
     assert run("demo demo.csv --out out --seed 4711")[0] == 0
     names = {path.name for path in Path("out").iterdir()}
-    assert names == {"demo.csv", "plot-_a-b.png", "results.json", "report.html"}
+    assert names == {"demo.csv", "plot-_a-b.png", "results.json", "report.html", ".duramen.json"}
     digest = io.load_result("out/results.json", "demo")["inputs"][0]["sha256"]
     texts, links = [], []
     parser = HTMLParser()

@@ -12,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pytest
 from damage.fitting.cases import GAMMA, experiment
-from duramen import cli, damage, io, loads, proofload, reliability, synthetic
+from duramen import cli, damage, io, loads, proofload, reliability, reports, synthetic
 from proofload import cases
 from reliability.parts import BarrettFoschi, lognormal
 
@@ -134,14 +134,15 @@ def test_the_command_gives_up_on_a_cluster_that_is_gone(
     lost = losing(monkeypatch, lose)
     monkeypatch.setattr("duramen.cli.cluster._WORKER_SECONDS", 0.5)
     monkeypatch.setattr("duramen.cli.cluster._CONNECT_SECONDS", 2)
-    (tmp_path / "results.json").write_text("earlier")
+    reports.Report("Earlier").save(tmp_path)
+    before = {x.name: x.read_bytes() for x in tmp_path.iterdir()}
     where = ["--scheduler", cluster.scheduler_address, "--out", str(tmp_path)]
     assert cli.main([*LONG, "--lives", "1e6", *where]) == 2
     out, err = capsys.readouterr()
     assert lost and out == "" and "Traceback" not in err
     assert err.splitlines()[-1].startswith("duramen: error: --scheduler: ")
     assert ("waiting 0.5 s" in err) if gone == "workers" else ("lost the connection" in err)
-    assert {x.name: x.read_text() for x in tmp_path.iterdir()} == {"results.json": "earlier"}
+    assert {x.name: x.read_bytes() for x in tmp_path.iterdir()} == before
 
 
 def test_the_command_goes_on_when_a_worker_returns(client, monkeypatch, capsys):

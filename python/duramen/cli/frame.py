@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from duramen import io
+from duramen.cli import outputs
 from duramen.cli.flags import parse
 from duramen.cli.options import Job, Reader
 from duramen.errors import gather
-from duramen.io.stored.atomic import check_writable
 from duramen.reports import Report
 from duramen.reports.terminal import for_stderr, printable
 
@@ -72,6 +72,7 @@ def execute(name: str, command: Command, args: list[str]) -> None:
         from duramen.io.tables.units import known_unit
 
         values["units"] = known_unit(values["units"])
+    flags = dict(values)
     for key, kind in groups.items():
         values[key] = kind(**{f.name: values.pop(f.name) for f in dataclasses.fields(kind)})
     job = next((value for value in values.values() if isinstance(value, Job)), None)
@@ -80,7 +81,7 @@ def execute(name: str, command: Command, args: list[str]) -> None:
     for reader in readers:
         reader.job = job
     if job.out is not None:
-        check_writable(job.out)
+        outputs.check_command(job.out, name, flags)
 
     with warnings.catch_warnings(record=True) as caught, job.running():
         warnings.simplefilter("always")

@@ -1,9 +1,9 @@
 """``duramen reliability``."""
 
-import dataclasses
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from duramen.cli import outputs
 from duramen.cli.flags import Flag
 from duramen.cli.options import ClusterJob, Reader, Units
 from duramen.errors import InputError
@@ -157,15 +157,12 @@ def command(
     job.seed = described.description["seed"]
     for path in filter(None, [study, calibration or described.description.get("calibration")]):
         job.record(path)
+    if job.out is not None:
+        outputs.check_study(job.out, described)
     running: dict[str, Any] = {"executor": job.executor, "progress": job.progress("Simulating")}
     result = described.run(threads=job.threads, **running)
     running["progress"] = job.progress("Finding factors")
-    report = reports.reliability(result, study=described, **running)
-    kept = job.out and job.out / "study.toml"
-    if study and kept and kept.exists() and kept.samefile(study):
-        # The user's own file stays as it is.
-        return dataclasses.replace(report, files={})
-    return report
+    return reports.reliability(result, study=described, **running)
 
 
 def _numbers(flag: str, text: str | None) -> list[float] | None:

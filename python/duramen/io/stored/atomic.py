@@ -6,10 +6,15 @@ import os
 import shutil
 import signal
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
 from duramen.errors import InputError
+from duramen.io.stored.lock import locked
+
+Files = Mapping[str, str | bytes]
+#: The files to write, and the names to remove.
+Change = tuple[Files, Iterable[str]]
 
 _REASONS = {
     errno.ENOSPC: "the disk is full",
@@ -26,7 +31,8 @@ class OutputError(OSError):
 
 
 @contextlib.contextmanager
-def _plain_errors(target: Path) -> Iterator[None]:
+def plain_errors(target: Path) -> Iterator[None]:
+    """Turn the system's errors into an `OutputError` in plain words."""
     try:
         yield
     except OSError as error:
@@ -66,7 +72,7 @@ def _staging(folder: Path) -> Iterator[Path]:
 
 def check_writable(folder: str | os.PathLike[str]) -> None:
     """Raise OutputError now, before long work, if `folder` could not be written."""
-    with _plain_errors(Path(folder)), _staging(Path(folder)):
+    with plain_errors(Path(folder)), _staging(Path(folder)):
         pass
 
 
@@ -80,7 +86,9 @@ def _swap(stage: Path, folder: Path, new: list[str], stale: list[str]) -> None:
         return
     (stage / "old").mkdir()
     # All old files leave before any new one arrives, so not even a power cut mixes two runs.
-    moves = [(folder / n, stage / "old" / n) for n in new + stale if (folder / n).is_file()]
+    # The first file, which may list the others, is the last to leave and the first to arrive.
+    leaving = [name for name in reversed(new + stale) if (folder / name).is_file()]
+    moves = [(folder / name, stage / "old" / name) for name in leaving]
     moves += [(stage / "new" / name, folder / name) for name in new]
     for done, (source, target) in enumerate(moves):
         try:
@@ -91,8 +99,14 @@ def _swap(stage: Path, folder: Path, new: list[str], stale: list[str]) -> None:
             raise
 
 
-def _write(folder: Path, files: Mapping[str, str | bytes], remove: Iterable[str]) -> None:
-    stale = [name for name in remove if name not in files]
+def as_bytes(content: str | bytes) -> bytes:
+    """Return a file's content as it is written: text as UTF-8."""
+    return content.encode(errors="replace") if isinstance(content, str) else content
+
+
+@contextlib.contextmanager
+def _staged(folder: Path, files: Files, stale: Iterable[str] = ()) -> Iterator[Path]:
+    """Write the files aside, into "new" in the folder that is yielded, and hold off signals."""
     for name in (*files, *stale):
         if name in ("", ".", "..") or any(mark in name for mark in "/\\\0"):
             raise InputError(f"{name!r} is not a plain file name")
@@ -100,18 +114,40 @@ def _write(folder: Path, files: Mapping[str, str | bytes], remove: Iterable[str]
         (stage / "new").mkdir()
         for name, content in files.items():
             with open(stage / "new" / name, "wb") as file:
-                file.write(
-                    content.encode(errors="replace") if isinstance(content, str) else content
-                )
+                file.write(as_bytes(content))
                 file.flush()
                 os.fsync(file.fileno())
         with _signals_held():
-            if folder.exists():
-                _swap(stage, folder, list(files), stale)
-            else:
-                folder.parent.mkdir(parents=True, exist_ok=True)
-                os.rename(stage / "new", folder)
+            yield stage
             shutil.rmtree(stage, ignore_errors=True)
+
+
+def _create(folder: Path, files: Files, remove: Iterable[str] = ()) -> bool:
+    """Make a folder with its files in one rename. False if another writer has made it first."""
+    with _staged(folder, files, remove) as stage:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            os.rename(stage / "new", folder)
+        except OSError:
+            if not folder.is_dir():
+                raise
+            return False
+    return True
+
+
+def _replace(folder: Path, files: Files, remove: Iterable[str] = ()) -> None:
+    stale = [name for name in dict.fromkeys(remove) if name not in files]
+    with _staged(folder, files, stale) as stage:
+        _swap(stage, folder, list(files), stale)
+
+
+def change_folder(folder: Path, plan: Callable[[], Change]) -> None:
+    """Make the change that `plan` returns. No other writer gets in between the two."""
+    with plain_errors(folder):
+        if not folder.exists() and _create(folder, *plan()):
+            return
+        with locked(folder):
+            _replace(folder, *plan())
 
 
 def write_folder(
@@ -120,7 +156,8 @@ def write_folder(
     """Write several files into a folder: all of them, or none.
 
     Everything is written aside first and then renamed into place, with Ctrl-C held off during
-    the renames. Other files in the folder are left alone.
+    the renames. Two writers take turns. Files of these names are replaced whoever wrote them, and
+    other files in the folder are left alone.
 
     Parameters
     ----------
@@ -136,12 +173,14 @@ def write_folder(
     OutputError
         If the disk is full, the folder is read-only, and so on.
     """
-    with _plain_errors(Path(folder)):
-        _write(Path(folder), files, remove)
+    stale = list(remove)
+    change_folder(Path(folder), lambda: (files, stale))
 
 
 def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:
     """Write one file atomically, text as UTF-8. See `write_folder`."""
     target = Path(path)
-    with _plain_errors(target):
-        _write(target.parent, {target.name: content}, ())
+    with plain_errors(target):
+        files = {target.name: content}
+        if target.parent.exists() or not _create(target.parent, files):
+            _replace(target.parent, files)

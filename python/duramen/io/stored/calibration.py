@@ -23,6 +23,7 @@ from duramen.damage.model import Model
 from duramen.damage.models import MODELS
 from duramen.errors import InputError, warn
 from duramen.io.records.table import Table, read_table
+from duramen.io.stored import output
 from duramen.io.stored.results import check_format, format_csv, format_json
 from duramen.io.tables.reader import read_bytes
 from duramen.io.tables.text import decode
@@ -49,6 +50,29 @@ def calibration_files(calibration: Calibration) -> dict[str, str]:
     described = {key: getattr(calibration, key) for key in _KEYS}
     described["laws"] = [model for model in calibration.draws if model not in MODELS]
     return files | {"calibration.json": format_json(described, "calibration")}
+
+
+def is_calibration_file(name: str) -> bool:
+    """Tell whether a file of this name is part of a calibration."""
+    return name in ALL_FILES or bool(re.fullmatch(r"draws_.+\.csv", name))
+
+
+def opened_with_it(folder: Path) -> list[str]:
+    """Return the files in `folder` that would be opened as part of a calibration saved there."""
+    names = os.listdir(folder) if folder.is_dir() else []
+    return [name for name in names if name.lower() in (*ALL_FILES, *_AUTHORS_FILES)]
+
+
+def write_calibration(calibration: Calibration, folder: str | os.PathLike[str]) -> None:
+    """Write a calibration in place of an earlier one; see `duramen.damage.Calibration.save`."""
+    output.save(
+        Path(folder),
+        output.CALIBRATION,
+        {},
+        calibration=calibration_files(calibration),
+        outdated=lambda name, kind: kind == output.CALIBRATION,
+        reserved=opened_with_it(Path(folder)),
+    )
 
 
 def _laws_in(folder: str | os.PathLike[str]) -> list[str]:

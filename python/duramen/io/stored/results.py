@@ -5,6 +5,7 @@ import json
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from io import StringIO
 from typing import Any
@@ -22,6 +23,14 @@ from duramen.io.tables.text import decode
 FORMAT_VERSION = 2
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+
+
+def file_name(stem: str, suffix: str, taken: Iterable[str]) -> str:
+    """Return a name that every file system accepts, and that differs even in lower case."""
+    stem = re.sub(r"[^\w-]+", "-", unicodedata.normalize("NFKC", stem)).strip("-")[:60] or "output"
+    used = {name.casefold() for name in taken}
+    names = [f"{stem}{suffix}", *(f"{stem}-{i}{suffix}" for i in range(2, len(used) + 2))]
+    return next(name for name in names if name.casefold() not in used)
 
 
 def _plain(value: Any) -> Any:

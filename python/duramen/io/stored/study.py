@@ -11,7 +11,7 @@ from typing import Any
 
 from duramen import _checks as check
 from duramen import damage, loads, reliability
-from duramen.errors import InputError, warn
+from duramen.errors import InputError, silenced, warn
 from duramen.inference.result import plain
 from duramen.io.records.roles import Roles
 from duramen.io.records.table import Table, read_table
@@ -204,3 +204,26 @@ def read_study(
         key: plain(value) for key, value in given.items() if not isinstance(value, dict) or value
     }
     return Study(arguments, description, None if path is None else os.fspath(path))
+
+
+def _comparable(value: Any) -> Any:
+    """Return a study's description, in which a list of one is the same as its item."""
+    if isinstance(value, dict):
+        return {key: _comparable(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return _comparable(value[0]) if len(value) == 1 else list(map(_comparable, value))
+    return value
+
+
+def repeats(path: str | os.PathLike[str], text: str) -> bool:
+    """Tell whether the file at `path`, run with no flags, is the study that `to_toml` gave."""
+    import tomllib
+
+    if not os.path.isfile(path):
+        return False
+    try:
+        with silenced():
+            own = read_study(path).to_toml()
+    except InputError:
+        return False
+    return bool(_comparable(tomllib.loads(own)) == _comparable(tomllib.loads(text)))
