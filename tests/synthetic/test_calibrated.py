@@ -86,6 +86,16 @@ def test_an_end_beyond_where_the_simulator_works_is_nan():
     assert low == pytest.approx(-1.96, abs=0.2) and np.isnan(high)
 
 
+def test_a_fit_that_failed_gives_no_interval_and_one_that_cannot_match_warns():
+    model = synthetic.Model(normals(2), lambda theta, e: theta[0] + e)
+    fit = synthetic.fit(model, [0, 20], {"a": 1}, seed=1)
+    with pytest.raises(InputError, match="its status is 'outside_hull'"):
+        fit.confint(method="calibrated")
+    fit = synthetic.fit(model, [0, 20], {"a": 1}, method="sl", seed=1)
+    with pytest.warns(DuramenWarning, match="take the model to be right"):
+        fit.confint(method="calibrated")
+
+
 def test_wald_intervals_are_doubted_where_they_fail_and_only_there():
     def doubts(model, observed, **options):
         fits = [synthetic.fit(model, observed, {"a": 1}, seed=s, **options) for s in range(10)]

@@ -13,7 +13,14 @@ from numpy.typing import ArrayLike
 from duramen import _checks
 from duramen._checks import Floats
 from duramen.errors import InputError
-from duramen.inference.optimise.problem import Indices, Point, Problem, matrix, require_size
+from duramen.inference.optimise.columns import matrix
+from duramen.inference.optimise.problem import (
+    Indices,
+    Point,
+    Problem,
+    require_identified,
+    require_size,
+)
 from duramen.inference.parameters import Space, Theta
 
 Moments = Callable[[Any, Any], Any]
@@ -73,6 +80,7 @@ def moment_problem(
             f"too few observations: moments returned shape {g.shape}, and must have one row for "
             f"each observation and more rows than columns{counted}"
         )
+    require_identified(m, space.start.size, "moment conditions")
     require_size(n, m, space.start.size, "moment conditions")
     if counts is not None or factors is not None:
         picks = np.repeat(np.arange(size), times.astype(np.intp))

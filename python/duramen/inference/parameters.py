@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from duramen import _checks
 from duramen._checks import Floats
@@ -58,6 +60,20 @@ class Theta(np.ndarray[Any, np.dtype[np.float64]]):
 
 
 @dataclass(frozen=True)
+class Embedding:
+    """Completes a vector of the free parameters with those that are ``held`` as in ``x``."""
+
+    names: tuple[str, ...]
+    x: Floats
+    held: NDArray[np.bool_]
+
+    def __call__(self, free: Any) -> Theta:
+        full = self.x.copy()
+        full[~self.held] = free
+        return Theta.of(self.names, full)
+
+
+@dataclass(frozen=True)
 class Space:
     """Where the parameters may lie. The bounds are open: no function is called on one."""
 
@@ -99,6 +115,29 @@ class Space:
             raise InputError(f"the log prior is not finite at start ({space.describe(x)})")
         return space
 
+    @property
+    def proper(self) -> bool:
+        """Whether the prior has a finite mass. One that is a function is taken at its word."""
+        if callable(self.prior):
+            return True
+        boxed = np.isfinite(self.upper - self.lower)
+        return all(boxed[j] or name in (self.prior or ()) for j, name in enumerate(self.names))
+
+    def holding(self, embed: Embedding) -> Space:
+        """The space of the parameters that are not held."""
+        free = ~embed.held
+        names = tuple(self.names[j] for j in np.flatnonzero(free))
+        prior = self.prior
+        if callable(prior):
+            prior = partial(_of_embedded, prior, embed)
+        elif prior is not None:
+            prior = {name: law for name, law in prior.items() if name in names} or None
+        twins = None
+        if self.twins is not None and free[list(self.twins)].all():
+            first, second = (names.index(self.names[j]) for j in self.twins)
+            twins = first, second
+        return Space(names, embed.x[free], self.lower[free], self.upper[free], prior, twins)
+
     def theta(self, x: Floats) -> Theta:
         """A copy of ``x`` that also answers to the names."""
         return Theta.of(self.names, x)
@@ -126,6 +165,38 @@ class Space:
     def describe(self, x: Floats) -> str:
         """``x`` as text for a message."""
         return describe(self.names, x)
+
+
+def _of_embedded(function: Callable[[Theta], float], embed: Embedding, free: Any) -> float:
+    return function(embed(free))
+
+
+def middle(bounds: Bounds | None, prior: PriorLike | None) -> dict[str, float]:
+    """A start, for a method that needs none, for each parameter that the bounds or the prior name.
+
+    It is the median of the prior within the bounds.
+    """
+    if bounds is not None and not isinstance(bounds, Mapping):
+        raise InputError("bounds must be a mapping with parameter names as keys")
+    bounds, laws = bounds or {}, prior if isinstance(prior, Mapping) else {}
+    if not bounds and not laws:
+        raise InputError("give bounds, or a prior by name, for each parameter")
+    start = {}
+    for name in dict.fromkeys([*bounds, *laws]):
+        low, high = _interval(name, bounds.get(name, (None, None)))
+        inside = np.empty(0)
+        if name in laws:
+            draws = Prior.parse(name, laws[name]).sample(1001, np.random.default_rng(0))
+            inside = draws[(low < draws) & (draws < high)]
+        if inside.size:
+            start[name] = float(np.median(inside))
+        elif math.isfinite(high - low):
+            start[name] = (low + high) / 2
+        else:
+            raise InputError(
+                f"{name} needs finite bounds, or a prior by name that lies within them"
+            )
+    return start
 
 
 def describe(names: Iterable[str], x: Iterable[float]) -> str:

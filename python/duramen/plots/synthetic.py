@@ -14,13 +14,15 @@ def slices(fit: SyntheticFit, cuts: Slices, ax: Any = None) -> Figure:
     """Draw the objective along each parameter, beside the parabola that the covariance implies."""
     p = len(cuts.names)
     figure, grid = plots.panels(p, ax)
-    se = np.sqrt(np.diag(fit.cov))
+    free = [name in cuts.names for name in fit.params]
+    cov = fit.cov[np.ix_(free, free)]
+    se = np.sqrt(np.diag(cov))
     known = np.ix_(se > 0, se > 0)
     # A slice holds the other parameters still, so it is narrower than the standard error.
     sharpness = np.full(p, np.nan)
-    sharpness[se > 0] = np.diag(np.linalg.pinv(fit.cov[known] / np.outer(se, se)[known]))
-    for j, (name, estimate) in enumerate(fit.params.items()):
-        axes, x = grid[j], cuts.values[j]
+    sharpness[se > 0] = np.diag(np.linalg.pinv(cov[known] / np.outer(se, se)[known]))
+    for j, name in enumerate(cuts.names):
+        axes, x, estimate = grid[j], cuts.values[j], fit.params[name]
         height = np.where(np.isfinite(cuts.objective[j]), cuts.objective[j], np.nan)
         parabola = -sharpness[j] * ((x - estimate) / se[j]) ** 2 / 2
         axes.plot(x, height, label="objective", **plots.series(0))

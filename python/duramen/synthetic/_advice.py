@@ -84,20 +84,20 @@ def advice(answer: Answer, method: str, variance: str) -> list[str]:
         )
     elif method == "sl" and (skewed := _far_from_normal(answer)):
         notes.append(
-            f"SL takes the summaries to be normal, but those at index {skewed} are far from it, "
+            f"SL takes the summaries to be normal, but those {skewed} are far from it, "
             "so its intervals may be too narrow; use method='setel'"
         )
     return notes
 
 
 def _far_from_normal(answer: Answer) -> str:
-    g = answer.point.g if answer.selection is None else answer.point.g @ answer.selection.T
+    g = answer.point.g
     z = (g - g.mean(axis=0)) / np.maximum(g.std(axis=0), 1e-150)
     square = z * z
     skewness, excess = (square * z).mean(axis=0), (square * square).mean(axis=0) - 3
     error = math.sqrt(6 / len(g))
     far = (np.abs(skewness) > 1 + 3 * error) | (excess > 3 + 6 * error)
-    return ", ".join(map(str, np.flatnonzero(far)))
+    return answer.problem.columns.labels(np.flatnonzero(far)) if far.any() else ""
 
 
 def wald_warnings(answer: Answer, raised: list[str]) -> list[str]:

@@ -46,6 +46,8 @@ def _around(problem: Problem, x: Floats, axes: Floats, tail: float, quadratic: b
         score = tester.test(point)
         for k, side in enumerate((-1, 1)):
             ends[j, k] = _End(*_clamped_to_bound(tester, point, score, side), side, tail).find()
+        if ends[j, 0] == ends[j, 1]:  # the test rejects the estimate itself
+            ends[j] = np.nan
         problem, point = _held_off(problem, point, j, ends[j])
     return ends
 
@@ -211,7 +213,7 @@ class _End:
         if ((low <= move) & (move <= high)).all() or not (np.diag(steps) > 0).all():
             return move.clip(low, high), shares * effects
         scale = np.abs(steps).max(axis=1)
-        metric = np.maximum(effects, 1e-3)[:, None] * np.linalg.inv(steps / scale[:, None])
+        metric = np.maximum(effects, 1e-3)[:, None] * np.linalg.pinv(steps / scale[:, None])
         box = np.minimum(low / scale, -1e-300), np.maximum(high / scale, 1e-300)
         move = scale * lsq_linear(metric, metric @ (move / scale), box, method="bvls").x
         return move.clip(low, high), metric @ ((move - follow) / scale)

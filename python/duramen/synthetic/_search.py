@@ -9,6 +9,7 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen.errors import InputError
+from duramen.inference.optimise.columns import Columns
 from duramen.inference.optimise.criteria import Criterion, Gaussian, Matching, Tilted
 from duramen.inference.optimise.descent import NEGLIGIBLE, Descent
 from duramen.inference.optimise.outcome import Outcome
@@ -128,7 +129,10 @@ def projected(whole: Problem, matrix: Floats | None) -> Problem:
     """The problem in the summaries' combinations ``g @ matrix``; None leaves them as they are."""
     if matrix is None:
         return whole
-    return replace(whole, function=_Projection(whole, matrix), target=np.zeros(matrix.shape[1]))
+    only_selects = np.isin(matrix, (0, 1)).all()
+    columns = whole.columns.subset(matrix.argmax(axis=0)) if only_selects else Columns()
+    target = np.zeros(matrix.shape[1])
+    return replace(whole, function=_Projection(whole, matrix), target=target, columns=columns)
 
 
 @dataclass
@@ -162,8 +166,8 @@ def search(
     if selection is not None:
         nears = [near.combined(selection) for near in nears]
         notes.append(
-            f"set aside as constant, and equal to the observed value: the summary at index "
-            f"{', '.join(map(str, np.flatnonzero(~selection.any(axis=1))))}"
+            f"set aside as constant, and equal to the observed value: the summary "
+            f"{whole.columns.labels(np.flatnonzero(~selection.any(axis=1)))}"
         )
     problem = replace(projected(whole, selection), normal=method == "sl")
     finish = _Finish(whole, selection, problem, method, variance)

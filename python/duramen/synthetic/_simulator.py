@@ -11,7 +11,7 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen.errors import InputError
-from duramen.inference.optimise.problem import matrix
+from duramen.inference.optimise.columns import Columns, Names, matrix, named_row
 from duramen.inference.parallel import map_items
 from duramen.inference.parameters import Theta, describe
 
@@ -34,11 +34,14 @@ class OneByOne:
     simulate: Callable[[Any, np.random.Generator], Any]
     executor: Executor | None = None
 
-    def __call__(self, theta: Theta, seeds: Any) -> Floats:
+    def __call__(self, theta: Theta, seeds: Any) -> Any:
         # Theta's names do not survive pickling, so they travel beside it.
         work = partial(_batch, self.simulate, tuple(theta.keys()), np.array(theta.values()))
         batches = np.array_split(seeds, 1 if self.executor is None else min(BATCHES, len(seeds)))
-        rows = [row for batch in map_items(work, batches, self.executor) for row in batch]
+        columns, rows = Columns(), []
+        for batch in map_items(work, batches, self.executor):
+            for names, row in batch:
+                rows.append(row if names is None else row[columns.order(names, "simulate")])
         # A failed run need not know how many summaries there are: None or one NaN will do.
         whole = [row for row in rows if row.size > 1 or not np.isnan(row[0])]
         if len(sizes := {row.size for row in whole}) > 1:
@@ -47,7 +50,8 @@ class OneByOne:
                 f"at {describe(theta.keys(), theta.values())}"
             )
         failed = np.full(max(sizes, default=1), np.nan)
-        return np.array([row if row.size == failed.size else failed for row in rows])
+        table = np.array([row if row.size == failed.size else failed for row in rows])
+        return table if columns.names is None else dict(zip(columns.names, table.T, strict=True))
 
 
 def _batch(
@@ -55,7 +59,7 @@ def _batch(
     names: tuple[str, ...],
     x: Floats,
     seeds: Any,
-) -> list[Floats]:
+) -> list[tuple[Names | None, Floats]]:
     rows = []
     with np.errstate(all="ignore"):
         for seed in seeds.tolist():
@@ -67,6 +71,7 @@ def _batch(
                     f"with rng = default_rng({seed})"
                 ) from error
             try:
+                labels, result = named_row(result)
                 row = matrix(np.nan if result is None else result, "simulate")
                 if row.size == 0 or row.size != max(row.shape, default=1):
                     raise InputError(
@@ -74,5 +79,5 @@ def _batch(
                     )
             except InputError as error:
                 raise InputError(f"{error} at {describe(names, x)}") from None
-            rows.append(row.flatten())  # a copy, in case the simulator reuses its array
+            rows.append((labels, row.flatten()))  # a copy, in case the simulator reuses its array
     return rows

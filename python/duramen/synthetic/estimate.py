@@ -14,13 +14,14 @@ from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen.errors import InputError, warn
 from duramen.inference.kept import Kept
-from duramen.inference.optimise.rivals import MAX_STARTS, STARTS, rival_warnings
+from duramen.inference.optimise.rivals import MAX_STARTS, STARTS, Rival, rival_warnings
+from duramen.inference.optimise.search import misfit
 from duramen.inference.optimise.solve import Solved
 from duramen.inference.optimise.variance import VARIANCES
 from duramen.inference.parallel import Progress
 from duramen.inference.parameters import Bounds, PriorLike
 from duramen.synthetic._advice import advice, failures, wald_warnings
-from duramen.synthetic._search import approach, search
+from duramen.synthetic._search import Answer, approach, search
 from duramen.synthetic.model import Model, Setup
 from duramen.synthetic.results import SyntheticFit
 
@@ -34,7 +35,7 @@ METHODS = {"setel": VARIANCES, "sel": VARIANCES[:4], "sl": VARIANCES[:2]}
 @_checks.seeded
 def fit(
     model: Model,
-    observed: ArrayLike,
+    observed: ArrayLike | Mapping[str, float],
     start: Mapping[str, float],
     *,
     method: str = "setel",
@@ -42,6 +43,7 @@ def fit(
     simulations: int = 1000,
     bounds: Bounds | None = None,
     prior: PriorLike | None = None,
+    fixed: Mapping[str, float] | None = None,
     compress: bool | None = None,
     starts: int = STARTS,
     seed: Seed = None,
@@ -54,8 +56,9 @@ def fit(
     Parameters
     ----------
     model : Model
-    observed : array_like, shape (m,)
-        The summaries of the data; at least as many as there are parameters.
+    observed : array_like, shape (m,), or mapping of str to float
+        The summaries of the data; at least as many as there are free parameters. If both these
+        and the simulator's have names, they are matched by name.
     start : mapping of str to float
         The parameters' names and starting values.
     method : {"setel", "sel", "sl"}
@@ -70,6 +73,8 @@ def fit(
     prior : callable or mapping of str to distribution, optional
         ``prior(theta)`` is a log density; a mapping holds `scipy.stats` distributions. The
         result is then the posterior's mode and its normal approximation.
+    fixed : mapping of str to float, optional
+        Parameters to hold at these values. In ``theta``, any that `start` omits come last.
     compress : bool, optional
         Replace the summaries by their most informative linear combinations, one for each
         parameter. Use it when they outnumber the parameters by more than about three. By default
@@ -95,7 +100,7 @@ def fit(
             f"variance={variance!r} does not apply to method={method!r}; choose from "
             + ", ".join(METHODS[method])
         )
-    setup = Setup.of(model, observed, start, bounds, prior, threads)
+    setup = Setup.of(model, observed, start, bounds, prior, threads, fixed)
     starts = _checks.count("starts", starts, at_least=0, at_most=MAX_STARTS)
     recipe = Recipe(method, variance, setup.simulations(simulations), compress, starts)
     _checks.progress(progress)
@@ -135,15 +140,27 @@ class Recipe:
         )
         found, names, kept = answer.found, setup.space.names, len(answer.point.g)
         doubts, notes = failures(kept, self.rows)
+        doubts += setup.columns.warnings
         doubts += [*found.notes, *answer.match.warnings, *rival_warnings(answer.rivals)]
         doubts += advice(answer, self.method, self.variance) + wald_warnings(answer, raised)
         notes += answer.notes
+        if setup.columns.names and not setup.columns.matched:
+            notes.append("the simulator's summaries have no names, so they are matched by position")
         if raised:
             notes.append(f"away from the estimate, the simulator raised {raised[0]}")
         report(3, 3)
+        params = setup.params(answer.point.x)
+        free = np.array([name in names for name in params])
+        cov, mcse = np.zeros((free.size, free.size)), np.zeros(free.size)
+        cov[np.ix_(free, free)], mcse[free] = found.cov, np.sqrt(np.diag(found.sampling_cov))
+        rivals = [
+            Rival(setup.params(np.array(list(rival.params.values()))), rival.drop)
+            for rival in answer.rivals
+        ]
         return SyntheticFit(
-            params=dict(zip(names, answer.point.x, strict=True)),
-            cov=found.cov,
+            params=params,
+            cov=cov,
+            fixed=tuple(name for name in params if name not in names),
             loglik=-found.value - (0 if self.method == "sl" else math.log(kept)),
             converged=found.converged,
             method=self.method,
@@ -153,8 +170,8 @@ class Recipe:
             seed=seed,
             effective_simulations=answer.effective,
             compressed=answer.compression is not None,
-            mcse=dict(zip(names, np.sqrt(np.diag(found.sampling_cov)).tolist(), strict=True)),
-            rivals=answer.rivals,
+            mcse=dict(zip(params, mcse.tolist(), strict=True)),
+            rivals=tuple(rivals),
             simulator_calls=tally[0],
             failed_simulations=self.rows - kept,
             notes=tuple(notes),
@@ -162,6 +179,7 @@ class Recipe:
             _match=answer.match,
             _axes=_axes(found),
             _by_spread=answer.by_spread,
+            _matches_on_bound=_matches_on_bound(answer),
             _divisible=whole.divisible,
             _selection=answer.selection,
             _compression=answer.compression,
@@ -178,13 +196,25 @@ class Recipe:
         setup = replace(setup, observed=setup.draw(truth, rng))
         try:
             result = self.fit(setup, _checks.seed(rng))
-            found[0] = list(result.params.values())
-            found[1:3] = np.transpose(list(result.confint(level).values()))
+            names, wald = setup.space.names, result.confint(level)
+            found[0] = [result.params[name] for name in names]
+            found[1:3] = np.transpose([wald[name] for name in names])
             if setup.space.prior is None:
-                found[3:] = np.transpose(list(result._calibrated(level).values()))
+                found[3:] = result._calibrated(level).T
         except InputError as error:
             return found, str(error)
         return found, ""
+
+
+def _matches_on_bound(answer: Answer) -> bool:
+    """Whether the data are what the model gives at a bound, as for a count of zero.
+
+    No simulation then lies beyond them, so the search cannot converge, though it has not failed.
+    """
+    x, space = answer.point.x, answer.problem.space
+    room = np.minimum(x - space.lower, space.upper - x)
+    errors = np.linalg.norm(answer.found.outcome.axes(), axis=1)
+    return bool((room < errors).any()) and misfit(answer.problem, answer.point) < 0.1
 
 
 def _axes(found: Solved) -> Floats:

@@ -38,6 +38,8 @@ class Match(Result):
         The observed summaries, and the simulated ones' means and standard deviations.
     below : ndarray, shape (m,)
         The share of simulations below each observed summary; ties count half.
+    names : tuple of str
+        The summaries' names, if they have any.
     """
 
     compatible: bool
@@ -49,6 +51,7 @@ class Match(Result):
     mean: Floats
     sd: Floats
     below: Floats
+    names: tuple[str, ...] = ()
 
     @property
     def z(self) -> Floats:
@@ -65,7 +68,7 @@ class Match(Result):
 
     def _columns(self) -> Mapping[str, Any]:
         columns = {name: getattr(self, name) for name in ("observed", "mean", "sd", "z", "below")}
-        return {"summary": list(range(self.observed.size)), **columns}
+        return {"summary": list(self.names or range(self.observed.size)), **columns}
 
 
 def assess(
@@ -105,8 +108,8 @@ def assess(
         j = int(np.argmax(np.abs(mean) / sd))
         notes.append(
             f"the model cannot match the observed summaries (squared distance {statistic:.3g} on "
-            f"{m - moves} degrees of freedom); the summary at index {j} is furthest, by "
-            f"{-mean[j] / sd[j]:.3g} standard deviations. See check(), and try other starts"
+            f"{m - moves} degrees of freedom); the summary {problem.columns.label(j)} is furthest, "
+            f"by {-mean[j] / sd[j]:.3g} standard deviations. See check(), and try other starts"
         )
     return Match(
         compatible=not rare,
@@ -118,5 +121,6 @@ def assess(
         mean=problem.target + mean,
         sd=g.std(axis=0, ddof=1),
         below=(1 - np.sign(g).mean(axis=0)) / 2,
+        names=problem.columns.names or (),
         warnings=tuple(notes),
     )

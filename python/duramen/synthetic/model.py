@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,8 +11,9 @@ import numpy as np
 from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen.errors import InputError
-from duramen.inference.optimise.problem import Problem, matrix, require_size
-from duramen.inference.parameters import Bounds, PriorLike, Space, Theta
+from duramen.inference.optimise.columns import Columns, matrix, named_row
+from duramen.inference.optimise.problem import Problem, require_identified, require_size
+from duramen.inference.parameters import Bounds, Embedding, PriorLike, Space, Theta, middle
 from duramen.synthetic._simulator import OneByOne, draw_seeds
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ class Model:
     summaries : callable
         ``summaries(theta, eps)`` turns that noise into an r x m array, one row of summaries for
         each data set, and draws nothing itself. ``theta[0]`` and ``theta["name"]`` both work.
+        A data frame or a dict of columns gives the summaries names.
     """
 
     _source = "summaries"  # the user's function, as messages call it
@@ -54,7 +56,8 @@ class Model:
         simulate : callable
             ``simulate(theta, rng)`` returns the m summaries of one data set, or NaN if the run
             failed. It draws all its random numbers from ``rng``, a NumPy `Generator`, which has
-            the same seeds at all parameters. ``theta[0]`` and ``theta["name"]`` both work.
+            the same seeds at all parameters. ``theta[0]`` and ``theta["name"]`` both work. A
+            dict, a Series or a named tuple gives the summaries names.
 
         Returns
         -------
@@ -99,9 +102,7 @@ class Model:
             raise InputError(f"summaries must return {r} rows; got shape {values.shape}")
         return values
 
-    def _space(
-        self, start: Mapping[str, float], bounds: Bounds | None, prior: PriorLike | None
-    ) -> Space:
+    def _space(self, start: Any, bounds: Bounds | None, prior: PriorLike | None) -> Space:
         return Space.of(start, bounds, prior)
 
     def _on(self, threads: int) -> Model:
@@ -127,8 +128,27 @@ class _FromSimulator(Model):
         return _FromSimulator(self._simulate, executor)
 
 
+class _WithFixed(Model):
+    """A model in those of its parameters that are not fixed."""
+
+    def __init__(self, model: Model, embed: Embedding) -> None:
+        self._model, self._embed, self._source = model, embed, model._source
+
+    def __repr__(self) -> str:
+        return repr(self._model)
+
+    def noise(self, rng: np.random.Generator, r: int) -> Any:
+        return self._model.noise(rng, r)
+
+    def summaries(self, theta: Any, eps: Any) -> Any:
+        return self._model.summaries(self._embed(theta), eps)
+
+    def _through(self, executor: Executor | None) -> Model:
+        return _WithFixed(self._model._through(executor), self._embed)
+
+
 class CommonNoise:
-    """``summaries`` on one draw of the noise, which it cannot change.
+    """``summaries`` on common random numbers: one draw of the noise, which it cannot change.
 
     ``tally`` holds the number of data sets simulated, here and by every `head`.
     """
@@ -179,28 +199,52 @@ class Setup:
 
     model: Model
     observed: Floats
-    space: Space
+    space: Space  # of the parameters that are not fixed
+    columns: Columns = field(default_factory=Columns)
+    embed: Embedding | None = None  # if some are
 
     @classmethod
     def of(
         cls,
         model: Model,
         observed: Any,
-        start: Mapping[str, float],
+        start: Mapping[str, float] | None,
         bounds: Bounds | None,
         prior: PriorLike | None,
         threads: int | None,
+        fixed: Mapping[str, float] | None = None,
+        sampler: bool = False,
     ) -> Setup:
+        """Check a user's arguments.
+
+        A ``sampler`` needs no start, and under a proper prior it needs only one summary.
+        """
         if not isinstance(model, Model):
             raise InputError("model must be a synthetic.Model(noise=..., summaries=...)")
         if threads is not None:
             model = model._on(_checks.threads(threads))
-        values = _checks.array("observed", observed, ndim=None, max_size=100_000)
+        names, entries = named_row(observed)
+        # Programs have always been free to index a Series in words that the simulator does not use.
+        columns = Columns(names, strict=names is None or isinstance(observed, Mapping))
+        values = _checks.array("observed", entries, ndim=None, max_size=100_000)
         if values.ndim > 2 or (values.ndim == 2 and len(values) != 1):
             raise InputError(f"observed must be one row of summaries; got shape {values.shape}")
-        space = model._space(start, bounds, prior)
+        if start is None and sampler:
+            start = middle(bounds, prior)
+        if fixed is None:
+            space, embed = model._space(start, bounds, prior), None
+        else:
+            space, embed = _fix(model, start, bounds, prior, fixed)
+            model = _WithFixed(model, embed)
+        if not (sampler and space.proper):
+            otherwise = ", unless each has a prior or finite bounds" if sampler else ""
+            require_identified(values.size, space.start.size, "summaries", otherwise)
         require_size(1, values.size, space.start.size, "summaries")
-        return cls(model, values.flatten(), space)
+        return cls(model, values.flatten(), space, columns, embed)
+
+    def params(self, x: Floats) -> dict[str, float]:
+        """All the parameters by name, with the fixed ones."""
+        return dict((self.space.theta(x) if self.embed is None else self.embed(x)).items())
 
     def simulations(self, wanted: int) -> int:
         """``wanted``, if that many rows can span the summaries."""
@@ -216,8 +260,17 @@ class Setup:
 
     def problem(self, function: Callable[[Theta], Any], rows: int) -> Problem:
         """The conditions ``function(theta) - observed``."""
-        source = self.model._source
-        return Problem(function, self.space, self.observed, rows, 1.0, "summary", source, True)
+        return Problem(
+            function,
+            self.space,
+            self.observed,
+            rows,
+            units=1.0,
+            noun="summary",
+            source=self.model._source,
+            simulated=True,
+            columns=self.columns,
+        )
 
     def draw(self, x: Floats, rng: np.random.Generator) -> Floats:
         """The summaries of a data set simulated at ``x``: the first of a batch that succeeds."""
@@ -239,3 +292,26 @@ class Setup:
         model = self.model._through(executor)
         function = CommonNoise(model.summaries, model.noise(rng, rows), rows, tally or [0])
         return replace(self.problem(function, rows), divisible=True)
+
+
+def _fix(
+    model: Model, start: Any, bounds: Bounds | None, prior: PriorLike | None, fixed: Any
+) -> tuple[Space, Embedding]:
+    """The space of the free parameters. A fixed one keeps its place in ``start``, or comes last."""
+    if not hasattr(fixed, "keys") or not hasattr(start, "keys"):
+        raise InputError("start and fixed must map parameter names to numbers, as in {'k': 0.5}")
+    values = {name: _checks.number(f"fixed[{name!r}]", fixed[name]) for name in dict(fixed)}
+    try:
+        whole = model._space({**start, **values}, bounds, prior)
+    except InputError as error:
+        message = str(error)
+        for name in values:
+            message = message.replace(f"start[{name!r}]", f"fixed[{name!r}]")
+        raise InputError(message) from None
+    held = np.array([name in values for name in whole.names])
+    if held.all():
+        raise InputError("every parameter is fixed, so there is nothing to estimate")
+    # A start is moved off a bound, but a fixed value is not.
+    x = np.array([values.get(name, x) for name, x in zip(whole.names, whole.start, strict=True)])
+    embed = Embedding(whole.names, x, held)
+    return whole.holding(embed), embed

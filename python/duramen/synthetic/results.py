@@ -35,7 +35,7 @@ LEAST_BEYOND = 2.5  # simulations in each tail; with fewer, a rank says too litt
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Slices(Result):
-    """The objective along each parameter, with the others at their estimates.
+    """The objective along each free parameter, with the others at their estimates.
 
     Attributes
     ----------
@@ -83,6 +83,8 @@ class SyntheticFit(Fit):
         The data sets that the fit simulated, at all parameters.
     failed_simulations : int
         How many of the `simulations` gave NaN or infinity at the estimate, and were dropped.
+    fixed : tuple of str
+        The parameters that were held at a given value. Their standard errors are zero.
     notes : tuple of str
         What the fit did by itself that is no cause for doubt.
     """
@@ -98,10 +100,12 @@ class SyntheticFit(Fit):
     rivals: tuple[Rival, ...] = ()
     simulator_calls: int = 0
     failed_simulations: int = 0
+    fixed: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     _match: Match
     _axes: Floats
     _by_spread: bool
+    _matches_on_bound: bool = False
     _divisible: bool
     _selection: Floats | None
     _compression: Floats | None
@@ -124,7 +128,8 @@ class SyntheticFit(Fit):
         method : {"wald", "calibrated"}
             A calibrated interval holds the values that a score test, ranked among the
             simulations, does not reject. It does not take the summaries to be normal, needs no
-            standard error, and ends at a bound, or at infinity, if it does not close.
+            standard error, and ends at a bound, or at infinity, if it does not close. It is
+            refused after a fit that failed.
         executor : concurrent.futures.Executor, optional
             As for `fit`.
 
@@ -136,27 +141,41 @@ class SyntheticFit(Fit):
         if _checks.choice("method", method, ("wald", "calibrated")) == "wald":
             return super().confint(level)
         _checks.executor(executor)
-        ends = self._calibrated(level, executor)
+        ends = {name: (value, value) for name, value in self.params.items()}
+        found = self._calibrated(level, executor).tolist()
+        for name, (low, high) in zip(self._free(self.params), found, strict=True):
+            ends[name] = low, high
         if failed := [name for name, pair in ends.items() if np.isnan(pair).any()]:
             warn(
                 f"the calibrated interval of {', '.join(failed)} has an end that is NaN: the "
                 "simulator fails before the interval closes, or the search did not converge"
             )
+        if not self._match.compatible:
+            warn("the intervals take the model to be right, but it cannot match; see check()")
         return ends
 
-    def _calibrated(
-        self, level: float, executor: Executor | None = None
-    ) -> dict[str, tuple[float, float]]:
+    def _free(self, params: Mapping[str, float]) -> dict[str, float]:
+        return {name: value for name, value in params.items() if name not in self.fixed}
+
+    def _calibrated(self, level: float, executor: Executor | None = None) -> Floats:
+        """The two ends for each parameter that is not fixed."""
         tail, setup = self._tail(level), self._setup.get()
         if setup.space.prior is not None:
             raise InputError("calibrated intervals need a fit without a prior; with one, use mcmc")
+        if not (self.converged or self._matches_on_bound):
+            remedy = "another start, or bounds"
+            if self.status == "outside_hull":
+                remedy = "method='sl', more simulations or compress=True; see also check()"
+            raise InputError(
+                f"calibrated intervals need a fit that converged, but its status is "
+                f"{self.status!r}. Fit again with {remedy}"
+            )
         whole = setup.fixed(self.simulations, self.seed, executor)
         whole.divisible = self._divisible
         limit = _core.norm_ppf_log(math.log(tail)) ** 2 / 2
         places = [self.params, *(rival.params for rival in self.rivals if rival.drop < limit)]
-        centres = [np.array(list(params.values())) for params in places]
-        ends = calibrated(whole, centres, self._axes, tail, self._by_spread).tolist()
-        return {name: (low, high) for name, (low, high) in zip(self.params, ends, strict=True)}
+        centres = [np.array(list(self._free(params).values())) for params in places]
+        return calibrated(whole, centres, self._axes, tail, self._by_spread)
 
     def _tail(self, level: float) -> float:
         tail = (1 - _checks.level(level)) / 2
@@ -203,7 +222,7 @@ class SyntheticFit(Fit):
         """
         count = _checks.count("repetitions", repetitions, at_most=MAX_REPETITIONS)
         setup, key, level = self._setup.get(), _checks.seed(seed), _checks.level(level)
-        truth, space = dict(self.params), setup.space
+        truth, space = self._free(self.params), setup.space
         if space.prior is None:
             self._tail(level)
         if params is not None and not isinstance(params, Mapping):
@@ -258,7 +277,7 @@ class SyntheticFit(Fit):
             point = problem.at(x)
             return math.nan if point is None else point.log_prior - criterion.value(point.g)
 
-        centre = np.array(list(self.params.values()))
+        centre = np.array(list(self._free(self.params).values()))
         values = centre[:, None] + np.outer(
             np.linalg.norm(self._axes, axis=1), np.linspace(-width, width, points)
         )
@@ -270,7 +289,7 @@ class SyntheticFit(Fit):
         )
         if math.isfinite(top := objective(centre)):
             heights -= top
-        return Slices(names=tuple(self.params), values=values, objective=heights)
+        return Slices(names=problem.space.names, values=values, objective=heights)
 
     def plot(self, width: float = 2.0, points: int = 41, *, ax: Any = None) -> Figure:
         """Draw `slices` beside the parabolas that the covariance implies.
@@ -292,6 +311,8 @@ class SyntheticFit(Fit):
 
     def _view(self) -> tuple[list[list[str]], list[str]]:
         rows, foot = super()._view()
+        if self.fixed:
+            foot.append(f"Fixed: {', '.join(self.fixed)}")
         return rows, foot + [f"Note: {note}" for note in self.notes]
 
     def _title(self) -> str:

@@ -2,6 +2,7 @@
 
 Those build on one another in this order:
 
+columns     what the user's function returns, matched by name
 problem     the conditions as a function of the parameters
 criteria    the objectives: GMM's distance, synthetic likelihood, EL and ETEL
 stencil     finite differences, with steps that suit the conditions' roughness

@@ -7,16 +7,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from duramen import _checks
 from duramen._checks import Floats
 from duramen.errors import InputError
-from duramen.inference.parameters import Space, Theta
+from duramen.inference.optimise.columns import Columns
+from duramen.inference.parameters import Embedding, Space, Theta
 
 # Squares of anything larger overflow.
 LARGEST = 1e150
@@ -77,6 +77,7 @@ class Problem:
     simulated: bool = False  # failed rows are dropped, and a column of zeros is let be
     normal: bool = False  # the rows' covariance informs, as well as their mean
     divisible: bool = False  # ``function.head(n)`` gives the first n rows, and costs less
+    columns: Columns = field(default_factory=Columns)
     calls: int = 0
     failures: int = 0
     last_failure: str = ""
@@ -96,7 +97,7 @@ class Problem:
                 if not isinstance(error, InputError) and not hasattr(error, "__notes__"):
                     error.add_note(f"raised by {self.source} at {self.space.describe(x)}")
                 raise
-            values = matrix(values, self.source)
+            values = self.columns.arrange(values, self.source)
             shape = (self.rows, self.target.size)
             if self.simulated and values.shape == (self.rows, 1) and np.isnan(values).all():
                 return np.full(shape, np.nan)  # failed runs need not know the number of summaries
@@ -119,7 +120,7 @@ class Problem:
         self.last_failure = (
             f"{self.source} returned NaN, infinite or overflowing values at "
             f"{self.space.describe(x)}: {self.rows - kept.size} of {self.rows} rows, first in "
-            f"the {self.noun} at index {bad.any(axis=0).argmax()}"
+            f"the {self.noun} {self.columns.label(int(bad.any(axis=0).argmax()))}"
         )
         return None
 
@@ -149,25 +150,12 @@ class Problem:
 
     def holding(self, x: Floats, held: NDArray[np.bool_]) -> Problem:
         """The problem in the parameters that are not ``held`` at their values in ``x``."""
-        whole, free = self.space, ~held
-
-        def complete(theta: Floats) -> Floats:
-            full = x.copy()
-            full[free] = theta
-            return full
-
-        space = Space(
-            tuple(name for name, kept in zip(whole.names, free, strict=True) if kept),
-            x[free],
-            whole.lower[free],
-            whole.upper[free],
-            None if whole.prior is None else lambda theta: whole.log_prior(complete(theta)),
-        )
+        embed = Embedding(self.space.names, x, held)
 
         def function(theta: Theta) -> Any:
-            return self.function(whole.theta(complete(theta)))
+            return self.function(embed(theta))
 
-        return replace(self, space=space, function=function, divisible=False)
+        return replace(self, space=self.space.holding(embed), function=function, divisible=False)
 
     def spread(self, g: Floats) -> Floats:
         """Column standard deviations, with zero for a column that varies only by rounding."""
@@ -203,47 +191,32 @@ class Problem:
             j = int(constant.argmax())
             seen = f", and the observed one is {self.target[j]:.6g}" if self.simulated else ""
             return (
-                f"the {self.noun} at index {j} is constant: it is "
+                f"the {self.noun} {self.columns.label(j)} is constant: it is "
                 f"{point.g[0, j] + self.target[j]:.6g} in all {len(point.g)} rows at {where}"
                 f"{seen}. Remove it, or start where it varies"
             )
         values, vectors = np.linalg.eigh(_correlation(point.g, sd))
         if values[0] < 1e-13 * values[-1]:
-            involved = np.flatnonzero(np.abs(vectors[:, 0]) > 1e-4)
+            *others, last = np.flatnonzero(np.abs(vectors[:, 0]) > 1e-4).tolist()
             return (
-                f"the {self.noun} at index {involved[-1]} duplicates, or is a linear combination "
-                f"of, those at index {', '.join(map(str, involved[:-1]))} (collinear at {where}). "
+                f"the {self.noun} {self.columns.label(last)} duplicates, or is a linear "
+                f"combination of, those {self.columns.labels(others)} (collinear at {where}). "
                 "Remove one"
             )
         return ""
 
 
-def matrix(values: Any, source: str) -> Floats:
-    """What a user's function returned, as floats; a vector is one column."""
-    if type(values) is np.ndarray and values.dtype == np.float64 and values.ndim == 2:
-        return values
-    try:
-        array = np.asarray(values)
-        if (array.dtype == object and array.ndim) or _checks.has_masked(values):
-            array = _checks.floats(source, values, masked_as_nan=True)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{source} must return a rectangular array of numbers") from error
-    if array.dtype.kind not in "fiub":
-        raise InputError(
-            f"{source} must return an array of real numbers; got {type(values).__name__} "
-            f"with dtype {array.dtype}"
-        )
-    array = array.astype(np.float64, copy=False)
-    return array[:, None] if array.ndim == 1 else array
-
-
-def require_size(rows: int, columns: int, parameters: int, plural: str) -> None:
-    """Refuse a problem that is under-identified or beyond the limits."""
+def require_identified(columns: int, parameters: int, plural: str, otherwise: str = "") -> None:
+    """Refuse a problem that is under-identified."""
     if columns < parameters:
         raise InputError(
             f"fewer {plural} ({columns}) than parameters ({parameters}): at least as many are "
-            "needed to identify them"
+            f"needed to identify them{otherwise}"
         )
+
+
+def require_size(rows: int, columns: int, parameters: int, plural: str) -> None:
+    """Refuse a problem that is beyond the limits."""
     if columns > MAX_COLUMNS:
         raise InputError(f"{columns:,} {plural} are more than the limit of {MAX_COLUMNS}")
     if rows * columns * parameters > MAX_DIFFERENCES:

@@ -98,7 +98,7 @@ def _diagnose(
         _add_covariance(estimate, problem, criterion, outcome, variance, span, widen)
     elif free.any():
         inner = problem.holding(x, ~free)
-        point = replace(outcome.point, x=x[free])
+        point = replace(outcome.point, x=x[free], log_prior=inner.space.log_prior(x[free]))
         _add_covariance(
             estimate, inner, criterion, differences_at(inner, point), variance, span, widen
         )
