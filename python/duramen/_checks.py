@@ -169,6 +169,13 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
+def flag(name: str, value: Any) -> bool:
+    """Return `value` as a bool. Text is refused, since "false" would be true."""
+    if not isinstance(value, bool | np.bool_ | int | np.integer) or value not in (0, 1):
+        raise InputError(f"{name} must be true or false, with no quotes, not {value!r:.60}")
+    return bool(value)
+
+
 def level(value: Any) -> float:
     """Return a confidence or credible level."""
     return number("level", value, above=0, below=1)

@@ -102,10 +102,11 @@ def fit(
         raise InputError("variance='m' applies only to method='etel'")
     # Tests and profiles come later, and must not see changes that the caller makes meanwhile.
     data = copy.copy(data) if hasattr(data, "shape") else data
+    adjust = _checks.flag("adjust", adjust)
     starts = _checks.count("starts", starts, at_least=0, at_most=MAX_STARTS)
     problem, first = moment_problem(moments, data, Space.of(start, bounds, prior), weights, counts)
     assert isinstance(problem.function, Conditions)
-    criterion = Tilted(exponential, problem.units, adjust=bool(adjust))
+    criterion = Tilted(exponential, problem.units, adjust=adjust)
     found, rivals = _estimate(problem, first, criterion, variance, starts)
     point = found.outcome.point
     solution = criterion.solve(point.g)
@@ -129,7 +130,7 @@ def fit(
         overidentification=ratio_test(statistic, spare) if spare and prior is None else None,
         warnings=tuple(found.notes),
         _profile=Kept(
-            RatioProfile(problem, exponential, bool(adjust), point.x, found.cov, found.value, step)
+            RatioProfile(problem, exponential, adjust, point.x, found.cov, found.value, step)
         ),
     )
 

@@ -76,7 +76,7 @@ def regression(
     (names, table), response = _columns("x", x, "x"), _checks.array("y", y)
     if len(table) != response.size:
         raise InputError(f"y has {response.size:,} values, but x has {len(table):,} rows")
-    if intercept:
+    if _checks.flag("intercept", intercept):
         if "intercept" in names:
             raise InputError("x has a column named intercept; pass intercept=False")
         names, table = ["intercept", *names], np.column_stack([np.ones(len(table)), table])

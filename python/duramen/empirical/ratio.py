@@ -134,6 +134,7 @@ def etel(
 
 
 def _ratio(g: Any, exponential: bool, adjust: bool, start: Any, gradient: bool) -> Ratio:
+    adjust, gradient = _checks.flag("adjust", adjust), _checks.flag("gradient", gradient)
     # The solver reads any layout in place, and looks for NaN as it goes.
     if not (type(g) is np.ndarray and g.dtype == np.float64 and 0 < g.size <= MAX_VALUES):
         g = _checks.array("g", g, ndim=None, finite=False, max_size=MAX_VALUES)
@@ -145,7 +146,7 @@ def _ratio(g: Any, exponential: bool, adjust: bool, start: Any, gradient: bool) 
     if start is not None:
         start = _checks.array("start", start, finite=False)
     try:
-        found = core.solve(rows, exponential, bool(adjust), start, bool(gradient))
+        found = core.solve(rows, exponential, adjust, start, gradient)
     except InputError:
         _checks.each("g", g, np.isfinite(g), "finite")
         raise

@@ -102,6 +102,8 @@ def fit(
         )
     setup = Setup.of(model, observed, start, bounds, prior, threads, fixed)
     starts = _checks.count("starts", starts, at_least=0, at_most=MAX_STARTS)
+    if compress is not None:
+        compress = _checks.flag("compress", compress)
     recipe = Recipe(method, variance, setup.simulations(simulations), compress, starts)
     _checks.progress(progress)
     _checks.executor(executor)
