@@ -71,7 +71,9 @@ def test_two_columns_of_outcomes_must_agree(read):
     ]
     with pytest.raises(InputError, match="row 3, column 'broke' contradicts"):
         read(pieces("censored;broke", ["1;0", "1;1"])).outcomes()
-    with pytest.raises(InputError, match=r"row 4, column 'censored': '2' is not.*--missing"):
+    with pytest.raises(
+        InputError, match=r"row 4, column 'censored': '2' is not.*survived=censored:"
+    ):
         read(pieces("censored", [0, 1, 2])).outcomes()
 
 
@@ -79,8 +81,16 @@ def test_two_columns_of_outcomes_must_agree(read):
     ("heading", "cells", "flag"),
     [
         ("delta", [1, 0, 1, 1], "broke=delta"),
-        ("Remarks", ["", "knot", "did not break, stopped", ""], "survived=Remarks"),
-        ("Failure mode", ["tension", "shear", "none (run-out)", "knot"], 'broke="Failure mode"'),
+        (
+            "Remarks",
+            ["", "knot", "did not break, stopped", ""],
+            'survived="Remarks:did not break, stopped"',
+        ),
+        (
+            "Failure mode",
+            ["tension", "shear", "none (run-out)", "knot"],
+            'survived="Failure mode:none',
+        ),
         ("Check", ["pass", "fail", "pass", "pass"], "broke=Check"),
         ("n", [3, 1, 2, 3], "count=n"),
         ("weight", [3, 1, 2, 3], "count=weight"),

@@ -11,7 +11,7 @@ from types import NoneType
 from typing import Any, Literal, NoReturn, get_args, get_origin
 
 from duramen.errors import InputError
-from duramen.reports.terminal import line_width, printable
+from duramen.reports.terminal import for_stderr, line_width, printable
 
 _HELP = ("-h", "--help")
 # Put before a flag's value, which argparse would take for a flag if it began with a dash.
@@ -59,6 +59,20 @@ def _converted(kind: Any, text: str) -> Any:
         raise argparse.ArgumentTypeError(f"{text!r:.60} is not {wanted}{hint}") from None
 
 
+def _flag(parameter: inspect.Parameter) -> str:
+    return "--" + parameter.name.replace("_", "-")
+
+
+def _kind(parameter: inspect.Parameter) -> tuple[Any, bool]:
+    """Return the type of a parameter's value, and whether it may be repeated."""
+    kind = get_args(parameter.annotation)[0]
+    if NoneType in get_args(kind):
+        kind = get_args(kind)[0]
+    if get_origin(kind) is list:
+        return get_args(kind)[0], True
+    return kind, False
+
+
 def _parser(
     name: str, doc: str, parameters: Sequence[inspect.Parameter]
 ) -> tuple[_Parser, dict[str, bool]]:
@@ -82,11 +96,7 @@ def _parser(
     )
     group, valued = functools.cache(parser.add_argument_group), {}
     for parameter in parameters:
-        kind, about = get_args(parameter.annotation)
-        if NoneType in get_args(kind):
-            kind = get_args(kind)[0]
-        if repeated := get_origin(kind) is list:
-            (kind,) = get_args(kind)
+        (kind, repeated), about = _kind(parameter), parameter.annotation.__metadata__[0]
         # Wrapped here, since argparse would break a flag's name at its hyphens.
         text = textwrap.fill(about.help.replace("`", ""), width - 24, break_on_hyphens=False)
         options: dict[str, Any] = {"help": text.replace("%", "%%")}
@@ -97,7 +107,7 @@ def _parser(
                 parameter.name, nargs="+" if repeated else None, **options
             )
         else:
-            flag = "--" + parameter.name.replace("_", "-")
+            flag = _flag(parameter)
             action = "store_true" if kind is bool else "append" if repeated else "store"
             group(about.group).add_argument(
                 flag, action=action, default=parameter.default, **options
@@ -114,6 +124,8 @@ def parse(
     parser, valued = _parser(name, doc, parameters)
     flags: list[str] = []
     arguments: list[str] = []
+    earlier: dict[str, str] = {}
+    repeatable = {_flag(x) for x in parameters if _kind(x)[1]}
     words = iter(args)
     for word in words:
         flag, equals, value = word.partition("=")
@@ -136,6 +148,9 @@ def parse(
             parser.error(f"{flag} needs a value")
         else:
             flags.append(f"{flag}={_GUARD}{given}")
+            if flag not in repeatable and earlier.setdefault(flag, given) != given:
+                doubt = f"warning: {flag} is given more than once, and only the last counts"
+                print(for_stderr(doubt), file=sys.stderr)
     needed = [x.annotation.__metadata__[0].value for x in parameters if x.default is x.empty]
     if needed[len(arguments) :]:
         parser.error(f"Missing argument {needed[len(arguments)]}")

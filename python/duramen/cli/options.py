@@ -61,7 +61,7 @@ class Job:
             raise InputError(f"--seed must be 0 or more, not {self.seed}")
         if self.threads is not None and self.threads < 1:
             raise InputError(f"--threads must be 1 or more, not {self.threads}")
-        self.inputs: list[dict[str, Any]] = []
+        self._files: list[tuple[dict[str, Any], Table | None]] = []
         self._bar = ProgressBar()
         self._resources = contextlib.ExitStack()
 
@@ -69,10 +69,10 @@ class Job:
         """Return a value for a library's ``progress=``: a bar on a terminal, else None."""
         return self._bar.task(label)
 
-    def record(self, path: str | os.PathLike[str], **details: Any) -> None:
+    def record(self, path: str | os.PathLike[str], table: "Table | None" = None) -> None:
         """List a file, or a calibration folder's files, among the report's inputs.
 
-        `Reader.read` does this itself. Output never overwrites a recorded file.
+        `Reader.read` does this itself, with the `table`. Output never overwrites a recorded file.
         """
         if os.path.isdir(path):
             for file in sorted(Path(path).iterdir()):
@@ -83,8 +83,17 @@ class Job:
         if os.path.isfile(path):
             with open(path, "rb") as stream:
                 entry["sha256"] = hashlib.file_digest(stream, "sha256").hexdigest()
-        if entry | details not in self.inputs:
-            self.inputs.append(entry | details)
+        self._files.append((entry, table))
+
+    @property
+    def inputs(self) -> list[dict[str, Any]]:
+        """The files that were recorded, each with the account of what was read from it."""
+        entries = []
+        for entry, table in self._files:
+            described = entry if table is None else entry | table.account()
+            if described not in entries:
+                entries.append(described)
+        return entries
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
@@ -129,7 +138,8 @@ class Reader:
     column: Annotated[
         list[str] | None,
         _reading(
-            "The column for a role, as stress=Load or count=none. May be repeated.", "ROLE=NAME"
+            "A role's column, as stress=Load, count=none or broke=status:2. May be repeated.",
+            "ROLE=NAME",
         ),
     ] = None
     missing: Annotated[
@@ -170,6 +180,5 @@ class Reader:
 
         table = read_table(path, **(defaults | self.options))
         if self.job is not None:
-            span = {"first_row": table.rows[0], "last_row": table.rows[-1]}
-            self.job.record(path, source=table.source, rows=len(table), **span)
+            self.job.record(path, table)
         return table

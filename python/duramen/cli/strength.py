@@ -35,7 +35,10 @@ def command(
     reader: Reader,
     mor: Annotated[str, Flag("COLUMN", "The strengths (default: MOR).", _PIECES)] = "MOR",
     moe: Annotated[str | None, Flag("COLUMN", "The stiffnesses, in any unit.", _PIECES)] = None,
-    by: Annotated[str | None, Flag("COLUMN", "The grades.", _PIECES)] = None,
+    by: Annotated[
+        list[str] | None,
+        Flag("COLUMN,...", "The grades. Of several columns, each combination is one.", _PIECES),
+    ] = None,
     moe_cuts: Annotated[
         str | None, Flag("A,B,...", "Make machine grades by cutting MOE at these values.", _PIECES)
     ] = None,

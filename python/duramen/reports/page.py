@@ -9,7 +9,7 @@ from typing import Any
 
 import duramen
 from duramen.reports.glossary import Glossary
-from duramen.reports.report import Chart, Report, ResultTable
+from duramen.reports.report import Chart, Report, ResultTable, describe_input
 
 _ROWS_KEPT_TOGETHER = 20  # in print; a longer table may run over to the next page
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -117,6 +117,8 @@ def _inputs(report: Report) -> str:
         text = escape(file.get("source", file["file"]))
         if "first_row" in file:
             text += f", {file['rows']:,} rows (rows {file['first_row']} to {file['last_row']})"
+        if described := describe_input(file):
+            text += f": {escape(described)}"
         if "sha256" in file:
             text += f"<br><code>SHA-256 {file['sha256']}</code>"
         entries.append(("File", text))

@@ -12,6 +12,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+_MOST_UNUSED = 20  # named in words; the JSON has them all
+
 
 def _shown(value: Any, spec: str | None) -> str:
     if isinstance(value, bool | np.bool_):
@@ -23,6 +25,24 @@ def _shown(value: Any, spec: str | None) -> str:
     if spec is None and (isinstance(value, Integral) or 1e4 <= abs(float(value)) < 1e7):
         return f"{float(value):.0f}"
     return format(value, spec or ".4g")
+
+
+def describe_input(file: Mapping[str, Any]) -> str:
+    """Return in words which column of a file had which role and unit, and which were left."""
+    parts = []
+    for entry in file.get("columns", ()):
+        name, unit = entry["column"], entry["unit"]
+        where = f"column {name}" if name.isdecimal() else f"'{name}'"
+        said = not unit or name.endswith((f"({unit})", f"[{unit}]"))
+        parts.append(
+            f"{entry['role']} from {where}" if said else f"{entry['role']} from {where} ({unit})"
+        )
+    sentences = ["; ".join([*parts, *file.get("remarks", ())])]
+    if unused := [f"'{name}'" for name in file.get("unused", ())]:
+        if len(unused) > _MOST_UNUSED + 1:
+            unused[_MOST_UNUSED:] = [f"and {len(unused) - _MOST_UNUSED} more"]
+        sentences.append(f"Not used: {', '.join(unused)}")
+    return " ".join(f"{sentence}." for sentence in sentences if sentence)
 
 
 @dataclass(frozen=True)
@@ -144,6 +164,7 @@ class Report:
     seed : int, optional
     inputs : sequence of mapping
         The files that were read, each with at least "file", its path. None is ever overwritten.
+        One that has the keys of `duramen.io.Table.account` too is described in every view.
     assumptions : sequence of str
         What the answer rests on. They follow it, and come before the warnings.
     """
@@ -197,7 +218,7 @@ class Report:
         return io.format_json({**content, **self.data}, self.kind)
 
     def to_text(self) -> str:
-        """Return the answer, the assumptions and the main tables, in 80 columns at most."""
+        """Return the answer, what was read and assumed, and the main tables, in 80 columns."""
         from duramen.reports import terminal
 
         return terminal.render(self)

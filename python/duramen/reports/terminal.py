@@ -8,10 +8,9 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any, TextIO
 
-if TYPE_CHECKING:
-    from duramen.reports.report import Report, ResultTable
+from duramen.reports.report import Report, ResultTable, describe_input
 
 _WIDEST, _NARROWEST = 80, 40
 _WRAPPED_TEXT = 20  # a column of text is wrapped no narrower than this
@@ -127,7 +126,7 @@ def _rows(columns: Sequence[_Column]) -> list[str]:
     return rows
 
 
-def _table(table: "ResultTable", width: int) -> list[str]:
+def _table(table: ResultTable, width: int) -> list[str]:
     columns = [
         _Column(printable(heading, sys.stdout), [printable(x, sys.stdout) for x in cells], right)
         for heading, cells, right in table.formatted()
@@ -136,16 +135,22 @@ def _table(table: "ResultTable", width: int) -> list[str]:
     return [*_paragraph(table.title, width), *rows, *_paragraph(table.note, width)]
 
 
-def render(report: "Report") -> str:
-    """Return a report's title, answer, assumptions and tables."""
+def render(report: Report) -> str:
+    """Return a report's title, answer, inputs, assumptions and tables."""
     width = line_width()
-    answer, assumed = (
+    files = [
+        f"{file['source']}, {file['rows']:,} rows: {describe_input(file)}"
+        for file in report.inputs
+        if file.get("columns")
+    ]
+    answer, read, assumed = (
         [line for text in texts for line in _paragraph(f"- {text}", width, "  ")]
-        for texts in (report.summary, report.assumptions)
+        for texts in (report.summary, files, report.assumptions)
     )
     blocks = [
         _paragraph(report.title, width),
         answer,
+        ["Read:", *read] if read else [],
         ["Assumed:", *assumed] if assumed else [],
         *(_table(table, width) for table in report.tables if table.show == "everywhere"),
     ]

@@ -8,18 +8,23 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.errors import InputError
-from duramen.io.records import outcomes
+from duramen.errors import InputError, warn
+from duramen.io.records import counts, outcomes, unused
+from duramen.io.records.contents import Contents
+from duramen.io.records.patterns import FEW, Measured, falls
 from duramen.io.records.roles import ROLES, words
 from duramen.io.records.table import Table
 from duramen.io.tables import dates
-from duramen.io.tables.cells import Cell, as_text, parse, quoted
+from duramen.io.tables.cells import Cell, as_text, listed, parse, quoted
 from duramen.io.tables.units import hours_in, split_time_unit, stress_unit, to_mpa
 
 # An unused column named like this probably says something that would otherwise be silently lost.
-_NEAR_MISS = (
-    r"rate|speed|level|stress|strength|load|hold|dur|\bend|resol|round|time|date|days|hours|inspect"
-)
+_NEAR_MISS = r"rate|speed|level|stress|strength|load|hold|dur|\bend|resol|round|time|days|hours"
+_ADVICE = unused.PIECES | {"condition": "calibrate each from a file of its own"}
+# Lives under load differ by the first factor or more. Few other things differ by the second.
+_SPREAD_OF_LIVES, _SPREAD_OF_LIVES_ALONE = 5, 100
+# So many rows, spread over the table, show how two columns go together.
+_PROBED = 2000
 # A time that the piece outlasted, as ">90" or "90+".
 _OUTLASTED = re.compile(r"(?:>=?|≥) ?(.+)|(.+?) ?\+")
 
@@ -78,7 +83,9 @@ def _holds_times(table: Table, column: str) -> bool:
 def find_columns(table: Table) -> dict[str, str]:
     """Return the column of each role. Headings that suit two roles go to the earlier."""
     found: dict[str, str | None] = {}
-    for role in ("group", "reload_rate", "rate", "residual", "strength", "level"):
+    loads = ("group", "reload_rate", "rate", "residual", "strength", "level")
+    # What the user has named comes first, so that no heading takes the column for another role.
+    for role in sorted(loads, key=table.given, reverse=True):
         found[role] = table.role(role, *table.headed(role))
     found["start"] = table.role("start", *filter(table.holds_dates, table.headed("start")))
     found["after"] = table.role(
@@ -102,14 +109,126 @@ def find_columns(table: Table) -> dict[str, str]:
         )
     found["time"] = table.role("time", *times)
     found["resolution"] = table.role("resolution")
-    return {role: column for role, column in found.items() if column is not None}
+    columns = {role: column for role, column in found.items() if column is not None}
+    if not {"strength", "level", "rate"} & set(columns) and not table.given("level"):
+        _find_level(table, columns)
+    if not {"time", "stop", "after", "by"} & set(columns) and not table.given("time"):
+        _find_time(table, columns)
+    if "time" in columns and "rate" not in columns:
+        _check_ramps_and_holds(table, columns)
+    return columns
+
+
+def _paired(table: Table, load: str, time: str) -> tuple[Floats, Floats]:
+    """Return a first look at the loads and the times of the rows that have both."""
+    step = len(table) // _PROBED + 1
+    x, t = table.plain_numbers(load)[::step], table.plain_numbers(time)[::step]
+    both = (x > 0) & (t > 0)
+    return x[both], t[both]
+
+
+def _could_be_lives(table: Table, load: str, column: Contents, *, held: bool) -> bool:
+    """Tell whether a column behaves like the times for which pieces bore their loads.
+
+    If the loads are not known to have been `held`, it must have a unit of time as well.
+    """
+    x, t = _paired(table, load, column.name)
+    if len(np.unique(t)) < FEW or column.is_numbering:
+        return False
+    spread = t.max() / t.min()
+    is_settings = len(np.unique(x)) <= len(x) / FEW
+    if column.time_unit:
+        return spread >= _SPREAD_OF_LIVES and (falls(x, t) or (held and is_settings))
+    if column.has_unit or not held:
+        return False
+    is_own = len(np.unique(t)) > len(t) / 2
+    return is_own and (
+        spread >= _SPREAD_OF_LIVES_ALONE or (spread >= 2 * _SPREAD_OF_LIVES and falls(x, t))
+    )
+
+
+def _find_level(table: Table, columns: dict[str, str]) -> None:
+    """Take the one column in a unit of stress for the level, if the times fall as it rises."""
+    stresses = [name for name in table.unused() if stress_unit(table.unit(name))]
+    times = [name for name in table.unused() if Contents(table, name).time_unit]
+    if "time" in columns:
+        times = [table.name(columns["time"])]
+    if len(stresses) != 1 or len(times) != 1 or table.given("strength"):
+        return
+    x, t = _paired(table, stresses[0], times[0])
+    if len(np.unique(x)) <= len(x) / 2 and falls(x, t):
+        table.use("level", stresses[0])
+        columns["level"] = stresses[0]
+
+
+def _find_time(table: Table, columns: dict[str, str]) -> None:
+    """Find the times by their unit and their data, or ask, before holds are taken for ramps."""
+    if (load := columns.get("level") or columns.get("strength")) is None:
+        return
+    held = "level" in columns
+    unused_columns = [Contents(table, name) for name in table.unused()]
+    found = [x for x in unused_columns if _could_be_lives(table, load, x, held=held)]
+    timed = [x for x in found if x.time_unit]
+    if held and len(timed) == 1:
+        table.use("time", timed[0].name)
+        columns["time"] = timed[0].name
+    elif found:
+        times = found[0].typed() if len(found) == 1 else "NAME"
+        flags = f"--column time={times}"
+        if not held:
+            flags += f" {_as_level(table, load)}"
+        raise InputError(
+            f"{table.source}: {listed(x.name for x in found)} could be the time under load; if "
+            f"the pieces were held, give {flags}, with any --time-unit; if they were all ramped "
+            "to failure, give --column time=none"
+        )
+
+
+def _as_level(table: Table, load: str) -> str:
+    """Return the flags that turn a column of strengths into one of levels."""
+    flag = f"--column level={Contents(table, load).typed()}"
+    return f"{flag} in place of --column strength" if table.given("strength") else flag
+
+
+def _check_ramps_and_holds(table: Table, columns: dict[str, str]) -> None:
+    """Ask if a record's only loads are headed as those of holds but act as of ramps, or back."""
+    if len(roles := {"strength", "level"} & set(columns)) != 1:
+        return
+    role = roles.pop()
+    load, name = columns[role], quoted(columns[role])
+    x, t = _paired(table, load, columns["time"])
+    levels, which = np.unique(x, return_inverse=True)
+    if role == "level":
+        # A record with a group of ramps among its holds is sorted out later, by its labels.
+        if (
+            len(levels) <= 2 * FEW
+            or np.ptp(np.log(x / t)) > np.ptp(np.log(x)) / 2
+            or "group" in columns
+        ):
+            return
+        flag = f"--column strength={Contents(table, load).typed()}"
+        doubt = f"the times rise in step with {name}, as on a ramp; if it was one, give {flag}"
+    else:
+        if not 0 < len(levels) <= len(x) / 4 or len(levels) > 12:
+            return
+        spreads = [np.ptp(np.log(t[which == i])) for i in range(len(levels))]
+        if np.median(spreads) < np.log(2):
+            return
+        flag = _as_level(table, load)
+        doubt = f"{name} has a few values, each with many times; if they were held, give {flag}"
+    if table.given(role):
+        warn(f"{table.source}: {doubt}")
+    else:
+        raise InputError(
+            f"{table.source}: {doubt}; if not, --column {role}={Contents(table, load).typed()}"
+        )
 
 
 def _unit_of_time(table: Table, column: str) -> str | None:
     """Return a column's unit, which may also lead its heading, as in "Days to failure"."""
-    first = (words(column).split() or [""])[0]
-    own = table.units.get(column) or split_time_unit(column)[1]
-    return first if not own and len(first) > 1 and hours_in(first) else table.time_unit(column)
+    if table.unit(column) or split_time_unit(column)[1]:
+        return table.time_unit(column)
+    return Contents(table, column).time_unit or table.time_unit(column)
 
 
 def _hours(entries: Entries, role: str) -> tuple[Floats, float]:
@@ -190,6 +309,8 @@ def _load(entries: Entries, role: str, unit: str) -> Floats:
         )
     else:
         values = table.stress(column, unit, allow_missing=True, check_size=False)
+    measure = declared if declared and not stress else unit
+    table.use(role, column, f"{measure}/{per}" if role.endswith("rate") else measure)
     entries.refuse(values <= 0, role, f"the {role.replace('_', ' ')} must be positive")
     return values / (hours_in(per) or 1.0)
 
@@ -266,8 +387,37 @@ def _refuse_odd_outcomes(table: Table) -> None:
         texts, codes = table.coded(column)
         known = np.array([not text or outcomes.sense(text) is not None for text in texts])
         if any(outcomes.sense(text) is not None for text in texts):
-            advice = "write failed or survived, or give --column outcome=none"
+            advice = f"{outcomes.how_to_state(Contents(table, column))}; or --column outcome=none"
             table.refuse(~known[codes], column, f"is not an outcome that is understood; {advice}")
+
+
+def _samples(entries: Entries) -> list[Measured]:
+    """Return the times of the holds and the strengths of the ramps, to check guesses against."""
+    held, sizes = entries.has("level"), entries["count"]
+    times = np.where(entries.has("time"), entries["time"], entries["after"])
+    with np.errstate(divide="ignore"):
+        # Ramps at rates that differ severalfold are different tests.
+        rates = np.nan_to_num(np.round(np.log10(entries["rate"])))
+    ramps = np.where(entries.has("strength"), entries["strength"], times)
+    is_timed = ~entries.has("strength")
+    if "time" not in entries.columns and "strength" not in entries.columns:
+        held, ramps = held & ~np.isnan(times), entries["level"]
+    return [
+        Measured.of(
+            np.where(held & (sizes > 0), times, np.nan), load=entries["level"], weights=sizes
+        ),
+        Measured.of(
+            np.where(~held & (sizes > 0), ramps, np.nan), 2 * rates + is_timed, weights=sizes
+        ),
+    ]
+
+
+def _advice(entries: Entries) -> dict[str, str]:
+    """Return what to look for among the unused columns."""
+    untimed = entries.has("level") & ~entries.has("time") & (entries["censored"] != 1)
+    if "time" in entries.columns and not untimed.any():
+        return _ADVICE
+    return _ADVICE | {"time": "give --column time={column}"}
 
 
 def read_entries(table: Table, columns: dict[str, str], unit: str) -> Entries:
@@ -284,12 +434,15 @@ def read_entries(table: Table, columns: dict[str, str], unit: str) -> Entries:
         entries["strength"][left] = entries["residual"][left]
         entries.columns.setdefault("strength", columns["residual"])
     lasted = _read_times(entries) | entries.has("residual")
-    if (survived := table.outcomes()) is not None:
+    entries.values["count"] = counts.read(table).astype(float)
+    if (survived := outcomes.read(table, _samples(entries))) is not None:
+        # Where only the broken are marked, a ramp's empty cell is still no survivor.
+        survived[table.is_missing(table.used["outcome"]) & ~entries.has("level")] = np.nan
         entries.values["censored"], entries.columns["outcome"] = survived, table.used["outcome"]
         texts, codes = table.coded(table.used["outcome"])
         on_loading = np.array(["loading" in text for text in texts])[codes] & (survived == 0)
         entries["time"][on_loading & entries.has("level") & ~entries.has("time")] = 0
-    elif not any(map(table.given, outcomes.OUTCOME_ROLES)):
+    elif not outcomes.are_settled(table):
         _refuse_odd_outcomes(table)
     entries.refuse(
         lasted & (entries["censored"] == 0),
@@ -299,6 +452,6 @@ def read_entries(table: Table, columns: dict[str, str], unit: str) -> Entries:
     entries["censored"][lasted] = 1
     if "after" in columns or "by" in columns:
         _read_inspections(entries)
-    entries.values["count"] = table.counts().astype(float)
-    table.name_unused(like=_NEAR_MISS)
+    standing = (entries["censored"] == 1) | (entries["time"] >= entries["end"])
+    unused.judge(table, _samples(entries), _advice(entries), like=_NEAR_MISS, survived=standing)
     return entries

@@ -84,6 +84,10 @@ def sort_ramps_from_holds(entries: Entries) -> list[str]:
         if ramp.any():
             entries["strength"][ramp], entries["level"][ramp] = entries["level"][ramp], np.nan
             entries.columns["strength"] = entries.columns["level"]
+            table.use("strength", entries.columns["level"])
+            table.remark(f"{ramp.sum():,} rows taken as ramps to failure")
+            if not entries.has("level").any():
+                del table.used["level"]
     return labels
 
 
@@ -135,7 +139,8 @@ def time_ramps(entries: Entries, given: Given) -> None:
         ramp & ~entries.has("rate"),
         "rate strength time",
         "a piece that was ramped to failure needs its rate of loading; give --rate (per hour, or "
-        "as 12/min), or a column with the rate or the time to failure",
+        "as 12/min), or a column with the rate or the time to failure; if it was held instead, "
+        "give --column level=NAME and --column time=NAME",
     )
     entries.values["derived"] = np.where(timed & (rate == own), 1.0, 0.0)
 

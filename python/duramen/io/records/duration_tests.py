@@ -267,9 +267,10 @@ def _named(table: Table, name: str, resolution: float | None) -> Group:
     ramp, hold = _RAMP_NAME.fullmatch(name), _HOLD_NAME.fullmatch(name)
     if not ramp and not hold:
         raise InputError(
-            f"{table.source} gives no protocol: it needs a column of strengths, levels or rates "
-            "(name one with --column strength=NAME or --column level=NAME), or a name such as "
-            "ramp_388440.txt (psi per hour) or RCR_4500_1Y.txt (psi, and years or months)"
+            f"{table.source} gives no protocol: of {listed(table.columns, 8)}, name the loads with "
+            "--column level=NAME if they were held, or --column strength=NAME if a ramp broke the "
+            "pieces; a file of times needs a rate, or a name such as ramp_388440.txt (psi per "
+            "hour) or RCR_4500_1Y.txt (psi, and years or months)"
         )
     if len(table.columns) != 1:
         raise InputError(
@@ -297,6 +298,8 @@ def _named(table: Table, name: str, resolution: float | None) -> Group:
     steps = steps_by_phase(protocol, t, hours, censored) if resolution is None else resolution
     label = name[: (hold.end(3) if hold else ramp.end(1) if ramp else None)]
     _check_lumber(table, protocol, t)
+    table.use("time", column)
+    table.remark(f"by its name, {protocol}")
     try:
         return Group(
             protocol,

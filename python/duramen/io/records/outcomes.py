@@ -1,15 +1,17 @@
 """Whether each piece broke: the words and codes that say so, and the columns that hold them."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.errors import InputError
+from duramen.errors import InputError, warn
+from duramen.io.records.contents import Contents
+from duramen.io.records.patterns import Measured
 from duramen.io.records.roles import words
-from duramen.io.tables.cells import quoted, typed
+from duramen.io.tables.cells import listed, quoted
 
 if TYPE_CHECKING:
     from duramen.io.records.table import Table
@@ -36,8 +38,8 @@ _NEUTRAL = re.compile(r"(test |piece |specimen )?(status|outcome|state|result|fa
 # As cells, these are outcomes only in a column that is known to hold outcomes.
 _WEAK = {"pass": 1, "passed": 1, "held": 1, "ok": 1, "s": 1, "c": 1, "f": 0, "b": 0}
 _WEAK |= {"alive": 1, "dead": 0, "right": 1, "exact": 0, "observed": 0, "stopped": 1}
-# So many rows, spread over the table, show whether a column is one of measurements.
-_PROBED = 200
+# R's survival package also codes a censored piece as 1 and a failure as 2.
+_AS_IN_R = {"1": 1, "2": 0}
 
 
 def flag(cell: str) -> int | None:
@@ -81,7 +83,11 @@ def mentions_survival(cell: str) -> bool:
 
 
 def decode(
-    table: "Table", column: str, meaning: Callable[[str], int | None], expected: str
+    table: "Table",
+    column: str,
+    meaning: Callable[[str], int | None],
+    expected: str,
+    advice: str = "",
 ) -> Floats:
     """Return what `meaning` makes of each cell, in lower case; NaN where it is missing."""
     texts, codes = table.coded(column)
@@ -89,76 +95,199 @@ def decode(
     if None in values:
         row = int(np.argmax(codes == values.index(None)))
         cell = quoted(texts[codes[row]])
-        raise InputError(
-            f"{table.where(row, column)}: {cell} is not {expected}; correct it, or give "
-            f"--missing {cell}"
-        )
+        advice = advice or f"correct it, or if it stands for no value give --missing {cell}"
+        raise InputError(f"{table.where(row, column)}: {cell} is not {expected}; {advice}")
     return np.array(values, dtype=float)[codes]
 
 
-def kinds_in(table: "Table", column: str) -> set[str]:
-    """Return a column's different cells, or only some of them if it is one of measurements."""
-    probe = table.take(np.arange(0, len(table), max(len(table) // _PROBED, 1)))
-    texts = set(probe.coded(column)[0]) - {""}
-    if len(texts) > _PROBED / 10 and all(text[-1].isdigit() for text in texts):
-        return texts
-    return set(table.coded(column)[0]) - {""}
+def are_settled(table: "Table") -> bool:
+    """Tell whether the user has said which column holds the outcomes, or that none does."""
+    return any([table.given(role) for role in OUTCOME_ROLES])
 
 
-def _read_outcomes(table: "Table", column: str, yes_means: int | None, role: str) -> Floats:
-    kinds = kinds_in(table, column)
+def stating(column: Contents, role: str, values: Sequence[str]) -> str:
+    """Return the flag which says that `values` mark the pieces that broke, or that survived."""
+    between = "|" if any("," in value for value in values) else ","
+    return f"--column {role}={column.typed(':' + between.join(values))}"
+
+
+def how_to_state(column: Contents, survivors: Sequence[str] = ()) -> str:
+    """Return advice on stating a column's coding, given the values that look like survivors."""
+    if "" in survivors:
+        flag = stating(column, "broke", sorted(column.kinds - set(survivors)))
+        return f"if the pieces with an empty cell did not break, give {flag}"
+    if survivors:
+        flag = stating(column, "survived", survivors)
+        return f"if the pieces with {listed(survivors)} did not break, give {flag}"
+    if len(column.shares) - ("" in column.shares and len(column.kinds) > 1) != 2:
+        flag = stating(column, "survived", ["A", "B"])
+        return f"if it says which pieces did not break, list their values as in {flag}"
+    value = max(column.kinds)
+    broke, survived = (stating(column, role, [value]) for role in ("broke", "survived"))
+    return (
+        f"if {quoted(value)} marks the pieces that broke, give {broke}; if those that did not, "
+        f"{survived}"
+    )
+
+
+def stopped_at(column: Contents, samples: Sequence[Measured]) -> list[str]:
+    """Return the values of a column whose pieces gather where a test would have been stopped."""
+    return [
+        text
+        for text in column.shares
+        if any(sample.look_stopped(column.rows_with(text)) for sample in samples)
+    ]
+
+
+def _as_stated(table: "Table", column: Contents, role: str, text: str) -> dict[str, int]:
+    """Return the meaning of each value, of which the user has listed those that have `role`."""
+    means = OUTCOME_ROLES[role]
+    if means is None:
+        raise InputError(
+            f"--column {role} takes no values; list them after --column broke=NAME: or --column "
+            "survived=NAME:"
+        )
+    parts = (
+        [text] if text.strip().lower() in column.kinds else text.split("|" if "|" in text else ",")
+    )
+    values = {re.sub(r"^(-?\d+)\.0+$", r"\1", part.strip().lower()) for part in parts}
+    if absent := sorted(values - column.kinds):
+        problem = (
+            f"{table.source}: column {quoted(column.name)} has no {listed(absent)}, which --column "
+            f"{role} names; it has {listed(sorted(column.kinds))}"
+        )
+        # One of several files may well lack a value, but then it has no more than the other one.
+        if len(absent) == len(values) and len(column.kinds) > 1:
+            raise InputError(problem)
+        warn(problem)
+    coding = {kind: means if kind in values else 1 - means for kind in column.kinds}
+    if column.kinds <= values:
+        coding[""] = 1 - means  # only one outcome is marked
+    return coding
+
+
+def _by_heading(
+    column: Contents, yes_means: int | None, samples: Sequence[Measured]
+) -> dict[str, int]:
+    """Return the meaning of each value that has one."""
+    kinds, table = column.kinds, column.table
     if "f" in kinds and kinds & {"s", "c"}:
         yes_means = None  # F is for failed, not for false
-    elif yes_means is None and all(flag(text) is not None for text in kinds):
+    elif kinds == set(_AS_IN_R) and yes_means is None and stopped_at(column, samples) == ["1"]:
+        return _AS_IN_R
+    elif kinds == set(_AS_IN_R) or (yes_means is None and None not in map(flag, kinds)):
         raise InputError(
-            f"{table.source}: column {quoted(column)} does not say whether {quoted(max(kinds))} is "
-            f"a piece that broke; give --column broke={typed(column)} if a 1 or yes is one, "
-            f"--column survived={typed(column)} if it is not, or --column outcome=none"
+            f"{table.source}: column {quoted(column.name)} does not say which pieces broke; "
+            f"{how_to_state(column)}; if it says neither, --column outcome=none"
         )
-    table.used[role] = column
-    expected = "an outcome such as 1 or 0, broke or survived (--column outcome=none leaves it out)"
-    return decode(table, column, lambda text: outcome(text, yes_means, weak=True), expected)
+    meanings = {text: outcome(text, yes_means, weak=True) for text in kinds}
+    return {text: meaning for text, meaning in meanings.items() if meaning is not None}
 
 
-def _outcome_columns(table: "Table") -> Iterator[tuple[str, int | None]]:
-    """Yield each column of outcomes, and whether a yes in it means that the piece survived."""
-    if given := [role for role in OUTCOME_ROLES if table.given(role)]:
-        for role in given:
-            if (column := table.find(role)) is not None and not table.is_empty(column):
-                means = OUTCOME_ROLES[role]
-                yield column, heading_sense(column) if means is None else means
+def _check(
+    column: Contents,
+    coding: dict[str, int],
+    values: Floats,
+    samples: Sequence[Measured],
+    sure: bool,
+) -> None:
+    """Ask if the data contradict the sense that was given to codes; warn if the user is `sure`."""
+    if all(sense(text) is not None for text in column.kinds):
+        return
+    reasons = (sample.against_survivors(values) for sample in samples)
+    if (reason := next(filter(None, reasons), None)) is None:
+        return
+    marks = sorted(text for text, meaning in coding.items() if text and meaning == 1)
+    if marks:
+        swapped, kept = stating(column, "broke", marks), stating(column, "survived", marks)
+    else:
+        others = sorted(column.kinds)
+        swapped, kept = stating(column, "survived", others), stating(column, "broke", others)
+    doubt = (
+        f"{column.table.source}: if {listed(marks) or 'an empty cell'} in column "
+        f"{quoted(column.name)} marks a survivor, {reason}; if those pieces broke, give {swapped}"
+    )
+    if not sure:
+        raise InputError(f"{doubt}; if they did survive, {kept}")
+    warn(doubt)
+
+
+def _read_column(
+    table: "Table", name: str, role: str | None, yes_means: int | None, samples: Sequence[Measured]
+) -> Floats:
+    """Read one column, which has a `role` if the user named it."""
+    column = Contents(table, name)
+    if role and (stated := table.stated_values(role)) is not None:
+        coding = _as_stated(table, column, role, stated)
+    else:
+        coding = _by_heading(column, yes_means, samples)
+    advice = f"correct it, or {how_to_state(column)}; or give --column outcome=none"
+    values = decode(table, name, coding.get, "an outcome that is understood", advice)
+    if "" in coding:
+        values[np.isnan(values)] = coding[""]
+    _check(column, coding, values, samples, sure=OUTCOME_ROLES.get(role or "") is not None)
+    marks = sorted(text for text, meaning in coding.items() if meaning == 1)
+    how = f"{listed(marks, 4)} = unbroken, in {int(np.nansum(values)):,} rows"
+    table.read_as[column.name.position] = how if marks else "none unbroken"
+    return values
+
+
+def _holds_outcomes(column: Contents, means: int | None, samples: Sequence[Measured]) -> bool:
+    """Tell whether a column's heading and cells, between them, say that it holds outcomes."""
+    kinds, neutral = column.kinds, is_neutral(column.name)
+    flags = [flag(text) is not None for text in kinds]
+    told = [sense(text) is not None for text in kinds]
+    if all(told) or (neutral and (all(flags) or 1 in map(sense, kinds))):
+        return True
+    # "Failure" may head a load or a kind of failure. A spoilt flag is still to be reported.
+    if means is not None and 2 * (sum(flags) + sum(told)) > len(kinds):
+        return True
+    if means is None and not neutral:
+        return False
+    if "f" in kinds and kinds <= {"f", "s", "c"}:
+        return True
+    return kinds == set(_AS_IN_R) and bool(stopped_at(column, samples))
+
+
+def _columns(
+    table: "Table", samples: Sequence[Measured]
+) -> Iterator[tuple[str, str | None, int | None]]:
+    """Yield each column of outcomes, the role that the user gave it, and what a yes in it means."""
+    if are_settled(table):
+        for role, means in OUTCOME_ROLES.items():
+            if table.given(role) and (name := table.find(role)) and not table.is_empty(name):
+                yield name, role, heading_sense(name) if means is None else means
         return
     taken = {
         table.position(name) for role, name in table.used.items() if not role.startswith("outcome")
     }
-    for column in table.columns:
-        if column.position in taken or not (kinds := kinds_in(table, column)):
-            continue
-        means = heading_sense(f"{column} ({table.unit(column)})")
-        flags = [flag(text) is not None for text in kinds]
-        told = [sense(text) is not None for text in kinds]
-        lettered = "f" in kinds and kinds <= {"f", "s", "c"}
-        promised = is_neutral(column) and (all(flags) or 1 in map(sense, kinds))
-        # "Failure" may head a load or a kind of failure. A spoilt flag is still to be reported.
-        headed = means is not None and 2 * (sum(flags) + sum(told)) > len(kinds)
+    for name in table.columns:
+        means = heading_sense(f"{name} ({table.unit(name)})")
+        column = Contents(table, name)
         if (
-            all(told)
-            or promised
-            or headed
-            or (lettered and (means is not None or is_neutral(column)))
+            table.position(name) not in taken
+            and column.kinds
+            and _holds_outcomes(column, means, samples)
         ):
-            yield column, means
+            yield name, None, means
 
 
-def read(table: "Table", named: str | None) -> Floats | None:
-    """See `Table.outcomes`."""
+def read(
+    table: "Table", samples: Sequence[Measured] = (), named: str | None = None
+) -> Floats | None:
+    """See `Table.outcomes`. What the codes are taken to mean is checked against the `samples`."""
+    columns: list[tuple[str, str | None, int | None]]
+    if named and not are_settled(table):
+        columns = [(named, None, heading_sense(named) or 0)]
+    else:
+        columns = list(_columns(table, samples))
     found = None
-    columns = [(named, heading_sense(named) or 0)] if named else [*_outcome_columns(table)]
-    for i, (column, means) in enumerate(columns):
-        values = _read_outcomes(table, column, means, f"outcome {i + 1}" if i else "outcome")
+    for i, (name, role, means) in enumerate(columns, 1):
+        values = _read_column(table, name, role, means, samples)
+        table.use("outcome" if i == 1 else f"outcome {i}", name)
         if found is not None and (clash := found == 1 - values).any():
             raise InputError(
-                f"{table.where(int(clash.argmax()), column)} contradicts column "
+                f"{table.where(int(clash.argmax()), name)} contradicts column "
                 f"{quoted(table.used['outcome'])}; choose one with --column outcome=NAME"
             )
         found = values if found is None else np.where(np.isnan(found), values, found)

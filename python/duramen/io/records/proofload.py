@@ -11,6 +11,8 @@ import numpy as np
 from duramen import _checks
 from duramen._checks import Floats
 from duramen.errors import InputError, warn
+from duramen.io.records import counts, unused
+from duramen.io.records.patterns import Measured
 from duramen.io.records.roles import words
 from duramen.io.records.table import Table, read_table
 from duramen.io.tables.cells import listed, some_rows
@@ -132,7 +134,7 @@ def _check_labels(table: Table, plan: _Plan, present: Iterable[str]) -> set[str]
 
 
 @dataclass(frozen=True)
-class _Measured:
+class _Pieces:
     """The rows that have one strength each."""
 
     table: Table
@@ -151,11 +153,11 @@ class _Measured:
 
 def _pieces(
     table: Table, plan: _Plan, labels: Any, columns: Mapping[str, str], survived: Floats | None
-) -> _Measured:
+) -> _Pieces:
     values = np.array([table.stress(c, plan.units, allow_missing=True) for c in columns.values()])
-    counts = (~np.isnan(values)).sum(axis=0)
+    filled = (~np.isnan(values)).sum(axis=0)
     flags = np.full(len(table), np.nan) if survived is None else 1 - survived
-    kept = counts > 0
+    kept = filled > 0
     if (blank := np.flatnonzero(~kept & (labels != ""))).size:
         rows = some_rows([*dict.fromkeys(table.rows[i] for i in blank)])
         hint = "; name any other mode with --strength, and count losses in the hold with --holding"
@@ -167,12 +169,12 @@ def _pieces(
         )
     mode = np.argmax(~np.isnan(values), axis=0)
     strength = values[mode, np.arange(mode.size)]
-    pieces = _Measured(
+    pieces = _Pieces(
         table.select(kept), list(columns), labels[kept], mode[kept], strength[kept], flags[kept]
     )
     if (unlabelled := np.flatnonzero(pieces.label == "")).size:
         raise InputError(f"{pieces.table.where(unlabelled[0])}: the piece has no group")
-    pieces.refuse(counts[kept] > 1, "has a piece with both strengths, but a piece breaks once")
+    pieces.refuse(filled[kept] > 1, "has a piece with both strengths, but a piece breaks once")
     # Data simulated from a normal can dip just below zero. A code such as -999 lies far below.
     typical = np.median(np.abs(pieces.strength)) if kept.any() else 0
     pieces.refuse(pieces.strength < -typical / 2, "has a strength far below zero")
@@ -184,7 +186,25 @@ def _pieces(
     return pieces
 
 
-def _shoulders(pieces: _Measured, plan: _Plan, claimed: set[str]) -> dict[str, list[str]]:
+def _judge_unused(pieces: _Pieces, look_for_outcomes: bool) -> list[str]:
+    """Name the unused columns that could matter, comparing pieces of one label, mode and status."""
+    advice = unused.PIECES | {"condition": "use a file for each"}
+    if not look_for_outcomes:
+        del advice["outcome"]
+    labels = np.unique(pieces.label, return_inverse=True)[1]
+    strata = (labels * 2 + pieces.mode) * 2 + (pieces.status == 1)
+    modes = "|".join(re.escape(words(mode)) for mode in pieces.modes)
+    return unused.judge(
+        pieces.table,
+        [Measured.of(pieces.strength, strata)],
+        advice,
+        like=rf"\b({modes}|level|hold\w*)\b",
+        # Bundles that differ a little are usual, and are dealt evenly among the groups.
+        matters=0.1,
+    )
+
+
+def _shoulders(pieces: _Pieces, plan: _Plan, claimed: set[str]) -> dict[str, list[str]]:
     """Return the labels of each mode's shoulder. A forgotten level must not make one."""
     found: dict[str, list[str]] = {mode: [] for mode in pieces.modes}
     advice = "give it a --level, or name it with --shoulder or --ignore"
@@ -217,7 +237,7 @@ def _shoulders(pieces: _Measured, plan: _Plan, claimed: set[str]) -> dict[str, l
     return found
 
 
-def _group(pieces: _Measured, plan: _Plan, name: str, mode: str) -> Group:
+def _group(pieces: _Pieces, plan: _Plan, name: str, mode: str) -> Group:
     level = float(to_mpa(plan.levels[name][1], plan.units or "MPa"))
     rows = np.isin(pieces.label, plan.labels(name))
     said = np.full(rows.size, np.nan)
@@ -230,19 +250,22 @@ def _group(pieces: _Measured, plan: _Plan, name: str, mode: str) -> Group:
             said[pieces.label == given.get(name, name)] = value
     pieces.refuse(rows & (said == 1 - pieces.status), "has a status that its label contradicts")
     said = np.where(np.isnan(said), pieces.status, said)
+    coding = ""
+    if column := pieces.table.used.get("outcome"):
+        coding = f"; if column {column!r} is coded otherwise, give --column broke=NAME:VALUE"
 
     if len(pieces.modes) == 2:
         broke = pieces.mode == pieces.modes.index(mode)
         pieces.refuse(
             rows & (said == ~broke),
             f"was loaded in {mode}, so its broken pieces, and only they, have a strength in "
-            f"{mode}; this piece's status says otherwise",
+            f"{mode}; this piece's status says otherwise{coding}",
         )
     else:
         broke = np.where(np.isnan(said), pieces.strength < level, said == 1)
         pieces.refuse(
             rows & ~broke & (pieces.strength < level),
-            f"has a survivor below its level of {level:.6g} MPa",
+            f"has a survivor below its level of {level:.6g} MPa{coding}",
         )
         ties = rows & np.isclose(pieces.strength, level, rtol=1e-9, atol=0)
         if ties.sum() > 1 or np.isnan(said[ties]).any():
@@ -340,17 +363,18 @@ def read_proofload(
     if len(columns) == 1:
         loaded = np.isin(labels, [label for name in plan.levels for label in plan.labels(name)])
         columns |= _other_mode(table, next(iter(columns.values())), loaded)
-    table.used.update({"group": group} | {f"mode {mode}": name for mode, name in columns.items()})
-    counts = table.counts()
-    table, labels = table.repeat(counts), np.repeat(labels, counts)
+    table.use("group", group)
+    for mode, name in columns.items():
+        table.use(f"{mode} strength", name)
+    sizes = counts.read(table, next(iter(columns.values())))
+    table, labels = table.repeat(sizes), np.repeat(labels, sizes)
     survived = (
         None if status == "none" else table.outcomes(status and table.column(status, "--status"))
     )
-    unused = table.name_unused(
-        like=rf"\b({'|'.join(re.escape(words(m)) for m in columns)}|level|hold\w*)\b"
-    )
-
     pieces = _pieces(table, plan, labels, columns, survived)
+    left = _judge_unused(pieces, look_for_outcomes=status != "none")
+    if plan.ignored:
+        table.remark(f"{(~wanted).sum():,} rows of {listed(plan.ignored)} left out")
     shoulders = _shoulders(pieces, plan, claimed)
     transform = {spellings[mode]: kind.lower() for mode, kind in plan.transforms.items()}
     return Experiment(
@@ -368,7 +392,7 @@ def read_proofload(
             "Strength columns": columns,
             "Status column": table.used.get("outcome"),
             "Count column": table.used.get("count"),
-            "Columns not used": unused,
+            "Columns not used": left,
             "Shoulder groups": shoulders,
             "Groups left out": list(plan.ignored),
             "Pieces broken above their level": "left out" if drop_above_level else "kept",

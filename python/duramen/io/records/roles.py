@@ -15,20 +15,33 @@ class Role:
 
     `headings` is a regular expression for a whole heading, as `words` without its unit. By default
     it matches none, and the reader finds the column by the role's own name or by its cells.
+    `hints` is found within headings that only add to a doubt about an unused column.
     """
 
     means: str
     headings: str = "(?!)"
+    hints: str = "(?!)"
+
+    def is_hinted(self, heading: str) -> bool:
+        """Tell whether a heading, as `words`, has one of the hints."""
+        return bool(re.search(self.hints, heading))
 
 
 _LOAD, _BREAK = "(stress|load|force|pressure)", "(fail|failure|rupture|break|breaking|fracture)"
 _SPAN = "(time|hours|days|minutes|seconds|weeks|months)"
 _WHEN = "( (date|time|date time|on|at))?"
 
+#: Found in the headings of remarks, and of what describes a failure but did not cause it.
+REMARK = r"remark|\bnotes?\b|[ck]omment|[ae]n?merk|\b(failure|fracture|break) (mode|type)|^failure$"
+
 #: Every reader takes its roles from here.
 ROLES = {
     # Any record
-    "outcome": Role("whether the piece broke, in words"),
+    "outcome": Role(
+        "whether the piece broke, in words",
+        hints=r"\b[cz]ens|surviv|status|outcome|\bevents?\b|\bfail(ed)?$|brok|run ?out"
+        r"|suspen|intact",
+    ),
     "broke": Role("a yes if the piece broke"),
     "survived": Role("a yes if the piece did not break"),
     "count": Role(
@@ -36,8 +49,12 @@ ROLES = {
         r"counts?|freq|frequency|qty|quantity|tally|anzahl|multiplicity"
         r"|((n|no|nr|num|number|count)( of)? )?(pieces|specimens|boards|samples|pcs)"
         r"|(piece|specimen|board|sample) count",
+        hints=r"^(n|num|number|weights?|wt|w|rep\w*|times|cases|obs)$|\b(counts?|freq\w*)$",
     ),
-    "quality": Role("flags on doubtful values"),
+    "quality": Role(
+        "flags on doubtful values",
+        hints=r"\b(valid|invalid|exclud\w*|reject\w*|discard\w*|outlier|qc|q?flags?)\b",
+    ),
     "condition": Role("what sorts the rows into groups that behave differently"),
     # Pieces
     "strength": Role(
@@ -166,6 +183,10 @@ class Roles(Mapping[str, str]):
     def named(self, role: str) -> str | None:
         """Return what the user gave for a role, however the role is spelt."""
         return self._given.get(key(role))
+
+    def is_none(self, role: str) -> bool:
+        """Tell whether the user said that no column has a role."""
+        return (self.named(role) or "").lower() == "none"
 
     def ask(self, role: str) -> None:
         """Note that a reader has a use for this role."""

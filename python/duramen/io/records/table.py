@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from duramen._checks import Floats
 from duramen.errors import InputError, warn
 from duramen.io.records import counts, outcomes, unused
-from duramen.io.records.roles import ROLES, Roles, words
+from duramen.io.records.roles import ROLES, Roles, key, words
 from duramen.io.tables import cells as _cell
 from duramen.io.tables import numbers
 from duramen.io.tables.cells import Cell, listed, quoted
@@ -55,12 +55,26 @@ class Table(PlainTable):
     _: KW_ONLY
     #: The columns that the user has named.
     roles: Roles = field(default_factory=lambda: Roles({}))
+    #: What else the account of this table should say. Selections share it, as they do `used`.
+    remarks: list[str] = field(default_factory=list)
+
+    def _split(self, role: str, text: str) -> tuple[str, str | None]:
+        """Split the NAME:VALUES of ``--column broke=status:2``. Both may hold colons."""
+        if key(role) in outcomes.OUTCOME_ROLES and not self.called(text):
+            for colon in reversed(list(re.finditer(":", text))):
+                if self.called(text[: colon.start()]):
+                    return text[: colon.start()], text[colon.end() :]
+        return text, None
+
+    def stated_values(self, role: str) -> str | None:
+        """Return the values that the user wrote after the column of a role, if any."""
+        return self._split(role, self.roles.named(role) or "none")[1]
 
     def _named_for(self, role: str) -> list[ColumnName] | None:
         """Return the columns that the user named for a role: [] for "none", None if unsettled."""
         if (text := self.roles.named(role)) is None:
             return None
-        found = self.called(text)
+        found = self.called(self._split(role, text)[0])
         if not found and text.lower() != "none":
             self.roles.ask(role)
             return None  # it may be in another of the files that share the roles
@@ -70,7 +84,7 @@ class Table(PlainTable):
     def require(self, role: str) -> None:
         """Refuse the table if the user gave `role` to a column that it lacks."""
         text = self.roles.named(role) or "none"
-        if text.lower() != "none" and not self.called(text):
+        if text.lower() != "none" and not self.called(self._split(role, text)[0]):
             raise super().lacks(text, f"see --column {role}={text}")
 
     def matches(self, column: str) -> list[ColumnName]:
@@ -149,6 +163,38 @@ class Table(PlainTable):
             raise self.lacks(role, f"name it with --column {role}=NAME")
         return None
 
+    def use(self, role: str, column: str, read_as: str | None = None) -> None:
+        """Record that a column has a role, and in which unit or manner it is read."""
+        self.used[role] = name = self.name(column)
+        if read_as:
+            self.read_as[name.position] = read_as
+
+    def remark(self, text: str) -> None:
+        """Add a phrase to the account of this table."""
+        if text not in self.remarks:
+            self.remarks.append(text)
+
+    def account(self) -> dict[str, Any]:
+        """Return what has been read so far, as the commands show it.
+
+        ``columns`` has the ``role``, ``column`` and ``unit`` of each column that was used, and
+        ``unused`` names the others that have values.
+        """
+        columns = []
+        for role, column in self.used.items():
+            name = self.name(column)
+            unit = self.read_as.get(name.position) or self.unit(name) or None
+            columns.append({"role": role, "column": str(name), "unit": unit})
+        return {
+            "source": self.source,
+            "rows": len(self),
+            "first_row": self.rows[0] if self.rows else None,
+            "last_row": self.rows[-1] if self.rows else None,
+            "columns": columns,
+            "unused": [str(name) for name in self.unused()],
+            "remarks": list(self.remarks),
+        }
+
     def unused(self) -> list[ColumnName]:
         """Return the columns that have values, and as yet no role."""
         taken = {self.position(name) for name in self.used.values()}
@@ -161,12 +207,10 @@ class Table(PlainTable):
         `like` is found. `used` adds to the columns in the attribute of that name. A role that the
         user gave, but that nothing has asked for, is an error.
         """
-        if not self.roles.shared:
-            self.roles.check()
         named = {self.position(name) for name in used if name is not None}
         rest = [name for name in self.unused() if name.position not in named]
-        unused.warn_of(self, rest, like)
-        return list(rest)
+        advice = {role: text for role, text in unused.PIECES.items() if role in self.roles.asked}
+        return unused.judge(self, [], advice, like=like, columns=rest)
 
     def stress(
         self,
@@ -218,6 +262,7 @@ class Table(PlainTable):
 
         declared = agrees(self.unit(name))
         values = to_mpa(self.convert(column, allow_missing, with_unit), unit)
+        self.read_as[name.position] = unit
         if check_size and not declared and (present := values[~np.isnan(values)]).size:
             median = 2 * float(np.median(present / 2))
             if not _PLAUSIBLE_MPA[0] <= median <= _PLAUSIBLE_MPA[1]:
@@ -240,10 +285,11 @@ class Table(PlainTable):
         The column has the role ``censored``, ``survived``, ``broke`` or ``outcome``, a heading that
         means one of those, or words such as "failed" and "survived" for cells. Flags take their
         sense from the role or the heading; under "status" they are an error. Columns that say the
-        same must agree. Without such a column, or with an empty one, the result is None.
-        In a `column` that is given, a 1 means that the piece broke unless its heading says not.
+        same must agree. Any other coding is stated with the role, as
+        ``columns={"broke": "status:2"}``. Without such a column, or with an empty one, the result
+        is None. In a `column` that is given, a 1 is a piece that broke unless its heading says not.
         """
-        return outcomes.read(self, column and self.name(column))
+        return outcomes.read(self, named=column and self.name(column))
 
     def counts(self) -> NDArray[np.int64]:
         """Return how many pieces each row stands for: the role ``count``, or else all ones."""

@@ -1,6 +1,7 @@
 """What one cell holds: a number under either decimal mark, a missing value, or text."""
 
 import re
+import shlex
 import unicodedata
 from collections.abc import Iterable, Sequence
 
@@ -120,7 +121,9 @@ def quoted(cell: Cell) -> str:
 
 def typed(name: str) -> str:
     """Return a name as it would be typed on a command line."""
-    return name if re.fullmatch(r"[\w.%/-]+", name) else f'"{name}"'
+    if re.fullmatch(r"[\w.,:%/-]+", name):
+        return name
+    return shlex.quote(name) if re.search(r'["$`\\!]', name) else f'"{name}"'
 
 
 def some_rows(numbers: Sequence[int], most: int = 8) -> str:

@@ -1,7 +1,7 @@
 """A table as it was read, and its columns as numbers, times or labels."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
 
@@ -25,6 +25,8 @@ class PlainTable(NamedColumns):
 
     # The table that this one was selected from, whose other rows still show the decimal mark.
     _whole: "PlainTable | None" = None
+    #: By position, the unit or the manner in which a column was read. Selections share it.
+    read_as: dict[int, str] = field(default_factory=dict, kw_only=True)
 
     def __repr__(self) -> str:
         return f"<Table {self.source}: {len(self)} rows of {listed(self.columns)}>"
@@ -156,6 +158,9 @@ class PlainTable(NamedColumns):
             )
         if not allow_missing:
             self.refuse_missing(np.isnat(found), column)
+        if (known := found[~np.isnat(found)]).size:
+            first, last = known.min().astype("M8[D]"), known.max().astype("M8[D]")
+            self.read_as[j] = f"dates from {first} to {last}"
         return found
 
     def hours(
@@ -186,6 +191,7 @@ class PlainTable(NamedColumns):
                 f"{self.source}: the numbers in column {quoted(name)}, from {bare.min():.15g}, "
                 "could be dates or hours; give --time-unit date or --time-unit h"
             )
+        self.read_as[name.position] = unit or "h"
         return self.convert(column, allow_missing, partial(_dates.duration, unit=unit), size)
 
     def text(self, column: str, *, allow_missing: bool = False) -> list[str]:
