@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from duramen.cli import outputs
 from duramen.cli.flags import Flag
 from duramen.cli.options import ClusterJob, Reader, Units
 from duramen.errors import InputError
@@ -106,6 +107,8 @@ def command(
     count: Any = breakpoints.strip().lower()
     groups = read_with(reader.read, files, settings(units, rate, end, resolution), reader.sheet)
     reader.roles.check()
+    if job.out is not None:
+        outputs.check_figures(job.out, [f"failures-{group.name}" for group in groups])
     result = damage.calibrate(
         groups,
         models=[name.strip().lower() for name in models.split(",")],
@@ -127,8 +130,7 @@ def command(
         return replace(report, summary=[*report.summary, _UNSAVED])
     needs = " --characteristic-strength STRESS" if result.characteristic_strength is None else ""
     step = f"Next: duramen reliability --calibration {shlex.quote(str(job.out))}{needs}"
-    earlier = [path.name for path in job.out.glob("failures-*.png")]
-    return replace(report, summary=[*report.summary, step], remove=[*report.remove, *earlier])
+    return replace(report, summary=[*report.summary, step])
 
 
 def _priors(texts: list[str]) -> dict[str, str]:

@@ -156,7 +156,8 @@ class Report:
     files : mapping
         Further files for the folder by name, written in the same atomic step.
     remove : sequence of str
-        Files that an earlier run may have left in the folder, and that must not outlive it.
+        Files of an earlier run that must not outlive it. Saving removes an earlier report's files
+        anyway, and never one that the user wrote or edited.
     kind : str
         The "kind" of the JSON, which `duramen.io.load_result` checks: the command's name.
     command : str, optional
@@ -189,7 +190,9 @@ class Report:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write ``report.html``, ``results.json``, the tables as CSV and the figures as PNG.
 
-        The folder is made if need be. It gets all of the files or, after an error, none.
+        The folder is made if need be. It gets all of the files or, after an error, none. It
+        replaces only what an earlier run wrote, and raises `InputError` if another file is in the
+        way.
         """
         from duramen.reports.folder import write
 

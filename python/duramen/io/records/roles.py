@@ -126,20 +126,35 @@ ROLES = {
     "duration": Role("how long the stress is held", r"duration"),
     "stress": Role("the stress", r"(.* )?(stress|load|tau|sigma|σ|τ)( .*)?"),
     # Dates
-    "date": Role("the day", r"(.* )?(date|time|day|datum|dato|timestamp|datetime)( .*)?"),
-    "year": Role("the year", r"year"),
-    "month": Role("the month", r"month"),
-    "day": Role("the day of the month", r"day"),
-    "hour": Role("the time of day", r"hour"),
+    "date": Role("the day", r"(.* )?(date|time|day|datum|dato|tid|timestamp|datetime)( .*)?"),
+    "year": Role("the year", r"year|yr|yyyy|jahr|år"),
+    "month": Role("the month", r"month|monat|måned"),
+    "day": Role("the day of the month", r"day|dd|tag|dag"),
+    "hour": Role(
+        "the time of day",
+        r"hours?|hr|hh|hhmm|hour minute|(clock|local) time|time of day|clock|stunde|uhrzeit|heure"
+        r"|hora",
+    ),
+    "minute": Role("the minute of the hour", r"minutes?|min"),
+    "second": Role("the second of the minute", r"seconds?|sec"),
     # Snow
     "snow": Role(
         "the snow on the ground, as water or as a load",
-        r"(.* )?(swe|wteq|wesd|(snow )?water equivalent|snow load|ground load)( .*)?",
+        r"(.* )?(swe|wteq|wesd|wash tag|(snow )?water equivalent|snow load|ground load|schneelast"
+        r"|wasser(ä|ae)quivalent|(snøens )?vannekvivalent)( .*)?",
     ),
-    "depth": Role("the depth of the snow on the ground", r"(.* )?(snwd|snow depth)( .*)?"),
-    "snowfall": Role("the day's fall, which is never used", r"(.* )?(snow ?fall|new snow)( .*)?"),
-    "station": Role("the station", r"station( id| name)?"),
-    "element": Role("which quantity the row holds", r"element"),
+    "depth": Role(
+        "the depth of the snow on the ground",
+        r"(.* )?(snwd|snow ?depth|snow height|depth of snow|snow on (the )?gr(ou)?nd|shk? tag"
+        r"|schneeh(ö|oe)he|snødybde|snödjup|surface snow thickness)( .*)?|depth|hs",
+    ),
+    "snowfall": Role(
+        "the day's fall of snow or rain, which is never used",
+        r"(.* )?(snow ?fall|(new|fresh|total) snow|wesf|prcp|prec|precip\w*|rain\w*|nsh tag|rsk?"
+        r"|neuschnee\w*|niederschlag\w*|nedbør|nysnø\w*)( .*)?",
+    ),
+    "station": Role("the station", r"stations?( id| name)?|stasjon"),
+    "element": Role("which quantity the row holds", r"element|datatype|variable|parameter"),
 }
 
 

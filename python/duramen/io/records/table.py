@@ -360,6 +360,7 @@ def read_table(
     """
     roles = columns if isinstance(columns, Roles) else Roles({} if columns is None else columns)
     wanted = [containing] if isinstance(containing, str) else list(containing)
+    wanted += [name for name in roles.values() if name.lower() != "none"]
     plain = read_plain(
         path,
         sheet=sheet,
@@ -371,7 +372,7 @@ def read_table(
         date_order=date_order,
         time_unit=time_unit,
         hidden=hidden,
-        wanted=wanted + [name for name in roles.values() if name.lower() != "none"],
+        wanted=wanted,
         # An outcome such as "censored" may also head its own column.
         may_head=lambda word: outcomes.sense(word) is not None,
     )
@@ -379,4 +380,20 @@ def read_table(
     if not roles.shared:
         for role in roles:
             table.require(role)
+    if table.is_workbook:
+        for name in _telling_columns(table, wanted):
+            table.refuse_uncalculated(name)
     return table
+
+
+def _telling_columns(table: Table, wanted: Sequence[str]) -> list[ColumnName]:
+    """Return the columns that a reader would take, were their cells not empty."""
+    found = [name for text in wanted for name in table.called(text.partition(":")[0])]
+    for role in ROLES:
+        if not table.roles.is_none(role):
+            found += table.headed(role, empty=True)
+    if not table.roles.is_none("outcome"):
+        for name in table.columns:
+            if outcomes.heading_sense(name) is not None or outcomes.is_neutral(name):
+                found.append(name)
+    return found

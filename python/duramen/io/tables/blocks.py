@@ -92,14 +92,25 @@ def find_tables(grid: Grid, missing: Missing, header: int | None = None) -> list
     return [*tables, range(start, len(grid))]
 
 
+def _is_sentence(cells: list[Cell]) -> bool:
+    """Tell whether a row holds a few words in its first cell, and nothing else."""
+    is_alone = all(cell == "" for cell in cells[1:])
+    return is_alone and len(re.findall(r"[^\W\d_]{2,}", as_text(cells[0]))) >= 3
+
+
 def count_notes(grid: Grid, rows: Indices, missing: Missing) -> int:
-    """Count the rows at the bottom that are text alone, set off from the data by an empty row."""
+    """Count the rows at the bottom that are text alone: set off by an empty row, or sentences."""
     valued = np.flatnonzero(grid.values[rows[-_MOST_DETAILS:]])
     tail = rows[-_MOST_DETAILS:][valued[-1] :] if valued.size else rows[:0]
     gaps = np.flatnonzero(np.diff(grid.lines[tail]) > 1)
     notes = tail[gaps[0] + 1 :] if gaps.size else tail[:0]
     cells = [cell for i in notes.tolist() for cell in grid.row(i)[1] if cell != ""]
-    return 0 if any(is_missing(cell) or cell in missing for cell in cells) else len(notes)
+    count = 0 if any(is_missing(cell) or cell in missing for cell in cells) else len(notes)
+    if np.count_nonzero(_looks(grid, rows[0])) > 1:
+        most = min(len(rows) - 1, _MOST_DETAILS)
+        while count < most and _is_sentence(grid.row(rows[-count - 1])[1]):
+            count += 1
+    return count
 
 
 def find_totals(grid: Grid, rows: Indices) -> tuple[Indices, Indices]:

@@ -12,6 +12,9 @@ Row = tuple[int, list[Cell]]
 
 _SPREADSHEET_ERRORS = {"#n/a", "#na", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}
 _SPREADSHEET_ERRORS |= {"#error!", "#spill!", "#calc!", "#nv", "#wert!", "#bezug!", "#valeur!"}
+#: What a workbook's formula reads as if no spreadsheet has worked out its value.
+UNCALCULATED = "#UNCALCULATED!"
+_SPREADSHEET_ERRORS.add(UNCALCULATED.lower())
 _DASHES = {"-", "--", "–", "—", ".", "?"}
 MISSING_TEXT = {"", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "null", "\\n"}
 MISSING_TEXT |= _SPREADSHEET_ERRORS | _DASHES

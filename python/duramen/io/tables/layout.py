@@ -80,7 +80,9 @@ class _Body:
         under = [cell for j, cell in enumerate(cells) if j in self.numeric]
         numbers = [cell for cell in under if is_number(cell)]
         words = [as_text(cell) for cell in under if is_word(cell)]
-        if any(key in self.labels for key in enumerate(cells)):
+        # A header may end in the same mark as every row, such as "eor".
+        all_words = len(words) > 1 and len(words) == len(self.numeric)
+        if not all_words and any(key in self.labels for key in enumerate(cells)):
             return True
         if not words:
             # A row whose numbers are all missing is data too. A title starts in the first cell.

@@ -10,7 +10,7 @@ import numpy as np
 
 from duramen import _checks
 from duramen.errors import InputError, gathered, warn
-from duramen.io.tables import blocks, dates, text
+from duramen.io.tables import blocks, dates, exports, text
 from duramen.io.tables.cells import Missing, as_text, quoted, some_rows
 from duramen.io.tables.grid import MAX_CELLS, Grid, Indices
 from duramen.io.tables.layout import Layout, MayHead, headings, locate
@@ -251,6 +251,7 @@ def read_plain(
 
         grid, source = read_sheet(raw, source, sheet, hidden)
     else:
+        raw, source = exports.as_plain_table(raw, source)
         grid, delimiter = _text_grid(raw, source, encoding, delimiter, reading.decimal)
         reading = replace(reading, delimiter=delimiter)
     if not len(grid):

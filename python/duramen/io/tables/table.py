@@ -46,6 +46,11 @@ class PlainTable(NamedColumns):
         return self.take(np.repeat(np.arange(len(self)), times))
 
     @property
+    def is_workbook(self) -> bool:
+        """Whether the table is a workbook's sheet, and not text."""
+        return self._reading.delimiter is None
+
+    @property
     def missing_marks(self) -> set[str]:
         """The user's own marks for a missing value."""
         return self._reading.missing.texts
@@ -83,6 +88,16 @@ class PlainTable(NamedColumns):
         if not allow_missing:
             self.refuse_missing(np.isnan(values), column)
         return values
+
+    def refuse_uncalculated(self, column: str) -> None:
+        """Raise an error if a workbook's column has a formula without a value."""
+        cells, codes = self._cells_of(column).distinct()
+        if _cell.UNCALCULATED in cells:
+            row = int(np.argmax(codes == cells.index(_cell.UNCALCULATED)))
+            raise InputError(
+                f"{self.where(row, column)}: the formula has not been calculated; open the "
+                "workbook in a spreadsheet, recalculate it and save it"
+            )
 
     def plain_numbers(self, column: str) -> Floats:
         """Return a first look at a column, which never fails: NaN where a cell is no bare number.
