@@ -16,6 +16,9 @@ from common import draws_folder
 from duramen import damage, loads, reliability
 from scipy import stats
 
+sys.path.append(str(Path(__file__).parents[1] / "tests/reliability"))
+from plain import required_strength
+
 LOADS = [
     loads.Residential(),
     loads.Snow.city("vancouver"),
@@ -86,13 +89,7 @@ def survivors(chunks: int = 200, lives: int = 10_000) -> None:
     scale = 0.2 * np.sqrt(6) / np.pi
 
     def fails(hours: np.ndarray, stress: np.ndarray) -> np.ndarray:
-        low, high = 0.5 * stress.max(1), 4 * stress.max(1)
-        for _ in range(19):
-            middle = np.sqrt(low * high)
-            excess = np.maximum(stress / middle[:, None] - 0.183, 0) / 1.084
-            broken = 3600 * excess ** (1 / 0.04635) @ hours >= 1
-            low, high = np.where(broken, middle, low), np.where(broken, high, middle)
-        return strength.cdf(np.sqrt(low * high))
+        return strength.cdf(required_strength(damage.Madison(), hours, stress))
 
     hours = np.r_[20 * 8760, 1, 50 * (8760 - 720), np.full(50, 720)]
     past = np.tile([14.0, 30.0], (lives, 1))

@@ -7,57 +7,20 @@ first needs the interpreter of an environment that has release 4b32507.
 """
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from common import data_folder, report, seconds
+from common import Command, data_folder, in_turn, report, seconds
 
 TIGHT = Path(__file__).parents[1] / "tests/io/cases/veneer.csv"
 LOADS = ["--load", "residential", "--load", "snow:quebec-city", "--load", "wind:halifax"]
 SWEEP = [*LOADS, "--dead-ratio", "0.1,0.25,0.4,0.6,0.8,1,1.5,2,3,4", "--target-beta", "3"]
 
 
-@dataclass
-class Command:
-    flags: tuple[object, ...] = ()
-    python: str = sys.executable
-    isa: str = ""
-    #: The shortest wall time in seconds, and the peak memory in MB.
-    time: float = np.inf
-    memory: float = 0
-
-    def run(self, name: str = "reliability") -> "Command":
-        environment = os.environ | {"DURAMEN_ISA": self.isa}
-        if self.python != sys.executable:
-            environment.pop("PYTHONPATH", None)
-        line, start = (
-            [self.python, "-m", "duramen", name, *map(str, self.flags)],
-            time.perf_counter(),
-        )
-        child = subprocess.Popen(
-            line, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(child.pid, 0)
-        self.time = min(self.time, time.perf_counter() - start)
-        self.memory = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-        child.returncode = os.waitstatus_to_exitcode(status)
-        if child.returncode:
-            sys.exit(f"{' '.join(line)} failed")
-        return self
-
-
-def in_turn(*commands: Command, repeats: int = 3) -> list[float]:
-    """Return each one's best time. Taking turns puts any change in the machine's speed on all."""
-    for _ in range(repeats):
-        for command in commands:
-            command.run()
-    return [command.time for command in commands]
+def study(*flags: object, **how: str) -> Command:
+    return Command(("reliability", *flags), **how)
 
 
 def at_most(what: str, slow: float, fast: float, limit: float) -> None:
@@ -69,19 +32,19 @@ def at_most(what: str, slow: float, fast: float, limit: float) -> None:
 
 
 def release(folder: Path, python: str) -> None:
-    old, new = in_turn(Command(python=python), Command(), repeats=7)
+    old, new = in_turn(study(python=python), study(), repeats=7)
     report("The release / the default study", old, new, 2)
     # Short runs find the machine's quiet moments and long ones cannot, so both sides are as long.
-    sweep, five = Command(tuple(SWEEP)), []
+    sweep, five = study(*SWEEP), []
     for _ in range(3):
-        five.append(sum(Command(python=python).run().time for _ in range(5)))
+        five.append(sum(study(python=python).run().time for _ in range(5)))
         sweep.run()
     at_most("30 situations with a target / the release's study", sweep.time, min(five) / 5, 5)
     print(f"  its peak memory: {sweep.memory:.0f} MB")
 
 
 def inputs(folder: Path, python: str) -> None:
-    Command((TIGHT, "--out", folder / "tight")).run("calibrate")
+    Command(("calibrate", TIGHT, "--out", folder / "tight")).run()
     others = {
         "--target-beta 3": (("--target-beta", 3), 1.5),
         "A lognormal strength, CoV 0.2": (("--strength", "lognormal:40:0.2"), 1.5),
@@ -91,7 +54,7 @@ def inputs(folder: Path, python: str) -> None:
         ),
         "The veneer's calibration": (("--calibration", folder / "tight"), 3),
     }
-    plain, *times = in_turn(Command(), *(Command(flags) for flags, _ in others.values()), repeats=5)
+    plain, *times = in_turn(study(), *(study(*flags) for flags, _ in others.values()), repeats=5)
     for (name, (_, limit)), found in zip(others.items(), times, strict=True):
         at_most(f"{name} / the default study", found, plain, limit)
 
@@ -106,12 +69,9 @@ def inputs(folder: Path, python: str) -> None:
         comments="",
     )
     daily = ("--load", folder / "daily.csv")
-    at_most(
-        "50 years of daily ramps / steps", *in_turn(Command(daily), Command((*daily, "--steps"))), 3
-    )
+    at_most("50 years of daily ramps / steps", *in_turn(study(*daily), study(*daily, "--steps")), 3)
     site, city = (
-        Command(("--load", f"snow:{x}"))
-        for x in (data_folder() / "snow/trondheim.csv", "quebec-city")
+        study("--load", f"snow:{x}") for x in (data_folder() / "snow/trondheim.csv", "quebec-city")
     )
     at_most("A record of 64 winters / a city", *in_turn(site, city), 5)
 
@@ -131,13 +91,13 @@ def uniform(folder: Path, python: str) -> None:
             damage.simulate_test(truth, x, 150, name=f"g{i}", seed=i) for i, x in enumerate(tests)
         ]
         io.write_duration_tests(folder / "tests.csv", groups)
-        Command((folder / "tests.csv", "--out", folder / str(spread))).run("calibrate")
+        Command(("calibrate", folder / "tests.csv", "--out", folder / str(spread))).run()
         cov = stats.variation(groups[0].times)
-        jobs[f"Strength of CoV {cov:.2f}"] = Command(("--calibration", folder / str(spread)))
-    Command((TIGHT, "--out", folder / "tight")).run("calibrate")
-    alone = Command(("--calibration", folder / "tight", "--models", "canadian"))
+        jobs[f"Strength of CoV {cov:.2f}"] = study("--calibration", folder / str(spread))
+    Command(("calibrate", TIGHT, "--out", folder / "tight")).run()
+    alone = study("--calibration", folder / "tight", "--models", "canadian")
     jobs["The veneer's Canadian model alone"] = alone
-    plain, *times = in_turn(Command(), *jobs.values(), repeats=2)
+    plain, *times = in_turn(study(), *jobs.values(), repeats=2)
     for name, found in zip(jobs, times, strict=True):
         at_most(f"{name} / the default study", found, plain, 3)
 
@@ -179,14 +139,14 @@ def parts(folder: Path, python: str) -> None:
 
 
 def threads(folder: Path, python: str) -> None:
-    report("One thread / two", *in_turn(*(Command(("--threads", n)) for n in (1, 2)), repeats=5))
-    print(f"Start-up and report alone: {in_turn(Command(('--lives', 100, '--phi', 1)))[0]:.2f} s")
+    report("One thread / two", *in_turn(*(study("--threads", n) for n in (1, 2)), repeats=5))
+    print(f"Start-up and report alone: {in_turn(study('--lives', 100, '--phi', 1))[0]:.2f} s")
 
 
 def vectors(folder: Path, python: str) -> None:
     report(
         "The baseline / the best instruction set",
-        *in_turn(Command(isa="baseline"), Command(), repeats=2),
+        *in_turn(study(isa="baseline"), study(), repeats=2),
     )
 
 
@@ -198,7 +158,7 @@ def memory(folder: Path, python: str) -> None:
     ):
         print(
             f"Peak memory with --out {' '.join(map(str, flags))}: "
-            f"{Command(('--out', folder, *flags)).run().memory:.0f} MB"
+            f"{study('--out', folder, *flags).run().memory:.0f} MB"
         )
 
 
@@ -208,27 +168,27 @@ def cluster(folder: Path, python: str) -> None:
 
     hemlock, load = damage.hemlock(), loads.Snow.city("quebec-city")
 
-    def study(lives: float = 1e6, **how: object) -> float:
+    def timed(lives: float = 1e6, **how: object) -> float:
         return seconds(
             lambda: reliability.curves(hemlock, load, lives=lives, seed=1, threads=1, **how), 2
         )
 
-    alone = study()
+    alone = timed()
     for workers in (1, 2):
         options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
         with LocalCluster(n_workers=workers, **options) as local, Client(local) as client:
             report(
                 f"One thread here / {workers} Dask workers",
                 alone,
-                study(executor=client.get_executor()),
+                timed(executor=client.get_executor()),
             )
-            print(f"  with next to no work: {study(100, executor=client.get_executor()):.3f} s")
+            print(f"  with next to no work: {timed(100, executor=client.get_executor()):.3f} s")
 
 
 def numpy(folder: Path, python: str) -> None:
     from baseline_numpy import study_seconds
 
-    (plain,) = in_turn(Command())
+    (plain,) = in_turn(study())
     report("NumPy, scaled up from a part / the default study", study_seconds(), plain, 1000)
 
 

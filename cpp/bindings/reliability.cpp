@@ -84,6 +84,7 @@ DURAMEN_BINDINGS(reliability, m) {
     py::class_<Precision>(m, "Precision")
         .def(py::init<double, std::size_t, double, std::optional<double>>());
     py::class_<Replicates, std::shared_ptr<Replicates>>(m, "Replicates")
+        .def_property_readonly("nbytes", &Replicates::bytes)
         .def(py::init([](const Exposure& exposure, bool short_term, std::size_t size,
                          std::size_t pool, double shift, std::size_t first_rounds,
                          std::uint64_t seed, std::size_t bytes) {

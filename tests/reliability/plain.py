@@ -14,7 +14,7 @@ def damage(law, hours, ratios):
     return alpha
 
 
-def need(law, hours, stress):
+def required_strength(law, hours, stress):
     """Return the short-term strength at which each life is just survived."""
     low, high = 0.3 * stress.max(1), 10 * stress.max(1)
     for _ in range(22):

@@ -11,7 +11,7 @@ from duramen._core import reliability as core
 from duramen.damage.model import gather
 from duramen.loads import History
 from duramen.reliability.engine import estimate
-from duramen.reliability.setting import Setting
+from duramen.reliability.situation import Situation
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -71,8 +71,8 @@ def test_a_random_load_matches_plain_monte_carlo(load):
 @pytest.mark.parametrize("name", MODELS)
 def test_short_term_failure_is_the_peak_passing_the_strength(name):
     model, n = MODELS[name], 60_000
-    setting = Setting(History([0, 5, 9], [3, 30, 10]), 1, 100_000, 1)
-    p = estimate(setting, {"": gather([model])}, PHI, short_term=True)[""].pf[0]
+    situation = Situation(History([0, 5, 9], [3, 30, 10]), 1, 100_000, 1)
+    p = estimate(situation, {"": gather([model])}, PHI, short_term=True)[""].pf[0]
     plain = (model.sample(n, seed=4).strength()[:, None] < 30 * PHI).mean(0)
     assert (abs(p - plain) < 4.5 * np.sqrt(p * (1 - p) / n) + 2 / n).all()
 

@@ -48,7 +48,7 @@ def test_the_study_matches_plain_lives(load, law):
     lives = load.sample(
         2500, years=8.5, phi=1.4, characteristic_strength=STRENGTH.ppf(0.05), seed=2
     )
-    expected = STRENGTH.cdf(plain.need(law, *plain.holds(lives)))
+    expected = STRENGTH.cdf(plain.required_strength(law, *plain.holds(lives)))
     found = reliability.curves(law, load, 1.4, strength=STRENGTH, years=8.5, seed=1).draws(
         law.model_key
     )

@@ -9,7 +9,8 @@ from duramen import damage, loads, reliability, reports
 from duramen.damage.models import MODELS as BUILT_IN
 from reliability.parts import BarrettFoschi, lognormal
 
-MODELS = {name: [damage.hemlock().model(name, i) for i in range(70)] for name in BUILT_IN} | {
+HEMLOCK = damage.hemlock()
+MODELS = {name: [HEMLOCK.model(name, i) for i in range(70)] for name in BUILT_IN} | {
     "madison": [damage.Madison()],
     "short-term": [damage.ShortTerm()],
     "barrett-foschi": [BarrettFoschi(b=b) for b in np.linspace(25, 40, 70)],

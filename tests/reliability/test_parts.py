@@ -44,7 +44,7 @@ def test_the_madison_curve_at_ten_years():
 def test_a_law_needs_what_bisection_finds(b, c, threshold, seed):
     rng, model = np.random.default_rng(seed), BarrettFoschi(b=b, c=c, threshold=threshold)
     hours, stress = rng.exponential(500, 25), rng.gamma(9, 2, 25)
-    needed = plain.need(model, hours, stress[None])[0]
+    needed = plain.required_strength(model, hours, stress[None])[0]
     found = beta(
         model, loads.History.steps(hours, stress), strength=stats.lognorm(0.1, scale=needed)
     )
@@ -57,7 +57,7 @@ def test_a_law_needs_what_bisection_finds(b, c, threshold, seed):
 def test_a_long_history_is_grouped_without_harm(model):
     rng = np.random.default_rng(1)
     stress = 12 + 5 * np.sin(np.arange(6000) / 58) + rng.gamma(2, 1, 6000)
-    needed = plain.need(model, 24.0, stress[None])[0]
+    needed = plain.required_strength(model, 24.0, stress[None])[0]
     history = loads.History.steps(np.full(6000, 24.0), stress)
     assert beta(model, history, strength=stats.lognorm(0.2, scale=needed)) == pytest.approx(
         0, abs=0.005

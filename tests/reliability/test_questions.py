@@ -42,8 +42,8 @@ def test_survivors_match_plain_lives(law):
         np.c_[np.tile(x, (len(lives), 1)), y]
         for x, y in zip((hours, stress), plain.holds(lives), strict=True)
     ]
-    before = STRENGTH.cdf(plain.need(law, hours, stress[None]))[0]
-    expected = (STRENGTH.cdf(plain.need(law, *after)) - before) / (1 - before)
+    before = STRENGTH.cdf(plain.required_strength(law, hours, stress[None]))[0]
+    expected = (STRENGTH.cdf(plain.required_strength(law, *after)) - before) / (1 - before)
     past = loads.History.steps(hours, stress)
     found = reliability.curves(law, PULSES, 1.4, strength=STRENGTH, survived=past, years=10, seed=1)
     assert found.survival() == pytest.approx(1 - before, abs=1e-3)

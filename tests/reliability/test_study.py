@@ -1,6 +1,5 @@
 """Summaries, targets, repeatability and refusals."""
 
-import gc
 import json
 import pickle
 import signal
@@ -12,7 +11,6 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from duramen import DuramenWarning, InputError, damage, loads, reliability, reports
-from duramen.reliability import setting
 from hostile import survives
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -151,39 +149,6 @@ def test_a_few_unresolved_draws_in_one_situation_do_not_stop_a_common_factor():
     assert there.beta("gamma") == pytest.approx([3], abs=0.04)
 
 
-@pytest.mark.parametrize("kept", [0, 300_000])
-def test_keeping_lives_changes_no_bit(kept, monkeypatch):
-    def run():
-        found = reliability.curves(first(20), WIND, seed=3)
-        return found.to_dict(), found.factors(3.2).to_dict()
-
-    expected = run()
-    monkeypatch.setattr(setting, "_KEPT_BYTES", kept)
-    assert run() == expected
-
-
-def test_kept_lives_go_with_their_result():
-    before = set(setting._kept)
-    found = reliability.curves(first(5), WIND, 1.0, lives=2000, seed=1)
-    own = set(setting._kept) - before
-    del found
-    gc.collect()
-    assert own and not own & set(setting._kept)
-
-
-def test_a_users_load_that_has_changed_gets_new_lives():
-    def yearly(rng, n, years):
-        return np.full((n, int(years)), 8760.0), size * rng.random((n, int(years)))
-
-    size, load = 1.0, loads.Simulated(yearly)
-
-    def beta():
-        return reliability.curves(first(5), load, 1.0, lives=2000, seed=1).beta("us")[0]
-
-    light, size = beta(), 2.0
-    assert beta() < light - 0.5
-
-
 @pytest.mark.parametrize("strength", [None, stats.lognorm(0.2, scale=40)], ids=["own", "given"])
 def test_a_draw_gets_the_same_bits_whatever_shares_its_registers(strength):
     def pf(chosen):
@@ -238,7 +203,7 @@ def test_wild_draws_give_probabilities_or_a_clear_error(model, changes, load, ph
         found = reliability.curves(calibration, load, phi, lives=100, seed=1)
         assert ((found.pf() >= 0) & (found.pf() <= 1)).all()
         assert np.isfinite(found.beta()[found.resolved()]).all()
-        assert found.resolved().all() or found.warnings
+        assert found.resolved().all() != any("is not resolved" in x for x in found.warnings)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

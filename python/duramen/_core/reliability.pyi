@@ -41,6 +41,8 @@ class Precision:
     ) -> None: ...
 
 class Replicates:
+    @property
+    def nbytes(self) -> int: ...
     def __init__(
         self,
         exposure: Exposure,

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+import hashlib
+import pickle
 import re
 import unicodedata
 from abc import ABC, abstractmethod
@@ -34,9 +36,16 @@ def within(low: float, high: float, default: Any = dataclasses.MISSING) -> Any:
 def check_fields(part: Any) -> None:
     """Refuse a number of a frozen dataclass that is out of its limits, and make it a float."""
     for field in dataclasses.fields(part):
+        if not field.metadata:
+            continue
         value = getattr(part, field.name)
-        if field.metadata and not (value is None and field.default is None):
+        if value is not None or field.default is not None:
             vars(part)[field.name] = check.number(field.name, value, **field.metadata)
+
+
+def digest(*data: Any) -> bytes:
+    """Return a hash of plain data and arrays."""
+    return hashlib.sha256(pickle.dumps(data)).digest()
 
 
 def city_key(kind: str, name: str, cities: Mapping[str, Any]) -> str:
@@ -57,7 +66,7 @@ class RandomLoad(ABC):
     Loads add, as ``snow + wind``, and ``0.5 * wind`` has half the nominal size.
 
     A study knows a load only by this interface: `loading`, `live_loads`, `design_fields`,
-    `checked_years`, `unsteered_events`, `doubts` and `action`.
+    `checked_years`, `unsteered_events`, `fingerprint`, `doubts` and `action`.
 
     Parameters
     ----------
@@ -103,6 +112,10 @@ class RandomLoad(ABC):
         """Return the events of a life that the sampler cannot steer, as they come from outside."""
         return 0
 
+    def fingerprint(self) -> bytes | None:
+        """Return what is equal only for loads that give the same lives; None if nothing can be."""
+        return digest(self)
+
     def doubts(self) -> tuple[str, ...]:
         """Return the warnings that a study under this load must repeat."""
         return ()
@@ -120,7 +133,8 @@ class RandomLoad(ABC):
         if designs and designs[0] != designs[-1]:
             raise InputError(f"{self.name} and {other.name} have different design equations")
         terms, name = self.live_loads() + other.live_loads(), f"{self.name}+{other.name}"
-        return Sum(terms, name=name, **(designs or [{}])[0])
+        design = designs[0] if designs else {}
+        return Sum(terms, name=name, **design)
 
     def __mul__(self, size: float) -> Sum:
         size = check.number("a load's multiplier", size, at_least=1e-6, at_most=1e6)
@@ -255,6 +269,10 @@ class Sum(RandomLoad):
 
     def unsteered_events(self, years: float) -> float:
         return sum(load.unsteered_events(years) for _, load in self.terms)
+
+    def fingerprint(self) -> bytes | None:
+        terms = [(size, load.fingerprint()) for size, load in self.terms]
+        return digest(terms) if all(own for _, own in terms) else None
 
     def doubts(self) -> tuple[str, ...]:
         return tuple(doubt for _, load in self.terms for doubt in load.doubts())

@@ -48,8 +48,7 @@ class Simulated(RandomLoad):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not callable(self.function):
-            raise InputError("a simulated load needs a function of (rng, n, years)")
+        check.function("a simulated load's function", self.function, "rng, n, years")
 
     def _lives(self, years: float, key: int, n: int) -> tuple[Floats, Floats]:
         whole = int(years) if years.is_integer() else years  # so that it can size an array
@@ -88,6 +87,9 @@ class Simulated(RandomLoad):
 
     def unsteered_events(self, years: float) -> float:
         return self._lives(years, 0, 3)[0].shape[1]
+
+    def fingerprint(self) -> None:
+        return None
 
     def _native(self) -> core.Load:
         return core.simulated(self._lives)

@@ -6,6 +6,7 @@ from duramen.reliability.factors import Factor, Factors
 from duramen.reliability.results import Curves, Draws
 from duramen.reliability.study import curves
 from duramen.reliability.sweep import Sweep, sweep
+from duramen.reliability.workspace import Workspace
 
 __all__ = [
     "Curves",
@@ -16,6 +17,7 @@ __all__ = [
     "OverTime",
     "ResidualStrength",
     "Sweep",
+    "Workspace",
     "curves",
     "sweep",
 ]

@@ -16,10 +16,10 @@ from duramen.errors import InputError
 from duramen.inference.distributions import normal_quantile
 from duramen.loads import History
 from duramen.loads.history import YEAR, first_years
-from duramen.reliability.engine import estimate, index_of
-from duramen.reliability.lumber import Lumber
-from duramen.reliability.pooled import MOST_UNRESOLVED, Pool, Tabular, finite, mixture
-from duramen.reliability.setting import Setting
+from duramen.reliability.engine import estimate, index_of, thinned
+from duramen.reliability.pooled import MOST_UNRESOLVED, PooledDraws, Tabular, finite, mixture
+from duramen.reliability.resistance import Resistance
+from duramen.reliability.situation import Situation
 from duramen.reliability.targets import cubics
 
 if TYPE_CHECKING:
@@ -93,29 +93,29 @@ class OverTime(Tabular):
         return {**columns, "years": np.tile(self.years, len(self.beta)), **numbers}
 
 
-def _until(setting: Setting, years: float) -> Setting:
-    load = setting.load
+def _until(situation: Situation, years: float) -> Situation:
+    load = situation.load
     if isinstance(load, History):
-        return replace(setting, load=first_years(load, years), years=years)
-    return replace(setting, years=load.checked_years(years))
+        return replace(situation, load=first_years(load, years), years=years)
+    return replace(situation, years=load.checked_years(years))
 
 
 def over_time(
-    setting: Setting,
-    lumber: Lumber,
+    situation: Situation,
+    resistance: Resistance,
     models: Sequence[str],
     phi: float,
     end: float,
     options: dict[str, Any],
 ) -> OverTime:
     """See `Curves.over_time`. Every time has the same seed, so that the errors move together."""
-    given = isinstance(setting.load, History)
+    given = isinstance(situation.load, History)
     if given:
         nodes = years = np.linspace(0, end, min(math.ceil(end), _HISTORY_TIMES) + 1)[1:]
     else:
         nodes = np.array([*(t for t in _MILESTONES if 1.25 * t < end or t == 1 < end), end], float)
         years = np.array([*range(1, math.ceil(end)), end], float)
-    found = [estimate(_until(setting, t), lumber.models, [phi], **options) for t in nodes]
+    found = [estimate(_until(situation, t), resistance.models, [phi], **options) for t in nodes]
 
     def between(values: Floats, times: Floats) -> Floats:
         known = np.isfinite(values)
@@ -125,7 +125,7 @@ def over_time(
 
     columns: dict[str, dict[str, Floats]] = {}
     for model in models:
-        pools = [Pool(each, mixture(model, lumber.weights)) for each in found]
+        pools = [PooledDraws(each, mixture(model, resistance.weights)) for each in found]
         beta, low, high, pf, error = np.transpose(
             [
                 [
@@ -154,7 +154,7 @@ def over_time(
             ("beta_annual", np.where(clear, finite(annual), np.nan)),
         ):
             columns.setdefault(name, {})[model] = values
-    return OverTime(load=setting.load.name, phi=phi, years=years, **columns)  # type: ignore[arg-type]
+    return OverTime(load=situation.load.name, phi=phi, years=years, **columns)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -191,25 +191,30 @@ class _Ramps:
 
     def __init__(
         self,
-        setting: Setting,
+        situation: Situation,
         models: Mapping[str, StudyModel],
         rate: float,
         options: dict[str, Any],
     ) -> None:
-        self.setting, self.models, self.rate, self.options = setting, models, rate, options
+        self.situation, self.rate, self.options = situation, rate, options
         # The mean over draws needs no more of them than this.
-        self.some = {name: np.arange(len(x)) % -(-len(x) // 128) == 0 for name, x in models.items()}
+        self.models = {name: thinned(model, 128) for name, model in models.items()}
         self.tried: dict[float, dict[str, float]] = {}
 
     def shares(self, y: float) -> dict[str, float]:
         if y not in self.tried:
             ramp = History([0, math.exp(y) / self.rate], [0, math.exp(y)])
             # A percentile needs far less precision than a rare failure does.
-            lives = max(self.setting.lives // 20, 100)
-            setting = replace(
-                self.setting, load=ramp, years=ramp.duration / YEAR, lives=lives, design=None
+            lives = max(self.situation.lives // 20, 100)
+            situation = replace(
+                self.situation,
+                load=ramp,
+                years=ramp.duration / YEAR,
+                lives=lives,
+                design=None,
+                characteristic_strength=None,
             )
-            found = estimate(setting, self.models, [1.0], draws=self.some, **self.options)
+            found = estimate(situation, self.models, [1.0], **self.options)
             self.tried[y] = {name: float(each.pf.mean()) for name, each in found.items()}
         return self.tried[y]
 
@@ -232,25 +237,29 @@ class _Ramps:
 
 
 def residual_strength(
-    setting: Setting, lumber: Lumber, models: Sequence[str], quantiles: Any, options: dict[str, Any]
+    situation: Situation,
+    resistance: Resistance,
+    models: Sequence[str],
+    quantiles: Any,
+    options: dict[str, Any],
 ) -> ResidualStrength:
     """See `Curves.residual_strength`."""
-    if setting.past is None:
+    if situation.past is None:
         raise InputError("residual strength needs a study with survived=")
     shares = check.array("quantiles", _QUANTILES if quantiles is None else quantiles, max_size=20)
     check.each("quantiles", shares, (shares >= 0.001) & (shares <= 0.999), "from 0.001 to 0.999")
-    table, peak = setting.strength, float(setting.past.stress.max())
-    start = table.quantile(0.2) if table else setting.characteristic_strength or peak or 1
+    table, peak = situation.strength, float(situation.past.stress.max())
+    start = table.quantile(0.2) if table else situation.characteristic_strength or peak or 1
     ramps = [
-        _Ramps(each, lumber.models, lumber.reference_rate, options)
-        for each in (setting, replace(setting, past=None))
+        _Ramps(each, resistance.models, resistance.reference_rate, options)
+        for each in (situation, replace(situation, past=None))
     ]
     survivors, new = {}, {}
     for model in models:
-        weights = mixture(model, lumber.weights)
+        weights = mixture(model, resistance.weights)
         after, before = (np.array([x.quantile(weights, q, start) for q in shares]) for x in ramps)
         # A law's strength is the one that was given, which need not be what a ramp would show.
-        if table and all(setting.uses_table(lumber.models[name]) for name in weights):
+        if table and all(situation.given_strength(resistance.models[name]) for name in weights):
             given = np.array([table.quantile(q) for q in shares])
             after, before = after * given / before, given
         survivors[model], new[model] = after, before

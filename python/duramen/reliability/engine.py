@@ -1,11 +1,16 @@
-"""Run the kernels over the models' draws, here or on an executor."""
+"""Run the kernels over the models' draws, here or on an executor.
+
+The estimator is conditional Monte Carlo (Hammersley and Handscomb 1964): lives are sampled, and a
+kernel gives the probability that a piece fails under each. Independent batches give its error.
+"""
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -17,7 +22,9 @@ from duramen.damage.model import StudyModel
 from duramen.inference.distributions import normal_quantile
 from duramen.inference.parallel import Progress, map_items, report_share
 from duramen.inference.result import freeze
-from duramen.reliability.setting import Setting, native_study
+from duramen.reliability.sampling import native_study
+from duramen.reliability.situation import Situation
+from duramen.reliability.workspace import Workspace
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -98,65 +105,107 @@ def _joined(parts: Sequence[Estimates], axis: int) -> Estimates:
     return Estimates(*(np.concatenate([getattr(x, name) for x in parts], axis) for name in names))
 
 
+def thinned(model: StudyModel, most: int) -> StudyModel:
+    """Return at most so many of a model's draws, evenly spaced."""
+    rows = model.rows[:: math.ceil(len(model) / most)]
+    return replace(model, rows=rows, order=np.arange(len(rows)))
+
+
 @dataclass(frozen=True)
-class _Share:
-    """The `chosen` of some draws of a model, and the effort that each may take."""
+class _DrawBlock:
+    """A run of one model's draws, and the effort that each may take."""
 
     kernel: str
     rows: Floats
-    chosen: np.ndarray
-    uses_table: bool
+    #: A mask of the rows to compute.
+    wanted: np.ndarray
     least_rounds: int
-    most_members: float
+    most_samples: float
+
+    def kernel_rows(self, workspace: Workspace, threads: int) -> Floats:
+        """Return the wanted rows with the kernel's own tables, which all loads can share."""
+        kernel: core.Kernel = getattr(core, self.kernel)
+        key = (self.kernel, hashlib.sha256(self.rows.tobytes()).digest())
+        return workspace._get(key, partial(kernel.prepare, self.rows, threads))[self.wanted]
 
 
-@lru_cache(maxsize=8)
-def _prepared(kernel: str, rows: bytes, n: int, threads: int) -> Floats:
-    """Return a kernel's own tables for its draws, which every load and target can share."""
-    found: core.Kernel = getattr(core, kernel)
-    return found.prepare(np.frombuffer(rows).reshape(n, -1).copy(), threads)
+@dataclass(frozen=True)
+class _Item:
+    """One piece of work: a block of each model's draws, at increasing φ, on the same lives."""
+
+    phi: list[float]
+    given_strength: bool
+    blocks: dict[str, _DrawBlock]
 
 
 def _work(
-    setting: Setting,
+    situation: Situation,
     short_term: bool,
     focus: float | None,
     threads: int | None,
-    item: tuple[list[float], dict[str, _Share]],
+    workspace: Workspace,
+    item: _Item,
     progress: Progress | None = None,
 ) -> dict[str, Estimates]:
-    (phi, shares), cores = item, check.threads(threads)
-    study = native_study(setting, phi, short_term, focus, next(iter(shares.values())).uses_table)
-    for share in shares.values():
-        rows = _prepared(share.kernel, share.rows.tobytes(), len(share.rows), cores)
-        precision = core.Precision(setting.lives, share.least_rounds, share.most_members, focus)
-        study.add(getattr(core, share.kernel), rows[share.chosen], precision)
-    draws, rounds = sum(len(share.chosen) for share in shares.values()), 0
+    cores = check.threads(threads)
+    study = native_study(
+        situation,
+        item.phi,
+        short_term=short_term,
+        focus=focus,
+        given_strength=item.given_strength,
+        workspace=workspace,
+    )
+    for block in item.blocks.values():
+        precision = core.Precision(situation.lives, block.least_rounds, block.most_samples, focus)
+        study.add(getattr(core, block.kernel), block.kernel_rows(workspace, cores), precision)
+    draws, rounds = sum(block.wanted.sum() for block in item.blocks.values()), 0
     while left := study.step(cores):
         rounds += 1
         # How long the last draws will take is unknown, so each round covers part of the rest.
         report_share(progress, 1 - (left / draws) ** 0.25 / math.sqrt(1 + rounds / 4))
-    found = (study.results(i) for i in range(len(shares)))
-    return {
-        name: _from_batches(batches, survival, len(phi), setting.lives)
-        for name, (batches, _, survival) in zip(shares, found, strict=True)
-    }
+    workspace._trim()
+    found = {}
+    for i, name in enumerate(item.blocks):
+        batches, _, survival = study.results(i)
+        found[name] = _from_batches(batches, survival, len(item.phi), situation.lives)
+    return found
 
 
-def _share(setting: Setting, model: StudyModel, draws: np.ndarray, here: bool) -> _Share:
+def _block(
+    situation: Situation, model: StudyModel, draws: np.ndarray, wanted: np.ndarray
+) -> _DrawBlock:
     # Few draws cost little, and are given the rounds that make their β good to about 0.005.
     least = min(max(128 // len(model), 1), 4)
-    most = 4.0 * setting.lives
-    if model.name in setting.slight:
-        most = setting.lives / (100 if getattr(core, model.kernel).samples_pieces else 10)
-    # With all the rows, one set of the kernel's tables serves whichever draws a target needs.
-    whole = here and len(model) <= 8 * _BLOCK
-    rows, chosen = (model.rows, draws) if whole else (model.rows[draws], np.arange(draws.size))
-    return _Share(model.kernel, rows, chosen, setting.uses_table(model), least, most)
+    most = 4.0 * situation.lives
+    if model.name in situation.low_weight:
+        most = situation.lives / (100 if getattr(core, model.kernel).samples_pieces else 10)
+    return _DrawBlock(model.kernel, model.rows[draws], wanted[draws], least, most)
+
+
+def _items(
+    situation: Situation,
+    models: Mapping[str, StudyModel],
+    wanted: Mapping[str, np.ndarray],
+    phi: list[float],
+    size: int,
+) -> list[_Item]:
+    """Cut the work at `phi` into items of `size` draws of each model."""
+    items = []
+    for given_strength in (False, True):
+        for start in range(0, max(map(len, models.values())), size):
+            blocks = {}
+            for name, model in models.items():
+                draws = model.order[start : start + size]
+                if situation.given_strength(model) == given_strength and wanted[name][draws].any():
+                    blocks[name] = _block(situation, model, draws, wanted[name])
+            if blocks:
+                items.append(_Item(phi, given_strength, blocks))
+    return items
 
 
 def estimate(
-    setting: Setting,
+    situation: Situation,
     models: Mapping[str, StudyModel],
     phi: Sequence[float] | Floats,
     *,
@@ -164,6 +213,7 @@ def estimate(
     short_term: bool = False,
     focus: float | None = None,
     threads: int | None = None,
+    workspace: Workspace | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Estimates]:
@@ -174,26 +224,16 @@ def estimate(
     """
     distinct = sorted(set(map(float, phi)))
     columns = np.searchsorted(distinct, phi)
-    runs = [distinct] if setting.past is None else [[value] for value in distinct]
-    orders = {
-        m: x.order if draws is None else x.order[draws[m][x.order]] for m, x in models.items()
-    }
-    # Each item generates the lives anew, so items are large unless there is a reason.
+    runs = [distinct] if situation.past is None else [[value] for value in distinct]
+    wanted = draws or {name: np.ones(len(model), bool) for name, model in models.items()}
+    # Each item may have to make the lives anew, so items are large unless there is a reason.
     size = _BLOCK if executor is not None or len(runs[0]) > 100 else 8 * _BLOCK
-    parts = [
-        {
-            name: _share(setting, models[name], order[i : i + size], executor is None)
-            for name, order in orders.items()
-            if i < order.size and setting.uses_table(models[name]) == uses_table
-        }
-        for uses_table in (False, True)
-        for i in range(0, max(map(len, orders.values())), size)
-    ]
-    items = [(run, part) for run in runs for part in parts if part]
-    work = partial(_work, setting, short_term, focus, threads)
+    items = [item for run in runs for item in _items(situation, models, wanted, run, size)]
+    work = partial(_work, situation, short_term, focus, threads, workspace or Workspace())
     results = map_items(work, items, executor, progress, threads=check.threads(threads), long=True)
     estimates = {}
-    for name, order in orders.items():
+    for name, model in models.items():
+        order = model.order[wanted[name][model.order]]
         own = [result[name] for result in results if name in result]
         each = len(own) // len(runs)
         found = _joined([_joined(own[i : i + each], 0) for i in range(0, len(own), each)], 1)

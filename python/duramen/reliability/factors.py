@@ -14,8 +14,9 @@ from duramen._checks import Floats
 from duramen.errors import InputError, warn
 from duramen.inference import Result
 from duramen.inference.parallel import Progress
-from duramen.reliability.pooled import Tabular, interval, mixture
+from duramen.reliability.pooled import Tabular, mixture
 from duramen.reliability.targets import Root, Search, solve
+from duramen.reliability.workspace import Workspace
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -96,18 +97,41 @@ class Factors(Tabular):
         return columns
 
 
+@dataclass(frozen=True)
+class Scope:
+    """What a result's later questions are about, and what they may use."""
+
+    models: Sequence[str]
+    weights: Mapping[str, float]
+    #: Names the result in a message.
+    heading: str
+    threads: int | None
+    workspace: Workspace | None
+
+    def options(
+        self, executor: Executor | None, progress: Progress | None = None
+    ) -> dict[str, Any]:
+        """Return the arguments of `estimate`, for all the runs that one question takes."""
+        return {
+            "threads": self.threads,
+            "workspace": self.workspace or Workspace(),
+            "executor": executor,
+            "progress": progress,
+        }
+
+
 class Targets:
     """The factors of a result that has one weighted situation, or several."""
 
     def _situations(self) -> Sequence[tuple[Search, float]]:
         raise NotImplementedError
 
-    def _mixtures(self) -> tuple[Sequence[str], Mapping[str, float], str, int | None]:
-        """Return the models, their weights, a name for messages, and the threads to use."""
+    def _scope(self) -> Scope:
         raise NotImplementedError
 
     def _shares(self, model: str) -> dict[str, float]:
-        models, weights, _, _ = self._mixtures()
+        scope = self._scope()
+        models, weights = scope.models, scope.weights
         if model == "bma" and not weights:
             raise InputError(
                 f"these models have no BICs, and so no average; name one of {', '.join(models)}"
@@ -177,7 +201,8 @@ class Targets:
 
         One model's refusal is a warning, and does not stop the others.
         """
-        models, _, label, _ = self._mixtures()
+        scope = self._scope()
+        models, label = scope.models, scope.heading
         names = ("phi", "K_D", "gamma_M")
         roots = self._roots(names, beta, models, index, executor, progress)
         level, notes = check.level(level), []
@@ -209,7 +234,7 @@ class Targets:
         progress: Progress | None,
     ) -> dict[str, dict[str, Root]]:
         target, mixtures = checked_target(beta), {model: self._shares(model) for model in models}
-        options = {"threads": self._mixtures()[3], "executor": executor, "progress": progress}
+        options = self._scope().options(executor, progress)
         predictive = check.choice("index", index, INDICES) == "predictive"
 
         def search(short_term: bool) -> dict[str, Root]:
@@ -224,10 +249,12 @@ class Targets:
 
         found = {"phi": search(False)}
         if "K_D" in names:
-            brief = search(True)
-            found["K_D"] = {model: root.over(brief[model]) for model, root in found["phi"].items()}
+            short_term = search(True)
+            found["K_D"] = {
+                model: root.over(short_term[model]) for model, root in found["phi"].items()
+            }
             found["gamma_M"] = {
-                m: Root(-x.value, -x.draws, x.weights, x.fault) for m, x in brief.items()
+                m: Root(-x.value, -x.draws, x.weights, x.fault) for m, x in short_term.items()
             }
         return found
 
@@ -249,14 +276,16 @@ class Targets:
 
 
 def _beyond(beta: float) -> list[str]:
-    return ["a target β above 5 is beyond what the study is made to resolve"] * (float(beta) > 5)
+    if float(beta) > 5:
+        return ["a target β above 5 is beyond what the study is made to resolve"]
+    return []
 
 
 def _factor(name: str, model: str, beta: float, root: Root, level: float, index: str) -> Factor:
     value, low, high = root.factor(level)
     situations: dict[str, Any] = {}
     if root.betas and name == "phi":
-        ends = np.array([interval(draws, root.weights, level) for _, draws in root.betas])
+        ends = np.array([root.interval(draws, level) for _, draws in root.betas])
         means = np.array([mean for mean, _ in root.betas])
         situations = {"betas": means, "betas_low": ends[:, 0], "betas_high": ends[:, 1]}
     return Factor(

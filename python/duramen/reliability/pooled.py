@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from duramen._checks import Floats
+from duramen.inference.posterior import credible_interval, mixture_weights
 from duramen.inference.result import Result, plain
 from duramen.reliability.engine import BATCHES, Estimates, index_of
 
@@ -34,18 +35,12 @@ def finite(values: Floats) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def interval(values: Floats, weights: Floats, level: float) -> Floats:
-    """Return the equal-tailed interval of values that have a row for each weighted draw."""
-    tails = [(1 - level) / 2, (1 + level) / 2]
-    return np.quantile(values, tails, axis=0, weights=weights, method="inverted_cdf")
-
-
-class Pool:
+class PooledDraws:
     """The pooled draws of a mixture of models. Each summary has one value for each φ."""
 
     def __init__(self, estimates: Mapping[str, Estimates], shares: Mapping[str, float]) -> None:
         self._parts = [(estimates[m], share / len(estimates[m].pf)) for m, share in shares.items()]
-        self.weights = np.concatenate([np.full(len(e.pf), each) for e, each in self._parts])
+        self.weights = mixture_weights((len(estimates[m].pf) for m in shares), shares.values())
 
     def pooled(self, name: str) -> Floats:
         """Return an attribute of `Estimates` over all the draws."""
@@ -59,7 +54,7 @@ class Pool:
         return index_of(self.mean("pf"))
 
     def interval(self, values: Floats, level: float) -> Floats:
-        return interval(values, self.weights, level)
+        return credible_interval(values, level, self.weights, interpolate=False)
 
     def beta_mcse(self) -> Floats:
         influence = sum(each * estimates.influence for estimates, each in self._parts)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -20,11 +20,12 @@ from duramen.loads.load import leaves, mapped
 from duramen.reliability import ageing
 from duramen.reliability.design import Design
 from duramen.reliability.engine import Estimates, estimate
-from duramen.reliability.factors import Targets
-from duramen.reliability.lumber import Lumber
-from duramen.reliability.pooled import Pool, finite
-from duramen.reliability.setting import Setting
+from duramen.reliability.factors import Scope, Targets
+from duramen.reliability.pooled import PooledDraws, finite
+from duramen.reliability.resistance import Resistance
+from duramen.reliability.situation import Situation
 from duramen.reliability.targets import Search
+from duramen.reliability.workspace import Workspace
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -105,17 +106,18 @@ class Curves(Targets, Result):
     strength: str | None = None
     survived: str | None = None
     assumptions: tuple[str, ...] = ()
-    _situation: str
+    _heading: str
     _new: Curves | None
-    _lumber: Lumber
+    _resistance: Resistance
     _estimates: Mapping[str, Estimates]
     _search: Search
     _threads: int | None
+    _workspace: Workspace | None
 
     @property
     def models(self) -> tuple[str, ...]:
         """The models that were studied and then, if they have an average, "bma"."""
-        return (*self._estimates, *["bma"] * bool(self.weights))
+        return (*self._estimates, "bma") if self.weights else tuple(self._estimates)
 
     @property
     def new(self) -> Curves | None:
@@ -129,11 +131,11 @@ class Curves(Targets, Result):
     def _situations(self) -> list[tuple[Search, float]]:
         return [(self._search, 1.0)]
 
-    def _mixtures(self) -> tuple[Sequence[str], Mapping[str, float], str, int | None]:
-        return self.models, self.weights, self._situation, self._threads
+    def _scope(self) -> Scope:
+        return Scope(self.models, self.weights, self._heading, self._threads, self._workspace)
 
-    def _pool(self, model: str) -> Pool:
-        return Pool(self._estimates, self._shares(model))
+    def _pool(self, model: str) -> PooledDraws:
+        return PooledDraws(self._estimates, self._shares(model))
 
     def beta(self, model: str = "bma") -> Floats:
         """Return the posterior mean of β; NaN if some draw's probability came out as 0 or 1."""
@@ -209,8 +211,10 @@ class Curves(Targets, Result):
         """
         at = check.number("phi", self._nearest if phi is None else phi, at_least=1e-6, at_most=1e6)
         end = self.years if years is None else check.number("years", years, above=0, at_most=1e3)
-        options = {"threads": self._threads, "executor": executor, "progress": progress}
-        return ageing.over_time(self._search.setting, self._lumber, self.models, at, end, options)
+        options = self._scope().options(executor, progress)
+        return ageing.over_time(
+            self._search.situation, self._resistance, self.models, at, end, options
+        )
 
     def residual_strength(
         self, quantiles: ArrayLike | None = None, *, executor: Executor | None = None
@@ -219,9 +223,9 @@ class Curves(Targets, Result):
 
         `quantiles` are shares of the members: by default the 5th percentile and the median.
         """
-        options = {"threads": self._threads, "executor": executor}
+        options = self._scope().options(executor)
         return ageing.residual_strength(
-            self._search.setting, self._lumber, self.models, quantiles, options
+            self._search.situation, self._resistance, self.models, quantiles, options
         )
 
     def record_interval(
@@ -231,8 +235,8 @@ class Curves(Targets, Result):
 
         It is the mean index, at that of `phi` which is nearest to 1. See `RecordedSnow.limits`.
         """
-        setting, shares, ends = self._search.setting, self._shares(model), []
-        load, models = setting.load, {name: self._lumber.models[name] for name in shares}
+        situation, shares, ends = self._search.situation, self._shares(model), []
+        load, models = situation.load, {name: self._resistance.models[name] for name in shares}
         if isinstance(load, History) or not any(isinstance(x, RecordedSnow) for x in leaves(load)):
             raise InputError(f"{self.load} has no snow from a record")
         for side in (1, 0):
@@ -240,11 +244,9 @@ class Curves(Targets, Result):
             def limit(term: RandomLoad, side: int = side) -> RandomLoad:
                 return term.limits(level)[side] if isinstance(term, RecordedSnow) else term
 
-            changed = replace(setting, load=mapped(load, limit))
-            found = estimate(
-                changed, models, [self._nearest], threads=self._threads, executor=executor
-            )
-            ends.append(float(finite(Pool(found, shares).mean("beta"))[0]))
+            changed = replace(situation, load=mapped(load, limit))
+            found = estimate(changed, models, [self._nearest], **self._scope().options(executor))
+            ends.append(float(finite(PooledDraws(found, shares).mean("beta"))[0]))
         return ends[0], ends[1]
 
     def plot(self, ax: Any = None) -> Figure:
@@ -276,7 +278,7 @@ class Curves(Targets, Result):
                     self.phi.size, self.design.dead_ratio if self.design else None
                 ),
             }
-            if self._lumber.strength and self._lumber.strength.weakest:
+            if self._resistance.strength and self._resistance.strength.weakest:
                 found["extrapolated"] = self.extrapolated(m)
             if self.new is not None:
                 found["beta_new"] = self.new.beta(m)
@@ -291,22 +293,28 @@ class Curves(Targets, Result):
 
 
 @dataclass(frozen=True)
-class Makeup:
+class Parts:
     """What a result was made of, for its report and its figures."""
 
-    setting: Setting
-    lumber: Lumber
+    situation: Situation
+    resistance: Resistance
     #: The load's name and, in a sweep, the dead ratio.
-    situation: str
+    heading: str
     #: Each model's name for people.
     labels: dict[str, str]
     columns: Callable[[], dict[str, Any]]
+    threads: int | None
 
 
-def parts_of(result: Curves) -> Makeup:
+def parts_of(result: Curves) -> Parts:
     """Return what `result` was made of."""
-    labels = {name: model.label for name, model in result._lumber.models.items()}
+    labels = {name: model.label for name, model in result._resistance.models.items()}
     labels["bma"] = labels[next(iter(result.weights))] if len(result.weights) == 1 else "Average"
-    return Makeup(
-        result._search.setting, result._lumber, result._situation, labels, result._columns
+    return Parts(
+        result._search.situation,
+        result._resistance,
+        result._heading,
+        labels,
+        result._columns,
+        result._threads,
     )

@@ -163,14 +163,16 @@ def _from_sample(sample: Any) -> StrengthTable:
     fit = fit_weibull(sample.mor, min((kept + 0.5) / n, 1), **how)
     tail = Weibull(*fit.params.values())
     part = "all of them" if kept == n else f"the weakest {kept:,}, up to {x[kept - 1]:.4g} MPa"
-    unbroken = f" ({n - failures.size:,} unbroken)" * (failures.size < n)
+    unbroken = f" ({n - failures.size:,} unbroken)" if failures.size < n else ""
     description = (
         f"a sample of {n:,} pieces{unbroken}, with its lower tail a {tail}, fitted to {part}"
     )
-    notes = [
-        f"the sample of strength has only {failures.size} broken pieces, so its lower tail is "
-        "loosely known; the bands leave that out"
-    ] * (failures.size < _FEW_PIECES)
+    notes = []
+    if failures.size < _FEW_PIECES:
+        notes.append(
+            f"the sample of strength has only {failures.size} broken pieces, so its lower tail is "
+            "loosely known; the bands leave that out"
+        )
     table = _from_distribution(_body(tail, x, broke, float(x[kept - 1])), description)
     return replace(table, weakest=float(x[failures[0]]), warnings=tuple(notes))
 

@@ -17,11 +17,12 @@ from duramen.loads import History, RandomLoad
 from duramen.loads.history import YEAR, first_years
 from duramen.reliability.design import Design
 from duramen.reliability.engine import estimate
-from duramen.reliability.lumber import Lumber, describe_lumber
 from duramen.reliability.pooled import distinct
+from duramen.reliability.resistance import Resistance, describe_resistance
 from duramen.reliability.results import Curves
-from duramen.reliability.setting import Setting
+from duramen.reliability.situation import Situation
 from duramen.reliability.targets import Search
+from duramen.reliability.workspace import Workspace
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -53,11 +54,12 @@ def design_for(load: Any, design: Design | None) -> Design | None:
 
 
 def _listed(phi: Floats) -> str:
-    return ", ".join(f"{value:g}" for value in phi[:6]) + ", …" * (phi.size > 6)
+    shown = ", ".join(f"{value:g}" for value in phi[:6])
+    return f"{shown}, …" if phi.size > 6 else shown
 
 
-def _doubts(result: Curves, lumber: Lumber) -> list[str]:
-    notes, name = [], result._situation
+def _doubts(result: Curves, resistance: Resistance) -> list[str]:
+    notes, name = [], result._heading
     models = distinct(result.models, result.weights)
     if result.new is not None:
         shares = {model: result.survival(model) for model in models}
@@ -73,14 +75,14 @@ def _doubts(result: Curves, lumber: Lumber) -> list[str]:
     for model in models:
         if (flagged := result.phi[~result.resolved(model)]).size:
             why = "the probability of failure of some draws is too near 0 or 1"
-            if model in lumber.slight:
+            if model in resistance.low_weight:
                 why += (
                     ", or too costly for a model of next to no weight; study it alone to spend more"
                 )
             notes.append(
                 f"{name}, {model}: β is not resolved at φ = {_listed(flagged)}, where {why}"
             )
-    table = lumber.strength
+    table = resistance.strength
     if (
         table
         and table.weakest
@@ -94,36 +96,47 @@ def _doubts(result: Curves, lumber: Lumber) -> list[str]:
     return notes
 
 
-def _curves(lumber: Lumber, setting: Setting, phi: Floats, label: str, **options: Any) -> Curves:
-    estimates, new = estimate(setting, lumber.models, phi, **options), None
-    if setting.past is not None:
-        new = _curves(lumber, replace(setting, past=None), phi, label, **options)
+def _curves(
+    resistance: Resistance,
+    situation: Situation,
+    phi: Floats,
+    label: str,
+    kept: Workspace | None,
+    **options: Any,
+) -> Curves:
+    """Return a situation's curves, which hold on to the workspace `kept` for later questions."""
+    estimates, new = estimate(situation, resistance.models, phi, **options), None
+    if situation.past is not None:
+        new = _curves(resistance, replace(situation, past=None), phi, label, kept, **options)
     result = Curves(
-        load=setting.load.name,
+        load=situation.load.name,
         phi=phi,
-        weights=lumber.weights,
-        years=setting.years,
-        characteristic_strength=setting.characteristic_strength,
-        lives=setting.lives,
-        seed=setting.seed,
-        design=setting.design,
-        strength=lumber.strength.description if lumber.strength and lumber.replaces else None,
-        survived=setting.past.name if setting.past else None,
-        assumptions=lumber.assumptions,
-        _situation=label,
+        weights=resistance.weights,
+        years=situation.years,
+        characteristic_strength=situation.characteristic_strength,
+        lives=situation.lives,
+        seed=situation.seed,
+        design=situation.design,
+        strength=resistance.strength.description
+        if resistance.strength and resistance.replaces
+        else None,
+        survived=situation.past.name if situation.past else None,
+        assumptions=resistance.assumptions,
+        _heading=label,
         _new=new,
         _estimates=estimates,
-        _lumber=lumber,
-        _search=Search(setting, lumber.models, phi, estimates),
+        _resistance=resistance,
+        _search=Search(situation, resistance.models, phi, estimates),
         _threads=options["threads"],
+        _workspace=kept,
     )
-    own = setting.load.doubts() if isinstance(setting.load, RandomLoad) else ()
-    return replace(result, warnings=(*lumber.warnings, *own, *_doubts(result, lumber)))
+    own = situation.load.doubts() if isinstance(situation.load, RandomLoad) else ()
+    return replace(result, warnings=(*resistance.warnings, *own, *_doubts(result, resistance)))
 
 
 def run(
     calibration: Any,
-    situations: Sequence[tuple[RandomLoad | History, Design | None]],
+    cases: Sequence[tuple[RandomLoad | History, Design | None]],
     phi: ArrayLike,
     *,
     strength: Any = None,
@@ -137,50 +150,61 @@ def run(
     progress: Progress | None = None,
     threads: int | None = None,
     executor: Executor | None = None,
+    workspace: Workspace | None = None,
 ) -> list[Curves]:
     """Return the curves of each load under its design, all with one seed. See `curves`."""
+    if not isinstance(workspace, Workspace | None):
+        raise InputError("workspace must be a duramen.reliability.Workspace()")
+    if seed is None and workspace is not None:
+        seed = workspace.seed
     values, key = checked_phi(phi), check.seed(seed)
     lives = check.count("lives", lives, at_least=100, at_most=MAX_LIVES)
     cores = check.threads(threads)
     if not isinstance(survived, History | None):
         raise InputError("survived must be a duramen.loads.History, in MPa")
-    designs = [design_for(load, design) for load, design in situations]
-    lumber = describe_lumber(
+    designs = [design_for(load, design) for load, design in cases]
+    resistance = describe_resistance(
         calibration, models, strength, characteristic_strength, prior, designed=any(designs)
     )
-    if not any(designs) and any(design for _, design in situations):
+    if not any(designs) and any(design for _, design in cases):
         note = "a history is already a stress; the design equation does not apply to it"
-        lumber = replace(lumber, warnings=(*lumber.warnings, note))
-    if (
-        results := len(situations) * values.size * sum(map(len, lumber.models.values()))
-    ) > MAX_RESULTS:
+        resistance = replace(resistance, warnings=(*resistance.warnings, note))
+    results = len(cases) * values.size * sum(map(len, resistance.models.values()))
+    if results > MAX_RESULTS:
         raise InputError(
             f"draws × φ values × situations is {results:,}; the limit is {MAX_RESULTS:,}"
         )
-    settings = []
-    for (load, _), design in zip(situations, designs, strict=True):
+    situations = []
+    for (load, _), design in zip(cases, designs, strict=True):
         if isinstance(load, History):
             load = first_years(load, years)
-            life, limit = load.duration / YEAR, None
+            life = load.duration / YEAR
         else:
-            life, limit = (
-                load.checked_years(50 if years is None else years),
-                lumber.characteristic_strength,
+            life = load.checked_years(50 if years is None else years)
+        situations.append(
+            Situation(
+                load=load,
+                years=life,
+                lives=lives,
+                seed=key,
+                design=design,
+                characteristic_strength=resistance.characteristic_strength if design else None,
+                strength=resistance.strength,
+                replaces=resistance.replaces,
+                past=survived,
+                low_weight=resistance.low_weight,
             )
-        strengths = (limit, lumber.strength, lumber.replaces)
-        settings.append(
-            Setting(load, life, lives, key, design, *strengths, survived, lumber.slight)
         )
-    names = [setting.load.name for setting in settings]
+    names = [situation.load.name for situation in situations]
+    options = {"threads": threads, "executor": executor, "workspace": workspace or Workspace()}
 
-    def study(setting: Setting, progress: Progress) -> Curves:
-        name = setting.load.name
-        if setting.design and names.count(name) > 1:
-            name += f", dead ratio {setting.design.dead_ratio:g}"
-        options = {"threads": threads, "executor": executor, "progress": progress}
-        return _curves(lumber, setting, values, name, **options)
+    def study(situation: Situation, progress: Progress) -> Curves:
+        name = situation.load.name
+        if situation.design and names.count(name) > 1:
+            name += f", dead ratio {situation.design.dead_ratio:g}"
+        return _curves(resistance, situation, values, name, workspace, progress=progress, **options)
 
-    return run_jobs([partial(study, x) for x in settings], cores, executor, progress)
+    return run_jobs([partial(study, x) for x in situations], cores, executor, progress)
 
 
 @check.seeded
@@ -201,11 +225,14 @@ def curves(
     threads: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    workspace: Workspace | None = None,
 ) -> Curves:
     """Compute the reliability index β against the performance factor φ.
 
     For each posterior draw, p_F is the probability that a member fails within its service life,
-    and β = −Φ⁻¹(p_F). The method is that of Yang (2025), chapter 2.
+    and β = −Φ⁻¹(p_F). The limit state is that of Yang (2025), chapter 2: damage reaches 1. It is
+    estimated by conditional Monte Carlo, on lives from randomised quasi-Monte Carlo with importance
+    sampling.
 
     Parameters
     ----------
@@ -242,6 +269,8 @@ def curves(
     executor : concurrent.futures.Executor, optional
     progress : callable, optional
         Called as ``progress(done, total)``.
+    workspace : Workspace, optional
+        Keeps the simulated lives for later calls, and for the result's own `phi_for` and the like.
 
     Returns
     -------
@@ -262,6 +291,7 @@ def curves(
         threads=threads,
         executor=executor,
         progress=progress,
+        workspace=workspace,
     )
     warn(*result.warnings)
     return result

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +15,11 @@ from duramen.errors import InputError, warn
 from duramen.inference import Result
 from duramen.inference.result import plain
 from duramen.loads import History, RandomLoad
-from duramen.reliability.factors import Targets
+from duramen.reliability.factors import Scope, Targets
 from duramen.reliability.results import Curves
 from duramen.reliability.study import DEFAULT_PHI, design_for, run
 from duramen.reliability.targets import Search
+from duramen.reliability.workspace import Workspace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,9 +48,8 @@ class Sweep(Targets, Result):
     def _situations(self) -> list[tuple[Search, float]]:
         return [(x._search, weight) for x, weight in zip(self.curves, self.weights, strict=True)]
 
-    def _mixtures(self) -> tuple[Sequence[str], Mapping[str, float], str, int | None]:
-        first = self.curves[0]
-        return first.models, first.weights, "all situations", first._threads
+    def _scope(self) -> Scope:
+        return replace(self.curves[0]._scope(), heading="all situations")
 
     def plot(self, ax: Any = None) -> Figure:
         """Return a Matplotlib figure of β against φ, with a panel for each load."""
@@ -93,7 +93,8 @@ def sweep(
         How much each situation counts towards a common factor, on any scale: one for each, in the
         order of the result's `curves`, or a row for each load. By default they are equal.
     **options
-        Any other argument of `curves`.
+        Any other argument of `curves`. Without a `workspace`, the result has one of its own, so
+        that a search for a target comes back to the same lives.
 
     Returns
     -------
@@ -121,6 +122,8 @@ def sweep(
             )
         if (shares < 0).any() or not shares.any():
             raise InputError("weights must be 0 or more, and not all 0")
+    if options.get("workspace") is None:
+        options["workspace"] = Workspace()
     found = run(calibration, situations, phi, seed=seed, **options)
     notes = tuple(dict.fromkeys(note for each in found for note in each.warnings))
     warn(*notes)

@@ -14,9 +14,10 @@ from duramen.damage.law import ShortTerm
 from duramen.damage.model import StudyModel, gather
 from duramen.errors import InputError
 from duramen.inference.distributions import normal_cdf
+from duramen.inference.posterior import credible_interval
 from duramen.reliability.engine import Estimates, estimate, index_of
-from duramen.reliability.pooled import MOST_UNRESOLVED, interval
-from duramen.reliability.setting import Setting
+from duramen.reliability.pooled import MOST_UNRESOLVED
+from duramen.reliability.situation import Situation
 
 # β is computed on stretches of φ, in steps short enough for cubics between them to be good to
 # 0.001. The middle stretch is the study's own φ if those are, and otherwise the usual range.
@@ -49,16 +50,16 @@ def cubics(knots: Floats, x: Floats, order: int = 4) -> Floats:
 
 
 class Search:
-    """β for each draw under one setting, computed stretch by stretch as needed, and kept."""
+    """β for each draw under one situation, computed stretch by stretch as needed, and kept."""
 
     def __init__(
         self,
-        setting: Setting,
+        situation: Situation,
         models: Mapping[str, StudyModel],
         phi: Floats,
         estimates: Mapping[str, Estimates],
     ) -> None:
-        self.setting, self.models = setting, models
+        self.situation, self.models = situation, models
         self._known: dict[tuple[Any, ...], tuple[Floats, np.ndarray]] = {}
         self._own: dict[str, tuple[Floats, np.ndarray]] = {}
         self._middle = _USUAL
@@ -96,17 +97,19 @@ class Search:
             empty = np.full(shape, np.nan), np.zeros(shape, bool)
             start = self._own.get(name, empty) if k == 0 and not short_term else empty
             beta, _ = self._known.setdefault((*key, name), start)
-            if (lacking := mask & np.isnan(beta[:, 0])).any():
-                missing[name] = lacking
+            if (absent := mask & np.isnan(beta[:, 0])).any():
+                missing[name] = absent
         # Without duration of load, all models are one where they share a strength.
-        shared = {m for m in missing if short_term and self.setting.uses_table(self.models[m])}
+        shared = {
+            m for m in missing if short_term and self.situation.given_strength(self.models[m])
+        }
         models = {name: self.models[name] for name in missing if name not in shared}
         draws = dict(missing)
         if shared:
             models[""], draws[""] = gather([ShortTerm()]), np.ones(1, bool)
         if missing:
             found = estimate(
-                self.setting,
+                self.situation,
                 models,
                 np.exp(knots),
                 draws=draws,
@@ -144,11 +147,15 @@ class Root:
             self, value=self.value - other.value, draws=draws, fault=self.fault or other.fault
         )
 
+    def interval(self, values: Floats, level: float) -> Floats:
+        """Return the credible interval of values that have a row for each of its draws."""
+        return credible_interval(values, level, self.weights, interpolate=False)
+
     def factor(self, level: float) -> tuple[float, float, float]:
         """Return the factor and the ends of its interval."""
         if self.fault:
             raise InputError(self.fault)
-        low, high = np.exp(interval(self.draws, self.weights, level)).tolist()
+        low, high = np.exp(self.interval(self.draws, level)).tolist()
         if not 0 < low <= high < np.inf:
             raise InputError("too many draws never reach the target for this interval")
         return math.exp(self.value), low, high
@@ -267,7 +274,8 @@ def solve(
                 break
             further, share = problem.roots(k, beyond)
             # Between the ends of two stretches, which differ by their errors.
-            further[further == -side * np.inf] = first.knots(k, short_term)[-(side < 0)]
+            knots = first.knots(k, short_term)
+            further[further == -side * np.inf] = knots[-1] if side < 0 else knots[0]
             root[beyond], doubt[beyond], stretch[beyond] = further, share, k
     doubt[~np.isfinite(root)] = 1
 

@@ -1,5 +1,8 @@
 // What a model gives the reliability study, and what it is given. A kernel's lanes are draws, so
 // each life is read once for many of them.
+//
+// The limit state is that damage reaches 1. A kernel gives its probability given a life, with the
+// piece's strength integrated out: conditional Monte Carlo (Hammersley and Handscomb 1964).
 #pragma once
 
 #include <algorithm>

@@ -1,7 +1,8 @@
 // A sampler's replicates, of which the first are kept: a search for a target comes back to the same
-// lives at other phi, and so does each share of the draws.
+// lives at other phi, and so does each block of the draws.
 #pragma once
 
+#include <atomic>
 #include <cstddef>
 #include <map>
 #include <memory>
@@ -16,9 +17,10 @@ namespace duramen::reliability {
 class Replicates {
    public:
     Replicates(Sampler sampler, std::size_t most_bytes)
-        : sampler_(std::move(sampler)), bytes_left_(most_bytes) {}
+        : sampler_(std::move(sampler)), most_bytes_(most_bytes) {}
 
     const Sampler& sampler() const { return sampler_; }
+    std::size_t bytes() const { return bytes_; }
 
     std::shared_ptr<const Replicate> get(std::size_t batch, std::size_t round, Team& team) {
         const Key key{batch, round};
@@ -29,7 +31,7 @@ class Replicates {
         const auto made = std::make_shared<const Replicate>(sampler_.make(batch, round, team));
         const std::size_t bytes = made->bytes();
         const std::lock_guard<std::mutex> lock(mutex_);
-        if (bytes <= bytes_left_ && kept_.emplace(key, made).second) bytes_left_ -= bytes;
+        if (bytes_ + bytes <= most_bytes_ && kept_.emplace(key, made).second) bytes_ += bytes;
         return made;
     }
 
@@ -39,7 +41,9 @@ class Replicates {
     Sampler sampler_;
     std::mutex mutex_;
     std::map<Key, std::shared_ptr<const Replicate>> kept_;
-    std::size_t bytes_left_;
+    std::size_t most_bytes_;
+    // It starts at about the size of the sampler and its load's tables.
+    std::atomic<std::size_t> bytes_ = 200'000;
 };
 
 }  // namespace duramen::reliability

@@ -1,9 +1,10 @@
 // One replicate: a few weighted lives that together stand for all that a load can bring.
 //
-// A large pool of lives is sketched from quasi-random points that favour severe ones, and sorted by
-// severity. One life is then taken from each of a set of strata, again finer towards the severe
-// end, and spread within them over a second measure of severity. Both sets of weights sum to
-// exactly one, and every estimate is unbiased.
+// This is importance sampling in two stratified stages, on randomised quasi-Monte Carlo points
+// (Owen 1995). A large pool of lives is sketched, by their peaks alone, from points that favour
+// severe ones, and sorted by severity. One life is then taken from each of a set of strata, again
+// finer towards the severe end, and spread within them over a second measure of severity. Both sets
+// of weights sum to exactly one, and every estimate is unbiased.
 #pragma once
 
 #include <algorithm>

@@ -24,11 +24,6 @@ if TYPE_CHECKING:
 
     from duramen.io import Study
 
-_OPTIONAL_FILES = (
-    *("targets.csv", "common.csv", "situations.csv", "over-time.csv", "residual-strength.csv"),
-    *("winters.csv", "histories.png", "over-time.png", "situations.png", "snow-record.png"),
-)
-
 
 def reliability(
     result: Curves | Sweep | Sequence[Curves],
@@ -71,7 +66,7 @@ def reliability(
     described: Any = {} if study is None else study.description
     targets = np.atleast_1d(described.get("target_beta", target_beta)).tolist()
     index = described.get("target_index", index)
-    first, loads = results[0], {x.load: parts_of(x).setting.load for x in results}
+    first, loads = results[0], {x.load: parts_of(x).situation.load for x in results}
     over_time = described.get("over_time", over_time) or first.new is not None
     swept = len(loads) < len(results)
 
@@ -81,7 +76,7 @@ def reliability(
 
         return run_jobs([partial(one, beta) for beta in targets], progress=progress)
 
-    threads = _checks.threads(first._threads)
+    threads = _checks.threads(parts_of(first).threads)
     jobs = [partial(each_target, x) for x in results if targets]
     found = [pair for pairs in run_jobs(jobs, threads, executor, progress) for pair in pairs]
     parts = []
@@ -99,14 +94,18 @@ def reliability(
     parts.append(records.describe(results, executor))
 
     histories = [load for load in loads.values() if isinstance(load, History)]
-    histories += filter(None, [parts_of(first).setting.past])
+    if (past := parts_of(first).situation.past) is not None:
+        histories.append(past)
 
     def draw_histories() -> Any:
         from duramen.plots import loads
 
         return loads.histories(histories)
 
-    caption = "The histories of stress as they were read; a load's is that at φ = 1."
+    charts = [chart for part in parts for chart in part.charts]
+    if histories:
+        caption = "The histories of stress as they were read; a load's is that at φ = 1."
+        charts.append(Chart("histories", caption, draw_histories))
     tables = [table for part in parts for table in part.tables]
     return Report(
         "Reliability of the survivors" if first.new else "Reliability over the service life",
@@ -117,8 +116,7 @@ def reliability(
         references=text.references(results),
         # The first that is saved is what --format csv prints.
         tables=sorted(tables, key=lambda table: table.name != "reliability"),
-        charts=[chart for part in parts for chart in part.charts]
-        + [Chart("histories", caption, draw_histories)] * bool(histories),
+        charts=charts,
         data={
             "weights": first.weights,
             "loads": [
@@ -129,7 +127,6 @@ def reliability(
         },
         warnings=list(dict.fromkeys(w for x in (*results, *parts) for w in x.warnings)),
         files={} if study is None else {"study.toml": study.to_toml()},
-        remove=_OPTIONAL_FILES,
         kind="reliability",
         seed=first.seed,
     )

@@ -32,10 +32,10 @@ def survivors(results: Sequence[Curves], executor: Any) -> Section:
     left, labels = first.residual_strength(executor=executor), parts_of(first).labels
     models = distinct(first.models, first.weights)
     for model in leading(first):
+        by = "" if model == "bma" else f" ({labels[model]})"
         section.summary.append(
-            f"{first.survival(model):.1%} of such members outlast {first.survived}"
-            + f" ({labels[model]})" * (model != "bma")
-            + f". Their 5th percentile of strength is now {left.survivors[model][0]:.3g} MPa, "
+            f"{first.survival(model):.1%} of such members outlast {first.survived}{by}. "
+            f"Their 5th percentile of strength is now {left.survivors[model][0]:.3g} MPa, "
             f"against {left.new[model][0]:.3g} MPa when new."
         )
     for result in results:
@@ -49,7 +49,7 @@ def survivors(results: Sequence[Curves], executor: Any) -> Section:
             }
             for m in models
         ]
-        title = f"{parts_of(result).situation}: β at φ = {result.phi[j]:g}, beside a new member's"
+        title = f"{parts_of(result).heading}: β at φ = {result.phi[j]:g}, beside a new member's"
         formats = dict.fromkeys(list(rows[0])[1:], ".2f")
         section.tables.append(ResultTable.from_rows("", title, rows, formats=formats, save=False))
     rows = [
@@ -94,7 +94,7 @@ def over_time(
         end = max(result.years, _HORIZON) if targets and result.design else result.years
         ageing = result.over_time(years=end, executor=executor)
         new = result.new and result.new.over_time(years=end, executor=executor)
-        shown.append((parts_of(result).situation, ageing, new))
+        shown.append((parts_of(result).heading, ageing, new))
         columns = ageing.to_dict()["table"]
         columns["dead_ratio"] = [dead_ratio(result)] * len(columns["years"])
         saved.append(columns | ({"beta_new": new.to_dict()["table"]["beta"]} if new else {}))

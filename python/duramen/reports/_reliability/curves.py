@@ -61,10 +61,9 @@ def _by_phi(result: Curves, brief: bool) -> list[ResultTable]:
             note += " The band is that of the column before it."
         if not all(result.resolved(model).all() for model in models):
             note += " ? or –: not resolved."
-        title = (
-            f"{parts.situation}, {result.years:.4g} years"
-            + f", after {result.survived}" * bool(result.new)
-        )
+        title = f"{parts.heading}, {result.years:.4g} years"
+        if result.new is not None:
+            title += f", after {result.survived}"
         show: Any = "report" if brief else "everywhere"
         tables.append(
             ResultTable(
@@ -83,7 +82,7 @@ def _finding(result: Curves, model: str) -> str:
         line += f", predictive β = {result.beta_predictive(model)[j]:.2f}"
     if result.new is not None:
         line += f"; a new member has β = {number(result.new.beta(model)[j])}"
-    if (table := parts_of(result).lumber.strength) and table.weakest:
+    if (table := parts_of(result).resistance.strength) and table.weakest:
         line += (
             f"; {result.extrapolated(model)[j]:.0%} of p_F lies below the sample's weakest piece"
         )
@@ -110,7 +109,7 @@ def describe(results: Sequence[Curves], targets: Sequence[float], *, brief: bool
         found.summary = [
             _finding(x, m) for x in results for m in leading(x) if x.resolved(m)[nearest(x)]
         ]
-    if any(len(model) > 1 for model in parts_of(first).lumber.models.values()):
+    if any(len(model) > 1 for model in parts_of(first).resistance.models.values()):
         found.summary.append(
             "Design with the predictive β, which counts doubt about the model as risk; compare "
             "models by the mean β."

@@ -23,8 +23,9 @@ from duramen.reports.report import Chart, ResultTable
 def _factor(factor: Factor | None) -> str:
     if factor is None:
         return "–"
-    spread = f" {band(factor.low, factor.high, 3)}" * (factor.high > factor.low)
-    return f"{factor.value:.3f}{spread}"
+    if factor.high > factor.low:
+        return f"{factor.value:.3f} {band(factor.low, factor.high, 3)}"
+    return f"{factor.value:.3f}"
 
 
 def _names(result: Curves) -> dict[str, str]:
@@ -35,13 +36,15 @@ def _names(result: Curves) -> dict[str, str]:
 
 
 def _in_words(result: Curves, found: Factors, model: str) -> str:
-    said = [
-        f"{label} = {x.value:.2f}" + f" ({x.low:.2f} to {x.high:.2f})" * (x.high > x.low)
-        for name, label in _names(result).items()
-        if (x := getattr(found, name)[model]) is not None
-    ]
+    said = []
+    for name, label in _names(result).items():
+        if (x := getattr(found, name)[model]) is not None:
+            interval = f" ({x.low:.2f} to {x.high:.2f})" if x.high > x.low else ""
+            said.append(f"{label} = {x.value:.2f}{interval}")
     index = next((x.index for x in found.phi.values() if x is not None), "mean")
-    target = f"{'a predictive ' * (index == 'predictive')}β = {found.beta:g}"
+    target = f"β = {found.beta:g}"
+    if index == "predictive":
+        target = f"a predictive {target}"
     return f"{target} needs {' and '.join(said)}" if said else f"{target} is out of reach"
 
 
@@ -135,7 +138,8 @@ def common(sweep: Sweep, found: Sequence[Factors]) -> Section:
             own = [row for row in rows if (row["model"], row["target_beta"]) == (model, each.beta)]
             if not own:
                 continue
-            betas, who = [row["beta"] for row in own], f", {labels[model]}" * (model != "bma")
+            betas = [row["beta"] for row in own]
+            who = "" if model == "bma" else f", {labels[model]}"
             section.summary.append(
                 f"Over all {len(own)} situations{who}: {_in_words(first, each, model)}. At φ = "
                 f"{own[0]['phi']:.3f}, β runs from {min(betas):.2f} to {max(betas):.2f}."

@@ -23,7 +23,7 @@ def describe(results: Sequence[Curves], executor: Any) -> Section:
     """Each station's record, and what its length leaves uncertain."""
     section, seen, winters = Section(), set(), []
     for result in results:
-        for site in leaves(parts_of(result).setting.load):
+        for site in leaves(parts_of(result).situation.load):
             if not isinstance(site, RecordedSnow) or site.name in seen:
                 continue
             seen.add(site.name)
@@ -50,7 +50,10 @@ def describe(results: Sequence[Curves], executor: Any) -> Section:
             )
             section.charts.append(Chart("snow-record", caption, site.plot))
     if winters:
-        note = "A winter is named for the year in which it begins. It needs 90% of its days."
+        note = (
+            "A winter is named for the year in which it begins. It needs 90% of its days, or of "
+            "the season that the station records, and no gap over its peak."
+        )
         labels = {"share_recorded": "share recorded, if dropped"}
         section.tables.append(
             ResultTable.from_rows(

@@ -47,7 +47,7 @@ def leading(result: Curves) -> tuple[str, ...]:
 
 def subject(result: Curves, model: str) -> str:
     parts = parts_of(result)
-    return parts.situation + f", {parts.labels[model]}" * (model != "bma")
+    return parts.heading if model == "bma" else f"{parts.heading}, {parts.labels[model]}"
 
 
 def nearest(result: Curves) -> int:

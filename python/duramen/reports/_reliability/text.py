@@ -16,7 +16,7 @@ _HEMLOCK = "western hemlock (built in: an approximation to the published posteri
 
 
 def _source(first: Curves, described: Mapping[str, Any]) -> str | None:
-    calibration = parts_of(first).lumber.calibration
+    calibration = parts_of(first).resistance.calibration
     if calibration is None:
         return None
     if str(calibration.provenance.get("description")).startswith("Western hemlock, built in"):
@@ -26,7 +26,7 @@ def _source(first: Curves, described: Mapping[str, Any]) -> str | None:
 
 def _between_rows(results: Sequence[Curves], described: Mapping[str, Any]) -> str | None:
     """Return how the rows of a history's file were joined, where that is a choice."""
-    settings = [parts_of(x).setting for x in results]
+    settings = [parts_of(x).situation for x in results]
     read = [x for each in settings for x in (each.load, each.past) if isinstance(x, History)]
     if not (read and described):
         return None
@@ -38,7 +38,9 @@ def _between_rows(results: Sequence[Curves], described: Mapping[str, Any]) -> st
 def assumed(results: Sequence[Curves], described: Mapping[str, Any]) -> list[str]:
     """Return what the answers rest on, in a sentence each."""
     first, labels = results[0], parts_of(results[0]).labels
-    lines = [f"Calibration: {source}." for source in [_source(first, described)] if source]
+    lines = []
+    if source := _source(first, described):
+        lines.append(f"Calibration: {source}.")
     if len(first.weights) > 1:
         weights = ", ".join(f"{labels[model]} {w:.3f}" for model, w in first.weights.items())
         lines.append(f"Model weights: {weights}.")
@@ -49,7 +51,7 @@ def assumed(results: Sequence[Curves], described: Mapping[str, Any]) -> list[str
     if designed := [x for x in results if x.design]:
         lines.append(f"Characteristic strength: {designed[0].characteristic_strength:.4g} MPa.")
     for x in {x.load: x for x in designed}.values():
-        load = parts_of(x).setting.load
+        load = parts_of(x).situation.load
         if isinstance(load, Sum) and x.design and (factors := x.design.companion_factors(load)):
             listed = ", ".join(f"{value:g}" for value in factors)
             lines.append(
@@ -62,11 +64,11 @@ def assumed(results: Sequence[Curves], described: Mapping[str, Any]) -> list[str
 
 def settings(results: Sequence[Curves], described: Mapping[str, Any]) -> dict[str, Any]:
     """Return the choices that shaped the result."""
-    first, lumber = results[0], parts_of(results[0]).lumber
-    prior = ", ".join(f"{m} {float(w):g}" for m, w in (lumber.prior or {}).items())
+    first, resistance = results[0], parts_of(results[0]).resistance
+    prior = ", ".join(f"{m} {float(w):g}" for m, w in (resistance.prior or {}).items())
     found: dict[str, Any] = {
         "Calibration": _source(first, described),
-        "Draws": ", ".join(f"{x.label} {len(x)}" for x in lumber.models.values()),
+        "Draws": ", ".join(f"{x.label} {len(x)}" for x in resistance.models.values()),
         "Prior model weights": (prior or "equal") if len(first.weights) > 1 else None,
         "Strength": first.strength,
         "Loads": list(dict.fromkeys(x.load for x in results)),
@@ -92,45 +94,55 @@ def settings(results: Sequence[Curves], described: Mapping[str, Any]) -> dict[st
 
 def method(results: Sequence[Curves]) -> list[str]:
     """Return the paragraphs that describe this run."""
-    first, lumber = results[0], parts_of(results[0]).lumber
-    kinds = [parts_of(x).setting.load for x in results]
+    first, resistance = results[0], parts_of(results[0]).resistance
+    kinds = [parts_of(x).situation.load for x in results]
     random, given = (any(isinstance(x, kind) for x in kinds) for kind in (RandomLoad, History))
-    uncertain = any(len(model) > 1 for model in lumber.models.values())
-    member = [
-        "A member is designed to its limit with the performance factor φ, and carries a random "
-        "load for its service life." * random,
-        "Under a given history, every member carries φ times its stress, and no design equation "
-        "applies." * given,
+    uncertain = any(len(model) > 1 for model in resistance.models.values())
+    member, draws = [], []
+    if random:
+        member.append(
+            "A member is designed to its limit with the performance factor φ, and carries a random "
+            "load for its service life."
+        )
+    if given:
+        member.append(
+            "Under a given history, every member carries φ times its stress, and no design "
+            "equation applies."
+        )
+    member.append(
         "It fails when its accumulated damage reaches 1. The probability of that is p_F, and the "
         "reliability index is β = −Φ⁻¹(p_F): 2.3 is one failure in a hundred, and 3.1 one in a "
-        "thousand.",
-    ]
-    draws = [
-        "The tests leave a damage model's parameters uncertain, so it is run at many plausible "
-        "sets of them, its posterior draws. The tables give the mean of β over the draws, the band "
-        "that holds 95% of them, and the predictive index, which is that of the mean p_F. The "
-        "bands "
-        "take the loads, the strength and the models' forms as given." * uncertain,
-        "The average (Bayesian model averaging, or BMA) pools the models' draws by how well each "
-        "model explains the tests for its number of parameters, which is its BIC."
-        * (len(first.weights) > 1),
-        "Any service life is far longer than the tests behind the models.",
-    ]
+        "thousand."
+    )
+    if uncertain:
+        draws.append(
+            "The tests leave a damage model's parameters uncertain, so it is run at many plausible "
+            "sets of them, its posterior draws. The tables give the mean of β over the draws, the "
+            "band that holds 95% of them, and the predictive index, which is that of the mean p_F. "
+            "The bands take the loads, the strength and the models' forms as given."
+        )
+    if len(first.weights) > 1:
+        draws.append(
+            "The average (Bayesian model averaging, or BMA) pools the models' draws by how well "
+            "each model explains the tests for its number of parameters, which is its BIC."
+        )
+    draws.append("Any service life is far longer than the tests behind the models.")
     computed = [
         "Damage is stepped from one change of load to the next, and the member's strength is "
-        "integrated out.",
-        "Lives with extreme loads are sampled more often and weighted less." * random,
-        "The Monte Carlo error comes from 16 independent batches.",
+        "integrated out."
     ]
-    return [" ".join(filter(None, sentences)) for sentences in (member, draws, computed)]
+    if random:
+        computed.append("Lives with extreme loads are sampled more often and weighted less.")
+    computed.append("The Monte Carlo error comes from 16 independent batches.")
+    return [" ".join(sentences) for sentences in (member, draws, computed)]
 
 
 def references(results: Sequence[Curves]) -> list[str]:
     """Return the literature that this run rests on."""
-    first, lumber = results[0], parts_of(results[0]).lumber
+    first, resistance = results[0], parts_of(results[0]).resistance
     found = ["Yang (2025), chapter 2: the study, and the Bayesian average of damage models."]
-    found += [text for x in results for text in sources(parts_of(x).setting.load)]
-    found += [model.source for model in lumber.models.values() if model.source]
+    found += [text for x in results for text in sources(parts_of(x).situation.load)]
+    found += [model.source for model in resistance.models.values() if model.source]
     if any(x.design and x.design.code == "eurocode" for x in results):
         found.append(
             "JCSS, CodeCal 2.0: the Eurocode's factors and uncertainties. No compliance is claimed."

@@ -1,14 +1,28 @@
-// Where Canadian pieces fail under one life.
+// Where Canadian pieces fail under one life, by line sampling (Koutsourelakis, Pradlwarter and
+// Schueller 2004).
+//
+// The model is d alpha / dt = (a x)^b + (c x)^n alpha, for the excess x of the stress over the
+// threshold sigma0 tau_s. The reference ramp k ends at x_s = (1 - sigma0) tau_s with alpha = 1, so
+//     log x_s = (log(k (b + 1)) - b log a) / (b + 1) - weakening,
+//     log threshold = log x_s + logit sigma0,    log tau_s = log x_s + softplus(logit sigma0),
+// where the weakening is due to the c term, and nearly always nothing.
 //
 // Raising log a and lowering logit sigma0 both bring failure nearer, and between them they carry
-// most of the variance. Along a line in their plane a piece fails beyond one point t, so
-// P(failure | life, the other effects) = Phi(-t). With another strength, the line is one piece, and
-// the load grows until it fails.
+// most of the variance. Along a line in the plane of their normal scores, with t its own score,
+//     log x_s = log_xs - xs_fall t,    logit sigma0 = logit - logit_fall t.
+// A piece fails beyond one point t, so P(failure | life, the other effects) = Phi(-t). With another
+// strength the line is one piece, at t = 0, and the load grows until it fails.
+//
+// Shapes: each `Singles` is one register, with a lane for each draw. A `Life` and a `float` are
+// the same for all lanes. A `log_top` is the log of the life's top stress times phi, in MPa.
 
 namespace duramen::damage::DURAMEN_ISA {
 
 // The draws' parameters, and the direction of their lines.
 struct Population {
+    // The random effects: log a, log b, log c, log n and logit sigma0.
+    enum { a, b, c, n, logit };
+
     Population() = default;
     explicit Population(const Task& task)
         : log_rate(log(column(task, 10))), live(live_lanes(task)) {
@@ -27,161 +41,192 @@ struct Population {
         sine = pull * norm;
     }
 
+    // Effect k at the normal score z.
     DURAMEN_INLINE Singles effect(std::size_t k, double z) const {
         return mean[k] + spread[k] * static_cast<float>(z);
     }
 
-    enum { a, b, c, n, logit };
-    Singles mean[5], spread[5], log_rate, cosine, sine;
+    Singles mean[5], spread[5], log_rate;
+    // A step in t raises the score of log a by `cosine`, and lowers that of the logit by `sine`.
+    Singles cosine, sine;
+    // The lanes that hold a draw.
     SingleMask live;
 };
 
-// The unknown is v = log(top stress / threshold - 1), in which the log of the damage is nearly
-// linear with slope b. A `log_top` is that of the life's top stress, times phi.
+// One sample's line, for a register of draws. The search along it is for
+//     v = log(top stress / threshold - 1),
+// in which the log of the damage is nearly linear with slope b. So
+//     log threshold = log_top - softplus(v).
 template <bool own_strength>
 class Line {
    public:
+    static constexpr int most_steps = 80;
+
     Line() = default;
     DURAMEN_INLINE Line(const Plan& plan, const Population& p, const WeightedSample& sample) {
         const auto [first, z_n, z_b, z_c, last] = sample.normals;
         // The limits are those of CanadianPieces.
         b_ = clamp(bounded_exp(p.effect(p.b, z_b)), 1e-3f, 1e5f);
         n_ = min(bounded_exp(p.effect(p.n, z_n)), 1e3f);
-        log_q_ = n_ * p.effect(p.c, z_c);
+        n_log_c_ = n_ * p.effect(p.c, z_c);
         log_kb_ = p.log_rate + log(b_ + 1.0f);
-        log_f_ = log_q_ - p.log_rate;
+        log_c_term_ = n_log_c_ - p.log_rate;
         per_b_ = 1.0f / b_;
         const Singles per_b1 = 1.0f / (b_ + 1.0f);
         Singles log_a, spread;
-        excess_fall_ = logit_fall_ = per_fall_ = share_ = weakening_ = Singles{};
+        xs_fall_ = logit_fall_ = per_fall_ = logit_share_ = weakening_ = Singles{};
         if constexpr (own_strength) {
             const auto across = static_cast<float>(first);
             log_a = p.mean[p.a] + p.spread[p.a] * p.sine * across;
             logit_ = p.mean[p.logit] + p.spread[p.logit] * p.cosine * across;
-            excess_fall_ = p.spread[p.a] * p.cosine * b_ * per_b1;
+            xs_fall_ = p.spread[p.a] * p.cosine * b_ * per_b1;
             logit_fall_ = p.spread[p.logit] * p.sine;
-            spread = excess_fall_ + logit_fall_;
+            spread = xs_fall_ + logit_fall_;
             per_fall_ = 1.0f / spread;
-            share_ = logit_fall_ * per_fall_;
+            logit_share_ = logit_fall_ * per_fall_;
         } else {
             log_a = p.effect(p.a, last);
             logit_ = clamp(p.effect(p.logit, first), -most_v / 2, -least_v / 2);
             spread = singles(static_cast<float>(plan.strength->spread));
         }
-        excess_ = (log_kb_ - b_ * log_a) * per_b1;
-        if constexpr (!own_strength) weakening_ = weakening(excess_, p.live);
+        log_xs_ = (log_kb_ - b_ * log_a) * per_b1;
+        if constexpr (!own_strength) weakening_ = weakening(log_xs_, p.live);
         // A tolerance in t becomes one in log strength, within what floats and a cusp allow.
-        scale_ = static_cast<float>(plan.tolerance) * clamp(spread, 0.01f, 0.5f);
-    }
-
-    // A root, and what predicts the next one: v + logit sigma0 hardly changes with phi.
-    struct Root {
-        float log_top;
-        Singles t, v, top_excess, sum, trend;
-    };
-
-    // A start from the top stress alone, plus `shift` / b for all that this leaves out.
-    DURAMEN_INLINE Root guess(const Life& life, float log_top, Singles shift) const {
-        constexpr float usual_top_excess = 0.25f,
-                        log_threshold = -0.3f;  // as shares of the top stress
-        const Singles t = (excess_ + logit_ - (log_top + log_threshold)) * per_fall_;
-        const auto log_hours = static_cast<float>(life.levels[0].log_above);
-        const Singles sum = (shift - log_kb_ - log_hours + excess_ - excess_fall_ * t) * per_b_;
-        return {log_top, t,        sum - (logit_ - logit_fall_ * t), singles(usual_top_excess),
-                sum,     Singles{}};
+        tolerance_scale_ = static_cast<float>(plan.tolerance) * clamp(spread, 0.01f, 0.5f);
     }
 
     DURAMEN_INLINE Singles b() const { return b_; }
 
-    // A search by regula falsi, since the damage has a cusp wherever the threshold crosses a level.
+    // The piece that a life just breaks, and what predicts the one at the next phi.
+    struct Root {
+        float log_top;
+        Singles t, v;
+        // 1 - threshold / top stress, which is also d softplus(v) / dv.
+        Singles top_excess;
+        // log(top excess / x_s) = v + logit sigma0, which hardly changes with phi; and its slope in
+        // log phi.
+        Singles log_overload, trend;
+    };
+
+    // A first root, as if the top stress alone did damage, and with no c term:
+    //     hours (a x)^b = 1,  so  b log(x / x_s) = log x_s - log(k (b + 1)) - log hours.
+    // `correction` is added to the right side, for all that this leaves out.
+    DURAMEN_INLINE Root guess(const Life& life, float log_top, Singles correction) const {
+        // As shares of the top stress.
+        constexpr float usual_excess = 0.25f, log_threshold = -0.3f;
+        const Singles t = (log_xs_ + logit_ - (log_top + log_threshold)) * per_fall_;
+        const auto log_hours = static_cast<float>(life.levels[0].log_above);
+        const Singles log_overload =
+            (correction - log_kb_ - log_hours + log_xs_ - xs_fall_ * t) * per_b_;
+        const Singles v = log_overload - (logit_ - logit_fall_ * t);
+        return {log_top, t, v, singles(usual_excess), log_overload, Singles{}};
+    }
+
+    // A search for f(v) = 0 by regula falsi, since the damage has a cusp wherever the threshold
+    // crosses a level. `v` is the next point to try, and an end is infinite until it is found.
     struct Bracket {
         Singles v, low, high, f_low, f_high;
     };
 
+    // Starts from a root at another phi, along
+    //     dv / d log_top = (trend - logit_share) / (1 - logit_share top_excess).
     DURAMEN_INLINE Bracket start(float log_top, const Root& near) const {
-        const Singles move =
-            (near.trend - share_) * (log_top - near.log_top) / (1.0f - share_ * near.top_excess);
+        const Singles move = (near.trend - logit_share_) * (log_top - near.log_top) /
+                             (1.0f - logit_share_ * near.top_excess);
         return {clamp(near.v + move, least_v, most_v), singles(-single_infinity),
                 singles(single_infinity), Singles{}, Singles{}};
     }
 
     // Takes step i and returns the best v so far. Lanes stop being `open` when the step began
-    // within `tolerance` of t.
+    // within `tolerance` of t. `scratch` holds two registers for each of the life's holds.
     DURAMEN_INLINE Singles narrow(const Life& life, float log_top, float tolerance, int i,
                                   Bracket& bracket, SingleMask& open, float* scratch) const {
         auto& [v, low, high, f_low, f_high] = bracket;
-        const Point point = locate(log_top, v, open);
-        const auto [f, growth] = gap(life, point, open, scratch);
-        const Singles slope = 1.0f - share_ * point.top_excess;
-        const SingleMask over = f > 0.0f;
-        // Away from a bracket, the last two points tell how much steeper than `slope` f is.
-        const Singles steep =
-            i == 0 ? usual_steepness * slope + growth
-                   : max((f - (over ? f_high : f_low)) / (v - (over ? high : low)), slope);
-        high = over ? v : high;
-        f_high = over ? f : f_high;
-        low = over ? low : v;
-        f_low = over ? f_low : f;
+        const Piece piece = piece_at(log_top, v, open);
+        const auto [f, growth] = log_damage_over_b(life, piece, open, scratch);
+        const SingleMask fails = f > 0.0f;
+
+        // The slope of f is at least that of the top stress's own term. Until there is a bracket,
+        // the last two points tell how much steeper it is.
+        const Singles least_slope = 1.0f - logit_share_ * piece.top_excess;
+        const Singles slope =
+            i == 0 ? usual_steepness * least_slope + growth
+                   : max((f - (fails ? f_high : f_low)) / (v - (fails ? high : low)), least_slope);
+
+        high = fails ? v : high;
+        f_high = fails ? f : f_high;
+        low = fails ? low : v;
+        f_low = fails ? f_low : f;
         const Singles width = high - low;
-        const SingleMask held = width < single_infinity;
-        const Singles part = (held ? f_low : f) / (held ? f_low - f_high : steep);
-        const Singles next =
-            held ? low + part * width
-                 : clamp(v - clamp(part, -longest_step, longest_step), least_v, most_v);
-        // f rises at least at `slope`, which bounds the error in v and so in the threshold.
-        const Singles error = min(abs(f), width * slope);
-        open &= ((error > slope) | (error * point.top_excess > tolerance * scale_ * slope)) &
-                (next != v);
+        const SingleMask bracketed = width < single_infinity;
+
+        // One division serves both: the root's place in a bracket, or else the secant's step.
+        const Singles ratio = (bracketed ? f_low : f) / (bracketed ? f_low - f_high : slope);
+        const Singles inside = low + ratio * width;
+        const Singles outside =
+            clamp(v - clamp(ratio, -longest_step, longest_step), least_v, most_v);
+        const Singles best = bracketed ? inside : outside;
+
+        // v is within f_error / least_slope of the root, and the log threshold top_excess times so.
+        const Singles f_error = min(abs(f), width * least_slope);
+        const SingleMask far = f_error > least_slope;
+        const SingleMask imprecise =
+            f_error * piece.top_excess > tolerance * tolerance_scale_ * least_slope;
+        open &= (far | imprecise) & (best != v);
+
         // Regula falsi can stall at one end, so later steps cut at least a quarter off.
-        v = i >= 3 ? (held ? low + clamp(part, 0.25f, 0.75f) * width : next) : next;
-        return next;
+        v = best;
+        if (i >= 3) v = bracketed ? low + clamp(ratio, 0.25f, 0.75f) * width : best;
+        return best;
     }
 
+    // The root at the v that a search found. `near` is the last, from which the trend follows.
     DURAMEN_INLINE Root root(float log_top, Singles v, const Root& near, SingleMask wanted) const {
         const float step = log_top - near.log_top;
-        const Point point = locate(log_top, v, wanted);
-        const Singles sum = v + logit_ - logit_fall_ * point.t;
-        const Singles trend = std::abs(step) > least_trend_step
-                                  ? clamp((sum - near.sum) * (1 / step), -most_trend, most_trend)
-                                  : near.trend;
-        return {log_top, point.t, v, min(point.top_excess, most_top_excess), sum, trend};
+        const Piece piece = piece_at(log_top, v, wanted);
+        const Singles log_overload = v + logit_ - logit_fall_ * piece.t;
+        Singles trend = near.trend;
+        if (std::abs(step) > least_trend_step)
+            trend = clamp((log_overload - near.log_overload) * (1 / step), -most_trend, most_trend);
+        return {log_top, piece.t, v, min(piece.top_excess, most_top_excess), log_overload, trend};
     }
 
-    // The t at which the peak meets the short-term strength, and how fast it falls with log phi.
-    struct Meeting {
+    // With another strength: log tau_s = log threshold - log sigma0, for the piece that just fails.
+    DURAMEN_INLINE Singles log_required_strength(const Root& root) const {
+        return root.log_top + softplus(-logit_) - softplus(root.v);
+    }
+
+    // Without duration of load: the t at which tau_s is the peak, and -dt / d log_top there.
+    struct ShortTermRoot {
         float log_top;
         Singles t, fall;
     };
 
-    DURAMEN_INLINE Meeting first_meeting(float log_top) const {
-        return {log_top, (excess_ + softplus(logit_) - log_top) * per_fall_, per_fall_};
+    DURAMEN_INLINE ShortTermRoot short_term_guess(float log_top) const {
+        return {log_top, (log_xs_ + softplus(logit_) - log_top) * per_fall_, per_fall_};
     }
 
-    // By Newton's method: log strength = excess + softplus(logit) falls along the line, and is
-    // convex.
-    DURAMEN_INLINE Meeting meeting(float log_top, const Meeting& near, SingleMask open) const {
+    // Solves log x_s(t) + softplus(logit sigma0(t)) = log_top by Newton's method. The left side
+    // falls along the line, and is convex.
+    DURAMEN_INLINE ShortTermRoot short_term_root(float log_top, const ShortTermRoot& near,
+                                                 SingleMask open) const {
         // The step after one this short is below 0.001; and beyond the other, no piece is left.
         constexpr float short_step = 0.05f, far = 100;
-        Singles t = clamp(near.t - near.fall * (log_top - near.log_top), -far, far),
-                fall = near.fall;
+        Singles t = clamp(near.t - near.fall * (log_top - near.log_top), -far, far);
+        Singles fall = near.fall;
         for (int i = 0; i < most_steps && any(open); ++i) {
-            const Singles logit = logit_ - logit_fall_ * t, excess = excess_ - excess_fall_ * t;
-            const Singles lifted = softplus(logit), sigma0 = bounded_exp(logit - lifted);
-            fall = open ? 1.0f / (excess_fall_ + logit_fall_ * sigma0) : fall;
-            const Singles step =
-                (excess - weakening<false>(excess, open) + lifted - log_top) * fall;
+            const Singles logit = logit_ - logit_fall_ * t, log_xs = log_xs_ - xs_fall_ * t;
+            const Singles log_strength_over_xs = softplus(logit);
+            const Singles sigma0 = bounded_exp(logit - log_strength_over_xs);
+            const Singles log_strength =
+                log_xs - weakening<false>(log_xs, open) + log_strength_over_xs;
+            fall = open ? 1.0f / (xs_fall_ + logit_fall_ * sigma0) : fall;
+            const Singles step = (log_strength - log_top) * fall;
             t = open ? t + step : t;
             open &= (abs(step) > short_step) & (abs(t) < far);
         }
         return {log_top, t, fall};
     }
-
-    // The log of the short-term strength that the piece needs.
-    DURAMEN_INLINE Singles log_required_strength(const Root& root) const {
-        return root.log_top + softplus(-logit_) - softplus(root.v);
-    }
-
-    static constexpr int most_steps = 80;
 
    private:
     // The threshold lies between 1e-11 of the top stress below it and 1e-17 of it above zero.
@@ -191,28 +236,31 @@ class Line {
     // These only keep a prediction tame; the search corrects it.
     static constexpr float least_trend_step = 0.01f, most_trend = 0.3f, most_top_excess = 0.9f;
 
-    // The piece whose threshold v describes. `top_excess` is the top stress's excess over that
-    // stress.
-    struct Point {
-        Singles t, top_excess, log_stress;
+    // The piece whose threshold v describes, and the top stress that it is under.
+    struct Piece {
+        Singles t, top_excess, log_top;
     };
 
-    DURAMEN_INLINE Point locate(float log_top, Singles v, SingleMask wanted) const {
-        const Singles odds = exp2(v * log2ef), lifted = log(1.0f + odds),
-                      top_excess = odds / (1.0f + odds);
+    // Solves log x_s(t) + logit sigma0(t) + softplus(v) = log_top: for t or, with another strength,
+    // for log_top.
+    DURAMEN_INLINE Piece piece_at(float log_top, Singles v, SingleMask wanted) const {
+        const Singles odds = exp2(v * log2ef);
+        const Singles softplus_v = log(1.0f + odds), top_excess = odds / (1.0f + odds);
         if constexpr (!own_strength)
-            return {Singles{}, top_excess, excess_ - weakening_ + logit_ + lifted};
-        const Singles t = (excess_ + logit_ + lifted - log_top) * per_fall_;
-        return {t - weakening(excess_ - excess_fall_ * t, wanted) * per_fall_, top_excess,
+            return {Singles{}, top_excess, log_xs_ - weakening_ + logit_ + softplus_v};
+        const Singles t = (log_xs_ + logit_ + softplus_v - log_top) * per_fall_;
+        return {t - weakening(log_xs_ - xs_fall_ * t, wanted) * per_fall_, top_excess,
                 singles(log_top)};
     }
 
-    // How far the c term lowers the log of the short-term strength: nearly always not at all.
-    // With `held`, the piece moves along the line so as to keep its threshold.
-    template <bool held = own_strength>
-    DURAMEN_INLINE Singles weakening(Singles excess, SingleMask wanted) const {
+    // How far the c term lowers log x_s. With f = c^n x_s^(n + 1) / k, to first order it is
+    //     f / ((b + n + 2) (b + 1)),
+    // and beyond that `ramp_weakening` solves for it, lane by lane. With `keeps_threshold`, the
+    // piece moves along the line so as to keep its threshold.
+    template <bool keeps_threshold = own_strength>
+    DURAMEN_INLINE Singles weakening(Singles log_xs, SingleMask wanted) const {
         constexpr float unseen = -9, first_order = 0.01f;
-        const Singles log_f = log_f_ + (n_ + 1.0f) * excess;  // log(c^n x^(n+1) / rate)
+        const Singles log_f = log_c_term_ + (n_ + 1.0f) * log_xs;
         if (!any(wanted & (log_f > unseen))) return Singles{};
         const Singles first_term = bounded_exp(log_f) / (b_ + n_ + 2.0f);
         Singles fall = log_f > unseen ? first_term / (b_ + 1.0f) : Singles{};
@@ -220,34 +268,41 @@ class Line {
         for (std::size_t i = 0; i < single_lanes && any(large); ++i) {
             if (large[i])
                 fall[i] = static_cast<float>(
-                    ramp_weakening(log_f[i], b_[i], n_[i], held ? share_[i] : 1));
+                    ramp_weakening(log_f[i], b_[i], n_[i], keeps_threshold ? logit_share_[i] : 1));
         }
         return fall;
     }
 
-    // The log of the damage over b, eased where it is large, and G's part in it. Above 0 is
-    // failure.
-    struct Gap {
+    // f = log(alpha) / b, so that above 0 is failure; and the part of it that is due to growth.
+    struct LogDamage {
         Singles f, growth;
     };
 
-    DURAMEN_INLINE Gap gap(const Life& life, const Point& point, SingleMask wanted,
-                           float* scratch) const {
-        const Singles log2_q = (log_q_ + n_ * point.log_stress) * log2ef - std::log2(ln2f);
-        const auto [log_damage, g] =
-            life_damage(life, wanted ? point.top_excess : Singles{}, b_, n_, log2_q, scratch);
-        const Singles excess = excess_ - excess_fall_ * point.t;
-        const Singles whole =
-            (log_kb_ - excess + ln2f * log_damage) * per_b_ - excess + point.log_stress;
-        const Singles f = wanted ? whole : Singles{}, growth = ln2f * g * per_b_;
+    // With D the integral of `life_damage`, whose stresses are shares of the top one,
+    //     alpha = (a top)^b D,    b log a = log(k (b + 1)) - (b + 1) log x_s.
+    // Above 1, f is eased to 1 + log f, since growth makes it explode.
+    DURAMEN_INLINE LogDamage log_damage_over_b(const Life& life, const Piece& piece,
+                                               SingleMask wanted, float* scratch) const {
+        const Singles log2_q = (n_log_c_ + n_ * piece.log_top) * log2ef - std::log2(ln2f);
+        const auto [log2_d, log2_growth] =
+            life_damage(life, wanted ? piece.top_excess : Singles{}, b_, n_, log2_q, scratch);
+        const Singles log_xs = log_xs_ - xs_fall_ * piece.t;
+        const Singles whole = (log_kb_ - log_xs + ln2f * log2_d) * per_b_ - log_xs + piece.log_top;
+        const Singles f = wanted ? whole : Singles{}, growth = ln2f * log2_growth * per_b_;
         if (!any(f > 1.0f)) return {f, growth};
         return {f > 1.0f ? 1.0f + log(f) : f, growth / max(f, 1.0f)};
     }
 
-    Singles b_, n_, log_q_, log_kb_, log_f_, per_b_, scale_, weakening_;
-    // At t, log((1 - sigma0) tau_s) = excess_ - excess_fall_ t but for the c term, and
-    // logit sigma0 = logit_ - logit_fall_ t. Their sum is the log of the threshold.
-    Singles excess_, logit_, excess_fall_, logit_fall_, per_fall_, share_;
+    Singles b_, per_b_, n_, n_log_c_;
+    // log(k (b + 1)) and log(c^n / k).
+    Singles log_kb_, log_c_term_;
+    // The line, as at the top of this file, but for the weakening.
+    Singles log_xs_, xs_fall_, logit_, logit_fall_;
+    // The log threshold falls by xs_fall + logit_fall: one over that, and the logit's share of it.
+    Singles per_fall_, logit_share_;
+    // With another strength, the one piece's.
+    Singles weakening_;
+    Singles tolerance_scale_;
 };
 
 }  // namespace duramen::damage::DURAMEN_ISA

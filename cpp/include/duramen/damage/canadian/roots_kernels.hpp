@@ -12,7 +12,7 @@ class Lines {
         for (std::size_t k = 0; k < blocks_; ++k) {
             populations_[k] = Population(task.from(k * single_lanes));
             live[k] = populations_[k].live;
-            shifts_[k] = Singles{};
+            corrections_[k] = Singles{};
         }
     }
 
@@ -22,20 +22,20 @@ class Lines {
     // Turns to a sample, and finds its first roots. Each search starts from what the last samples'
     // roots showed their guesses to lack.
     void begin(const WeightedSample& sample, double log_phi, Roots& roots, float tolerance) {
-        constexpr float memory = 0.5f, most_shift = 50;
+        constexpr float memory = 0.5f, most_correction = 50;
         life_ = sample.life;
         log_top_ = std::log(life_->top());
         scratch_ = task_.scratch_registers(2 * life_->holds());
         Blocks<Singles> guessed;
         for (std::size_t k = 0; k < blocks_; ++k) {
             lines_[k] = Line(task_.plan, populations_[k], sample);
-            roots[k] = lines_[k].guess(*life_, log_top(log_phi), shifts_[k]);
-            guessed[k] = roots[k].sum;
+            roots[k] = lines_[k].guess(*life_, log_top(log_phi), corrections_[k]);
+            guessed[k] = roots[k].log_overload;
         }
         solve(log_phi, roots, live, tolerance);
         for (std::size_t k = 0; k < blocks_; ++k) {
-            const Singles lack = (roots[k].sum - guessed[k]) * lines_[k].b();
-            shifts_[k] += memory * clamp(lack, -most_shift, most_shift);
+            const Singles lack = (roots[k].log_overload - guessed[k]) * lines_[k].b();
+            corrections_[k] += memory * clamp(lack, -most_correction, most_correction);
         }
     }
 
@@ -81,7 +81,7 @@ class Lines {
     float* scratch_ = nullptr;
     Blocks<Population> populations_;
     Blocks<Line> lines_;
-    Blocks<Singles> shifts_;
+    Blocks<Singles> corrections_;
     Queue<Search> queue_;
     ValuePerDraw found_;
 };

@@ -109,11 +109,11 @@ inline void canadian_short_term(const Task& task) {
         if (!(sample.life->peak > no_stress)) continue;
         const double log_peak = std::log(sample.life->peak);
         const Line<true> line(task.plan, population, sample);
-        auto met = line.first_meeting(static_cast<float>(log_peak));
+        auto root = line.short_term_guess(static_cast<float>(log_peak));
         for (std::size_t j = 0; j < task.plan.log_phi.size(); ++j) {
             const auto log_top = static_cast<float>(log_peak + task.plan.log_phi[j]);
-            met = line.meeting(log_top, met, population.live);
-            add_score(task, j, sample.weight, -met.t);
+            root = line.short_term_root(log_top, root, population.live);
+            add_score(task, j, sample.weight, -root.t);
         }
     }
 }
