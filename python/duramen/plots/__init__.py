@@ -123,6 +123,8 @@ def _figure_of(drawn: Any) -> Figure:
 
 
 def _literal(text: str) -> str:
+    # Python keeps the bytes of a file's name that are not UTF-8 as surrogates, which no font has.
+    text = re.sub(r"[\ud800-\udfff]", "\ufffd", text)
     return re.sub(r"(?<!\\)\$", r"\\$", text) if matplotlib.rcParams["text.parse_math"] else text
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import inspect
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -34,6 +35,8 @@ _KEYS = (
     *("calibration", "models", "strength", "characteristic_strength", "load", "design", "survived"),
     *("target_beta", "target_index", "over_time", "units", "steps", "reading"),
 )
+_BYTE_SHIFT = 0x10FE80 - 0xDC80
+_BOOLEANS = ("over_time", "steps", "south")
 _DESIGN_KEYS = [field.name for field in dataclasses.fields(reliability.Design)]
 _READING_KEYS = [
     k for k in inspect.signature(read_table).parameters if k not in ("path", "containing")
@@ -66,26 +69,42 @@ class Study:
         """Return the text of the study file that repeats it."""
         import tomli_w
 
-        return "# Run with: duramen reliability --study FILE\n\n" + tomli_w.dumps(self.description)
+        text = tomli_w.dumps(self.description)
+        # TOML is Unicode. The bytes of a file's name that are not UTF-8 borrow private characters.
+        text = re.sub(r"[\udc80-\udcff]", lambda x: chr(ord(x[0]) + _BYTE_SHIFT), text)
+        return "# Run with: duramen reliability --study FILE\n\n" + text
 
 
 def _parsed(path: str | os.PathLike[str]) -> dict[str, Any]:
     import tomllib
 
     try:
-        return tomllib.loads(decode(read_bytes(path), str(path), None)[0])
+        text = decode(read_bytes(path), str(path), None)[0]
+        text = re.sub(r"[\U0010fe80-\U0010feff]", lambda x: chr(ord(x[0]) - _BYTE_SHIFT), text)
+        keys = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
+    if all(value == {} for value in keys.values()):
+        raise InputError(f"the study file {path} is empty; for the default study, leave it out")
+    return keys
 
 
 def _listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def _flag(keys: Mapping[str, Any], name: str) -> bool:
-    if not isinstance(value := keys.get(name, False), bool):
-        raise InputError(f"{name} must be true or false, not {value!r:.60}")
-    return value
+def _check_booleans(name: str, value: Any) -> None:
+    """Refuse "false" for a boolean, which would be true, and true for a number."""
+    if name in _BOOLEANS:
+        check.flag(name, False if value is None else value)
+    elif isinstance(value, bool) and name != "header":
+        raise InputError(f"{name} cannot be {str(value).lower()}")
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            _check_booleans(key, item)
+    elif isinstance(value, list):
+        for item in value:
+            _check_booleans(name, item)
 
 
 def _design(given: dict[str, Any]) -> tuple[reliability.Design, Any]:
@@ -139,10 +158,13 @@ def read_study(
     for name, allowed in (("design", _DESIGN_KEYS), ("reading", _READING_KEYS)):
         given[name] = known_keys(f"[{name}]", stored.get(name, {}), allowed)
         given[name] |= known_keys(name, keys.get(name, {}), allowed)
+    _check_booleans("the study", given)
     reading, files = dict(given["reading"]), []
     if own_roles := not isinstance(reading.get("columns"), Roles | None):
         reading["columns"] = Roles(reading["columns"], shared=True)
     units = known_unit(given["units"]) if "units" in given else None
+    if "units" in stored and known_unit(stored["units"]) != units:
+        warn(f"the stresses in {path} were read as {units}, by --units, not as {stored['units']}")
 
     def table(name: str, **defaults: Any) -> Table:
         files.append(name)
@@ -150,7 +172,7 @@ def read_study(
 
     def parts(key: str) -> Parts:
         folder = "" if key in keys or path is None else os.path.dirname(path)
-        return Parts(folder, table, units, _flag(given, "steps"))
+        return Parts(folder, table, units, given.get("steps", False))
 
     given = _DEFAULTS | given
     arguments = {key: given[key] for key in _PLAIN if key in given}
@@ -164,7 +186,7 @@ def read_study(
     histories = sum(isinstance(load, loads.History) for load in arguments["loads"])
     if histories and (given["design"] or "characteristic_strength" in given):
         warn("a load from a file is already a stress; the design equation does not apply to it")
-    if _flag(given, "steps") and not histories and "survived" not in given:
+    if given.get("steps", False) and not histories and "survived" not in given:
         warn("--steps has no effect, because no load comes from a file")
     design, ratios = _design(dict(given["design"]))
     if histories < len(chosen):
@@ -181,7 +203,7 @@ def read_study(
         arguments["characteristic_strength"] = float(to_mpa(stated, units or "MPa"))
     if "models" in given:
         names = given["models"].split(",") if isinstance(given["models"], str) else given["models"]
-        arguments["models"] = list(map(study_parts.model, _listed(names)))
+        arguments["models"] = [study_parts.model(name, units) for name in _listed(names)]
     if "calibration" in given:
         folder = parts("calibration").path(given["calibration"])
         arguments["calibration"] = _calibration(folder, units, reading, not files)
@@ -199,7 +221,7 @@ def read_study(
         raise InputError(f"{len(targets)} targets were given; the limit is {_MAX_TARGETS}")
     given["target_beta"] = list(dict.fromkeys(map(checked_target, targets)))
     given["target_index"] = check.choice("target_index", given.get("target_index", "mean"), INDICES)
-    given["over_time"] = _flag(given, "over_time")
+    given["over_time"] = given.get("over_time", False)
     description = {
         key: plain(value) for key, value in given.items() if not isinstance(value, dict) or value
     }

@@ -13,6 +13,8 @@ from functools import reduce
 from operator import add
 from typing import Any
 
+import numpy as np
+
 from duramen import _checks as check
 from duramen import loads
 from duramen.damage.models import MODELS
@@ -59,7 +61,7 @@ def _build(
     return kind(**values)
 
 
-def _scipy(where: str, given: dict[str, Any]) -> Any:
+def _scipy(where: str, given: dict[str, Any], unit: float) -> Any:
     """Return one of SciPy's own continuous distributions. Nothing else can be named."""
     from scipy import stats
 
@@ -74,22 +76,31 @@ def _scipy(where: str, given: dict[str, Any]) -> Any:
     values = known_keys(where, given, [*shapes, "loc", "scale"])
     if lacking := [shape for shape in shapes if shape not in values]:
         raise InputError(f"{where} needs {', '.join(lacking)}")
-    return families[name](
-        **{key: check.number(f"{key} of {where}", x) for key, x in values.items()}
-    )
+    values = {key: check.number(f"{key} of {where}", x) for key, x in values.items()}
+    if unit != 1:
+        # Only these two have a unit, and the scale has it even where it is left at 1.
+        values["scale"] = unit * values.get("scale", 1.0)
+        if "loc" in values:
+            values["loc"] *= unit
+    return families[name](**values)
 
 
 def distribution(where: str, given: Any, unit: float = 1.0) -> Any:
-    """Return a number, or a distribution from words such as "weibull:5:40" or from a table."""
+    """Return a number, or a distribution from words such as "weibull:5:40" or from a table.
+
+    It is multiplied by `unit`, which is the size in MPa of the unit of a strength.
+    """
     if isinstance(given, Mapping):
         if given.get("distribution") != _GRADED:
-            return _scipy(where, dict(given))
+            return _scipy(where, dict(given), unit)
         from duramen.strength import PseudoTruncatedWeibull
 
         names = ("mu", "sigma", "rho", "shape", "scale")
         values = known_keys(where, given, ("distribution", *names, "lower", "upper"))
         if lacking := [name for name in names if name not in values]:
             raise InputError(f"{where} needs {', '.join(lacking)}")
+        # The others describe the grading variable, whose unit cancels.
+        values["scale"] = unit * check.number(f"scale of {where}", values["scale"])
         return PseudoTruncatedWeibull(**{k: x for k, x in values.items() if k != "distribution"})
     if not isinstance(given, str):
         return given
@@ -106,14 +117,27 @@ def distribution(where: str, given: Any, unit: float = 1.0) -> Any:
     return Lognormal(unit * first, second) if form == "MEAN:COV" else Weibull(first, unit * second)
 
 
-def model(given: Any) -> Any:
+def _in_mpa(name: str, value: float, unit: float) -> float:
+    """Convert a model's parameter from a unit of stress that is `unit` MPa."""
+    if name in ("tau_m", "tau_star"):
+        return value * unit
+    if name == "u":  # per unit of stress
+        return value / unit
+    if name in ("mu_a", "mu_c"):  # the logarithms of such
+        return value - math.log(unit)
+    return value
+
+
+def model(given: Any, units: str | None) -> Any:
     """Return a model's name as it is, or the built-in model whose parameters a table gives."""
     if not isinstance(given, Mapping):
         return given
     name = check.choice("kind of model", given.get("kind"), MODELS)
-    return _build(
-        f"the {name} model", MODELS[name], {k: x for k, x in given.items() if k != "kind"}
-    )
+    unit = float(to_mpa(1, units or "MPa"))
+    values = {
+        key: _in_mpa(key, check.number(key, x), unit) for key, x in given.items() if key != "kind"
+    }
+    return _build(f"the {name} model", MODELS[name], values)
 
 
 @dataclass(frozen=True)
@@ -145,7 +169,9 @@ class Parts:
         if family or not isinstance(given, str):
             unit = float(to_mpa(1, self.units or "MPa"))
             found = distribution("--strength", given, unit)
-            return (to_mpa(found, self.units or "MPa") if isinstance(found, list) else found), given
+            if isinstance(found, list | tuple | np.ndarray):
+                found = unit * check.floats("strength", found)
+            return found, given
         from duramen.io.records.pieces import read_pieces
 
         # A file's name may hold a colon, and so may a heading.
