@@ -1,4 +1,4 @@
-"""What calamine does not tell of a sheet: its size beforehand, errors, hidden rows, percentages.
+"""What calamine does not tell of a sheet: its size beforehand, errors, formulas, formats and such.
 
 The XML is read as a stream, and by local names, so that any prefix or order of attributes does.
 """
@@ -16,6 +16,7 @@ from duramen.io.tables.grid import MAX_CELLS
 MAX_UNPACKED_BYTES = 1_000_000_000
 _PLACE = re.compile(r"\$?([A-Za-z]*)\$?(\d*)")
 _PERCENT_FORMATS = {"9", "10"}  # built into every xlsx
+CLOCK_FORMATS = {"18", "19", "20", "21", "45", "46", "47"}  # likewise, and into every xls
 Place = tuple[int, int]  # row and column, from 0
 Attributes = dict[str, str]
 
@@ -26,7 +27,10 @@ class Extras:
 
     errors: list[Place] = field(default_factory=list)
     percents: list[Place] = field(default_factory=list)
-    unsolved: list[Place] = field(default_factory=list)  # formulas whose value was never saved
+    formulas: list[Place] = field(default_factory=list)
+    unsolved: list[Place] = field(default_factory=list)  # formulas that owe a number
+    calculated: bool = True  # False if the formulas' values may be mere placeholders
+    clocks: dict[Place, float] = field(default_factory=dict)  # days, shown as a time with no date
     hidden: list[range] = field(default_factory=list)
     merged: list[tuple[Place, Place]] = field(default_factory=list)
     height: int = 0
@@ -95,39 +99,81 @@ def _sheet_parts(archive: zipfile.ZipFile, name: str) -> list[str]:
     return parts
 
 
-def _percent_styles(archive: zipfile.ZipFile) -> set[str]:
-    formats, styles, section = set(_PERCENT_FORMATS), [], [""]
+def _symbols(code: str) -> str:
+    """Return a number format without its literal text, colours and locale."""
+    return re.sub(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|general', "", code.lower())
+
+
+def is_clock_format(code: str) -> bool:
+    """Tell whether a number format shows hours or seconds, and no year."""
+    symbols = _symbols(code)
+    return ("h" in symbols or "s" in symbols) and "y" not in symbols
+
+
+def _styles(archive: zipfile.ZipFile) -> tuple[set[str], set[str]]:
+    """Return the styles that show a percentage, and those that show a time with no date."""
+    percents, clocks = set(_PERCENT_FORMATS), set(CLOCK_FORMATS)
+    formats: list[str] = []  # of each style
+    section = ""
 
     def start(tag: str, attributes: Attributes) -> None:
+        nonlocal section
+        number, code = attributes.get("numFmtId", ""), attributes.get("formatCode", "")
         if tag in ("cellXfs", "cellStyleXfs", "dxfs"):
-            section[0] = tag
-        elif tag == "numFmt" and "%" in re.sub(
-            r'"[^"]*"|\\.', "", attributes.get("formatCode", "")
-        ):
-            formats.add(attributes.get("numFmtId", ""))
-        elif tag == "xf" and section[0] == "cellXfs":
-            styles.append(attributes.get("numFmtId"))
+            section = tag
+        elif tag == "numFmt" and "%" in _symbols(code):
+            percents.add(number)
+        elif tag == "numFmt" and is_clock_format(code):
+            clocks.add(number)
+        elif tag == "xf" and section == "cellXfs":
+            formats.append(number)
 
     _walk(archive, "xl/styles.xml", start)
-    return {str(i) for i, number in enumerate(styles) if number in formats}
+    return (
+        {str(i) for i, number in enumerate(formats) if number in percents},
+        {str(i) for i, number in enumerate(formats) if number in clocks},
+    )
+
+
+def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
+    """Tell whether an xlsx asks to be calculated when it is opened, as those from scripts do."""
+    settings: Attributes = {}
+
+    def start(tag: str, attributes: Attributes) -> None:
+        if tag == "calcPr":
+            settings.update(attributes)
+
+    _walk(archive, "xl/workbook.xml", start)
+    unfinished = settings.get("calcCompleted") in ("0", "false")
+    return unfinished or settings.get("fullCalcOnLoad") in ("1", "true")
 
 
 def scan_xlsx(archive: zipfile.ZipFile, name: str, source: str) -> Extras:
     """Return the extras of the sheet `name`, or refuse it for its size."""
-    extras, percent = Extras(), _percent_styles(archive)
+    extras = Extras(calculated=not _awaits_calculation(archive))
+    percent, clock = _styles(archive)
     row = column = -1
     cell: Attributes = {}
+    digits: dict[Place, str] = {}
+    in_clock = False
+
+    def text(part: str) -> None:
+        if in_clock:
+            digits[row, column] = digits.get((row, column), "") + part
 
     def start(tag: str, attributes: Attributes) -> None:
-        nonlocal row, column, cell
+        nonlocal row, column, cell, in_clock
+        in_clock = tag == "v" and cell.get("s") in clock and cell.get("t", "n") == "n"
         if tag == "c":
             cell = attributes
             row, column = _place(attributes.get("r", ""), row, column + 1)
         elif tag in ("v", "is", "f"):
             if row >= extras.height or column >= extras.width:
                 extras.reach(row, column, source)
-            if tag == "f" and cell.get("t") != "str":
-                extras.unsolved.append((row, column))
+            if tag == "f":
+                extras.formulas.append((row, column))
+                if cell.get("t") != "str":
+                    extras.unsolved.append((row, column))
             elif tag == "v" and cell.get("t") == "e":
                 extras.errors.append((row, column))
             elif tag == "v" and cell.get("s") in percent:
@@ -138,14 +184,23 @@ def scan_xlsx(archive: zipfile.ZipFile, name: str, source: str) -> Extras:
                 extras.hidden.append(range(row, row + 1))
 
     for part in _sheet_parts(archive, name):
-        _walk(archive, part, start)
+        _walk(archive, part, start, text if clock else None)
+    extras.clocks = {place: float(days) for place, days in digits.items() if days.strip()}
     return extras
+
+
+def _saved_by_a_spreadsheet(archive: zipfile.ZipFile) -> bool:
+    """Tell an ods whose formulas were calculated from one that a script wrote."""
+    texts: list[str] = []
+    _walk(archive, "meta.xml", lambda tag, attributes: None, texts.append)
+    return bool(re.search(r"Office\w*[/ .]|Gnumeric|Calligra", "".join(texts), re.IGNORECASE))
 
 
 def scan_ods(archive: zipfile.ZipFile, source: str) -> dict[str, Extras]:
     """Return each sheet's extras, or refuse the workbook for its size: all sheets load at once."""
     sheets: list[tuple[str, Extras]] = []
     rows, column, copies, characters, spent = range(0), 0, 1, 0, 0
+    calculated = _saved_by_a_spreadsheet(archive)
 
     def count(length: int) -> None:
         nonlocal characters
@@ -158,7 +213,7 @@ def scan_ods(archive: zipfile.ZipFile, source: str) -> dict[str, Extras]:
         attributes = _local(raw)
         if tag == "table":
             spent += sheets[-1][1].height * sheets[-1][1].width if sheets else 0
-            sheets.append((attributes.get("name", ""), Extras()))
+            sheets.append((attributes.get("name", ""), Extras(calculated=calculated)))
             rows = range(0)
         elif tag == "table-row":
             repeats = max(int(attributes.get("number-rows-repeated", 1)), 1)
@@ -177,6 +232,8 @@ def scan_ods(archive: zipfile.ZipFile, source: str) -> dict[str, Extras]:
                 for kind, places in (("error", extras.errors), ("percentage", extras.percents)):
                     if kind in kinds:
                         places += [(i, j) for i in rows for j in columns]
+                if "formula" in attributes:
+                    extras.formulas += [(i, j) for i in rows for j in columns]
                 if (span := int(attributes.get("number-rows-spanned", 1))) > 1:
                     extras.merged += [((rows[0], j), (rows[0] + span - 1, j)) for j in columns]
         elif tag == "s":

@@ -8,13 +8,17 @@ from typing import Any
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from duramen.errors import InputError, warn
-from duramen.io.tables import sheets
-from duramen.io.tables.cells import Cell, Percent, is_number, listed, some_rows, tidy
+from duramen.io.tables import sheets, xls
+from duramen.io.tables.cells import UNCALCULATED, Cell, Percent, is_number, listed, some_rows, tidy
 from duramen.io.tables.grid import Grid
 from duramen.io.tables.sheets import MAX_UNPACKED_BYTES, Extras
 
 _ERROR = "#ERROR!"
-# A duration that is formatted as a time of day arrives as a date so soon after day zero.
+# More days than this, shown as a time of day, are a date whose day is not shown.
+_LONGEST_DAYS = 13_000
+# What stands for the value of a formula that has not been calculated.
+_PLACEHOLDERS = ("", 0.0, "0", "False", "00:00:00", "0:00:00")
+# A duration that is formatted as a date arrives as one so soon after day zero.
 _DAY_ZERO, _LAST_DURATION = datetime(1899, 12, 31), datetime(1900, 2, 28)
 
 
@@ -29,6 +33,8 @@ class _Book:
             if sum(entry.file_size for entry in self.archive.infolist()) > MAX_UNPACKED_BYTES:
                 raise InputError(f"{source} unpacks to more than the limit of 1 GB")
             self.extras = sheets.scan_ods(self.archive, source)
+        else:
+            self.extras = xls.scan_xls(raw)
         self.book = CalamineWorkbook.from_filelike(BytesIO(raw))
 
     def sheet(self, name: str) -> CalamineSheet:
@@ -86,6 +92,34 @@ def _cell(value: Any) -> Cell:
     return tidy(str(value))
 
 
+def _mark_uncalculated(rows: list[list[Cell]], extras: Extras, source: str) -> None:
+    """Mark the formulas that have no value, or only a placeholder for one."""
+    owed = {(i, j) for i, j in extras.unsolved if rows[i][j] == ""}
+    for i, j in owed:
+        rows[i][j] = _ERROR
+    # A script may give its formulas their values. One that gives none leaves a whole column alike.
+    columns: dict[int, list[int]] = {}
+    for i, j in extras.formulas:
+        columns.setdefault(j, []).append(i)
+    for j, places in columns.items():
+        doubtful = [
+            i
+            for i in places
+            if (i, j) in owed or (not extras.calculated and rows[i][j] in _PLACEHOLDERS)
+        ]
+        if len(doubtful) == len(places):
+            owed.update((i, j) for i in places)
+            for i in places:
+                # A single one, such as a total, is a missing value like any other.
+                rows[i][j] = UNCALCULATED if len(places) > 1 else _ERROR
+    if owed:
+        warn(
+            f"{source}: {len(owed):,} formula(s), the first in row {min(owed)[0] + 1}, have not "
+            "been calculated and count as missing; open the workbook in a spreadsheet, "
+            "recalculate it and save it"
+        )
+
+
 def _restore(rows: list[list[Cell]], extras: Extras, source: str) -> None:
     """Put back what calamine gives as empty cells and as bare numbers."""
     rows += [[] for _ in range(extras.height - len(rows))]
@@ -96,13 +130,10 @@ def _restore(rows: list[list[Cell]], extras: Extras, source: str) -> None:
             rows[i][j] = Percent(rows[i][j])
     for i, j in extras.errors:
         rows[i][j] = _ERROR
-    if unsolved := [(i, j) for i, j in extras.unsolved if rows[i][j] == ""]:
-        warn(
-            f"{source}: {len(unsolved):,} formula(s), the first in row {unsolved[0][0] + 1}, have "
-            "no saved value and count as missing; open the workbook and save it again"
-        )
-        for i, j in unsolved:
-            rows[i][j] = _ERROR
+    for (i, j), days in extras.clocks.items():
+        if 0 <= days < _LONGEST_DAYS:
+            rows[i][j] = _cell(timedelta(milliseconds=round(days * 86_400_000)))
+    _mark_uncalculated(rows, extras, source)
     # A row with no cell of its own only makes a merged row taller.
     own = [any(cell != "" for cell in row) for row in rows] if extras.merged else []
     for (top, j), (bottom, _) in extras.merged:
