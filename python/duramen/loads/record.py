@@ -15,6 +15,7 @@ from duramen._core import loads as core
 from duramen.errors import InputError, warn
 from duramen.inference.distributions import Gumbel, Lognormal
 from duramen.inference.result import freeze
+from duramen.loads import ground_snow
 from duramen.loads.history import YEAR, History
 from duramen.loads.load import RandomLoad, within
 from duramen.loads.pulses import sizes
@@ -33,6 +34,10 @@ _ALIKE = 0.08
 _REPLICATES = 4000
 
 
+class TooFewWinters(InputError):
+    """A record that is too short, or too sparse, for a fit."""
+
+
 def _fit_gumbel(maxima: Floats) -> tuple[Floats, Floats]:
     """Return the maximum-likelihood location and scale of each row, by Newton's method."""
     least = maxima.min(-1, keepdims=True)
@@ -48,6 +53,18 @@ def _fit_gumbel(maxima: Floats) -> tuple[Floats, Floats]:
             break
         scale = np.maximum(scale - step, scale / 2)
     return (least - scale * np.log(weights.mean(-1, keepdims=True)))[..., 0], scale[..., 0]
+
+
+def _fit_censored(maxima: Floats, lower_bounds: list[float]) -> tuple[float, float]:
+    """Return the Gumbel's location and scale, where some maxima are right-censored."""
+    location, scale = map(float, _fit_gumbel(maxima))
+    if not lower_bounds:
+        return location, scale
+    from scipy import stats  # only here, since it is slow to import
+
+    known, bounds = ((np.asarray(x) - location) / scale for x in (maxima, lower_bounds))
+    shift, stretch = stats.gumbel_r.fit(stats.CensoredData(known, right=bounds), loc=0, scale=1)
+    return location + scale * float(shift), scale * float(stretch)
 
 
 def _condensed_winter(days: Floats) -> History:
@@ -83,7 +100,8 @@ class RecordedSnow(RandomLoad):
     winters, maxima : tuple
         The year in which each winter that was used began, and its maximum.
     dropped : tuple of (int, float)
-        Each other winter, and the share of its days that were recorded.
+        Each other winter, and the share of its days that were recorded. If a gap may hide its
+        peak, what was recorded enters the fit as a lower bound.
     warnings : tuple of str
     """
 
@@ -167,11 +185,13 @@ def from_record(
     dates: ArrayLike, values: ArrayLike, *, south: bool | None = None, **options: Any
 ) -> RecordedSnow:
     """See `duramen.loads.Snow.from_record`."""
-    used, dropped, notes = split_winters(dates, values, south)
+    winters = split_winters(dates, values, None if south is None else check.flag("south", south))
+    used, dropped, notes = winters.used, winters.dropped, winters.notes
     if len(used) < FEWEST_WINTERS:
-        raise InputError(
-            f"the snow record has too few winters: {len(used)} with 90% of their days recorded, of "
-            f"{len(used) + len(dropped)}; it needs {FEWEST_WINTERS}, and should have {FEW_WINTERS}"
+        raise TooFewWinters(
+            f"the snow record has too few winters: {len(used)} with 90% of their days recorded and "
+            f"no gap over the peak, of {len(used) + len(dropped)}; it needs {FEWEST_WINTERS}, and "
+            f"should have {FEW_WINTERS}"
         )
     maxima = np.array([days.max() for days in used.values()])
     snowy = sorted((days for days in used.values() if days.any()), key=np.max)
@@ -192,7 +212,8 @@ def from_record(
             f"the snow record has no snow in {len(used) - len(snowy)} of {len(used)} winters; a "
             "Gumbel fits such maxima badly, and may understate the heavy ones"
         )
-    location, scale = map(float, _fit_gumbel(maxima))
+    notes += ground_snow.doubts(used)
+    location, scale = _fit_censored(maxima, list(winters.censored.values()))
     # The largest of the maxima passes this once in a thousand records.
     if maxima.max() > Gumbel(location, scale).isf(1e-3 / maxima.size):
         notes.append(

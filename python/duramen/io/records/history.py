@@ -1,20 +1,21 @@
 """A load history from a table."""
 
 import os
-import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from duramen import _checks as check
 from duramen._checks import Floats
 from duramen.errors import InputError, warn
-from duramen.io.records.roles import words
+from duramen.io.records import log_checks, quality, timeline, unused
+from duramen.io.records.contents import Contents
+from duramen.io.records.roles import ROLES
 from duramen.io.records.table import Table, read_table
-from duramen.io.tables.cells import is_number, listed, quoted
-from duramen.io.tables.dates import HOUR, Dates
-from duramen.io.tables.units import hours_in, split_time_unit, split_unit, stress_unit
-from duramen.loads.history import MAX_POINTS, YEAR, History
+from duramen.io.tables.cells import listed, quoted
+from duramen.io.tables.units import stress_unit
+from duramen.loads.history import MAX_POINTS, History
 
 #: Of several tables in a file, the history is the one with such a column.
 STRESS_NAMES = ("stress", "load", "tau")
@@ -22,23 +23,8 @@ STRESS_NAMES = ("stress", "load", "tau")
 _PLAUSIBLE_PEAK_MPA = (0.5, 300.0)
 # A load cell's zero drifts by up to this share of the peak.
 _DRIFT = 0.02
-# A step between rows is a gap if it is this many times the usual one, and this share of the whole.
-_GAP_STEPS, _GAP_SHARE = 10, 0.01
-# Times without a unit that all lie in this range could be years of the calendar.
-_YEARS = (1800, 2200)
-_STRESS = r"(.* )?(stress|load|tau|sigma|σ|τ)( .*)?"
 _STRESS_UNITS = ("MPa", "psi", "ksi", "kPa")
-_TIME = {"time", "t", "elapsed", "elapsed time", "time elapsed", "timestamp", "time stamp", "zeit"}
-_TIME |= {
-    "date",
-    "datetime",
-    "date time",
-    "date and time",
-    "datum",
-    "unix time",
-    "epoch",
-    "duration",
-}
+_LIKE = rf"^{ROLES['stress'].headings}$|\bmpa\b|\b(time|date|duration|count|repeats?)\b"
 
 
 def read_history(
@@ -48,7 +34,8 @@ def read_history(
 
     A table without a header has those two columns, in that order. A column ``duration`` in place
     of ``time`` says how long each stress is held. Times are in hours, unless the heading or a row
-    of units says otherwise, as ``time (days)``. They may be dates, which count from the first.
+    of units says otherwise, as ``time (days)``. They may be dates, in any order, which count from
+    the first. Campbell's TOA5 and HOBO's exports open as they are.
 
     Parameters
     ----------
@@ -74,97 +61,11 @@ def _refuse(table: Table, column: str, bad: np.ndarray, why: str) -> None:
         raise InputError(f"{table.where(int(bad.argmax()), column)}: {why}")
 
 
-def _time_columns(table: Table, stress: str) -> tuple[list[str], bool]:
-    """Return the columns that together give the time, and whether it is a duration."""
-    for role in ("time", "duration"):
-        if table.given(role) and (column := table.role(role)):
-            day = table.role("date") if table.given("date") and role == "time" else None
-            return [day, column] if day else [column], role == "duration"
-    if table.header_row is None:
-        return [name for name in table.columns if name != stress], False
-    found: dict[str, str] = {}
-    for name in table.columns:
-        stem, unit = split_time_unit(name)
-        stem = words(stem) or ("time" if hours_in(unit or "") else "")
-        weekday = table.cell(0, name).isalpha() and stem == "time" != words(name)
-        if name != stress and stem in _TIME and not weekday and not table.is_empty(name):
-            found[name] = stem
-    if not found and (alias := table.find("time", "duration")):  # as in a header of several rows
-        found = {alias: "time" if "time" in table else "duration"}
-    if not found:
-        found = {n: "date" for n in table.columns if n != stress and table.holds_dates(n)}
-    names = sorted(found, key=table.holds_dates, reverse=True)
-    parts = [table.find(part) for part in ("year", "month", "day")]
-    if all(parts) and set(names) <= {*parts, table.find("hour")}:
-        return [name for name in (*parts, table.find("hour")) if name], False
-    dated = len(names) == 2 and table.holds_dates(names[0]) and not table.holds_dates(names[1])
-    if len(names) == 1 or (dated and ":" in table.cell(0, names[1])):
-        return names, found[names[0]] == "duration"
-    raise InputError(
-        f"{table.source} needs one column called time or duration, but row {table.header_row}, "
-        f"taken as the --header, has {' and '.join(map(quoted, names)) or 'none'}; name it with "
-        "--column time=NAME or --column duration=NAME"
-    )
-
-
-def _calendar(table: Table, year: str, month: str, day: str) -> Dates:
-    y, m, d = (np.clip(table.numbers(name), -1, 1e4).astype(int) for name in (year, month, day))
-    months = ((y - 1970) * 12 + m - 1).astype("M8[M]")
-    dates = months.astype("M8[D]") + (d - 1)
-    _refuse(table, day, (m < 1) | (m > 12) | (dates.astype("M8[M]") != months), "no such date")
-    return dates
-
-
-def _times(table: Table, columns: list[str]) -> tuple[Floats, bool]:
-    """Return the times in hours, and whether they were dates."""
-    first = columns[0]
-    if len(columns) >= 3:
-        dates, rest = _calendar(table, *columns[:3]), columns[3:]
-    elif table.holds_dates(first):
-        dates, rest = table.dates(first, allow_missing=False), columns[1:]
-        if is_number(table.cell(0, first)) and table.time_unit(first) != "date":
-            warn(
-                f"{table.source}: the numbers in column {quoted(first)} were read as dates, from "
-                f"{dates[0].astype('M8[s]')}; if they are not, give their --time-unit"
-            )
-    else:
-        hours = table.hours(first)
-        if table.time_unit(first) is None and _YEARS[0] <= hours.min() <= hours.max() <= _YEARS[1]:
-            raise InputError(
-                f"{table.source}: the times in column {quoted(first)}, from {hours[0]:g}, could be "
-                "years or hours; give --time-unit years or --time-unit h"
-            )
-        unit = hours_in(table.time_unit(first) or "")
-        if unit == YEAR and hours.min() >= _YEARS[0] * YEAR:  # years of the calendar
-            return hours - hours[0], False
-        return hours, False
-    hours = (dates - dates[0]) / HOUR
-    for clock in rest:
-        hours = hours + table.hours(clock, unit="h")
-    return hours - hours[0], True
-
-
-def _warn_of_gaps(table: Table, time: Floats, dated: bool, steps: bool) -> None:
-    """Warn where a record at regular steps has a hole. A plan of loads has no regular step."""
-    spans = np.diff(time)
-    usual = np.median(spans[:: len(spans) // 1000 + 1]) if len(spans) > _GAP_STEPS else 0
-    gaps = np.flatnonzero(spans > max(_GAP_STEPS * usual, _GAP_SHARE * (time[-1] - time[0])))
-    if usual and gaps.size and (dated or np.isclose(spans, usual).mean() > 0.9):
-        i = gaps[spans[gaps].argmax()]
-        across = "the stress before it is held" if steps else "a straight line bridges it"
-        warn(
-            f"{table.source} has {gaps.size:,} long gap(s); the longest, before row "
-            f"{table.rows[i + 1]}, lasts {spans[i]:,.6g} h where the usual step is {usual:.4g} h, "
-            f"and {across}"
-        )
-
-
 def _stress_column(table: Table) -> str:
     if table.header_row is None and not table.given("stress"):
         first, second = table.columns[:2]
         return first if table.find("time", "duration") == second else second
-    called = [n for n in table.columns if re.fullmatch(_STRESS, words(split_unit(n)[0]))]
-    called = [name for name in called if not table.is_empty(name)]
+    called = table.headed("stress")
     # A column in MPa is a candidate whatever its name. One in kN is none, nor is a stiffness.
     marked = [n for n in table.columns if stress_unit(table.units.get(n, "")) in _STRESS_UNITS]
     found = [name for name in called if name not in table.units or name in marked]
@@ -180,13 +81,30 @@ def _stress_column(table: Table) -> str:
     return found[0]
 
 
-def _without_gaps(table: Table, column: str, durations: bool) -> Table:
-    """Leave out the rows without a stress, if the user has named marks for them."""
+def _without_events(table: Table, column: str) -> Table:
+    """Leave out the rows in which a HOBO logs an event, such as its stop, and no stress."""
+    blank = np.flatnonzero(np.isnan(table.plain_numbers(column)))
+    if not blank.size:
+        return table
+    rows, events = table.take(blank), np.zeros(len(table), bool)
+    for name in rows.unused():
+        events[blank] |= Contents(rows, name).rows_with("logged") & rows.is_missing(column)
+    if not events.any() or events.all():
+        return table
+    table.remark(f"{events.sum():,} row(s) of the logger's events left out")
+    return table.select(~events)
+
+
+def _readings(table: Table, column: str) -> Table:
+    """Leave out flagged rows, and those without a stress if the user has named marks for them."""
+    table = _without_events(table, column)
+    if (bad := quality.flagged(table)).any():
+        table = table.select(~bad)
     gone = np.isnan(table.plain_numbers(column))
     if not (gone.any() or table.missing_marks):
         return table
     gone = table.is_missing(column)
-    if durations or gone.all() or not gone.any():
+    if gone.all() or not gone.any():
         return table
     first = int(gone.argmax())
     if not table.missing_marks:
@@ -224,8 +142,46 @@ def _stress(table: Table, column: str, units: str | None) -> Floats:
     return np.maximum(stress, 0)
 
 
+def _warn_of_unused(table: Table, stress: Floats) -> None:
+    rest = table.unused()
+    if rest:
+        quality.warn_of_unused(table, rest, stress, float(np.median(stress)))
+    # Temperature and the like go with the stress. Labels that take turns are several series.
+    taking_turns = []
+    for name in rest:
+        column = Contents(table, name)
+        if 1 < len(column.shares) <= min(6, len(table) / 5) and not column.has_unit:
+            codes = table.coded(name)[1]
+            period = len(column.shares)
+            if np.mean(codes[period:] == codes[:-period]) > 0.9 < np.mean(codes[1:] != codes[:-1]):
+                taking_turns.append(name)
+    if taking_turns:
+        advice = {"condition": "keep the rows of one gauge or member in a file of their own"}
+        unused.judge(table, stress, advice, columns=taking_turns, matters=0.5)
+    stresses = [name for name in table.headed("stress") if name in rest and not table.unit(name)]
+    for name in stresses:
+        warn(
+            f"{table.source}: column {quoted(name)} is not used; if it should be, "
+            "name it with --column stress=NAME"
+        )
+    unused.judge(table, stress, {}, like=_LIKE, columns=[x for x in rest if x not in stresses])
+
+
+def _held(time: Floats, stress: Floats, name: str, last_row: str) -> History:
+    """Return the history in which each stress holds until the next time."""
+    if stress.size > 1 and stress[-1] not in (0, stress[-2]):
+        warn(
+            f"{last_row}: the history ends here, so this row's stress is never applied; add a "
+            "row with the time at which it ends"
+        )
+    if time[0] > 0:
+        time, stress = np.r_[0, time], np.r_[0, stress]
+    return History.steps(np.diff(time), stress[:-1], name)
+
+
 def from_table(table: Table, name: str, units: str | None, steps: bool) -> History:
     """Return the history that a table describes; see `read_history`."""
+    steps = check.flag("steps", steps)
     if len(table) > MAX_POINTS:
         raise InputError(f"{table.source} has {len(table):,} rows; the limit is {MAX_POINTS:,}")
     named = table.given("stress") and (table.given("time") or table.given("duration"))
@@ -234,30 +190,33 @@ def from_table(table: Table, name: str, units: str | None, steps: bool) -> Histo
             f"{table.source} has {len(table.columns)} column(s) and no header; a load history "
             "needs two, time and stress, or --column time=N and --column stress=N"
         )
-    column = _stress_column(table)
-    columns, durations = _time_columns(table, column)
-    table = _without_gaps(table, column, durations)
-    time, dated = (table.hours(columns[0]), False) if durations else _times(table, columns)
-    stress = _stress(table, column, units)
-    table.name_unused(
-        column, *columns, like=rf"^{_STRESS}$|\bmpa\b|\b(time|date|duration|count|repeats?)\b"
-    )
-    if not durations:
-        before = np.diff(time, prepend=time[0]) < 0
-        _refuse(table, columns[-1], before, "the time is before the row above's")
-        _warn_of_gaps(table, time, dated, steps)
-    _refuse(table, columns[-1], time < 0, "a time cannot be negative")
+    table.use("stress", column := _stress_column(table))
+    if durations := timeline.duration_column(table):
+        table.use("duration", durations)
+        time, stress = table.hours(durations), _stress(table, column, units)
+        _refuse(table, durations, time < 0, "a time cannot be negative")
+        _warn_of_unused(table, stress)
+    else:
+        table = _readings(table, column)
+        line, stress = timeline.read(table), _stress(table, column, units)
+        time, rows = line.hours, log_checks.in_order(table, line, stress)
+        _refuse(table, line.column, (time < 0) & (line.origin is None), "a time cannot be negative")
+        in_file_order = stress
+        if rows is not None:
+            time, stress = time[rows], stress[rows]
+        time = log_checks.own_times(table, time, stress, rows)
+        if line.origin is not None:
+            time = time - time[0]
+        log_checks.warn_of_gaps(table, time, rows, line.origin is not None, steps)
+        _warn_of_unused(table, in_file_order)
+        table.remark("each stress held to the next row" if steps else "rows joined by lines")
     try:
         if durations:
             return History.steps(time, stress, name)
-        if not steps:
-            return History(time, stress, name)
-        if stress.size > 1 and stress[-1] not in (0, stress[-2]):
-            warn(
-                f"{table.where(len(table) - 1)}: the history ends here, so this row's stress is "
-                "never applied; add a row with the time at which it ends"
+        if steps:
+            return _held(
+                time, stress, name, table.where(len(table) - 1 if rows is None else rows[-1])
             )
-        skip = int(time[0] == 0)  # else a step without stress comes first
-        return History.steps(np.diff(time, prepend=0)[skip:], np.r_[0, stress[:-1]][skip:], name)
+        return History(time, stress, name)
     except InputError as error:
         raise InputError(f"{table.source}: {error}") from None

@@ -1,59 +1,259 @@
 """A station's daily snow record from a table."""
 
+import dataclasses
 import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from duramen.errors import InputError
+from duramen._checks import Floats
+from duramen.errors import InputError, gathered, silenced, warn
+from duramen.io.records import quality, snow_columns, timeline
+from duramen.io.records.contents import Contents
+from duramen.io.records.roles import Roles, words
+from duramen.io.records.snow_columns import DEPTH, FALL, UNSAID, WATER, Series
 from duramen.io.records.table import Table, read_table
-from duramen.loads import RecordedSnow, Snow
+from duramen.io.tables import dates
+from duramen.io.tables.cells import Cell, as_text, listed, parse, quoted, typed
+from duramen.io.tables.dates import HOUR, Dates
+from duramen.io.tables.numbers import with_unit
+from duramen.loads import RecordedSnow, Snow, ground_snow
+from duramen.loads.record import TooFewWinters
 
-_DATE = r"(.* )?(date|time|day|datum|dato|timestamp|datetime)( .*)?"
-_SNOW = r"(.* )?(swe|wteq|wesd|(snow )?water equivalent|snow load|ground load)( .*)?"
-_OTHER_SNOW = r"snow|swe|wteq"
+# The weather services' marks for a missing value. No gauge drifts to these.
+_MISSING = (-99, -99.9, -99.99, -999, -999.9, -9999, -9999.9, -99999)
+_DEPTH_WARNING = (
+    "is a depth, not a load, but was taken as proportional to the load. Snow settles without "
+    "losing weight, so the load stays high for longer than the depth does, and β and φ come out "
+    "too high; use the water equivalent if the station has it"
+)
 
 
-def _dates(table: Table) -> np.ndarray:
-    parts = [table.find(name) for name in ("year", "month", "day")]
-    if all(parts) and not table.given("date") and not table.find("date"):
-        year, month, day = (table.numbers(str(name)).astype(int) for name in parts)
-        months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-        days = months.astype("datetime64[D]") + (day - 1)
-        wrong = (month < 1) | (month > 12) | (days.astype("datetime64[M]") != months)
-        table.refuse(wrong, str(parts[2]), "is no day of that month")
-        table.used.update({str(name): str(name) for name in parts})
-        return days
-    named = table.role("date", "time") or table.role("date", like=_DATE)
-    column = named or (table.columns[0] if table.holds_dates(table.columns[0]) else None)
-    column = table.used["date"] = column or str(table.role("date", required=True))
-    days = table.dates(column, allow_missing=False).astype("datetime64[D]")
-    steps = np.diff(days, prepend=days[0] - np.timedelta64(1, "D")).astype(int)
-    table.refuse(steps == 0, column, "is a repeated date; a snow record has one row a day")
-    table.refuse(steps < 0, column, "is out of order: it is before the date above it")
+def _date_column(table: Table) -> str:
+    for role in ("date", "time"):
+        if table.given(role) and (column := table.find(role)):
+            return column
+    headed = [name for name in table.headed("date") if snow_columns.kind_of(name) is None]
+    with silenced():
+        found = [name for name in headed if table.holds_dates(name)]
+        if not found and not headed:
+            found = [name for name in table.columns[:3] if table.holds_dates(name)][:1]
+    found = found or headed
+    plain = [name for name in found if words(name) in ("date", "time")]
+    if len(found := plain or found) > 1:
+        raise InputError(
+            f"{table.source}: any of the columns {listed(found)} could be the date; choose with "
+            "--column date=NAME, or its position"
+        )
+    return found[0] if found else table.name("date")
+
+
+def _moments(table: Table) -> tuple[Dates, str]:
+    """Return when each row was taken by the station's own clock, and the column to name."""
+    parts = timeline.calendar_columns(table)
+    if parts and not table.given("date") and not table.find("date"):
+        moments, column = timeline.calendar_dates(table, parts).astype("M8[us]"), parts[2]
+    else:
+        column = _date_column(table)
+        table.use("date", column)
+        moments = table.dates(column, allow_missing=False)
+        sample = table.take(np.arange(0, len(table), len(table) // 50 + 1))
+        if dates.offsets(sample.text(column)).any():
+            moments = moments + dates.offsets(table.text(column))
+    if (hours := timeline.clock_hours(table, moments)) is not None:
+        moments = moments + (hours * HOUR)
+    return moments, column
+
+
+def _days(moments: Dates) -> Dates:
+    """Return the day of each of the sorted moments."""
+    days = moments.astype("M8[D]")
+    hours = (moments - days) / HOUR
+    # A station's midnight, written in UTC, moves by an hour with daylight saving.
+    if np.ptp(hours) > 0 and ((hours <= 3) | (hours >= 21)).all():
+        return (moments + 3 * HOUR).astype("M8[D]")
     return days
+
+
+def _refuse_repeats(table: Table, moments: Dates, order: np.ndarray, column: str) -> None:
+    same = np.flatnonzero(np.diff(moments[order]) == np.timedelta64(0))
+    if not same.size:
+        return
+    # In a log of local times, one hour of each autumn comes twice.
+    is_hourly = np.timedelta64(0) < np.median(np.diff(moments[order])) <= HOUR
+    if is_hourly and same.size < len(order) / 1000:
+        return
+    repeats = np.column_stack([order[same], order[same + 1]])
+    advice = "a snow record has one row a day"
+    if same.size > 10 and (labels := timeline.telling_apart(table, repeats)):
+        advice = f"if column {quoted(labels.name)} names stations, keep the rows of one in a file"
+    table.refuse(
+        np.isin(np.arange(len(table)), repeats[:, 1]), column, f"is a repeated date; {advice}"
+    )
+
+
+def _amounts(table: Table, column: str) -> Floats:
+    def rare(cell: Cell, mark: str) -> float | None:
+        number, unit = with_unit(cell)
+        if unit and unit.lower() == table.unit(column).lower():
+            return parse(number, mark)
+        return {"t": 0.0, "trace": 0.0, "m": np.nan}.get(as_text(cell).lower())
+
+    values = table.convert(column, True, rare)
+    return np.where(np.isin(values, _MISSING), np.nan, values)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Record:
+    """A series with the rows in the order of time."""
+
+    series: Series
+    order: np.ndarray
+    days: Dates
+
+    def daily(self, values: Floats) -> tuple[Dates, Floats]:
+        """Return the days that have a value, with the median of each one's rows."""
+        values = values[self.order]
+        days, values = self.days[~np.isnan(values)], values[~np.isnan(values)]
+        each, starts, sizes = np.unique(days, return_index=True, return_counts=True)
+        if len(each) == len(days):
+            return days, values
+        values = values[np.lexsort([values, days])]
+        return each, (values[starts + (sizes - 1) // 2] + values[starts + sizes // 2]) / 2
+
+    def contradiction(self) -> str | None:
+        """Return why this is not snow on the ground, if the data say so."""
+        return ground_snow.contradiction(
+            *self.daily(_amounts(self.series.table, self.series.column))
+        )
+
+
+def _record(series: Series, whole: Table, moments: Dates, column: str) -> _Record:
+    if series.table is not whole:
+        moments = moments[np.searchsorted(whole.rows, series.table.rows)]
+    order = np.argsort(moments, kind="stable")
+    _refuse_repeats(series.table, moments, order, column)
+    return _Record(series, order, _days(moments[order]))
+
+
+def _snow_like(table: Table, moments: Dates) -> list[str]:
+    """Return the unused columns whose numbers come, last and go as snow on the ground does."""
+    order = np.argsort(moments, kind="stable")
+    found: list[str] = []
+    for name in table.unused():
+        column = Contents(table, name)
+        if column.numbers is None or snow_columns.kind_of(name) == FALL:
+            continue
+        values = np.where(np.isin(column.numbers, _MISSING), np.nan, column.numbers)
+        record = _Record(Series(table, name, name, UNSAID), order, _days(moments[order]))
+        days, x = record.daily(values)
+        melts = np.unique(x).size > 10 and np.mean(x <= 0) > 0.1 and x.min() > -0.05 * x.max()
+        if melts and not ground_snow.contradiction(days, x):
+            found.append(name)
+    return found
+
+
+def _ranked(table: Table, moments: Dates, column: str) -> list[_Record]:
+    """Return the records to try, the best first, or ask."""
+    found = snow_columns.candidates(table)
+    ranked: list[_Record] = []
+    doubted = None
+    for kind in (WATER, UNSAID, DEPTH):
+        alike = [series for series in found if series.kind == kind]
+        if len(alike) > 1 and not ranked:
+            raise snow_columns.ambiguous(alike)
+        if len(alike) == 1:
+            record = _record(alike[0], table, moments, column)
+            if snow_columns.is_chosen(alike[0]) or not (why := record.contradiction()):
+                ranked.append(record)
+            elif doubted is None:
+                doubted = alike[0].name, why
+    if ranked:
+        return ranked
+    others = [] if "element" in table.used else _snow_like(table, moments)
+    if doubted and not others:
+        raise InputError(
+            f"{table.source}: {quoted(doubted[0])} does not look like snow on the ground: "
+            f"{doubted[1]}. A record of the snow's water equivalent or depth is needed; only if "
+            f"this is one, give --column snow={typed(doubted[0])}"
+        )
+    if not doubted and any(series.kind == FALL for series in found):
+        raise snow_columns.only_falls(found[0], others)
+    advice = "name the snow on the ground with --column snow=NAME"
+    if others:
+        advice += f", which by its values could be {listed(others)}"
+    raise table.lacks("snow", advice)
+
+
+def _warn_of_unused(record: _Record, values: Floats) -> None:
+    table = record.series.table
+    for name in table.headed("station"):
+        if len(stations := set(table.text(name, allow_missing=True)) - {""}) > 1:
+            warn(
+                f"{table.source}: column {quoted(name)} names the stations "
+                f"{listed(sorted(stations), 4)}, which were read as one"
+            )
+            break
+    # Other elements' flags say nothing of the snow.
+    rest = [name for name in table.unused() if not name.upper().endswith("_ATTRIBUTES")]
+    values = values[record.order]
+    if rest and (values > 0).any():
+        ordered = table.take(record.order)
+        quality.warn_of_unused(ordered, rest, values, float(np.median(values[values > 0])))
+
+
+def _load(record: _Record, options: dict[str, Any]) -> RecordedSnow:
+    series, table = record.series, record.series.table
+    values = _amounts(table, series.column)
+    values[quality.flagged(table, series.flags)] = np.nan
+    try:
+        days, daily = record.daily(values)
+        if not days.size:
+            raise TooFewWinters("the snow record has no snow")
+        site = Snow.from_record(days, daily, **options)
+    except InputError as error:
+        raise type(error)(f"{table.source}: {error}") from None
+    read_as = [table.unit(series.column), "depth" if series.kind == DEPTH else ""]
+    table.use("snow", series.column, " of ".join(filter(None, read_as)))
+    if series.kind == UNSAID:
+        table.remark("the snow taken as a load or as water, not as a depth")
+    if series.name != series.column:
+        table.remark(f"the {len(table):,} rows of {series.name}")
+    if len(days) < np.count_nonzero(~np.isnan(values)):
+        table.remark("the median of each day's rows")
+    _warn_of_unused(record, values)
+    if series.kind != DEPTH:
+        return site
+    warn(note := f"{table.source}: {quoted(series.name)} {_DEPTH_WARNING}")
+    return dataclasses.replace(site, warnings=(*site.warnings, note))
 
 
 def from_table(table: Table, **options: Any) -> RecordedSnow:
     """Return the snow load of a table's record. `options` are for `Snow.from_record`."""
-    days = _dates(table)
-    rest = [name for name in table.columns if name not in table.used.values()]
-    column = table.role("snow", "value", like=_SNOW, required=len(rest) != 1) or rest[0]
-    table.name_unused(column, like=_OTHER_SNOW)
+    best, *others = _ranked(table, *_moments(table))
     try:
-        return Snow.from_record(days, table.numbers(column, allow_missing=True), **options)
-    except InputError as error:
-        if table.source in str(error):
+        with gathered():
+            return _load(best, options)
+    except TooFewWinters as error:
+        # Many stations measure the depth daily, and the water only now and then.
+        if not others:
             raise
-        raise InputError(f"{table.source}: {error}") from None
+        table.remark(f"{best.series.name} has too few winters")
+        table.used.pop("quality", None)
+        try:
+            return _load(others[-1], options)
+        except TooFewWinters:
+            raise error from None
 
 
 def read_snow(path: str | os.PathLike[str], **options: Any) -> RecordedSnow:
     """Read a daily record of ground snow, and return its load; see `Snow.from_record`.
 
     The table has a date, or a year, month and day, and the snow's water equivalent or load in any
-    unit. Where the headings leave them open, give ``columns={"date": ..., "snow": ...}``.
+    unit. A depth is taken if there is nothing better, with a warning, and the day's snowfall
+    never. The rows may be in any order. Where the headings leave the columns open, give
+    ``columns={"date": ..., "snow": ...}``.
 
     Parameters
     ----------
@@ -61,4 +261,10 @@ def read_snow(path: str | os.PathLike[str], **options: Any) -> RecordedSnow:
     **options
         For `read_table`.
     """
-    return from_table(read_table(path, **options), name=f"snow:{Path(path).name}")
+    # In a table with a row for each element, the role may name an element and no column.
+    columns = options.pop("columns", None)
+    roles = columns if isinstance(columns, Roles) else Roles(columns or {}, shared=True)
+    site = from_table(read_table(path, columns=roles, **options), name=f"snow:{Path(path).name}")
+    if roles is not columns:
+        roles.check()
+    return site

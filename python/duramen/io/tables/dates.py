@@ -39,11 +39,29 @@ _MONTHS = (
 _WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
 _WORDS = {"t": "T", "am": "A", "pm": "P", "z": "Z", "utc": "Z", "gmt": "Z", "年": "-", "月": "-"}
 _WORDS |= dict.fromkeys(["st", "nd", "rd", "th", "of", "at", "de", "er", "uhr", "日"], " ")
+# The zones whose abbreviations name an offset from UTC, in Europe and North America.
+_WORDS |= {"wet": "Z", "west": "+01", "bst": "+01", "cet": "+01", "cest": "+02", "mez": "+01"}
+_WORDS |= {"mesz": "+02", "eet": "+02", "eest": "+03", "ast": "-04", "adt": "-03", "est": "-05"}
+_WORDS |= {"edt": "-04", "cst": "-06", "cdt": "-05", "mst": "-07", "mdt": "-06", "pst": "-08"}
+_WORDS |= {"pdt": "-07", "akst": "-09", "akdt": "-08"}
 # A spreadsheet counts days from here. These counts are the years 1941 to 2099.
 _SERIAL_ZERO, SERIALS = np.datetime64("1899-12-30", "us"), (15_000, 73_050)
 # Unix time from 1973 to 2099, in seconds.
 _UNIX = (1e8, 4.1e9)
 _WORD = re.compile(r"[^\W\d_]+")
+# These match whole cells, which are set off by NUL while they are respelt.
+_COMPACT = re.compile(r"(?<![^\0])(\d{4})(\d\d)(\d\d)[t _](\d\d):?(\d\d)(?::?(\d\d))?")
+_YEAR_MONTH = re.compile(r"(?<![^\0])((?:1[89]|2[01])\d\d)[-/ ]+(0[1-9]|1[0-2]|M\d\d?) ?(?![^\0])")
+_MONTH_YEAR = re.compile(
+    r"(?<![^\0]) ?(0?[1-9]/|1[0-2]/|M\d\d?)[-/., ]*((?:1[89]|2[01])\d\d)(?![^\0])"
+)
+# Meant as a date, once respelt, though perhaps in no form that is read.
+_DATE_LIKE = re.compile(
+    r"(\d+ ?[-/. ] ?)?M\d\d? ?[-/.,' ]* ?\d*"  # Jan-20
+    r"|.*\d[-/.]\d\d?[-/.]\d+[ T]+\d.*|.*M\d.*\d:\d\d.*"  # a date and a time, in an unknown zone
+    r"|(1[89]|2[01])\d\d-\?\d\d(-\d)?"  # 2020-W05
+)
+_OFFSET = re.compile(r":\d\d(?:[.,]\d+)? ?[AP]? ?Z?([+-])(\d\d?):?(\d\d)?$")
 _CLOCK = re.compile(r"(?:(\d+) ?(?:d|days?)?[,. ] ?)?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?")
 _PART = re.compile(r"(\d[\d.,]*) ?([a-zµ]+)\.?,? ?")
 _ISO_DURATION = re.compile(r"p(?:(\d+)d)?(?:t(?:([\d.]+)h)?(?:([\d.]+)m)?(?:([\d.]+)s)?)?")
@@ -60,12 +78,35 @@ def _spelt(word: str) -> str:
     return " " if len(plain) >= 3 and f" {plain}" in f" {_WEEKDAYS}" else "?"
 
 
-def _respelt(cells: list[Cell]) -> Column:
+def _respelt_texts(cells: Sequence[Cell]) -> list[str]:
     text = unicodedata.normalize("NFKC", "\0".join(map(as_text, cells))).lower()
     text = re.sub(r"([ap])\.m\.", r"\1m", text)
+    text = _COMPACT.sub(lambda x: f"{x[1]}-{x[2]}-{x[3]} {x[4]}:{x[5]}:{x[6] or '00'}", text)
     spellings = {word: _spelt(word) for word in set(_WORD.findall(text))}
     text = _WORD.sub(lambda word: spellings[word[0]], text)
-    return Column.of([part.lstrip(", .") for part in text.replace("\n", " ").split("\0")])
+    return [part.lstrip(", .") for part in text.replace("\n", " ").split("\0")]
+
+
+def _respelt(cells: Sequence[Cell]) -> Column:
+    """Return cells as the native reader takes them. A month stands for its first day."""
+    text = _YEAR_MONTH.sub(r"\1-\2-01", "\0".join(_respelt_texts(cells)))
+    return Column.of(_MONTH_YEAR.sub(r"\2-\1-01", text).split("\0"))
+
+
+def _is_date_like(cell: Cell) -> bool:
+    (text,) = _respelt_texts([cell])
+    named = re.search(r"\d", as_text(cell)) and _DATE_LIKE.fullmatch(text.strip())
+    return bool(named or _YEAR_MONTH.fullmatch(text) or _MONTH_YEAR.fullmatch(text))
+
+
+def offsets(cells: Sequence[Cell]) -> NDArray[np.timedelta64]:
+    """Return the offset from UTC that each date is written with, or zero."""
+    minutes = np.zeros(len(cells), "m8[m]")
+    for i, text in enumerate(_respelt_texts(cells)):
+        if found := _OFFSET.search(text):
+            size = 60 * int(found[2]) + int(found[3] or 0)
+            minutes[i] = -size if found[1] == "-" else size
+    return minutes
 
 
 def _from_numbers(x: Floats) -> Dates | None:
@@ -102,7 +143,7 @@ def from_numbers(values: Floats) -> Dates | None:
 
 def is_date(cell: Cell) -> bool:
     """Tell whether a cell is a date in some order."""
-    column = _respelt([cell])
+    column = Column.of(_respelt_texts([cell]))
     return any(column.plain_dates(order)[0][0] != _NAT for order in range(len(ORDERS)))
 
 
@@ -178,6 +219,8 @@ def _possible(
         if is_date(cell):
             why = f" with the {name} first, as {'by' if order else 'the others are; see'}"
             why += " --date-order"
+        elif _is_date_like(cell):
+            why = " that can be read; write dates as 2020-01-31, or as 2020-01-31 13:30+01:00"
         raise InputError(f"{where(int(row))}: {quoted(cell)} is not a date{why}")
     # Any 15/10/18 could start with its year. That is ruled out if it alone jumbles the rows.
     if "year" in valid and not _is_sorted(valid["year"]) and any(map(_is_sorted, valid.values())):
@@ -218,7 +261,8 @@ def are_written(column: Column) -> bool:
     """Tell whether a column's first values are written as dates, and not as bare numbers."""
     top = column.first_filled(50)
     cells = [c for c in top.take(top.plain_numbers[1] == Form.OTHER).cells() if not is_missing(c)]
-    return any(map(is_date, cells[:5]))
+    # Specimens may be numbered 2020-01, 2020-02 and so on, but they go on to 2020-13.
+    return any(map(is_date, cells[:5])) or (bool(cells) and all(map(_is_date_like, cells)))
 
 
 def duration(cell: Any, mark: str, unit: str | None) -> float | None:
