@@ -103,7 +103,13 @@ def test_a_descent_that_the_function_blocks_says_so():
 
 @pytest.mark.parametrize(
     "criterion",
-    [Gaussian(), Tilted(False, 7), Tilted(True, 7), Tilted(True, 7, adjust=True, reach=0.6)],
+    [
+        Gaussian(),
+        Gaussian(0.6),
+        Tilted(False, 7),
+        Tilted(True, 7),
+        Tilted(True, 7, adjust=True, reach=0.6),
+    ],
 )
 def test_a_criterions_slope_is_its_derivative(criterion):
     g = white_noise(3) * [1, 10, 0.1] + [0.3, -2, 0.01]

@@ -92,3 +92,48 @@ class Immigration:
             seen += [n] * (min(int(t), 30) - len(seen))
             n += 1 if rng.random() * rate < theta["arrival"] else -1
         return np.array([np.mean(seen), np.log(np.mean(np.diff(seen) ** 2))])
+
+
+class Blowflies:
+    """A population with a delay of 14 steps, whose cycles give the objective several valleys."""
+
+    truth = {"P": 6.5, "delta": 0.16, "N0": 400, "sd": 0.5, "sp": 0.5}
+    start = {"P": 4, "delta": 0.3, "N0": 300, "sd": 0.8, "sp": 0.8}
+    bounds = {"P": (1, 50), "delta": (0.01, 1), "N0": (50, 2000), "sd": (0.05, 3), "sp": (0.05, 3)}
+
+    @staticmethod
+    def noise(rng, r):
+        return rng.standard_normal((r, 229)), rng.standard_normal((r, 229))
+
+    @staticmethod
+    def summaries(theta, e):
+        variances = np.log1p(theta["sp"] ** 2), np.log1p(theta["sd"] ** 2)
+        births, deaths = (np.exp(v**0.5 * z.T - v / 2) for v, z in zip(variances, e, strict=True))
+        births, survival = theta["P"] * births, np.exp(-theta["delta"] * deaths)
+        flies, crowding = np.full((244, births.shape[1]), 180.0), -1 / theta["N0"]
+        for t in range(229):
+            parents = flies[t]
+            born = parents * np.exp(crowding * parents) * births[t]
+            flies[t + 15] = born + flies[t + 14] * survival[t]
+        y = flies[-180:].T / 1000
+        levels, changes = (
+            np.sort(x, 1).reshape(-1, 4, 45).mean(2) for x in (y, np.diff(y, prepend=y[:, :1]))
+        )
+        return np.c_[np.log(levels + 1e-9), changes]
+
+
+class Oscillator:
+    """A damped oscillation seen at 8 uneven times. Each alias of its frequency is a valley."""
+
+    truth, start = {"size": 3.0, "speed": 4.0, "decay": 0.2}, {"size": 1, "speed": 1, "decay": 0.5}
+    bounds = {"size": (0.1, 10), "speed": (0.2, 8), "decay": (0, 2)}
+    times = np.array([0.3, 0.7, 1.2, 1.9, 2.3, 3.1, 3.4, 4.2])
+
+    @staticmethod
+    def noise(rng, r):
+        return rng.standard_normal((r, 8))
+
+    @classmethod
+    def summaries(cls, theta, e):
+        wave = np.exp(-theta["decay"] * cls.times) * np.cos(theta["speed"] * cls.times)
+        return theta["size"] * wave + 0.7 * e

@@ -96,6 +96,13 @@ def test_a_fit_that_failed_gives_no_interval_and_one_that_cannot_match_warns():
         fit.confint(method="calibrated")
 
 
+def test_nor_does_a_fit_that_only_inflated_the_noise():
+    model = synthetic.Model(normals(4), lambda theta, e: theta[0] + theta[1] * e)
+    fit = synthetic.fit(model, [1, 3, 2, 0], {"a": 0, "sd": 1}, bounds={"sd": (0, 3)}, seed=1)
+    with pytest.raises(InputError, match="Fit again with method='sl'"):
+        fit.confint(method="calibrated")
+
+
 def test_wald_intervals_are_doubted_where_they_fail_and_only_there():
     def doubts(model, observed, **options):
         fits = [synthetic.fit(model, observed, {"a": 1}, seed=s, **options) for s in range(10)]

@@ -149,6 +149,9 @@ def test_bad_fixed_values(fixed, cause):
 def test_a_sampler_needs_no_start_and_few_summaries_only_under_a_proper_prior():
     setup = Setup.of(SPLIT, [3], None, {"a": (0, 4)}, {"b": "normal(7, 1)"}, None, sampler=True)
     assert setup.params(setup.space.start) == pytest.approx({"a": 2, "b": 7}, abs=0.2)
+    box, ordered = dict.fromkeys("ab", (0, 4)), lambda t: 0.0 if t["a"] < t["b"] else -np.inf
+    a, b = Setup.of(SPLIT, [3], None, box, ordered, None, sampler=True).space.start
+    assert a < b
     with pytest.raises(InputError, match="unless each has a prior or finite bounds"):
         Setup.of(SPLIT, [3], START, {"a": (0, 4)}, None, None, sampler=True)
     with pytest.raises(InputError, match="a needs finite bounds"):

@@ -196,7 +196,17 @@ def middle(bounds: Bounds | None, prior: PriorLike | None) -> dict[str, float]:
             raise InputError(
                 f"{name} needs finite bounds, or a prior by name that lies within them"
             )
-    return start
+    return _allowed(start, bounds, prior) if callable(prior) else start
+
+
+def _allowed(start: dict[str, float], bounds: Bounds, prior: PriorLike) -> dict[str, float]:
+    """``start``, or a point of the box if the prior rules it out, as a constraint a < b does."""
+    lower, upper = np.transpose([_interval(name, bounds[name]) for name in start])
+    space = Space(tuple(start), np.array(list(start.values())), lower, upper, prior)
+    for x in [space.start, *np.random.default_rng(0).uniform(lower, upper, (10_000, len(start)))]:
+        if math.isfinite(space.log_prior(x)):
+            return dict(space.theta(x).items())
+    raise InputError("the prior rules out nearly everything within the bounds; narrow them")
 
 
 def describe(names: Iterable[str], x: Iterable[float]) -> str:

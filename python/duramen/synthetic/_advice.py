@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.inference.optimise.criteria import Gaussian
 from duramen.inference.optimise.problem import Problem, aligned
 from duramen.inference.optimise.rivals import raising_as_nan
 from duramen.inference.optimise.solve import Solved
@@ -105,12 +104,12 @@ def wald_warnings(answer: Answer, raised: list[str]) -> list[str]:
     found, problem = answer.found, projected(answer.problem, answer.compression)
     if problem.space.prior is not None or not found.converged or not answer.match.compatible:
         return []
+    if found.status != "converged" and answer.ignores_spread:
+        return []  # calibrated intervals are refused too
     if found.status != "converged":
         return ['not every Wald interval exists; use confint(method="calibrated")']
     names = [
-        name
-        for j, name in enumerate(problem.space.names)
-        if not _holds(problem, found, j, answer.by_spread, raised)
+        name for j, name in enumerate(problem.space.names) if not _holds(problem, answer, j, raised)
     ]
     if not names:
         return []
@@ -120,13 +119,14 @@ def wald_warnings(answer: Answer, raised: list[str]) -> list[str]:
     ]
 
 
-def _holds(problem: Problem, found: Solved, j: int, by_spread: bool, raised: list[str]) -> bool:
+def _holds(problem: Problem, answer: Answer, j: int, raised: list[str]) -> bool:
     """Whether both ends fail a cheap score test or, if the covariance informs, SL's ratio test."""
+    found, criterion = answer.found, answer.criterion
     reach = Z * found.cov[j] / math.sqrt(found.cov[j, j])
     ends = {side: found.outcome.point.x + side * reach for side in (-1, 1)}
-    if by_spread:
+    if answer.by_spread:
         points = map(raising_as_nan(problem, raised).at, ends.values())
-        return all(at and Gaussian().value(at.g) - found.value > LEAST_DROP for at in points)
+        return all(at and criterion.value(at.g) - found.value > LEAST_DROP for at in points)
     score = _ScoreEnd(problem, found, j, raised)
     return all(score.rejected(x, side) for side, x in ends.items())
 

@@ -18,9 +18,11 @@ from duramen.inference.optimise.rivals import (
     BARRIER,
     PROMISING,
     Rival,
+    distance,
     other_matches,
     other_optima,
     rank,
+    rival_cutoff,
 )
 from duramen.inference.optimise.search import (
     closest,
@@ -34,6 +36,7 @@ from duramen.inference.optimise.search import (
 from duramen.inference.optimise.solve import Solved, conclude
 from duramen.inference.optimise.stencil import spread_information
 from duramen.inference.parameters import Theta
+from duramen.synthetic._few import allow_for_few, unbiased_sl
 from duramen.synthetic.match import Match, assess
 
 TOLERANCE = 2e-3  # standard errors; far below the Monte Carlo error of any feasible run
@@ -45,6 +48,7 @@ PILOTS = ((40, 8), (200, 20))
 SPREAD_MATTERS = 0.3
 # Only above this share do intervals use it too, as its score is erratic for skewed summaries.
 SPREAD_IS_ALL = 0.9
+NOTEWORTHY = 1.15  # a factor on standard errors
 
 
 def criterion_of(method: str) -> Criterion:
@@ -140,6 +144,7 @@ class Answer:
     """A finished search. ``problem`` has the summaries that were not set aside."""
 
     problem: Problem
+    criterion: Criterion
     found: Solved
     match: Match
     point: Point  # of `problem`
@@ -174,30 +179,15 @@ def search(
     over = problem.target.size > problem.space.start.size
     if compress and over:
         answer = finish.compressed(nears)
+    elif method == "sl":
+        answer = finish.by_sl(nears, starts, raised)
     else:
-        criterion = criterion_of(method)
-        ends = [optimum(problem, criterion, near, TOLERANCE) for near in nears]
-        by_spread = problem.normal and _spread_share(problem, ends[0]) > SPREAD_MATTERS
-        if problem.normal and (by_spread or not ends[0].converged):
-            ends += other_optima(problem, criterion, ends, 2 * starts, TOLERANCE, raised)
-        margin = 0.0 if by_spread or len(ends) == 1 else _margin(problem, criterion, ends[0].point)
-        best, rivals = rank(problem, ends, lambda at: criterion.value(at.g) - at.log_prior, margin)
-        other = None
-        if compress is None and over and method == "setel" and _collapsed(criterion, ends[best]):
-            other = finish.compressed(nears)
-        if other is not None and other.match.compatible and other.found.converged:
-            answer = other
-            notes.append(
-                "the observed summaries are at or beyond the edge of the simulations' convex hull, "
-                f"so they were compressed to {problem.space.start.size}; see compress"
-            )
-        else:
-            answer = finish.plain(criterion, ends[best], rivals)
-            answer.by_spread = by_spread and _spread_share(problem, ends[best]) > SPREAD_IS_ALL
-    answer.ignores_spread = not problem.normal and _spread_share(problem, nears[0]) > SPREAD_IS_ALL
+        answer = finish.by_weights(nears, may_compress=compress is None and over)
+    own = min(nears, key=lambda near: distance(answer.point.x, near))
+    answer.ignores_spread = not problem.normal and _spread_share(problem, own) > SPREAD_IS_ALL
     if answer.found.remark:
         notes.append(answer.found.remark)
-    answer.selection, answer.notes = selection, notes
+    answer.selection, answer.notes = selection, answer.notes + notes
     return answer
 
 
@@ -241,9 +231,19 @@ def _collapsed(criterion: Criterion, end: Outcome) -> bool:
     return not _effective(criterion, end.point) >= needed
 
 
+def _widen(answer: Answer, *, has_monte_carlo: bool = False, unbiased: bool = False) -> None:
+    spare = answer.match.df
+    factor = allow_for_few(answer.found, spare, has_monte_carlo=has_monte_carlo, unbiased=unbiased)
+    if factor > NOTEWORTHY:
+        answer.notes.append(
+            f"the standard errors are up to {factor:.2g} times as wide for the simulations' own "
+            "noise; more simulations would narrow them"
+        )
+
+
 @dataclass(frozen=True)
 class _Finish:
-    """The last stage of a search: the covariance, and the check of the match."""
+    """The last stage of a search: the method's own optimum, its covariance and its check."""
 
     whole: Problem
     selection: Floats | None
@@ -251,11 +251,70 @@ class _Finish:
     method: str
     variance: str
 
-    def plain(self, criterion: Criterion, end: Outcome, rivals: tuple[Rival, ...]) -> Answer:
+    def by_sl(self, nears: list[Outcome], starts: int, raised: list[str]) -> Answer:
+        problem, criterion = self.problem, Gaussian()
+        ends = [optimum(problem, criterion, near, TOLERANCE) for near in nears]
+        by_spread = _spread_share(problem, ends[0]) > SPREAD_MATTERS
+        if by_spread or not ends[0].converged:
+            ends += other_optima(problem, criterion, ends, 2 * starts, TOLERANCE, raised)
+        lowest = min(ends, key=lambda end: criterion.value(end.point.g) - end.point.log_prior)
+        share = _spread_share(problem, lowest)
+        if (unbiased := unbiased_sl(lowest.point.g, share)) is not None:
+            criterion = unbiased
+            ends = [optimum(problem, criterion, end, TOLERANCE) for end in ends]
+        margin = 0.0 if by_spread else _margin(problem, criterion, ends[0].point)
+        best, rivals = rank(problem, ends, lambda at: criterion.value(at.g) - at.log_prior, margin)
+        answer = self._answer(criterion, ends[best], rivals)
+        answer.by_spread = _spread_share(problem, ends[best]) > SPREAD_IS_ALL
+        _widen(answer, unbiased=unbiased is not None and self.variance == "hessian")
+        return answer
+
+    def by_weights(self, nears: list[Outcome], may_compress: bool) -> Answer:
+        problem, criterion = self.problem, criterion_of(self.method)
+        ends = [optimum(problem, criterion, near, TOLERANCE) for near in nears]
+        margin = 0.0 if len(ends) == 1 else _margin(problem, criterion, ends[0].point)
+        best, rivals = rank(problem, ends, lambda at: criterion.value(at.g) - at.log_prior, margin)
+        if may_compress and self.method == "setel":
+            compressed = self._compressed_if_needed(criterion, nears, ends, best)
+            if compressed is not None:
+                return compressed
+        answer = self._answer(criterion, ends[best], rivals)
+        # The other pairings with spare summaries are not valid at any number of simulations.
+        if not answer.match.df:
+            _widen(answer)
+        elif self.method == "setel" and self.variance == "hessian":
+            _widen(answer, has_monte_carlo=True)
+        return answer
+
+    def _answer(self, criterion: Criterion, end: Outcome, rivals: tuple[Rival, ...]) -> Answer:
         found = self._conclude(self.problem, criterion, end)
         point = found.outcome.point
         match = self._assess(point, found.outcome, found)
-        return Answer(self.problem, found, match, point, _effective(criterion, point), rivals, None)
+        effective = _effective(criterion, point)
+        return Answer(self.problem, criterion, found, match, point, effective, rivals, None)
+
+    def _compressed_if_needed(
+        self, criterion: Criterion, nears: list[Outcome], ends: list[Outcome], best: int
+    ) -> Answer | None:
+        """The compressed fit, if weights collapse at the best end or at one that may rival it."""
+        collapsed = [_collapsed(criterion, end) for end in ends]
+        if not any(collapsed):
+            return None
+        answer = self.compressed(nears)
+        if not (answer.match.compatible and answer.found.converged):
+            return None
+        # SETEL cannot judge a valley in which its weights collapse, so the distance has to.
+        gain = misfit(self.problem, ends[best].point) - answer.match.statistic
+        p = ends[best].point.x.size
+        if not (collapsed[best] or answer.rivals or gain > 2 * rival_cutoff(p)):
+            return None
+        where = "" if collapsed[best] else " at another optimum"
+        answer.notes.insert(
+            0,
+            "the observed summaries are at or beyond the edge of the simulations' convex hull"
+            f"{where}, so they were compressed to {p}; see compress",
+        )
+        return answer
 
     def compressed(self, nears: list[Outcome]) -> Answer:
         problem, criterion = self.problem, criterion_of(self.method)
@@ -273,7 +332,11 @@ class _Finish:
         point = problem.require(found.outcome.point.x)
         effective = _effective(criterion, found.outcome.point)
         match = self._assess(point, near, found)
-        return Answer(problem, found, match, point, effective, rivals, matrix)
+        answer = Answer(problem, criterion, found, match, point, effective, rivals, matrix)
+        # The combinations vary with the seed too, and matter as much as the rest misfits.
+        found.sampling_cov *= 1 + match.statistic
+        _widen(answer)
+        return answer
 
     def _conclude(self, problem: Problem, criterion: Criterion, end: Outcome) -> Solved:
         # SETEL's objective is the rougher, so its Hessian takes wider steps.

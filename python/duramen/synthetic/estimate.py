@@ -14,6 +14,7 @@ from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen.errors import InputError, warn
 from duramen.inference.kept import Kept
+from duramen.inference.optimise.criteria import Gaussian
 from duramen.inference.optimise.rivals import MAX_STARTS, STARTS, Rival, rival_warnings
 from duramen.inference.optimise.search import misfit
 from duramen.inference.optimise.solve import Solved
@@ -181,7 +182,8 @@ class Recipe:
             _match=answer.match,
             _axes=_axes(found),
             _by_spread=answer.by_spread,
-            _matches_on_bound=_matches_on_bound(answer),
+            _remedy=_remedy(answer),
+            _sl=answer.criterion if isinstance(answer.criterion, Gaussian) else None,
             _divisible=whole.divisible,
             _selection=answer.selection,
             _compression=answer.compression,
@@ -206,6 +208,18 @@ class Recipe:
         except InputError as error:
             return found, str(error)
         return found, ""
+
+
+def _remedy(answer: Answer) -> str:
+    """What to try, if the estimate is no centre for calibrated intervals; otherwise empty."""
+    status = answer.found.status
+    if answer.ignores_spread and status != "converged":
+        return "method='sl', as only the summaries' covariance tells of some parameter"
+    if answer.found.converged or _matches_on_bound(answer):
+        return ""
+    if status == "outside_hull":
+        return "method='sl', more simulations or compress=True; see also check()"
+    return "another start, or bounds"
 
 
 def _matches_on_bound(answer: Answer) -> bool:

@@ -14,6 +14,7 @@ from duramen.inference import Result
 from duramen.inference.optimise.problem import Point, Problem
 
 LEVEL = 0.005
+TAIL_ROWS = 5  # the furthest simulations, from which the tail is extrapolated
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -23,15 +24,15 @@ class Match(Result):
     Attributes
     ----------
     compatible : bool
-        False if the model cannot match them: both `pvalue` and its chi-squared approximation are
+        False if the model cannot match them: both `pvalue` and Hotelling's approximation to it are
         below 0.005, or as small as the simulations can resolve.
     statistic : float
         The squared Mahalanobis distance that no change of the parameters removes.
     df : int
         The directions that it covers. With none, the match is exact and tests nothing.
     pvalue : float
-        The share of simulated data sets, with the observed one, that are at least as distant.
-        It is never below ``1 / (simulations + 1)``.
+        The share of simulated data sets, with the observed one, that are at least as distant
+        from the others. It is never below ``1 / (simulations + 1)``.
     inside_hull : bool
         Whether the observed summaries are inside the convex hull of the simulated ones.
     observed, mean, sd : ndarray, shape (m,)
@@ -81,7 +82,7 @@ def assess(
     come as close as it can, and none of its distance is removed. ``point`` holds the columns
     ``g @ selection`` of the problem, whose others are zero.
     """
-    from scipy.special import chdtrc, chdtri
+    from scipy.special import chdtri
 
     g = point.g
     if selection is not None:
@@ -99,9 +100,11 @@ def assess(
     moves = min(len(jacobian), m if settled else m - 1)
     rest = axes[moves:].T
     statistic = float(np.sum((gap @ rest if settled else gap) ** 2))
-    reference = np.sum(((g - mean) @ (whitener @ rest)) ** 2, axis=1)
+    reference = _left_out(np.sum(((g - mean) @ (whitener @ rest)) ** 2, axis=1))
     pvalue = (1 + int(np.sum(reference >= statistic))) / (rows + 1)
-    rare = pvalue <= max(LEVEL, 1 / (rows + 1)) and chdtrc(m - moves, statistic) < LEVEL
+    rare = pvalue <= max(LEVEL, 1 / (rows + 1)) and _hotelling(statistic, m - moves, rows) < LEVEL
+    if rare and 1 / (rows + 1) > 2 * LEVEL:
+        rare = _beyond_sample(statistic, reference) < 2 * LEVEL
     notes = []
     if rare:
         sd = np.maximum(g.std(axis=0), 1e-150)
@@ -124,3 +127,32 @@ def assess(
         names=problem.columns.names or (),
         warnings=tuple(notes),
     )
+
+
+def _left_out(distances: Floats) -> Floats:
+    """Each row's squared distance from the mean of the others, in their covariance.
+
+    The observed row has no part in the mean and covariance, and so lies further out than the rows
+    that do. This is the Sherman-Morrison formula.
+    """
+    n = distances.size
+    return np.asarray(n * distances / np.maximum(n - 1 - distances, 1e-12))
+
+
+def _hotelling(distance: float, df: int, rows: int) -> float:
+    """The chance of so great a squared distance from normal rows, by Hotelling's (1931) T²."""
+    from scipy.special import fdtrc
+
+    return float(fdtrc(df, rows - df, distance * (rows - df) / (df * (rows + 1)))) if df else 1.0
+
+
+def _beyond_sample(distance: float, reference: Floats) -> float:
+    """The chance of a distance beyond all the simulated ones, if their tail is Pareto's.
+
+    So few simulations cannot rank a rare event, and Hotelling's law would take a heavy tail for a
+    misfit. This is the predictive form of Hill's (1975) estimator.
+    """
+    threshold, *tail = np.maximum(np.sort(reference)[-TAIL_ROWS - 1 :], 1e-300)
+    spread = max(float(np.sum(np.log(tail) - np.log(threshold))), 1e-12)
+    excess = max(float(np.log(distance) - np.log(threshold)), 0.0)
+    return float((TAIL_ROWS + 1) / (reference.size + 1) * (1 + excess / spread) ** -TAIL_ROWS)

@@ -15,6 +15,7 @@ from duramen._checks import Floats, Seed
 from duramen.errors import InputError, warn
 from duramen.inference import Fit, Result
 from duramen.inference.kept import Kept
+from duramen.inference.optimise.criteria import Gaussian
 from duramen.inference.optimise.rivals import Rival
 from duramen.inference.parallel import Progress, map_items
 from duramen.synthetic._calibrated import calibrated
@@ -105,7 +106,8 @@ class SyntheticFit(Fit):
     _match: Match
     _axes: Floats
     _by_spread: bool
-    _matches_on_bound: bool = False
+    _remedy: str = ""  # if it failed
+    _sl: Gaussian | None = None
     _divisible: bool
     _selection: Floats | None
     _compression: Floats | None
@@ -162,13 +164,10 @@ class SyntheticFit(Fit):
         tail, setup = self._tail(level), self._setup.get()
         if setup.space.prior is not None:
             raise InputError("calibrated intervals need a fit without a prior; with one, use mcmc")
-        if not (self.converged or self._matches_on_bound):
-            remedy = "another start, or bounds"
-            if self.status == "outside_hull":
-                remedy = "method='sl', more simulations or compress=True; see also check()"
+        if self._remedy:
             raise InputError(
                 f"calibrated intervals need a fit that converged, but its status is "
-                f"{self.status!r}. Fit again with {remedy}"
+                f"{self.status!r}. Fit again with {self._remedy}"
             )
         whole = setup.fixed(self.simulations, self.seed, executor)
         whole.divisible = self._divisible
@@ -271,7 +270,7 @@ class SyntheticFit(Fit):
         points = _checks.count("points", points, at_least=3, at_most=10_000)
         problem = self._setup.get().fixed(self.simulations, self.seed)
         problem = projected(projected(problem, self._selection), self._compression)
-        criterion = criterion_of(self.method)
+        criterion = self._sl or criterion_of(self.method)
 
         def objective(x: Floats) -> float:
             point = problem.at(x)

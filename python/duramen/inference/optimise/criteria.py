@@ -58,8 +58,14 @@ class Matching:
         return Local(np.broadcast_to(slope, g.shape), np.full(len(g), 1 / len(g)), w)
 
 
+@dataclass(frozen=True)
 class Gaussian:
-    """Minus the log synthetic likelihood (Wood 2010): the density of zero, in the rows' normal."""
+    """Minus the log synthetic likelihood (Wood 2010): the density of zero, in the rows' normal.
+
+    The inverse of the rows' covariance is multiplied by ``shrinkage``.
+    """
+
+    shrinkage: float = 1.0
 
     def value(self, g: Floats) -> float:
         mean = g.mean(axis=0)
@@ -68,7 +74,8 @@ class Gaussian:
             return math.inf
         residual = mean @ whitener
         log_root = np.log(np.diag(whitener)).sum()
-        return float(residual @ residual / 2 - log_root + mean.size * math.log(2 * math.pi) / 2)
+        distance = self.shrinkage * residual @ residual
+        return float(distance / 2 - log_root + mean.size * math.log(2 * math.pi) / 2)
 
     def local(self, g: Floats) -> Local:
         n = len(g)
@@ -76,10 +83,9 @@ class Gaussian:
         centred = g - mean
         w = _whitener(centred, 1 / (n - 1))
         assert w is not None
-        precision_mean = w @ (mean @ w)
-        slope = precision_mean / n + centred @ (
-            w @ w.T - np.outer(precision_mean, precision_mean)
-        ) / (n - 1)
+        solved = w @ (mean @ w)
+        by_covariance = w @ w.T - self.shrinkage * np.outer(solved, solved)
+        slope = self.shrinkage * solved / n + centred @ by_covariance / (n - 1)
         return Local(slope, np.full(n, 1 / n), w)
 
 

@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,15 @@ from duramen.inference.optimise.criteria import Criterion, Matching
 from duramen.inference.optimise.descent import NEGLIGIBLE, Descent
 from duramen.inference.optimise.outcome import Outcome
 from duramen.inference.optimise.problem import Point, Problem
-from duramen.inference.optimise.search import misfit, mismatch, optimum
+from duramen.inference.optimise.search import matches_well, misfit, mismatch, optimum
 from duramen.inference.optimise.stencil import jitter, magnitude
 from duramen.inference.parameters import Theta
 
 STARTS = 3  # further starts, by default: each costs about a tenth of a first fit's search
 MAX_STARTS = 1000
 SCREENED = 4  # points tried for each start that is followed
+PERSISTENCE = 5  # searches allowed for each start, while they end in poor valleys or new ones
+DOUBTFUL = 0.1  # the p-value below which a match may well be the wrong valley's
 BEYOND = 6  # standard errors: outside any confidence region, but near enough for a next valley
 LOCAL_STEPS = 12  # Gauss-Newton finds a valley in fewer, if it is going to
 LINEAR = 0.4  # where an optimum's Jacobian predicts the mean within this share, Newton leads back
@@ -102,10 +105,10 @@ def _candidates(problem: Problem, best: Outcome, count: int) -> list[Floats]:
         for step in (BEYOND * direction, -BEYOND * direction):
             room = np.where(step > 0, space.upper - x, x - space.lower)
             found.append(x + np.sign(step) * np.minimum(np.abs(step), 0.6 * room))
-    return [y for y in found if space.contains(y) and _distance(y, best) > 1]
+    return [y for y in found if space.contains(y) and distance(y, best) > 1]
 
 
-def _distance(x: Floats, known: Outcome) -> float:
+def distance(x: Floats, known: Outcome) -> float:
     """The distance from a known optimum, in its standard errors."""
     gap = x - known.point.x
     return math.sqrt(max(float(gap @ known.curvature @ gap), 0.0))
@@ -136,93 +139,120 @@ class _Multistart:
     def leads_back(self, x: Floats, residual: Floats) -> bool:
         expected = (x - self._best.point.x) @ self._slopes
         miss = np.linalg.norm(residual - self._best_residual - expected)
-        return _distance(x, self._best) < 2 or bool(miss < LINEAR * np.linalg.norm(expected))
+        return distance(x, self._best) < 2 or bool(miss < LINEAR * np.linalg.norm(expected))
 
-    def run(self, x: Floats, residual: Floats) -> Floats | None:
-        """Where the search from ``x`` ends, unless it leads back or fits far worse."""
-        space, jacobian, reach = self._few.space, None, 1.0
+    def is_promising(self, residual: Floats) -> bool:
+        best = self._best_residual
+        return bool(residual @ residual < best @ best + 2 * PROMISING)
+
+    def run(self, x: Floats, residual: Floats) -> tuple[Floats, Floats] | None:
+        """Where the search from ``x`` ends, with its residual; None if it leads back."""
+        jacobian, radius = None, 1.0
         for _ in range(LOCAL_STEPS):
-            scale = np.abs(x - self._best.point.x) + self._errors
-            above, below, fresh = space.upper - x, x - space.lower, jacobian is None
+            scale, fresh = np.abs(x - self._best.point.x) + self._errors, jacobian is None
             if jacobian is None:
-                steps = np.minimum(
-                    scale * (0.2 if self._rough else 0.02), np.maximum(above, below) / 2
-                )
-                steps *= np.where(above > below, 1, -1)
-                jacobian = (
-                    np.array([self.residual(x + s) - residual for s in np.diag(steps)]).T / steps
-                )
+                jacobian = self._jacobian(x, residual, scale)
                 if not np.isfinite(jacobian).all():
                     break
-            move = np.linalg.lstsq(jacobian * scale, -residual, rcond=1e-6)[0]
-            move *= scale * reach / max(np.abs(move).max(), reach)
-            move = move.clip(-0.8 * below, 0.8 * above)
+            move = self._step(x, residual, jacobian, scale, radius)
             if not residual @ residual - np.sum((residual + jacobian @ move) ** 2) > 0.1:
                 break
             there = self.residual(x + move)
             if not there @ there < residual @ residual:
                 if fresh:
-                    reach = np.abs(move / scale).max() / 3
+                    radius = np.abs(move / scale).max() / 3
                 else:
                     jacobian = None
                 continue
             # Broyden's update spares new differences for as long as the steps succeed.
             turn = move / scale**2
             jacobian = jacobian + np.outer(there - residual - jacobian @ move, turn) / (turn @ move)
-            x, residual, reach = x + move, there, min(2 * reach, 1.0)
+            x, residual, radius = x + move, there, min(2 * radius, 1.0)
             if self.leads_back(x, residual):
                 return None
-        return (
-            x
-            if residual @ residual < self._best_residual @ self._best_residual + 2 * PROMISING
-            else None
-        )
+        return x, residual
+
+    def _jacobian(self, x: Floats, residual: Floats, scale: Floats) -> Floats:
+        """By forward differences, away from the nearer bound."""
+        above, below = self._few.space.upper - x, x - self._few.space.lower
+        steps = np.minimum(scale * (0.2 if self._rough else 0.02), np.maximum(above, below) / 2)
+        steps *= np.where(above > below, 1, -1)
+        return np.array([self.residual(x + s) - residual for s in np.diag(steps)]).T / steps
+
+    def _step(
+        self, x: Floats, residual: Floats, jacobian: Floats, scale: Floats, radius: float
+    ) -> Floats:
+        """Gauss-Newton's step within the radius and the bounds.
+
+        A step that was merely cut off at a bound could go uphill, and end the search at its start.
+        """
+        from scipy.optimize import lsq_linear
+
+        space = self._few.space
+        low = np.clip(0.8 * (space.lower - x) / scale, -radius, -1e-300)
+        high = np.clip(0.8 * (space.upper - x) / scale, 1e-300, radius)
+        norm = max(float(np.linalg.norm(residual)), 1e-300)  # the solver's tolerance is absolute
+        found = lsq_linear(jacobian * scale / norm, -residual / norm, (low, high), method="bvls")
+        return np.asarray(scale * found.x.clip(low, high))
 
 
 def other_matches(problem: Problem, best: Outcome, starts: int, raised: list[str]) -> list[Outcome]:
     """Other places where the mean row is about as near zero as at ``best``, or nearer.
 
-    Starts are taken in turn from the points that fit best for their distance, which is the mark
-    of another basin, and from anywhere. Where the function raises, that is added to ``raised``.
+    It ends when ``starts`` searches have led back to known matches. A search that ends in a poor
+    valley is no sign that there is no better one, and nor is any while the best match is doubtful.
+    Where the function raises, that is added to ``raised``.
     """
     if not starts or problem.redundancy(best.point):
         return []
     multistart, tolerant = _Multistart(problem, best, raised), raising_as_nan(problem, raised)
-    points = _candidates(problem, best, SCREENED * starts)
-    residuals = [multistart.residual(x) for x in points]
-    ratios = [
-        np.linalg.norm(r) / _distance(x, best) for x, r in zip(points, residuals, strict=True)
-    ]
-    usable = [
-        i
-        for i, ratio in enumerate(ratios)
-        if math.isfinite(ratio) and not multistart.leads_back(points[i], residuals[i])
-    ]
-    turns = zip(sorted(usable, key=ratios.__getitem__), usable, strict=True)
-    known = [best]
+    known, returns = [best], 0
     is_known = partial(_is_among, known)
-    for i in list(dict.fromkeys(i for pair in turns for i in pair))[:starts]:
-        x = multistart.run(points[i], residuals[i])
-        point = None if x is None else tolerant.at(x)
-        if point is None or is_known(point):
-            continue
-        other = Descent(tolerant, Matching(tolerant), NEGLIGIBLE, 15, until=is_known).run(point)
-        if not is_known(other.point) and _is_competitive(tolerant, other, best):
-            known.append(other)
+    for x, residual in islice(_screened(problem, best, multistart, starts), PERSISTENCE * starts):
+        end = multistart.run(x, residual)
+        if end is None:
+            returns += 1
+        elif multistart.is_promising(end[1]) and (point := tolerant.at(end[0])) is not None:
+            other = None
+            if not is_known(point):
+                descent = Descent(tolerant, Matching(tolerant), NEGLIGIBLE, 15, until=is_known)
+                other = descent.run(point)
+            if other is None or is_known(other.point):
+                returns += 1
+            elif _is_competitive(tolerant, other, best):
+                known.append(other)
+        if returns >= starts and any(matches_well(problem, each, DOUBTFUL) for each in known):
+            break
     return known[1:]
+
+
+def _screened(
+    problem: Problem, best: Outcome, multistart: _Multistart, starts: int
+) -> list[tuple[Floats, Floats]]:
+    """The starts, with their residuals, in the order in which to follow them.
+
+    They are taken in turn from the points that fit best for their distance, which is the mark of
+    another basin, and from anywhere.
+    """
+    usable = []
+    for x in _candidates(problem, best, SCREENED * starts):
+        residual = multistart.residual(x)
+        if np.isfinite(residual).all() and not multistart.leads_back(x, residual):
+            usable.append((x, residual))
+    ratios = [np.linalg.norm(residual) / distance(x, best) for x, residual in usable]
+    turns = np.column_stack([np.argsort(ratios), np.arange(len(usable))]).ravel()
+    return [usable[i] for i in dict.fromkeys(turns.tolist())]
 
 
 def _is_competitive(problem: Problem, other: Outcome, best: Outcome) -> bool:
     """Whether a match is the better, or else a fair one in another valley, not on a plateau."""
-    from scipy.special import chdtri
-
     own, p = mismatch(problem, other), best.point.x.size
     gap = own - mismatch(problem, best)
     noise = 2 * jitter(problem, best.stencil) * math.sqrt(misfit(problem, other.point))
     if gap < -1:
         return True
     # With spare conditions, the true objective can rank matches quite differently.
-    if not gap < (PROMISING if problem.target.size > p else chdtri(p, 0.05) + noise):
+    if not gap < (PROMISING if problem.target.size > p else 2 * rival_cutoff(p) + noise):
         return False
     for share in (0.5, 0.2):
         point = problem.at(share * other.point.x + (1 - share) * best.point.x)
@@ -235,7 +265,7 @@ def _is_competitive(problem: Problem, other: Outcome, best: Outcome) -> bool:
 
 
 def _is_among(known: Sequence[Outcome], point: Point) -> bool:
-    return any(_distance(point.x, other) < 1 for other in known)
+    return any(distance(point.x, other) < 1 for other in known)
 
 
 def other_optima(
@@ -250,14 +280,17 @@ def other_optima(
     """Further minima of the criterion itself, for when the mean row is a poor guide to them.
 
     Descents begin at the lowest of the ``places``, by default all over the space. They pass over
-    any from which the way to a known minimum is downhill.
+    any from which the way to a known minimum is downhill. With no ``starts``, the one place is the
+    user's start.
     """
     tolerant, found = raising_as_nan(problem, raised), list(known)
 
     def objective(point: Point | None) -> float:
         return math.inf if point is None else criterion.value(point.g) - point.log_prior
 
-    if starts and not places:
+    if not starts:
+        places, starts = [problem.space.start], 1
+    elif not places:
         best = min(found, key=lambda outcome: objective(outcome.point))
         count = SCREENED * starts * (1 + best.point.x.size)
         places = [problem.space.start, *_candidates(problem, best, count)]
@@ -290,6 +323,13 @@ def _downhill(
     return objective(to.point) < top + BARRIER
 
 
+def rival_cutoff(parameters: int) -> float:
+    """The drop in log-likelihood at the edge of a 95% region."""
+    from scipy.special import chdtri
+
+    return float(chdtri(parameters, 0.05)) / 2
+
+
 def rank(
     problem: Problem,
     ends: Sequence[Outcome],
@@ -301,8 +341,6 @@ def rank(
     ``objective`` is minus the log-likelihood and log prior. The first end is the one that the start
     led to, and gives way only to a gain of ``margin``.
     """
-    from scipy.special import chdtri
-
     if len(ends) == 1:
         return 0, ()
     space, first = problem.space, ends[0].point.x
@@ -317,12 +355,12 @@ def rank(
     def separate(i: int, k: int) -> bool:
         between = (tolerant.at(a * ends[i].point.x + (1 - a) * ends[k].point.x) for a in (0.5, 0.2))
         top = max(values[i], values[k]) + BARRIER
-        return _distance(ends[i].point.x, ends[k]) > 1 and any(
+        return distance(ends[i].point.x, ends[k]) > 1 and any(
             point is None or objective(point) > top for point in between
         )
 
     for i in map(int, np.argsort(values)):
-        close = values[i] < values[best] + chdtri(first.size, 0.05) / 2
+        close = values[i] < values[best] + rival_cutoff(first.size)
         if i != best and close and ends[i].converged and all(separate(i, k) for k in kept):
             kept.append(i)
             params = dict(zip(space.names, ends[i].point.x.tolist(), strict=True))

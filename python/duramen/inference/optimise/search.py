@@ -49,15 +49,15 @@ def closest(problem: Problem, start: Point, *, restarts: int = RESTARTS) -> Outc
     return best
 
 
-def matches_well(problem: Problem, outcome: Outcome) -> bool:
-    """Whether the mean row is as near zero as it would be 999 times in 1,000 for a true model."""
+def matches_well(problem: Problem, outcome: Outcome, level: float = 1e-3) -> bool:
+    """Whether the mean row is near enough to zero to pass a test of the model at ``level``."""
     from scipy.special import chdtri
 
     if not outcome.converged or problem.redundancy(outcome.point):
         return False
     m = np.count_nonzero(problem.spread(outcome.point.g))
     spare = m if problem.space.prior is not None else m - outcome.point.x.size
-    expected = chdtri(spare, 1e-3) if spare else 0.1 + (2 * jitter(problem, outcome.stencil)) ** 2
+    expected = chdtri(spare, level) if spare else 0.1 + (2 * jitter(problem, outcome.stencil)) ** 2
     return bool(misfit(problem, outcome.point) < expected)
 
 

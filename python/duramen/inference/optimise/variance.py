@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.inference.optimise.criteria import Criterion, Tilted
+from duramen.inference.optimise.criteria import Criterion, Gaussian, Tilted
 from duramen.inference.optimise.outcome import Outcome
 from duramen.inference.optimise.problem import Point, Problem
 from duramen.inference.optimise.stencil import (
@@ -46,6 +46,7 @@ class Curvature:
         self._u = len(g) * self._local.weights
         self._lambda: Any = np.zeros(g.shape[1])
         self._exponential = isinstance(criterion, Tilted) and criterion.exponential
+        self._shrinkage = criterion.shrinkage if isinstance(criterion, Gaussian) else 1.0
         self._at_root = False
         if isinstance(criterion, Tilted):
             self._lambda = np.linalg.solve(self._whitener, criterion.solve(g).multipliers)
@@ -69,7 +70,7 @@ class Curvature:
         """A' B^-1 A on the unweighted rows, and whatever their covariance tells."""
         g, stencil = self._outcome.point.g, self._stencil
         jacobian = stencil.mean_jacobian() @ self._whitener
-        information = self._problem.units * jacobian @ jacobian.T
+        information = self._shrinkage * self._problem.units * jacobian @ jacobian.T
         if self._problem.normal:
             firsts = [d.first for d in stencil.differences]
             information += spread_information(g, firsts, self._whitener)
@@ -199,7 +200,7 @@ class Curvature:
             e = d - slope
             change = (c.T @ e + e.T @ c) / len(c)
             column = (e @ mean) * (1 - c @ mean) + moved @ (slope - change @ mean)
-            column += np.sum(c * (e - c @ change / 2), axis=1)
+            column = self._shrinkage * column + np.sum(c * (e - c @ change / 2), axis=1)
             columns.append(column - column.mean())
         return np.column_stack(columns)
 
