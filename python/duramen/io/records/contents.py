@@ -21,6 +21,7 @@ MOST_CLASSES = 30
 _MOST_SETTINGS = 5
 # What may stand in brackets after a heading and is no unit: a legend, or a word for pieces.
 _NO_UNIT = re.compile(r"[=:]|^\d ?[/,-] ?\d$|^([-–—#n]|no\.?|count|units?|pcs\.?|stk?\.?)$")
+_DIGIT = re.compile(r"\d")
 _CLOCK = re.compile(r"\d+:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?")
 
 
@@ -80,13 +81,14 @@ class Contents:
     @cached_property
     def _is_varied(self) -> bool:
         """Whether the column is one of measurements, dates or the rows' own names."""
-        return len(self._probed) > MOST_CLASSES and all(text[-1].isdigit() for text in self._probed)
+        return len(self._probed) > MOST_CLASSES and all(map(_DIGIT.search, self._probed))
 
     @cached_property
     def _coded(self) -> tuple[list[str], Codes]:
         texts, codes = self.table.coded(self.name)
-        distinct, which = np.unique(np.array(texts, dtype=object), return_inverse=True)
-        return distinct.tolist(), which[codes]
+        places: dict[str, int] = {}  # cells such as "1" and "1.0" have become one
+        which = np.array([places.setdefault(text, len(places)) for text in texts], dtype=int)
+        return list(places), which[codes]
 
     @property
     def kinds(self) -> set[str]:

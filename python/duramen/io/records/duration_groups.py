@@ -11,7 +11,8 @@ import numpy as np
 from duramen._checks import Floats
 from duramen.damage.fitting.groups import MAX_PIECES, QUICK, Group, PieceError, Protocol, phases
 from duramen.errors import InputError, warn
-from duramen.io.records.duration_columns import Entries, rounding
+from duramen.io.records.duration_entries import Entries, rounding
+from duramen.io.records.patterns import Measured
 from duramen.io.tables.units import from_mpa
 
 MAX_GROUPS = 1000
@@ -110,7 +111,8 @@ def time_ramps(entries: Entries, given: Given) -> None:
     entries.refuse(
         ramp & ~measured & ~entries.has("time"),
         "strength level time",
-        "the row has neither a strength, nor a level and a time",
+        "the row has neither a strength, nor a level and a time; if a column holds them, name "
+        "it with --column strength=NAME or --column level=NAME",
     )
     half = (
         np.fmax(entries["step"], entries.time_unit * rounding(time[measured] / entries.time_unit))
@@ -253,6 +255,11 @@ class _Builder:
         steps = np.where(measured, self.strength_step() / rates, steps)
         return self.group(protocol, times, name, censored=censored, resolution=steps, rates=rates)
 
+    def _is_shared(self, time: float) -> bool:
+        """Tell whether several held pieces, of any group, have this time, and few share another."""
+        times = np.where(self.entries.has("level"), self.entries["time"], np.nan)
+        return Measured.of(times).share_the_highest(time)
+
     def _end(self, censored: np.ndarray, half: Floats) -> float:
         """Return when the hold ended: as stated, or else with the last time in it."""
         times, ends = self["time"], self["end"]
@@ -272,6 +279,12 @@ class _Builder:
                 _TIME,
                 "many pieces share this last time, as survivors would; give the length of the "
                 "hold with --end, or a column of outcomes",
+            )
+        if np.isnan(self["censored"][last]).all() and self._is_shared(times.max()):
+            warn(
+                f"{self.entries.table.source}: the pieces that share the last time, "
+                f"{times.max():g} h, count as broken; if they survived, give the length of the "
+                "hold with --end, or a column of outcomes"
             )
         if censored.sum() >= _FEW and "start" not in self.entries.columns:
             stopped, count = np.unique(times[censored], return_counts=True)

@@ -23,7 +23,8 @@ from duramen.damage.fitting.groups import (
 )
 from duramen.damage.pieces import STANDARD_RATE
 from duramen.errors import InputError, warn
-from duramen.io.records.duration_columns import Entries, find_columns, read_entries
+from duramen.io.records.duration_columns import find_columns
+from duramen.io.records.duration_entries import Entries, read_entries
 from duramen.io.records.duration_groups import (
     Given,
     make_groups,

@@ -9,7 +9,7 @@ import numpy as np
 from duramen._checks import Floats
 from duramen.errors import InputError, warn
 from duramen.io.records.contents import Contents
-from duramen.io.records.patterns import Measured
+from duramen.io.records.patterns import Mask, Measured
 from duramen.io.records.roles import words
 from duramen.io.tables.cells import listed, quoted
 
@@ -38,6 +38,8 @@ _NEUTRAL = re.compile(r"(test |piece |specimen )?(status|outcome|state|result|fa
 # As cells, these are outcomes only in a column that is known to hold outcomes.
 _WEAK = {"pass": 1, "passed": 1, "held": 1, "ok": 1, "s": 1, "c": 1, "f": 0, "b": 0}
 _WEAK |= {"alive": 1, "dead": 0, "right": 1, "exact": 0, "observed": 0, "stopped": 1}
+# Real files use these headings in both senses.
+_EITHER_WAY = re.compile(r"cens(or(ing)?)?( .*)?")
 # R's survival package also codes a censored piece as 1 and a failure as 2.
 _AS_IN_R = {"1": 1, "2": 0}
 
@@ -130,13 +132,17 @@ def how_to_state(column: Contents, survivors: Sequence[str] = ()) -> str:
     )
 
 
-def stopped_at(column: Contents, samples: Sequence[Measured]) -> list[str]:
-    """Return the values of a column whose pieces gather where a test would have been stopped."""
-    return [
-        text
-        for text in column.shares
-        if any(sample.look_stopped(column.rows_with(text)) for sample in samples)
-    ]
+def like_survivors(column: Contents, samples: Sequence[Measured]) -> list[str]:
+    """Return the values of a column whose pieces lie where survivors would."""
+    found = []
+    for text in column.shares:
+        marked = column.rows_with(text)
+        for sample in samples:
+            is_two_way = len(column.shares) == 2
+            if sample.look_stopped(marked) or (is_two_way and sample.look_like_survivors(marked)):
+                found.append(text)
+                break
+    return sorted(found)
 
 
 def _as_stated(table: "Table", column: Contents, role: str, text: str) -> dict[str, int]:
@@ -173,14 +179,22 @@ def _by_heading(
     kinds, table = column.kinds, column.table
     if "f" in kinds and kinds & {"s", "c"}:
         yes_means = None  # F is for failed, not for false
-    elif kinds == set(_AS_IN_R) and yes_means is None and stopped_at(column, samples) == ["1"]:
+    elif kinds == set(_AS_IN_R) and yes_means is None and like_survivors(column, samples) == ["1"]:
         return _AS_IN_R
-    elif kinds == set(_AS_IN_R) or (yes_means is None and None not in map(flag, kinds)):
+    meanings = {text: outcome(text, yes_means, weak=True) for text in kinds}
+    is_open = kinds == set(_AS_IN_R) or (yes_means is None and None not in map(flag, kinds))
+    # Two letters that come to the same are another language's: S and N are yes and no.
+    is_foreign = (
+        len(kinds) == 2
+        and kinds & {"s", "c", "b"}
+        and "n" in kinds
+        and len(set(meanings.values())) == 1
+    )
+    if is_open or is_foreign:
         raise InputError(
             f"{table.source}: column {quoted(column.name)} does not say which pieces broke; "
             f"{how_to_state(column)}; if it says neither, --column outcome=none"
         )
-    meanings = {text: outcome(text, yes_means, weak=True) for text in kinds}
     return {text: meaning for text, meaning in meanings.items() if meaning is not None}
 
 
@@ -194,7 +208,8 @@ def _check(
     """Ask if the data contradict the sense that was given to codes; warn if the user is `sure`."""
     if all(sense(text) is not None for text in column.kinds):
         return
-    reasons = (sample.against_survivors(values) for sample in samples)
+    wary = not sure and bool(_EITHER_WAY.fullmatch(column.heading))
+    reasons = (sample.against_survivors(values, wary=wary) for sample in samples)
     if (reason := next(filter(None, reasons), None)) is None:
         return
     marks = sorted(text for text, meaning in coding.items() if text and meaning == 1)
@@ -213,7 +228,12 @@ def _check(
 
 
 def _read_column(
-    table: "Table", name: str, role: str | None, yes_means: int | None, samples: Sequence[Measured]
+    table: "Table",
+    name: str,
+    role: str | None,
+    yes_means: int | None,
+    samples: Sequence[Measured],
+    marked: Mask | None,
 ) -> Floats:
     """Read one column, which has a `role` if the user named it."""
     column = Contents(table, name)
@@ -221,10 +241,12 @@ def _read_column(
         coding = _as_stated(table, column, role, stated)
     else:
         coding = _by_heading(column, yes_means, samples)
-    advice = f"correct it, or {how_to_state(column)}; or give --column outcome=none"
+    advice = (
+        f"correct it, or {how_to_state(column)}; if it says no such thing, --column outcome=none"
+    )
     values = decode(table, name, coding.get, "an outcome that is understood", advice)
     if "" in coding:
-        values[np.isnan(values)] = coding[""]
+        values[np.isnan(values) & (True if marked is None else marked)] = coding[""]
     _check(column, coding, values, samples, sure=OUTCOME_ROLES.get(role or "") is not None)
     marks = sorted(text for text, meaning in coding.items() if meaning == 1)
     how = f"{listed(marks, 4)} = unbroken, in {int(np.nansum(values)):,} rows"
@@ -246,7 +268,7 @@ def _holds_outcomes(column: Contents, means: int | None, samples: Sequence[Measu
         return False
     if "f" in kinds and kinds <= {"f", "s", "c"}:
         return True
-    return kinds == set(_AS_IN_R) and bool(stopped_at(column, samples))
+    return kinds == set(_AS_IN_R) and bool(like_survivors(column, samples))
 
 
 def _columns(
@@ -273,9 +295,17 @@ def _columns(
 
 
 def read(
-    table: "Table", samples: Sequence[Measured] = (), named: str | None = None
+    table: "Table",
+    samples: Sequence[Measured] = (),
+    *,
+    named: str | None = None,
+    marked: Mask | None = None,
 ) -> Floats | None:
-    """See `Table.outcomes`. What the codes are taken to mean is checked against the `samples`."""
+    """See `Table.outcomes`. What the codes are taken to mean is checked against the `samples`.
+
+    If only one outcome has a mark, an empty cell means the other: in all rows, or in those that
+    would have been `marked`.
+    """
     columns: list[tuple[str, str | None, int | None]]
     if named and not are_settled(table):
         columns = [(named, None, heading_sense(named) or 0)]
@@ -283,7 +313,7 @@ def read(
         columns = list(_columns(table, samples))
     found = None
     for i, (name, role, means) in enumerate(columns, 1):
-        values = _read_column(table, name, role, means, samples)
+        values = _read_column(table, name, role, means, samples, marked)
         table.use("outcome" if i == 1 else f"outcome {i}", name)
         if found is not None and (clash := found == 1 - values).any():
             raise InputError(

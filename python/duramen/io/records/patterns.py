@@ -18,8 +18,8 @@ Codes = NDArray[np.integer[Any]]
 
 # So many rows, drawn from a longer table, are enough for every screen.
 _MOST_ROWS = 4000
-# Normal deviates: chance goes beyond the first once in 100, and beyond the second once in 1,000.
-_UNLIKELY, _VERY_UNLIKELY = 2.33, 3.09
+# Normal deviates that chance goes beyond once in 20, in 100 and in 1,000 times.
+_SUSPECT, _UNLIKELY, _VERY_UNLIKELY = 1.64, 2.33, 3.09
 # Fewer rows than this are no group.
 FEW = 3
 _MOST_STRATA = 200
@@ -121,48 +121,79 @@ class Measured:
             return self.strata
         return np.unique(self.strata * len(levels) + which, return_inverse=True)[1]
 
+    def _ties(self, chosen: Mask) -> float:
+        return _tied(self.values[chosen], self.weights[chosen])
+
     def look_stopped(self, marked: Mask) -> bool:
         """Tell whether the marked pieces share a few high values, as where a test was stopped."""
         own = marked[self.rows]
-        if self.weights[own].sum() < FEW or (~own).sum() < FEW:
+        pieces = self.weights[own].sum()
+        # Two equal values tell something only where no others are equal.
+        if own.all() or pieces < (FEW if self._ties(~own) else 2):
             return False
         highest = np.full(self._alike.max() + 1, -np.inf)
         np.maximum.at(highest, self._alike, self.values)
-        top = self.values >= 0.99 * highest[self._alike]
+        top = self.values >= 0.999 * highest[self._alike]
         # Every stratum has a highest value, so only a shared one tells.
         top &= np.bincount(self._alike, top * self.weights)[self._alike] > 1
-        own_share, other_share = (
-            np.average(top[at], weights=self.weights[at]) for at in (own, ~own)
-        )
-        if own_share >= 0.8 and other_share <= 0.1:
+        own_share, others = (np.average(top[at], weights=self.weights[at]) for at in (own, ~own))
+        if own_share >= 0.7 and others <= 0.1:
             return True
         # Pieces that passed a proof load share its level, though others may have been stronger.
-        own_ties, other_ties = (_tied(self.values[at], self.weights[at]) for at in (own, ~own))
-        many = self.weights[own].sum() >= 2 * FEW
+        if pieces < 2 * FEW or (~own).sum() < FEW:
+            return False
         high = np.median(self.values[own]) > np.quantile(self.values[~own], 0.1)
-        return bool(many and high and own_ties >= max(0.3, 8 * other_ties))
+        return bool(high and self._ties(own) >= max(0.3, 8 * self._ties(~own)))
 
-    def against_survivors(self, survived: Floats) -> str | None:
-        """Return what speaks against these being the survivors (1) and the broken (0), if any."""
+    def share_the_highest(self, value: float, pieces: int = 2) -> bool:
+        """Tell whether so many `pieces` have this highest value, far more than share any other."""
+        own = self.values == value
+        if own.all() or value < self.values.max() or (sharing := self.weights[own].sum()) < pieces:
+            return False
+        others = np.unique(self.values[~own], return_inverse=True)[1]
+        most = np.bincount(others, self.weights[~own]).max()
+        return bool(most == 1 or sharing >= 3 * most)
+
+    def _trends(self, survived: Floats) -> tuple[float, float]:
+        """Return how surely survivors have the higher values, and the lower loads, as deviates."""
         said = survived[self.rows]
-        known, own = ~np.isnan(said), said == 1
-        if own.sum() < FEW or self.look_stopped(survived == 1):
+        known = ~np.isnan(said)
+        higher = trend(said[known], self.values[known], self._alike[known])
+        return higher, 0.0 if self.load is None else -trend(said[known], self.load[known])
+
+    def look_like_survivors(self, marked: Mask) -> bool:
+        """Tell whether the marked pieces have the lowest loads and the longest times."""
+        longer, lighter = self._trends(marked.astype(float))
+        return min(longer, lighter) > 1 and (longer + lighter) / math.sqrt(2) > _VERY_UNLIKELY
+
+    def against_survivors(self, survived: Floats, *, wary: bool = False) -> str | None:
+        """Return what speaks against these being the survivors (1) and the broken (0), if any.
+
+        It takes less if one has reason to be `wary`.
+        """
+        own = survived[self.rows] == 1
+        what = "strength" if self.load is None else "time"
+        if not own.any() or self.look_stopped(survived == 1):
             return None
         if self.look_stopped(survived == 0):
-            what = "strength" if self.load is None else "time"
-            return f"the broken pieces would share one {what}, as survivors do, and they would not"
+            return f"the broken pieces would share one {what}, as survivors do"
         # Pieces that were taken out together may well have the lowest values.
-        if _tied(self.values[own], self.weights[own]) > 0.2:
+        if own.sum() < FEW or self._ties(own) > 0.2:
             return None
-        lower = -trend(said[known], self.values[known], self._alike[known])
+        if own.all():
+            scattered = self.load is None or self.values.max() > 5 * self.values.min()
+            return (
+                f"no piece would have broken, though each has its own {what}" if scattered else None
+            )
+        higher, lighter = self._trends(survived)
+        limit = _SUSPECT if wary else _UNLIKELY
         if self.load is None:
-            apart = lower / math.sqrt(known.sum()) > 0.6
-            weakest = lower > _VERY_UNLIKELY and apart
+            # Divided by the root of the number of rows, the deviate is a rank correlation.
+            weakest = -higher > max(limit, 0.6 * math.sqrt(len(own)))
             return "the survivors would be the weakest pieces" if weakest else None
-        heavier = trend(said[known], self.load[known])
-        if heavier > 0 and (heavier + lower) / math.sqrt(2) > _UNLIKELY:
+        if lighter < 0 and -(higher + lighter) / math.sqrt(2) > limit:
             return "the survivors would gather at the highest load and the shortest times"
-        if lower > _UNLIKELY and heavier > -1:
+        if -higher > limit and lighter < 1:
             return "the survivors would have the shortest times"
         return None
 

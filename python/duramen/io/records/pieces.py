@@ -78,6 +78,19 @@ def _apply_outcomes(
     high[survived == 1] = np.inf
 
 
+def _warn_of_unmarked_survivors(table: Table, sample: Measured) -> None:
+    """Warn if the test seems to have been stopped, and nothing in the file could say so."""
+    top = sample.values.max(initial=0)
+    if outcomes.are_settled(table) or not sample.share_the_highest(top, pieces=4):
+        return
+    if not any(outcomes.like_survivors(Contents(table, name), [sample]) for name in table.unused()):
+        warn(
+            f"{table.source}: many pieces share the highest strength, {top:.4g} MPa, as if the "
+            "test stopped there, but count as broken; if they did not break, mark them in a "
+            "column of outcomes, or as >VALUE; if they did, give --column outcome=none"
+        )
+
+
 def _grade_columns(table: Table, by: str | Sequence[str] | None) -> list[str]:
     """Return the columns that `by` names, each alone or in a list such as "mill,grade"."""
     if not by:
@@ -191,6 +204,8 @@ def read_pieces(
     if not stem.isdigit():
         like += rf"|\b{stem}\b"
     unused.judge(table, [sample], _ADVICE, like=like, survived=high == np.inf)
+    if "outcome" not in table.used and not (high > low).any():
+        _warn_of_unmarked_survivors(table, sample)
     rows = np.repeat(np.arange(len(table)), np.where(np.isnan(low), 0, sizes))
     low, high = low[rows], high[rows]
     return Pieces(

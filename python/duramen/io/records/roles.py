@@ -32,7 +32,8 @@ _SPAN = "(time|hours|days|minutes|seconds|weeks|months)"
 _WHEN = "( (date|time|date time|on|at))?"
 
 #: Found in the headings of remarks, and of what describes a failure but did not cause it.
-REMARK = r"remark|\bnotes?\b|[ck]omment|[ae]n?merk|\b(failure|fracture|break) (mode|type)|^failure$"
+REMARK = r"remark|\bnotes?\b|[ck]omment|[ae]n?merk"
+FAILURE_MODE = r"\b(failure|fracture|break) (mode|type)|\b(mode|type) of failure|^failure$|bruchart"
 
 #: Every reader takes its roles from here.
 ROLES = {

@@ -14,8 +14,8 @@ from duramen._checks import Floats
 from duramen.errors import InputError, warn
 from duramen.io.records import counts, outcomes
 from duramen.io.records.contents import Contents
-from duramen.io.records.patterns import FEW, Mask, Measured
-from duramen.io.records.roles import REMARK, ROLES
+from duramen.io.records.patterns import FEW, Mask, Measured, falls
+from duramen.io.records.roles import FAILURE_MODE, REMARK, ROLES
 from duramen.io.tables.cells import listed, quoted
 from duramen.io.tables.units import hours_in, stress_unit
 
@@ -29,7 +29,7 @@ PIECES = {
     "quality": "delete the rows that it marks as bad",
 }
 # The share of the scatter that groups must explain: if every row has one, if the blanks are one
-# of the groups, and if the heading says that the column describes the failure or is a remark.
+# of the groups, and if the heading says that the column is a remark.
 _MATTERS, _MATTERS_IF_BLANKS, _MATTERS_IF_REMARK = 0.05, 0.15, 0.5
 _MOST_OUTCOMES = 8
 _LOAD_UNIT = re.compile(r"k?n|lbf?s?|kgf?|kips?|%|.*/ ?(s|min|h)", re.IGNORECASE)
@@ -100,8 +100,13 @@ class _Examiner:
         # A few settings with a unit are no outcomes, even if all pieces at one of them survived.
         if not 1 < len(column.shares) <= _MOST_OUTCOMES or column.has_unit:
             return None
-        if stopped := outcomes.stopped_at(column, self.samples):
-            return outcomes.how_to_state(column, stopped)
+        found = (
+            [] if "outcome" in self.table.used else outcomes.like_survivors(column, self.samples)
+        )
+        if self.survived is not None:
+            found = [text for text in found if self.survived[column.rows_with(text)].mean() < 0.5]
+        if found:
+            return outcomes.how_to_state(column, found)
         hinted = ROLES["outcome"].is_hinted(column.heading) and not column.is_remark
         if hinted or {"pass", "fail"} <= {text[:4] for text in column.kinds}:
             return outcomes.how_to_state(column)
@@ -130,12 +135,19 @@ class _Examiner:
         if x.min() == 1 and np.mean(x == 1) >= 0.6:
             several = np.nan_to_num(column.numbers if column.numbers is not None else 0) > 1
             on_survivors = self.survived is not None and self.survived[several].all()
-            if on_survivors or x.max() > len(column.kinds) or np.mean(x == 1) >= 0.8:
+            is_rare = np.mean(x == 1) >= 0.8 and len(x) >= 20
+            if on_survivors or is_rare or x.max() > len(column.kinds) + 1:
                 return True
         return any(sample.look_tallied() for sample in self.samples)
 
     def _is_times(self, column: Contents) -> bool:
-        return column.could_be_times() and not self._is_proportional(column)
+        if not column.could_be_times() or self._is_proportional(column):
+            return False
+        for sample in self.samples:
+            if sample.load is not None:  # only what falls as the load rises is a life under load
+                times = self.table.plain_numbers(column.name)[sample.rows]
+                return falls(sample.load[times > 0], times[times > 0])
+        return True
 
     def _is_proportional(self, column: Contents) -> bool:
         """Tell whether a column repeats the values that were read, in another unit."""
@@ -163,7 +175,7 @@ class _Examiner:
         """Return the names of the column's classes, if the values differ between them."""
         if column.is_remark or (classes := column.classes()) is None:
             return None
-        if self._is_proportional(column):
+        if re.search(FAILURE_MODE, column.heading) or self._is_proportional(column):
             return None
         names, codes = classes
         least = _MATTERS_IF_BLANKS if "" in names else self.matters
