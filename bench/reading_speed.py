@@ -1,4 +1,4 @@
-"""Read a load history of a million dated rows, beside pandas with date parsing."""
+"""Read a load history of a million dated rows, and a mill's sheet, beside pandas."""
 
 import tempfile
 import time
@@ -35,6 +35,20 @@ def write(path, rows, options):
     pd.DataFrame({"time": times, "stress": stress}).to_csv(path, index=False, **options)
 
 
+def write_pieces(path, rows):
+    """Write strengths, and five columns that the reader has to judge."""
+    rng = np.random.default_rng(1)
+    columns = {
+        "Specimen": np.arange(rows),
+        "MOR": (50 * rng.weibull(4, rows)).round(2),
+        "Density": rng.normal(450, 40, rows).round(1),
+        "Shift": rng.integers(1, 4, rows),
+        "Operator": rng.choice(["Ann", "Bo"], rows),
+        "Remarks": rng.choice(["", "knot"], rows, p=[0.9, 0.1]),
+    }
+    pd.DataFrame(columns).to_csv(path, index=False)
+
+
 with tempfile.TemporaryDirectory() as folder:
     path = Path(folder, "roof.csv")
     ours = partial(io.read_history, path)
@@ -52,3 +66,8 @@ with tempfile.TemporaryDirectory() as folder:
     write(path, 1_000_000, {})
     write(longer := Path(folder, "longer.csv"), 4_000_000, {})
     report("four million rows over one million", *in_turn(partial(io.read_history, longer), ours))
+    write_pieces(path, 250_000)
+    write_pieces(longer, 1_000_000)
+    ours, theirs = partial(io.read_pieces, longer), partial(pd.read_csv, longer)
+    report("a million pieces: pandas over read_pieces", *in_turn(theirs, ours))
+    report("a million pieces over a quarter of them", *in_turn(ours, partial(io.read_pieces, path)))

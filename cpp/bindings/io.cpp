@@ -1,4 +1,5 @@
 #include <string>
+#include <unordered_map>
 
 #include "common.hpp"
 #include "duramen/io/dates.hpp"
@@ -56,6 +57,19 @@ py::bytes join(const Bytes& text, const Indices& start, const Indices& chosen) {
     return joined;
 }
 
+// Returns the different cells, joined in the order of their appearance, and each cell's place.
+py::tuple distinct(const Bytes& text, const Indices& start, const Indices& chosen) {
+    std::string joined;
+    std::unordered_map<std::string_view, py::ssize_t> places;
+    ArrayOf<py::ssize_t> codes(chosen.size());
+    each_cell(text, start, chosen, [&, code = codes.mutable_data()](std::size_t i, auto cell) {
+        const auto [at, is_new] = places.try_emplace(cell, static_cast<py::ssize_t>(places.size()));
+        if (is_new) joined.append(cell).push_back('\0');
+        code[i] = at->second;
+    });
+    return py::make_tuple(py::bytes(joined), codes);
+}
+
 py::tuple numbers(const Bytes& text, const Indices& start, const Indices& chosen) {
     Array values(chosen.size());
     Bytes forms(chosen.size());
@@ -87,6 +101,7 @@ DURAMEN_BINDINGS(io, m) {
     using namespace duramen::bindings;
     m.def("split", &split);
     m.def("join", &join);
+    m.def("distinct", &distinct);
     m.def("numbers", &numbers);
     m.def("dates", &dates);
 }

@@ -17,6 +17,8 @@ from duramen.io.tables.units import is_unit, stress_unit
 
 # Lives under load differ by the first factor or more. Few other things differ by the second.
 _SPREAD_OF_LIVES, _SPREAD_OF_LIVES_ALONE = 5, 100
+# Their logarithms have this standard deviation or more, as those of a knot's size do not.
+_SCATTER_OF_LIVES = 0.9
 # So many rows, spread over the table, show how two columns go together.
 _PROBED = 2000
 
@@ -89,9 +91,8 @@ def _could_be_lives(table: Table, load: str, column: Contents, *, held: bool) ->
     if is_unit(table.unit(column.name) or "?") or not held:
         return False
     is_own = len(np.unique(t)) > len(t) / 2
-    return is_own and (
-        spread >= _SPREAD_OF_LIVES_ALONE or (spread >= 2 * _SPREAD_OF_LIVES and falls(x, t))
-    )
+    scatters = np.log(t).std() > _SCATTER_OF_LIVES and falls(x, t)
+    return is_own and (scatters or spread >= _SPREAD_OF_LIVES_ALONE)
 
 
 def _find_level(table: Table, columns: dict[str, str]) -> None:

@@ -294,7 +294,7 @@ def read_entries(table: Table, columns: dict[str, str], unit: str) -> Entries:
         _read_inspections(entries)
     standing = (entries["censored"] == 1) | (entries["time"] >= entries["end"])
     advice = dict(_ADVICE)
-    if (entries.has("level") & entries.has("time")).any():
+    if (entries.has("level") & entries.has("time")).any() and not table.given("time"):
         advice["time"] = "give --column time={column}"
     unused.judge(table, _samples(entries), advice, like=_NEAR_MISS, survived=standing)
     return entries

@@ -206,7 +206,7 @@ def _check(
     sure: bool,
 ) -> None:
     """Ask if the data contradict the sense that was given to codes; warn if the user is `sure`."""
-    if all(sense(text) is not None for text in column.kinds):
+    if all(sense(text) is not None or text in ("f", "s", "c") for text in column.kinds):
         return
     wary = not sure and bool(_EITHER_WAY.fullmatch(column.heading))
     reasons = (sample.against_survivors(values, wary=wary) for sample in samples)

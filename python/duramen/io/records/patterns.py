@@ -189,7 +189,7 @@ class Measured:
         limit = _SUSPECT if wary else _UNLIKELY
         if self.load is None:
             # Divided by the root of the number of rows, the deviate is a rank correlation.
-            weakest = -higher > max(limit, 0.6 * math.sqrt(len(own)))
+            weakest = -higher > max(limit if wary else _VERY_UNLIKELY, 0.6 * math.sqrt(len(own)))
             return "the survivors would be the weakest pieces" if weakest else None
         if lighter < 0 and -(higher + lighter) / math.sqrt(2) > limit:
             return "the survivors would gather at the highest load and the shortest times"

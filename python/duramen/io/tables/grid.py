@@ -47,6 +47,10 @@ def _restored(text: str) -> Cell:
     return Percent(text[1:]) if text[:1] == _PERCENT else tidy(text)
 
 
+def _unjoined(joined: bytes) -> list[Cell]:
+    return list(map(_restored, joined.decode().split("\0")[:-1]))
+
+
 class Grid:
     """The rows that are not blank. `delimiter` is " " for any white space, and "" for none."""
 
@@ -112,16 +116,12 @@ class Column:
 
     def distinct(self) -> tuple[list[Cell], Indices]:
         """Return the different cells in the order in which they appear, and each cell's place."""
-        places: dict[str, int] = {}
-        codes = [places.setdefault(text, len(places)) for text in self._texts()]
-        return list(map(_restored, places)), np.array(codes, dtype=np.intp)
+        joined, codes = _core.distinct(self.grid.text, self.grid.start, self.at)
+        return _unjoined(joined), codes
 
     def cells(self) -> list[Cell]:
         """Return every cell."""
-        return list(map(_restored, self._texts()))
-
-    def _texts(self) -> list[str]:
-        return _core.join(self.grid.text, self.grid.start, self.at).decode().split("\0")[:-1]
+        return _unjoined(_core.join(self.grid.text, self.grid.start, self.at))
 
     @cached_property
     def looks(self) -> Indices:

@@ -36,7 +36,7 @@ class PlainTable(NamedColumns):
         mask = np.asarray(_checks.unmasked("keep", keep))
         if mask.dtype != bool or mask.shape != (len(self),):
             raise InputError(f"keep must hold {len(self)} booleans, one for each row")
-        return self.take(np.flatnonzero(mask))
+        return self if mask.all() else self.take(np.flatnonzero(mask))
 
     def repeat(self, counts: ArrayLike) -> Self:
         """Return the table with each row as often as `counts` says, such as those of `counts`."""
@@ -62,9 +62,13 @@ class PlainTable(NamedColumns):
 
     def take(self, at: NDArray[Any]) -> Self:
         """Return the rows at the indices `at`. They keep their numbers."""
+        if isinstance(self.rows, range):
+            rows = (self.rows.start + np.arange(len(self))[at]).tolist()
+        else:
+            rows = [self.rows[i] for i in np.asarray(at).tolist()]
         return replace(
             self,
-            rows=tuple(np.array(self.rows, dtype=int)[at].tolist()),
+            rows=tuple(rows),
             _cells=tuple(column.take(at) for column in self._cells),
             _whole=self._whole or self,
         )
