@@ -205,6 +205,11 @@ def test_progress_shows_on_a_terminal(run, monkeypatch):
     assert "Fitting [bold]" in run("demo demo.csv")[2]
 
 
+def test_csv_on_a_terminal_says_what_was_read(run, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "read demo.csv: " in run("demo demo.csv --format csv")[2]
+
+
 def python(code, *args):
     done = subprocess.run([sys.executable, "-c", code, *args], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -87,6 +87,11 @@ def test_rows_that_share_an_instant_are_put_to_the_user_whose_answer_is_right(re
     assert history.stress[-72:].tolist() == STRESS
 
 
+def test_a_spoilt_hour_is_named(read):
+    with pytest.raises(InputError, match="row 7, column 'hour': the value is missing"):
+        read(log("date,hour,stress", "{t:%F},{t.hour},{x}").replace("14,5,", "14,,"))
+
+
 def test_a_cut_log_that_starts_and_ends_at_noon_keeps_its_pace(read):
     text = log("date,stress", "{t:%F},{x}", start=START + timedelta(hours=12))
     assert is_the_log(read(text, columns={"hour": "none"}))

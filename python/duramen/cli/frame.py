@@ -15,6 +15,7 @@ from duramen.cli.flags import parse
 from duramen.cli.options import Job, Reader
 from duramen.errors import gather
 from duramen.reports import Report
+from duramen.reports.report import describe_input
 from duramen.reports.terminal import for_stderr, printable
 
 Command = Callable[..., Report]
@@ -58,6 +59,10 @@ def _show(report: Report, form: str) -> None:
         else:
             sys.stdout.write(text)
     sys.stdout.flush()
+    if form == "csv" and sys.stderr.isatty():  # the table and the JSON hold this themselves
+        for file in report.inputs:
+            if "columns" in file:
+                print(for_stderr(f"read {file['source']}: {describe_input(file)}"), file=sys.stderr)
     for message in report.warnings:
         print(for_stderr(f"warning: {message}"), file=sys.stderr)
 

@@ -13,14 +13,14 @@ from duramen._checks import Floats
 from duramen.errors import InputError
 
 # The share of the snow that still lies a day later. It is over 0.9 for a pack that lasts the
-# winter, and under 0.45 for the day's snowfall or rain.
-_LEAST_LASTING = 0.5
+# winter, and seldom over 0.45 for the day's snowfall or rain.
+LEAST_LASTING = 0.5
 # A jump is suspect if it is this many times the largest that the rest of the record has.
 _SUSPECT = 1.5
 _NINES = re.compile(r"9{3,}|9{2,}\.9+|9{3,}\.?8|32767|65535")
 
 
-def contradiction(days: np.ndarray, x: Floats) -> str | None:
+def contradiction(days: np.ndarray, x: Floats, least_lasting: float = LEAST_LASTING) -> str | None:
     """Return why the amounts do not look like snow on the ground, or None if they do."""
     x = np.maximum(x, 0)
     # A few huge values, such as marks for missing ones, must not decide.
@@ -29,9 +29,12 @@ def contradiction(days: np.ndarray, x: Floats) -> str | None:
     today, tomorrow = x[:-1][consecutive], x[1:][consecutive]
     if np.count_nonzero(today) < 20:
         return None
-    if (lasting := np.minimum(today, tomorrow).sum() / today.sum()) < _LEAST_LASTING:
+    if (lasting := np.minimum(today, tomorrow).sum() / today.sum()) < least_lasting:
         return f"only {lasting:.0%} of it lasts to the next day, as with snowfall or rain"
-    if np.ptp(x) > 0 and np.mean(x == 0) < 0.15 and np.mean(tomorrow < today) < 0.01:
+    span = int((days[-1] - days[0]).astype(int)) + 1
+    drops = np.sort(np.maximum(today - tomorrow, 0))[::-1]
+    reset_yearly = drops[: span // 365 + 1].sum() > 0.7 * drops.sum()
+    if reset_yearly and np.count_nonzero(x) > 0.7 * span:
         return "it grows all year and never melts, as with a running total of precipitation"
     return None
 

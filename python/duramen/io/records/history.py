@@ -1,6 +1,7 @@
 """A load history from a table."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from duramen._checks import Floats
 from duramen.errors import InputError, warn
 from duramen.io.records import log_checks, quality, timeline, unused
 from duramen.io.records.contents import Contents
-from duramen.io.records.roles import ROLES
+from duramen.io.records.roles import ROLES, words
 from duramen.io.records.table import Table, read_table
 from duramen.io.tables.cells import listed, quoted
 from duramen.io.tables.units import stress_unit
@@ -23,6 +24,7 @@ STRESS_NAMES = ("stress", "load", "tau")
 _PLAUSIBLE_PEAK_MPA = (0.5, 300.0)
 # A load cell's zero drifts by up to this share of the peak.
 _DRIFT = 0.02
+_MOST_GAUGES = 6  # seven labels in turn are the days of the week
 _STRESS_UNITS = ("MPa", "psi", "ksi", "kPa")
 _LIKE = rf"^{ROLES['stress'].headings}$|\bmpa\b|\b(time|date|duration|count|repeats?)\b"
 
@@ -96,10 +98,8 @@ def _without_events(table: Table, column: str) -> Table:
 
 
 def _readings(table: Table, column: str) -> Table:
-    """Leave out flagged rows, and those without a stress if the user has named marks for them."""
+    """Leave out the rows without a stress, if the user has named marks for them."""
     table = _without_events(table, column)
-    if (bad := quality.flagged(table)).any():
-        table = table.select(~bad)
     gone = np.isnan(table.plain_numbers(column))
     if not (gone.any() or table.missing_marks):
         return table
@@ -142,29 +142,33 @@ def _stress(table: Table, column: str, units: str | None) -> Floats:
     return np.maximum(stress, 0)
 
 
+def _takes_turns(table: Table, name: str) -> bool:
+    """Tell whether a column's few labels come round row by row, as those of several gauges do."""
+    column = Contents(table, name)
+    period = len(column.shares)
+    if not 1 < period <= min(_MOST_GAUGES, len(table) / 5) or column.has_unit:
+        return False
+    codes = table.coded(name)[1]
+    return bool(np.mean(codes[period:] == codes[:-period]) > 0.9)
+
+
 def _warn_of_unused(table: Table, stress: Floats) -> None:
     rest = table.unused()
-    if rest:
-        quality.warn_of_unused(table, rest, stress, float(np.median(stress)))
-    # Temperature and the like go with the stress. Labels that take turns are several series.
-    taking_turns = []
-    for name in rest:
-        column = Contents(table, name)
-        if 1 < len(column.shares) <= min(6, len(table) / 5) and not column.has_unit:
-            codes = table.coded(name)[1]
-            period = len(column.shares)
-            if np.mean(codes[period:] == codes[:-period]) > 0.9 < np.mean(codes[1:] != codes[:-1]):
-                taking_turns.append(name)
-    if taking_turns:
-        advice = {"condition": "keep the rows of one gauge or member in a file of their own"}
-        unused.judge(table, stress, advice, columns=taking_turns, matters=0.5)
     stresses = [name for name in table.headed("stress") if name in rest and not table.unit(name)]
     for name in stresses:
         warn(
-            f"{table.source}: column {quoted(name)} is not used; if it should be, "
-            "name it with --column stress=NAME"
+            f"{table.source}: column {quoted(name)} is not used; if it should be, name it with "
+            "--column stress=NAME"
         )
-    unused.judge(table, stress, {}, like=_LIKE, columns=[x for x in rest if x not in stresses])
+    if rest:
+        quality.warn_of_unused(table, rest, stress)
+        # Temperature and the like go with the stress, and are no groups.
+        top = table.take(np.arange(min(len(table), 1000)))
+        if gauges := [name for name in rest if _takes_turns(top, name)]:
+            advice = {"condition": "keep the rows of one gauge or member in a file of their own"}
+            unused.judge(table, stress, advice, columns=gauges, matters=0.5)
+    alike = [name for name in rest if name not in stresses and re.search(_LIKE, words(name))]
+    unused.judge(table, stress, {}, like=_LIKE, columns=alike)
 
 
 def _held(time: Floats, stress: Floats, name: str, last_row: str) -> History:
@@ -191,6 +195,8 @@ def from_table(table: Table, name: str, units: str | None, steps: bool) -> Histo
             "needs two, time and stress, or --column time=N and --column stress=N"
         )
     table.use("stress", column := _stress_column(table))
+    if (bad := quality.flagged(table)).any():
+        table = table.select(~bad)
     if durations := timeline.duration_column(table):
         table.use("duration", durations)
         time, stress = table.hours(durations), _stress(table, column, units)

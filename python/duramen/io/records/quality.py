@@ -12,6 +12,7 @@ from duramen.io.records.roles import ROLES
 from duramen.io.records.table import Table
 from duramen.io.tables.cells import listed, quoted
 
+_PROBED = 2000
 # Codes that stay for more rows than this mark periods, such as the stages of an archive's checks.
 _LONGEST_FAULT = 30
 # Flagged readings stand out if they are this many times their neighbours; less, under a heading
@@ -61,10 +62,17 @@ def _raises_peaks(values: Floats, bad: NDArray[np.bool_], high: float, suspected
     return bool(out.any() and out.sum() >= np.count_nonzero(peaks) / 4)
 
 
-def warn_of_unused(table: Table, columns: Sequence[str], values: Floats, high: float) -> None:
-    """Warn of those `columns` whose rare codes mark readings that stand out above `high`."""
-    for name in () if table.given("quality") else columns:
-        column = Contents(table, name)
+def warn_of_unused(table: Table, columns: Sequence[str], values: Floats) -> None:
+    """Warn of those `columns` whose rare codes mark high readings that stand out."""
+    if table.given("quality") or not (values > 0).any():
+        return
+    high = float(np.median(values[values > 0]))
+    # Only a column that has a few codes among the highest readings and a sample is gone through.
+    n = min(_PROBED, len(values))
+    highest = np.argpartition(np.nan_to_num(values), -n)[-n:]
+    probe = table.take(np.union1d(highest, np.arange(0, len(values), len(values) // n)))
+    for name in columns:
+        column = Contents(probe, name)
         if len(column.shares) < 2 or column.has_unit:
             continue
         bad, codes = _faults(table, name)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,9 @@ from duramen.loads.record import TooFewWinters
 
 # The weather services' marks for a missing value. No gauge drifts to these.
 _MISSING = (-99, -99.9, -99.99, -999, -999.9, -9999, -9999.9, -99999)
+# The less that a heading promises snow on the ground, the more of it must last to the next day.
+_LEAST_LASTING = {WATER: ground_snow.LEAST_LASTING, DEPTH: ground_snow.LEAST_LASTING}
+_LEAST_LASTING |= {UNSAID: 0.7, FALL: 0.8}
 _DEPTH_WARNING = (
     "is a depth, not a load, but was taken as proportional to the load. Snow settles without "
     "losing weight, so the load stays high for longer than the depth does, and β and φ come out "
@@ -124,9 +128,8 @@ class _Record:
 
     def contradiction(self) -> str | None:
         """Return why this is not snow on the ground, if the data say so."""
-        return ground_snow.contradiction(
-            *self.daily(_amounts(self.series.table, self.series.column))
-        )
+        days, x = self.daily(_amounts(self.series.table, self.series.column))
+        return ground_snow.contradiction(days, x, _LEAST_LASTING[self.series.kind])
 
 
 def _record(series: Series, whole: Table, moments: Dates, column: str) -> _Record:
@@ -143,47 +146,53 @@ def _snow_like(table: Table, moments: Dates) -> list[str]:
     found: list[str] = []
     for name in table.unused():
         column = Contents(table, name)
-        if column.numbers is None or snow_columns.kind_of(name) == FALL:
+        if column.numbers is None:
             continue
         values = np.where(np.isin(column.numbers, _MISSING), np.nan, column.numbers)
         record = _Record(Series(table, name, name, UNSAID), order, _days(moments[order]))
         days, x = record.daily(values)
         melts = np.unique(x).size > 10 and np.mean(x <= 0) > 0.1 and x.min() > -0.05 * x.max()
-        if melts and not ground_snow.contradiction(days, x):
+        if melts and not ground_snow.contradiction(days, x, _LEAST_LASTING[FALL]):
             found.append(name)
     return found
 
 
-def _ranked(table: Table, moments: Dates, column: str) -> list[_Record]:
-    """Return the records to try, the best first, or ask."""
-    found = snow_columns.candidates(table)
-    ranked: list[_Record] = []
-    doubted = None
-    for kind in (WATER, UNSAID, DEPTH):
-        alike = [series for series in found if series.kind == kind]
-        if len(alike) > 1 and not ranked:
-            raise snow_columns.ambiguous(alike)
-        if len(alike) == 1:
-            record = _record(alike[0], table, moments, column)
-            if snow_columns.is_chosen(alike[0]) or not (why := record.contradiction()):
-                ranked.append(record)
-            elif doubted is None:
-                doubted = alike[0].name, why
-    if ranked:
-        return ranked
+def _on_the_ground(
+    found: list[Series], table: Table, moments: Dates, column: str
+) -> Iterator[_Record]:
+    """Yield those of the series whose data bear them out, the most useful first."""
+    for kind in (WATER, UNSAID, DEPTH, FALL):
+        records = []
+        for series in (series for series in found if series.kind == kind):
+            chosen = snow_columns.is_chosen(series)
+            if kind != FALL or chosen:
+                record = _record(series, table, moments, column)
+                if (chosen and kind != FALL) or not record.contradiction():
+                    records.append(record)
+        if len(records) > 1:
+            raise snow_columns.ambiguous([record.series for record in records])
+        yield from records
+
+
+def _no_snow(found: list[Series], table: Table, moments: Dates, column: str) -> InputError:
+    """Return the error for a table in which nothing was found to be the snow on the ground."""
     others = [] if "element" in table.used else _snow_like(table, moments)
+    doubted = [series for series in found if series.kind != FALL]
     if doubted and not others:
-        raise InputError(
-            f"{table.source}: {quoted(doubted[0])} does not look like snow on the ground: "
-            f"{doubted[1]}. A record of the snow's water equivalent or depth is needed; only if "
-            f"this is one, give --column snow={typed(doubted[0])}"
+        name, why = doubted[0].name, _record(doubted[0], table, moments, column).contradiction()
+        return InputError(
+            f"{table.source}: {quoted(name)} does not look like snow on the ground: {why}. A "
+            "record of the snow's water equivalent or depth is needed; only if this is one, give "
+            f"--column snow={typed(name)}"
         )
-    if not doubted and any(series.kind == FALL for series in found):
-        raise snow_columns.only_falls(found[0], others)
+    if falls := [series for series in found if not doubted and series.name not in others]:
+        return snow_columns.only_falls(falls[0], others)
     advice = "name the snow on the ground with --column snow=NAME"
     if others:
         advice += f", which by its values could be {listed(others)}"
-    raise table.lacks("snow", advice)
+    if doubted and words(doubted[0].name) == "snow":
+        return InputError(f"{table.source}: {quoted(doubted[0].name)} does not last; {advice}")
+    return table.lacks("snow", advice)
 
 
 def _warn_of_unused(record: _Record, values: Floats) -> None:
@@ -197,10 +206,8 @@ def _warn_of_unused(record: _Record, values: Floats) -> None:
             break
     # Other elements' flags say nothing of the snow.
     rest = [name for name in table.unused() if not name.upper().endswith("_ATTRIBUTES")]
-    values = values[record.order]
-    if rest and (values > 0).any():
-        ordered = table.take(record.order)
-        quality.warn_of_unused(ordered, rest, values, float(np.median(values[values > 0])))
+    if rest:
+        quality.warn_of_unused(table.take(record.order), rest, values[record.order])
 
 
 def _load(record: _Record, options: dict[str, Any]) -> RecordedSnow:
@@ -231,20 +238,19 @@ def _load(record: _Record, options: dict[str, Any]) -> RecordedSnow:
 
 def from_table(table: Table, **options: Any) -> RecordedSnow:
     """Return the snow load of a table's record. `options` are for `Snow.from_record`."""
-    best, *others = _ranked(table, *_moments(table))
-    try:
-        with gathered():
-            return _load(best, options)
-    except TooFewWinters as error:
-        # Many stations measure the depth daily, and the water only now and then.
-        if not others:
-            raise
-        table.remark(f"{best.series.name} has too few winters")
-        table.used.pop("quality", None)
+    moments, column = _moments(table)
+    found = snow_columns.candidates(table)
+    too_few = None
+    # Many stations measure the depth daily, and the water only now and then.
+    for record in _on_the_ground(found, table, moments, column):
         try:
-            return _load(others[-1], options)
-        except TooFewWinters:
-            raise error from None
+            with gathered():
+                return _load(record, options)
+        except TooFewWinters as error:
+            too_few = too_few or error
+            table.remark(f"{record.series.name} has too few winters")
+            table.used.pop("quality", None)
+    raise too_few or _no_snow(found, table, moments, column)
 
 
 def read_snow(path: str | os.PathLike[str], **options: Any) -> RecordedSnow:

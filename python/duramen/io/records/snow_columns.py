@@ -36,7 +36,8 @@ def kind_of(name: str) -> str | None:
     stem = words(re.sub(r"[(\[].*?[)\]]", " ", name))
     if _QUALITY.fullmatch(stem):
         return None
-    for kind, role in ((FALL, "snowfall"), (WATER, "snow"), (DEPTH, "depth")):
+    # The snow at Rainy Pass is no rain. The water in new snow is a fall, which its data show.
+    for kind, role in ((WATER, "snow"), (DEPTH, "depth"), (FALL, "snowfall")):
         if re.fullmatch(ROLES[role].headings, stem):
             return kind
     return UNSAID if stem in _BARE else None

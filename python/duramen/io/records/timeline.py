@@ -92,6 +92,8 @@ def _clock_column(table: Table, days: Dates) -> str | None:
             suits = is_clock or shared or "year" in table.used
         else:
             suits = is_clock and shared
+        if suits and shared and name in headed and not table.holds_dates(name):
+            table.convert(name, False, _clock_cell)  # so that a spoilt cell is named
         if suits and _time_of_day(table, name) is not None:
             return name
     return None
@@ -110,8 +112,11 @@ def clock_hours(table: Table, days: Dates, column: str | None = None) -> Floats 
         hours = table.hours(column, unit="h")
     table.use("hour", column)
     for role, size in (("minute", 1 / 60), ("second", 1 / 3600)):
-        part = _only(table, role) if (np.round(hours / size, 6) % 60 == 0).all() else None
-        if part and ((x := table.plain_numbers(part)) < 60).all() and (x % 1 == 0).all():
+        if (part := _only(table, role)) is None or (np.round(hours / size, 6) % 60).any():
+            continue
+        # "Min" may be a minimum, unless the rows need it to be told apart.
+        needed = words(part) != "min" or (np.diff(hours) == 0).any()
+        if needed and np.isin(x := table.plain_numbers(part), range(60)).all():
             table.use(role, part)
             hours = hours + size * x
     return hours
@@ -218,7 +223,7 @@ def telling_apart(table: Table, repeats: np.ndarray) -> Contents | None:
     """
     for name in table.unused():
         column = Contents(table, name)
-        if len(column.shares) > 1 and not column.has_unit:
+        if 1 < len(column.shares) <= len(table) / 2 and not column.has_unit:
             codes = table.coded(name)[1]
             if (codes[repeats[:, 0]] != codes[repeats[:, 1]]).mean() > 0.99:
                 return column
