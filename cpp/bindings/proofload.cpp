@@ -41,6 +41,19 @@ std::vector<double> to_params(const Experiment& data, const Array& values) {
     return to_vector(values);
 }
 
+// For each mode, None or (table, anchor, power).
+std::vector<Margin> to_margins(const Experiment& data, const py::sequence& from) {
+    require(from.size() == data.shoulders.size(), "each mode needs a margin, or None");
+    std::vector<Margin> margins(from.size());
+    for (std::size_t mode = 0; mode < margins.size(); ++mode) {
+        if (from[mode].is_none()) continue;
+        const auto m = py::cast<py::tuple>(from[mode]);
+        margins[mode] = {to_vector(m[0]), m[1].cast<double>(), m[2].cast<double>()};
+        require(margins[mode].table.size() >= 2, "a margin's table needs two values");
+    }
+    return margins;
+}
+
 template <class F>
 Array map(const Array& x, F&& f) {
     const std::size_t n = size(x);
@@ -92,6 +105,10 @@ void bind_likelihood(py::module_& m) {
         return py::make_tuple(ratio.statistic(), to_array(ratio.null.params),
                               to_array(ratio.alternative.params));
     });
+    m.def("box_cox_power", [](const Array& values) {
+        const auto logs = to_vector(values);
+        return released(1, [&](Team&) { return box_cox_power(logs, 1); });
+    });
     m.def("survivor_logpdf",
           [](const Array& z, double lambda, double tau, double rho, double kappa) {
               return map(z, [=](double x) { return survivor_logpdf(x, lambda, tau, rho, kappa); });
@@ -99,18 +116,19 @@ void bind_likelihood(py::module_& m) {
 }
 
 void bind_simulation(py::module_& m) {
-    m.def("null_statistics",
-          [](const py::tuple& from, const Array& values, std::uint64_t seed, std::uint64_t key,
-             std::size_t first, std::size_t count, int threads) {
-              const Experiment data = to_tested(from);
-              const auto null = to_params(data, values);
-              Array out = empty(count);
-              double* to = out.mutable_data();
-              released(threads, [&](Team& team) {
-                  null_statistics(data, null, seed, key, first, count, to, team);
-              });
-              return out;
-          });
+    m.def("null_statistics", [](const py::tuple& from, const Array& values,
+                                const py::sequence& shapes, std::uint64_t seed, std::uint64_t key,
+                                std::size_t first, std::size_t count, int threads) {
+        const Experiment data = to_tested(from);
+        const auto null = to_params(data, values);
+        const auto margins = to_margins(data, shapes);
+        Array out = empty(count);
+        double* to = out.mutable_data();
+        released(threads, [&](Team& team) {
+            null_statistics(data, null, margins, seed, key, first, count, to, team);
+        });
+        return out;
+    });
     m.def("simulate", [](const py::tuple& from, const Array& values, std::uint64_t seed,
                          std::uint64_t key) {
         Experiment data = to_experiment(from);

@@ -27,7 +27,7 @@ EXPERIMENTS = {
     for kind, (design, truth) in cases.scenarios(20).items()
 }
 KINDS = st.sampled_from(list(EXPERIMENTS))
-TRANSFORMS = st.sampled_from(["none", "sqrt", "log"])
+TRANSFORMS = st.sampled_from(["none", "sqrt", "log", "box-cox"])
 
 
 def spoilt(data, values, odd=ODD):

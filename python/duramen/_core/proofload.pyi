@@ -16,11 +16,20 @@ def profile(
     data: _Data, lower: ArrayLike, upper: ArrayLike, index: int, values: ArrayLike, /
 ) -> Floats: ...
 def likelihood_ratio(data: _Data, /) -> tuple[float, Floats, Floats]: ...
+def box_cox_power(logs: ArrayLike, /) -> float: ...
 def survivor_logpdf(
     z: ArrayLike, level: float, threshold: float, rho: float, kappa: float, /
 ) -> Floats: ...
 def null_statistics(
-    data: _Data, null: ArrayLike, seed: int, key: int, first: int, count: int, threads: int, /
+    data: _Data,
+    null: ArrayLike,
+    margins: Sequence[tuple[Floats, float, float] | None],
+    seed: int,
+    key: int,
+    first: int,
+    count: int,
+    threads: int,
+    /,
 ) -> Floats: ...
 def simulate(
     data: _Data, params: ArrayLike, seed: int, key: int, /

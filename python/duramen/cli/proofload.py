@@ -73,7 +73,7 @@ def command(
         Flag("GROUP=MODE:LEVEL", "A group's proof load, in --units. One per group.", _LOADS),
     ] = None,
     transform: Annotated[
-        Repeated, Flag("MODE=sqrt|log", "What makes a mode's strength normal.", _LOADS)
+        Repeated, Flag("MODE=sqrt|log|box-cox", "What makes a mode's strength normal.", _LOADS)
     ] = None,
     holding: Annotated[
         Repeated, Flag("GROUP=N", "Pieces that broke during the hold (one mode only).", _LOADS)
@@ -151,7 +151,7 @@ def command(
     names = list(levels)
     lost = _counts("--holding", holding, names)
     layout: dict[str, Any] = {
-        "transform": _pairs("--transform", "MODE=sqrt or MODE=log", transform),
+        "transform": _pairs("--transform", "MODE=sqrt, MODE=log or MODE=box-cox", transform),
         "strength": _pairs("--strength", "MODE=COLUMN", strength),
         "broken": _pairs("--broken", "GROUP=LABEL", broken, names),
         "survivors": _pairs("--survivors", "GROUP=LABEL", survivors, names),

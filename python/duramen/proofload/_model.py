@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from duramen import _checks
 from duramen._checks import Floats
+from duramen._core import proofload as core
 from duramen.errors import InputError
 
-TRANSFORMS = ("none", "sqrt", "log")
+TRANSFORMS = ("none", "sqrt", "log", "box-cox")
 MAX_PIECES = 10_000_000
 MAX_GROUPS = 1_000
 MAX_DAMAGED = 100
@@ -40,27 +41,85 @@ class Data(NamedTuple):
     positive_rho: bool
 
 
-def forward(transform: str, x: Any) -> Any:
+class BoxCox(NamedTuple):
+    """The transform anchor (1 + ((x / anchor)^power - 1) / power) of Box and Cox (1964).
+
+    It leaves the strength `anchor` as it is, and its slope there is 1. So it is in MPa, and with a
+    power of 1 it changes nothing.
+    """
+
+    power: float
+    anchor: float
+
+    def forward(self, x: Any) -> Any:
+        """Take strengths to the model's scale."""
+        from scipy.special import boxcox
+
+        return self.anchor * (1 + boxcox(x / self.anchor, self.power))
+
+    def backward(self, y: Any) -> Any:
+        """Undo `forward`. The tail of the normal that no strength has becomes zero or infinite."""
+        t = y / self.anchor - 1
+        if self.power == 0:
+            return self.anchor * np.exp(t)
+        with np.errstate(divide="ignore"):
+            return self.anchor * np.exp(np.log1p(np.maximum(self.power * t, -1)) / self.power)
+
+
+#: A transform that needs no more estimation.
+Scale: TypeAlias = str | BoxCox
+
+
+def forward(scale: Scale, x: Any) -> Any:
     """Take strengths to the model's scale."""
-    return np.sqrt(x) if transform == "sqrt" else np.log(x) if transform == "log" else x
+    if isinstance(scale, BoxCox):
+        return scale.forward(x)
+    return np.sqrt(x) if scale == "sqrt" else np.log(x) if scale == "log" else x
 
 
-def backward(transform: str, y: Any) -> Any:
+def backward(scale: Scale, y: Any) -> Any:
     """Undo `forward`. Under the square root, the normal's negative tail becomes zero."""
     with np.errstate(over="ignore"):
-        if transform == "sqrt":
+        if isinstance(scale, BoxCox):
+            return scale.backward(y)
+        if scale == "sqrt":
             return np.square(np.maximum(y, 0.0))
-        return np.exp(y) if transform == "log" else y
+        return np.exp(y) if scale == "log" else y
 
 
-def scaled(what: str, transform: str, x: Floats) -> Floats:
+def slope(scale: Scale, x: Floats) -> Any:
+    """Return the derivative of `forward`."""
+    if isinstance(scale, BoxCox):
+        return (x / scale.anchor) ** (scale.power - 1)
+    return 0.5 / np.sqrt(x) if scale == "sqrt" else 1 / x if scale == "log" else 1.0
+
+
+def scaled(what: str, scale: Scale, x: Floats) -> Floats:
     """Return `forward` of values that the transform can take, and refuse any others."""
-    if transform == "sqrt":
+    if scale == "sqrt":
         _checks.each(what, x, x >= 0, "zero or more under a square root")
-    elif transform == "log":
+    elif scale == "log":
         _checks.each(what, x, x > 0, "positive under a logarithm")
+    elif isinstance(scale, BoxCox):
+        _checks.each(what, x, x > 0, "positive under Box–Cox")
     _checks.each(what, x, np.abs(x) <= MAX_STRENGTH, f"at most {MAX_STRENGTH:g} in size")
-    return forward(transform, x)
+    with np.errstate(over="ignore"):
+        y = forward(scale, x)
+    _checks.each(what, x, np.abs(y) <= MAX_STRENGTH, "near enough to the others for Box–Cox")
+    return y
+
+
+def box_cox(what: str, shoulder: Floats, levels: Collection[float]) -> BoxCox:
+    """Return the transform under which the shoulder is likeliest to be normal.
+
+    It is anchored below the mode's levels and its mean, since the model needs those positive.
+    """
+    _checks.each(what, shoulder, shoulder > 0, "positive under Box–Cox")
+    logs = np.log(shoulder)
+    power = core.box_cox_power(logs)
+    if math.isnan(power):
+        raise InputError(f"{what} spans too many orders of magnitude for Box–Cox")
+    return BoxCox(power, min([math.exp(logs.mean()), *(x for x in levels if x > 0)]))
 
 
 def mapping(name: str, value: Any) -> dict[str, Any]:
@@ -70,17 +129,25 @@ def mapping(name: str, value: Any) -> dict[str, Any]:
     return dict(value)
 
 
-def transforms(modes: Collection[str], given: Mapping[str, str | None] | None) -> dict[str, str]:
+def transforms(modes: Collection[str], given: Any) -> dict[str, str]:
     """Return the transform of every mode."""
     chosen = mapping("transform", {} if given is None else given)
-    for mode in chosen:
+    for mode, kind in chosen.items():
         _checks.choice("mode in transform:", mode, modes)
-    return {
-        mode: "none"
-        if chosen.get(mode) is None
-        else _checks.choice("transform", chosen[mode], TRANSFORMS)
-        for mode in modes
-    }
+        if kind is not None:
+            _checks.choice("transform", kind, TRANSFORMS)
+    return {mode: chosen.get(mode) or "none" for mode in modes}
+
+
+def fixed_transforms(modes: Collection[str], given: Any) -> dict[str, str]:
+    """Return the transform of every mode, where there is no shoulder to estimate one from."""
+    chosen = transforms(modes, given)
+    if "box-cox" in chosen.values():
+        raise InputError(
+            "transform 'box-cox' needs a shoulder's strengths; choose none, sqrt or log, or give "
+            "Survivors the experiment's scales"
+        )
+    return chosen
 
 
 def check_modes(modes: Collection[str], loaded_in: Mapping[str, Any]) -> None:

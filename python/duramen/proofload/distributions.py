@@ -113,6 +113,12 @@ class TruncatedNormal:
         return self._strength(core.truncated_draws(*self._ends, n, _checks.seed(seed)))
 
 
+def _scales(modes: list[str], transform: Any) -> dict[str, _model.Scale]:
+    given = _model.mapping("transform", {} if transform is None else transform)
+    estimated = {mode: x for mode, x in given.items() if isinstance(x, _model.BoxCox)}
+    return {**_model.fixed_transforms(modes, given | dict.fromkeys(estimated)), **estimated}
+
+
 class Survivors:
     """The strength, in MPa, of the pieces that survive a proof load.
 
@@ -129,8 +135,8 @@ class Survivors:
         The proof load, in MPa.
     alpha : float
         The damage parameter.
-    transform : mapping of str to str, optional
-        As in `Experiment`.
+    transform : mapping, optional
+        As in `Experiment`. After "box-cox", give the experiment's `scales`.
 
     Attributes
     ----------
@@ -146,14 +152,14 @@ class Survivors:
         mode: str,
         level: float,
         alpha: float = 0.0,
-        transform: Mapping[str, str] | None = None,
+        transform: Mapping[str, Any] | None = None,
     ) -> None:
         given = _model.mapping("params", params)
         modes = [name[3:] for name in given if name.startswith("mu_")]
         _model.check_modes(modes, {"survivors": mode})
         given = {name: x for name, x in given.items() if not name.startswith("alpha_")}
         _, p = _model.parameters(given | {"alpha_": alpha}, modes, [""])
-        transforms = _model.transforms(modes, transform)
+        transforms = _scales(modes, transform)
         self.mode = next((other for other in modes if other != mode), mode)
         self.level, self.alpha = _checks.number("level", level), p["alpha_"]
         self._transform = transforms[self.mode]
@@ -202,9 +208,7 @@ class Survivors:
             else:
                 shape = self._lambda, self._tau, self._rho, self._kappa
                 f = np.exp(core.survivor_logpdf(z, *shape)) / self.survival
-            if self._transform != "none":
-                f /= y if self._transform == "log" else 2 * np.sqrt(y)
-            out[live] = f / self._sigma
+            out[live] = f * _model.slope(self._transform, y) / self._sigma
             return out
 
         return _elementwise("x", x, density)

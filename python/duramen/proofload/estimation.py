@@ -134,9 +134,7 @@ class DamageFit(Fit):
         intervals = {}
         for i, g in enumerate(experiment.groups):
             own = self.survivors(g.name)
-            low, high = _model.backward(
-                experiment.transform[own.mode], np.array(search.interval(i))
-            )
+            low, high = _model.backward(experiment.scales[own.mode], np.array(search.interval(i)))
             estimate = own.fifth_percentile
             intervals[g.name] = float(np.minimum(low, estimate)), float(np.maximum(high, estimate))
         warn(*filter(None, (_contradiction(g, *intervals[g.name]) for g in experiment.groups)))
@@ -163,7 +161,7 @@ class DamageFit(Fit):
         """
         g = self._experiment.group(group)
         alpha = self.params.get(f"alpha_{group}", 0.0) if damage else 0.0
-        return Survivors(self.params, g.mode, g.level, alpha, self._experiment.transform)
+        return Survivors(self.params, g.mode, g.level, alpha, self._experiment.scales)
 
     def plot(
         self, kind: str = "qq", groups: Sequence[str] | None = None, *, ax: Any = None

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from duramen import _checks
 from duramen._checks import Floats
-from duramen.errors import InputError, warn
+from duramen.errors import InputError, silenced, warn
 from duramen.inference.result import Frozen, ReadOnly, Result, freeze
 from duramen.proofload import _model
 
@@ -94,8 +94,9 @@ class Experiment(Result):
         By mode, the strengths in MPa of pieces broken without a proof load; join several shoulder
         groups of one mode into one array. One mode gives the univariate model, two the bivariate.
     groups : sequence of Group
-    transform : mapping of str to {"none", "sqrt", "log"}, optional
-        By mode, what makes strength normal. Data and levels are given untransformed.
+    transform : mapping of str to {"none", "sqrt", "log", "box-cox"}, optional
+        By mode, what makes strength normal. Data and levels are given untransformed. "box-cox"
+        estimates a power from the shoulder. Tests allow for that, and fits take it as known.
     drop_above_level : bool
         Leave out pieces recorded as broken above their level. By default they are kept, with a
         warning.
@@ -104,11 +105,18 @@ class Experiment(Result):
         gain power, because a negative correlation can imitate damage.
     origin : mapping, optional
         How the experiment was read from a file, by label, for the report.
+
+    Attributes
+    ----------
+    scales : mapping
+        `transform`, with each "box-cox" replaced by its ``power`` and ``anchor`` (in MPa). A
+        strength x becomes anchor (1 + ((x / anchor)^power - 1) / power).
     """
 
     shoulders: Mapping[str, Floats]
     groups: tuple[Group, ...]
     transform: Mapping[str, str]
+    scales: Mapping[str, _model.Scale]
     positive_rho: bool
     origin: Mapping[str, Any]
     _scaled: _model.Data
@@ -144,6 +152,7 @@ class Experiment(Result):
             positive_rho=bool(positive_rho),
             origin=Frozen(_model.mapping("origin", {} if origin is None else origin)),
         )
+        vars(self)["scales"] = Frozen({mode: self._scale(mode) for mode in given})
         vars(self)["_scaled"] = _model.Data(
             [self._shoulder(mode) for mode in given],
             [self._loaded(g) for g in members],
@@ -170,19 +179,28 @@ class Experiment(Result):
             "and that every broken piece is listed"
         )
 
+    def _scale(self, mode: str) -> _model.Scale:
+        if self.transform[mode] != "box-cox":
+            return self.transform[mode]
+        shoulder = self._varying(mode, self.shoulders[mode])
+        levels = [g.level for g in self.groups if g.mode == mode]
+        return _model.box_cox(f"shoulder group {mode!r}", shoulder, levels)
+
     def _shoulder(self, mode: str) -> Floats:
         what = f"shoulder group {mode!r}"
-        y = _model.scaled(what, self.transform[mode], self.shoulders[mode])
+        return self._varying(mode, _model.scaled(what, self.scales[mode], self.shoulders[mode]))
+
+    def _varying(self, mode: str, y: Floats) -> Floats:
         if y.size < 2 or np.ptp(y) <= max(1e-12 * np.abs(y).max(), 1 / _model.MAX_STRENGTH):
             raise InputError(
-                f"{what} needs at least two different strengths, or group "
+                f"shoulder group {mode!r} needs at least two different strengths, or group "
                 f"{self.groups[0].name!r} has nothing to be compared with"
             )
         return y
 
     def _loaded(self, g: Group) -> _model.Loaded:
-        what, own = f"group {g.name!r}", self.transform[g.mode]
-        final = self.transform[self._final_mode(g)]
+        what, own = f"group {g.name!r}", self.scales[g.mode]
+        final = self.scales[self._final_mode(g)]
         loaded = _model.Loaded(
             list(self.shoulders).index(g.mode),
             float(_model.scaled(f"{what}: level", own, np.array([g.level]))[0]),
@@ -205,6 +223,17 @@ class Experiment(Result):
         """Return the proof-loaded group of this name."""
         by_name = {g.name: g for g in self.groups}
         return by_name[_checks.choice("group", name, by_name)]
+
+    def with_transform(self, transform: Mapping[str, str]) -> "Experiment":
+        """Return the same measurements under other transforms, given as in `Experiment`."""
+        with silenced():  # this experiment has given the same warnings
+            return Experiment(
+                self.shoulders,
+                self.groups,
+                transform,
+                positive_rho=self.positive_rho,
+                origin=self.origin,
+            )
 
     def _final_mode(self, g: Group) -> str:
         """Return the mode in which a group's survivors were broken."""

@@ -1,7 +1,7 @@
 """Simulated experiments, and what a proposed design can detect and estimate."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -18,6 +18,7 @@ from duramen.inference.result import Frozen, Result
 from duramen.proofload import _model, bootstrap
 from duramen.proofload.estimation import estimate
 from duramen.proofload.experiment import Experiment, Group
+from duramen.proofload.shape import null_model
 
 MAX_REPETITIONS = 100_000
 _Z_95 = 1.959963984540054
@@ -34,7 +35,7 @@ class Design(Result):
     groups : mapping of str to (str, float, int)
         By name, a group's mode, its level in MPa and its number of pieces.
     transform : mapping of str to str, optional
-        As in `Experiment`.
+        As in `Experiment`, but not "box-cox", which names no scale for the assumed truth.
     record : {"all", "strengths", "survivors"}
         With one mode, what is recorded of a group: everything, which gives the complete
         likelihood; all but the number broken during the hold; or only the survivors.
@@ -78,7 +79,7 @@ class Design(Result):
         vars(self).update(
             shoulders=Frozen(sizes),
             groups=Frozen(planned),
-            transform=Frozen(_model.transforms(sizes, transform)),
+            transform=Frozen(_model.fixed_transforms(sizes, transform)),
             record=record,
             positive_rho=bool(positive_rho),
         )
@@ -217,17 +218,23 @@ class Power(Result):
         }
 
 
-def _rejects(
-    data: _model.Data, replicates: int, significance: float, seed: int, key: int, threads: int
+def rejects(
+    data: _model.Data,
+    replicates: int,
+    significance: float,
+    seed: int,
+    key: int,
+    threads: int,
+    scales: Sequence[_model.Scale] = (),
 ) -> float:
     """Return 1 or 0 as the full bootstrap would, but stop once it can no longer reject."""
     statistic, fitted, _ = core.likelihood_ratio(data)
     if math.isnan(statistic):
         return math.nan
-    null = np.empty(0)
+    source, null = null_model(data, fitted, scales), np.empty(0)
     while null.size < replicates:
         count = min(max(16, null.size // 2), replicates - null.size)
-        more = core.null_statistics(data, fitted, seed, key, null.size, count, threads)
+        more = core.null_statistics(*source, seed, key, null.size, count, threads)
         null = np.append(null, more)
         if (1 + np.count_nonzero(null >= statistic)) / (1 + replicates) > significance:
             return 0.0
@@ -251,7 +258,7 @@ def _repetitions(
         data = _draw(design, truth, seed, repetition)
         for j, name in enumerate(design.groups if replicates else ()):
             own, key = bootstrap.tested(data, j), bootstrap.stream_key(name, repetition)
-            row[j] = _rejects(own, replicates, significance, seed, key, threads)
+            row[j] = rejects(own, replicates, significance, seed, key, threads)
         if all(g.survivors.size for g in data.groups):
             x, cov, _, converged, _ = estimate(data, *core.default_box(data))
             if converged:

@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from duramen import _checks
 from duramen._checks import Seed
-from duramen.errors import warn
+from duramen.errors import silenced, warn
 from duramen.inference import Result
 from duramen.inference.parallel import Progress
 from duramen.proofload import _model
-from duramen.proofload.bootstrap import DamageTests, damage_tests
+from duramen.proofload.bootstrap import Bootstrap, DamageTests
 from duramen.proofload.estimation import DamageFit, _limits, fit
 from duramen.proofload.experiment import Experiment, checked
 
@@ -36,6 +36,12 @@ class Analysis(Result):
     missed : tuple of str
         Groups fitted as undamaged, in which the fit of all groups together finds damage. That fit
         can see far more than each group's own test, because the groups share rho and eta.
+    box_cox : Analysis or None
+        If the shoulders' shape could explain why a group counts as damaged, the analysis to rely
+        on: that with every mode under "box-cox". If `damaged` or `eta` was given, only its tests
+        differ from these.
+    thesis : DamageTests or None
+        If the tests are under "box-cox", the thesis's tests, which take strength to be normal.
     """
 
     tests: DamageTests
@@ -45,6 +51,8 @@ class Analysis(Result):
     adjust: str = "holm"
     chosen_by_tests: bool = True
     missed: tuple[str, ...] = ()
+    box_cox: "Analysis | None" = None
+    thesis: DamageTests | None = None
 
     def _columns(self) -> Mapping[str, list[Any]]:
         names = self.tests.tests
@@ -72,6 +80,51 @@ def _missed_damage(chosen: DamageFit) -> tuple[str, ...]:
         return ()
     size = {name: full.params[f"alpha_{name}"] for name in added}
     return tuple(name for name in added if size[name] >= max(size.values()) / 2)
+
+
+def _analysis(
+    tests: DamageTests, significance: float, adjust: str, given: DamageFit | None, eta: float | None
+) -> Analysis:
+    """Fit the groups that the tests find damaged, unless a fit is `given`."""
+    experiment, pvalues = tests.experiment, tests.pvalues(adjust)
+    found = [
+        g.name for g in experiment.groups if pvalues[g.name] <= significance or g.broken_holding
+    ]
+    notes, replicates = [], tests[experiment.groups[0].name].replicates
+    if (len(pvalues) if adjust == "holm" else 1) / (1 + replicates) > significance:
+        notes.append(
+            f"{replicates} replicates are too few for any test to reject at {significance:g}"
+        )
+    final = given or fit(experiment, found, eta)
+    if missed := _missed_damage(final):
+        notes.append(
+            f"all groups together show damage that this fit leaves out, most of all in "
+            f"{', '.join(missed)}; its estimates may be far off, so fit every group as damaged "
+            "(--damaged all)"
+        )
+    return Analysis(
+        tests=tests,
+        damaged=final.damaged,
+        fit=final,
+        significance=significance,
+        adjust=adjust,
+        missed=missed,
+        chosen_by_tests=given is None,
+        warnings=tuple(dict.fromkeys([*tests.warnings, *notes, *final.warnings])),
+    )
+
+
+def _with_box_cox(own: Analysis, eta: float | None) -> Analysis:
+    """Add the analysis that allows for the shoulders' shape, if that changes a verdict."""
+    tests, groups = own.tests, own.fit.experiment.groups
+    # A loss during the hold shows damage whatever the tests say.
+    if tests.box_cox is None or all(g.broken_holding for g in groups if g.name in tests.doubted):
+        return own
+    if own.chosen_by_tests and eta is None:
+        other = _analysis(tests.box_cox, own.significance, own.adjust, None, None)
+    else:  # the user's choices are for the user's scale
+        other = replace(own, tests=tests.box_cox)
+    return replace(own, box_cox=replace(other, thesis=own.thesis or tests))
 
 
 @_checks.seeded
@@ -109,37 +162,18 @@ def analyse(
     Analysis
     """
     significance = _checks.number("significance", significance, above=0, below=1)
-    adjusted = _checks.choice("adjust", adjust, ("holm", "none")) == "holm"
+    _checks.choice("adjust", adjust, ("holm", "none"))
     _limits(_model.parameter_names(checked(experiment).shoulders, []), None, eta)
-    chosen = None if damaged is None else fit(experiment, damaged, eta)
-    tests = damage_tests(
-        experiment, None, replicates, seed, threads=threads, executor=executor, progress=progress
-    )
-    pvalues = tests.holm if adjusted else {name: t.pvalue for name, t in tests.tests.items()}
-    found = [
-        g.name for g in experiment.groups if pvalues[g.name] <= significance or g.broken_holding
-    ]
-    notes = []
-    if (len(pvalues) if adjusted else 1) / (1 + int(replicates)) > significance:
-        notes.append(
-            f"{replicates} replicates are too few for any test to reject at {significance:g}"
-        )
-        warn(*notes)
-    final = chosen or fit(experiment, found, eta)
-    if missed := _missed_damage(final):
-        notes.append(
-            f"all groups together show damage that this fit leaves out, most of all in "
-            f"{', '.join(missed)}; its estimates may be far off, so fit every group as damaged "
-            "(--damaged all)"
-        )
-        warn(notes[-1])
-    return Analysis(
-        tests=tests,
-        damaged=final.damaged,
-        fit=final,
-        significance=significance,
-        adjust=adjust,
-        missed=missed,
-        chosen_by_tests=chosen is None,
-        warnings=tuple(dict.fromkeys([*tests.warnings, *notes, *final.warnings])),
-    )
+    names = [g.name for g in experiment.groups]
+    with silenced():  # the analysis gathers the warnings of its parts
+        given = None if damaged is None else fit(experiment, damaged, eta)
+        how = Bootstrap.of(len(names), replicates, seed, threads, executor, progress)
+        tests = how.check_shape(how.run(experiment, names), significance, [adjust])
+        analysis = _analysis(tests, significance, adjust, given, eta)
+        if "box-cox" in experiment.transform.values():
+            fixed = {mode: t for mode, t in experiment.transform.items() if t != "box-cox"}
+            thesis = replace(how, progress=None).run(experiment.with_transform(fixed), names)
+            analysis = replace(analysis, thesis=thesis)
+        analysis = _with_box_cox(analysis, eta)
+    warn(*analysis.warnings)
+    return analysis

@@ -11,7 +11,7 @@ import numpy as np
 from duramen.errors import InputError, gathered
 from duramen.inference.parallel import Progress, map_items
 from duramen.proofload import Analysis, DamageFit, EqualRankFit, Experiment, Profile
-from duramen.reports._proofload_text import REFERENCES, assumed, findings, method, scale
+from duramen.reports._proofload_text import assumed, findings, method, references, scales
 from duramen.reports.report import Chart, Report, ResultTable
 
 Row = dict[str, Any]
@@ -27,6 +27,9 @@ _LABELS = {
     "pvalue": "p",
     "mcse": "±",
     "pvalue_holm": "p (Holm)",
+    "statistic_thesis": "Thesis's statistic",
+    "pvalue_thesis": "its p",
+    "pvalue_box_cox": "p (Box–Cox)",
     "failed": "Failed",
     "damaged": "Fitted as damaged",
     "parameter": "Parameter",
@@ -45,9 +48,9 @@ _FORMATS = (
     dict.fromkeys(
         ["level", "statistic", "q05", "q05_low", "q05_high", "q05_undamaged", "q05_observed"], ".2f"
     )
-    | dict.fromkeys(["pvalue", "mcse", "pvalue_holm"], ".4f")
+    | dict.fromkeys(["pvalue", "mcse", "pvalue_holm", "pvalue_thesis", "pvalue_box_cox"], ".4f")
     | dict.fromkeys(["estimate", "low_95", "high_95", "low", "high"], "#.4g")
-    | {"se": "#.3g"}
+    | {"se": "#.3g", "statistic_thesis": ".2f"}
 )
 
 
@@ -105,10 +108,41 @@ def _correlation(analysis: Analysis, quoted: DamageFit, profile: Profile, **how:
     return row | {"low": low, "high": high}
 
 
+def _tests(analysis: Analysis) -> list[Row]:
+    """Return the tests that decide, and beside them any that were made on another scale."""
+    rows = _rows(analysis)
+    for suffix, other in (("thesis", analysis.thesis), ("box_cox", analysis.tests.box_cox)):
+        if other is None:
+            continue
+        for row, beside in zip(rows, _rows(other), strict=True):
+            row |= {
+                f"{key}_{suffix}": beside[key] for key in ("statistic", "pvalue", "pvalue_holm")
+            }
+    return rows
+
+
+def _verdicts(analysis: Analysis, tests: list[Row]) -> ResultTable:
+    title, columns = "Tests for damage", "group statistic pvalue mcse pvalue_holm damaged"
+    note = (
+        "A small p shows damage; ± is its error from simulation. Holm's p allows for testing "
+        "several groups."
+    )
+    if any(test["failed"] for test in tests):
+        columns += " failed"
+    if analysis.thesis is not None:
+        title += ", allowing for skewness (Box–Cox)"
+        columns += " statistic_thesis pvalue_thesis"
+        note += f" The thesis's test takes {scales(analysis.thesis.experiment)} to be normal."
+    elif analysis.tests.box_cox is not None:
+        columns += " pvalue_box_cox"
+        note += " The Box–Cox test allows for skewness; its p is not adjusted."
+    return _table("verdicts", title, tests, columns, note=note)
+
+
 def _tables(
     analysis: Analysis, parameters: list[Row], survivors: list[Row]
 ) -> Iterator[ResultTable]:
-    fit, experiment, tests = analysis.fit, analysis.fit.experiment, _rows(analysis)
+    fit, experiment, tests = analysis.fit, analysis.fit.experiment, _tests(analysis)
     for name, rows in (("tests", tests), ("parameters", parameters), ("survivors", survivors)):
         yield _table(name, name, rows, show="nowhere")
     yield _table(
@@ -118,19 +152,9 @@ def _tables(
         "group mode q05 q05_low q05_high q05_undamaged q05_observed",
         note="Observed is at rank 0.05 (n + 1), and needs 19 survivors.",
     )
-    columns = "group statistic pvalue mcse pvalue_holm damaged"
-    if any(test["failed"] for test in tests):
-        columns += " failed"
-    yield _table(
-        "verdicts",
-        "Tests for damage",
-        tests,
-        columns,
-        note="A small p shows damage; ± is its error from simulation. Holm's p allows for testing "
-        "several groups.",
-    )
-    scales = " and of ".join(scale(experiment, mode) for mode in experiment.shoulders)
-    terms = [f"mu and sigma are the mean and standard deviation of {scales}, from MPa."]
+    yield _verdicts(analysis, tests)
+    of_each = scales(experiment, " and of ")
+    terms = [f"mu and sigma are the mean and standard deviation of {of_each}, from MPa."]
     if "rho" in fit.params:
         terms.append("rho is their correlation.")
     if fit.damaged:
@@ -176,7 +200,7 @@ def _charts(
         ("density", partial(fit.plot, "density"), "Survivors' strengths and the fitted density."),
         (
             "eta_profile_tests",
-            partial(_draw_tests, experiment, analysis.tests, significance),
+            partial(_draw_tests, analysis.tests.experiment, analysis.tests, significance),
             "Each group's likelihood ratio at each threshold η. The test's statistic is the "
             "highest point. The critical value is for one test, before any adjustment.",
         ),
@@ -221,12 +245,14 @@ def proofload(
     Parameters
     ----------
     analysis : duramen.proofload.Analysis
+        If it has a `box_cox`, the report is of that, with the thesis's tests beside it.
     ranks : duramen.proofload.EqualRankFit, optional
     threads, executor, progress
         As for `duramen.proofload.analyse`, whose seed is used again.
     """
     if not isinstance(analysis, Analysis):
         raise InputError(f"analysis must come from proofload.analyse, not be {analysis!r:.60}")
+    analysis = analysis.box_cox or analysis
     fit, experiment = analysis.fit, analysis.fit.experiment
     seed = analysis.tests[experiment.groups[0].name].seed
     # A fit that the data contradict is shown, but what the mill acts on does not come from it.
@@ -240,6 +266,11 @@ def proofload(
             rho = _correlation(analysis, quoted, profiles["rho"], **how)
     tables = list(_tables(analysis, _parameters(fit, profiles), survivors))
     data: Row = {"damaged": analysis.damaged, "fit": fit, "missed": analysis.missed, "rho": rho}
+    data["box_cox"] = {
+        mode: scale._asdict()
+        for mode, scale in experiment.scales.items()
+        if not isinstance(scale, str)
+    }
     if ranks is not None:
         title = f"Equal-rank regression on {ranks.pieces:,} pieces (R² = {ranks.r_squared:.4f})"
         tables.append(_table("equal_rank", title, _rows(ranks)))
@@ -250,7 +281,7 @@ def proofload(
         assumptions=assumed(analysis),
         settings=_settings(analysis),
         method=method(analysis, rho),
-        references=REFERENCES,
+        references=references(analysis),
         tables=tables,
         charts=list(_charts(experiment, analysis, profiles, analysis.significance)),
         warnings=[*analysis.warnings, *notes],

@@ -3,30 +3,61 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from duramen.proofload import Analysis, DamageFit, Experiment
+from duramen.proofload import Analysis, DamageFit, DamageTests, Experiment
 
 Row = Mapping[str, Any]
-REFERENCES = (
+_THESIS = (
     "Yang, Y. (2025). Statistical Analyses of Lumber Strength Properties and a Likelihood-Free "
-    "Method using Empirical Likelihood, chapter 3. PhD thesis, University of Waterloo.",
+    "Method using Empirical Likelihood, chapter 3. PhD thesis, University of Waterloo."
 )
+_BOX_COX = (
+    "Box, G. E. P. and Cox, D. R. (1964). An analysis of transformations. Journal of the Royal "
+    "Statistical Society B 26."
+)
+_FORMS = {"none": "{}", "sqrt": "the square root of {}", "log": "the logarithm of {}"}
 
 
-def scale(experiment: Experiment, mode: str) -> str:
-    """Return the words for a mode's strength on the model's scale."""
-    forms = {"none": "{}", "sqrt": "the square root of {}", "log": "the logarithm of {}"}
-    return forms[experiment.transform[mode]].format(mode)
+def _uses_box_cox(analysis: Analysis) -> bool:
+    return analysis.thesis is not None or analysis.tests.box_cox is not None
 
 
-def _significant(analysis: Analysis) -> tuple[list[str], list[str]]:
-    """Return the groups whose raw p-value is small enough, and those that the chosen rule finds."""
-    tests, limit = analysis.tests, analysis.significance
-    raw = [name for name in tests if tests[name].pvalue <= limit]
-    return raw, [name for name in raw if analysis.adjust == "none" or tests.holm[name] <= limit]
+def references(analysis: Analysis) -> tuple[str, ...]:
+    """Return the literature of this analysis."""
+    return (_THESIS, _BOX_COX) if _uses_box_cox(analysis) else (_THESIS,)
+
+
+def scales(experiment: Experiment, joint: str = " and ") -> str:
+    """Return the words for the strengths on the model's scale."""
+    return joint.join(
+        _FORMS[scale].format(mode)
+        if isinstance(scale, str)
+        else f"{mode} under a Box–Cox power of {scale.power:.2f}"
+        for mode, scale in experiment.scales.items()
+    )
+
+
+def _significant(analysis: Analysis, tests: DamageTests, adjust: str) -> list[str]:
+    return [name for name, p in tests.pvalues(adjust).items() if p <= analysis.significance]
+
+
+def _thesis(analysis: Analysis, found: Sequence[str]) -> Iterator[str]:
+    """Say where the thesis's test has another verdict."""
+    if analysis.thesis is None:
+        return
+    claimed = _significant(analysis, analysis.thesis, analysis.adjust)
+    if more := [name for name in claimed if name not in found]:
+        yield (
+            f"The thesis's test finds damage in {', '.join(more)}, but it takes "
+            f"{scales(analysis.thesis.experiment)} to be normal, and the shape of the shoulder "
+            "(control) group could explain its result."
+        )
 
 
 def _verdicts(analysis: Analysis) -> Iterator[str]:
-    found, limit = _significant(analysis)[1], f"at the {100 * analysis.significance:g}% level"
+    found = _significant(analysis, analysis.tests, analysis.adjust)
+    limit = f"at the {100 * analysis.significance:g}% level"
+    if analysis.thesis is not None:
+        limit += ", by the test that allows for skewness"
     held = [g.name for g in analysis.fit.experiment.groups if g.broken_holding]
     if found:
         yield f"Proof loading damaged the survivors of {', '.join(found)} (significant {limit})."
@@ -39,12 +70,14 @@ def _verdicts(analysis: Analysis) -> Iterator[str]:
         )
     if not (found or held or analysis.missed):
         yield f"No damage from proof loading was found {limit}, which does not rule it out."
+    yield from _thesis(analysis, found)
     if not analysis.chosen_by_tests:
         yield f"As asked, the joint fit has damage in {', '.join(analysis.damaged) or 'no group'}."
 
 
 def _doubts(analysis: Analysis, survivors: Sequence[Row]) -> Iterator[str]:
-    (raw, found), tests = _significant(analysis), analysis.tests
+    tests = analysis.tests
+    raw, found = (_significant(analysis, tests, adjust) for adjust in ("none", analysis.adjust))
     if lost := [name for name in raw if name not in found]:
         yield (
             f"Damage in {', '.join(lost)} would be significant alone, but is not once the number "
@@ -79,10 +112,9 @@ def findings(analysis: Analysis, survivors: Sequence[Row], rho: Row | None) -> I
         if abs(row["q05"] - row["q05_undamaged"]) >= 0.05:
             text += f"; without damage it would be {row['q05_undamaged']:.1f}"
         yield text + "."
-    scales = [scale(experiment, mode) for mode in experiment.shoulders]
     if rho is not None:
         yield (
-            f"The correlation of {' and '.join(scales)} is {rho['estimate']:.3f} (95% interval "
+            f"The correlation of {scales(experiment)} is {rho['estimate']:.3f} (95% interval "
             f"{rho['low']:.3f} to {rho['high']:.3f})."
         )
     yield from _doubts(analysis, survivors)
@@ -91,9 +123,8 @@ def findings(analysis: Analysis, survivors: Sequence[Row], rho: Row | None) -> I
 def assumed(analysis: Analysis) -> list[str]:
     """Return what the findings rest on."""
     experiment = analysis.fit.experiment
-    scales = [scale(experiment, mode) for mode in experiment.shoulders]
     return [
-        f"The distribution of {' and '.join(scales)} is normal. To check that, compare the "
+        f"The distribution of {scales(experiment)} is normal. To check that, compare the "
         "predicted 5th percentiles with the observed ones.",
         "All groups come from one population.",
     ]
@@ -119,6 +150,12 @@ def _testing(analysis: Analysis) -> str:
         f"The p-value comes from {tests[next(iter(tests))].replicates:,} experiments, simulated "
         "without damage and searched in the same way as the data."
     )
+    if _uses_box_cox(analysis):
+        text += (
+            " For the test that allows for skewness, a Box–Cox power is estimated from each "
+            "shoulder. Its simulated experiments have the skewness and tails of the data, and each "
+            "estimates its own power."
+        )
     if analysis.adjust == "holm":
         text += " Holm's adjustment bounds the chance of calling any undamaged group damaged."
     return text
@@ -137,6 +174,8 @@ def _fitting(fit: DamageFit) -> str:
         f"All groups are then fitted together by maximum likelihood, {damage}. The search is "
         f"global, within {limits}."
     )
+    if "box-cox" in experiment.transform.values():
+        text += " The fit and its intervals take the Box–Cox power as known."
     if any(g.broken_holding is not None for g in experiment.groups):
         text += " Pieces that broke during the hold enter the likelihood."
     if fit.damaged and not two:

@@ -7,6 +7,7 @@
 
 #include "duramen/core/threads.hpp"
 #include "duramen/proofload/bivariate_search.hpp"
+#include "duramen/proofload/box_cox.hpp"
 #include "duramen/proofload/simulate.hpp"
 #include "duramen/proofload/univariate.hpp"
 
@@ -92,14 +93,20 @@ inline Ratio likelihood_ratio(const Experiment& data, Team& team) {
 }
 
 // out[i] is the statistic of replicate first + i, drawn at `null` with the sizes of `data`.
+// For a mode whose margin has a table, `null` and the level are in normal scores.
 inline void null_statistics(const Experiment& data, const std::vector<double>& null,
-                            std::uint64_t seed, std::uint64_t key, std::size_t first,
-                            std::size_t count, double* out, Team& team) {
+                            const std::vector<Margin>& margins, std::uint64_t seed,
+                            std::uint64_t key, std::size_t first, std::size_t count, double* out,
+                            Team& team) {
     parallel_for(team, count, [&](std::size_t i) {
         Stream stream(seed, key, first + i);
         Experiment replicate = data;
         (data.shoulders.size() == 1 ? simulate_survivors : simulate)(replicate, null, stream);
-        out[i] = likelihood_ratio(replicate, team).statistic();
+        bool usable = true;
+        for (std::size_t mode = 0; mode < margins.size(); ++mode)
+            if (!margins[mode].table.empty())
+                usable &= transform_again(replicate, mode, margins[mode]);
+        out[i] = usable ? likelihood_ratio(replicate, team).statistic() : not_a_number;
     });
 }
 

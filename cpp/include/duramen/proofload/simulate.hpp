@@ -25,7 +25,8 @@ inline void simulate(Experiment& data, const std::vector<double>& params, Stream
         const std::size_t n = g.broken.size() + g.survivors.size() +
                               static_cast<std::size_t>(std::max<std::int64_t>(g.holding, 0));
         const std::size_t a = 2 * g.mode, b = bivariate ? 2 - a : a;
-        const double slope = g.damaged ? params[next++] * params[b] / params[a] : 0;
+        const double alpha = g.damaged ? params[next++] : 0;
+        const double slope = alpha == 0 ? 0 : alpha * params[b] / params[a];
         const double threshold = g.level / params[data.eta_index()];
         const double rho = bivariate ? params[4] : 1, r = std::sqrt(1 - rho * rho);
         g.broken.clear();
