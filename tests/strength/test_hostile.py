@@ -66,7 +66,7 @@ def test_fits(moe, mor, tail, method):
         lambda: use(strength.fit_visual_grades(w, x > 30), True),
         lambda: use_test(strength.goodness_of_fit(w, tail, method=method, replicates=9, seed=1)),
         lambda: use_failures(strength.compare_failures(w, exceedance=tail)),
-        *(lambda m=m: use_bound(w, m) for m in ("order", "normal", "lognormal")),
+        *(lambda m=m: use_bound(w, m) for m in ("order", "normal", "lognormal", "weibull")),
     ):
         with survives(ordinary):
             call()

@@ -105,17 +105,17 @@ def test_many_samples_of_any_size_flag_those_without_a_fit():
         strength.fit_weibull_many([W, [1, -2]])
 
 
-def test_intervals_are_the_delta_method():
+def test_wald_intervals_are_the_delta_method():
     fit = strength.fit_weibull(W)
     (shape, scale), h = values(fit), np.log(-np.log(0.95))
     gradient = np.array([-h / shape**2, 1 / scale])
     half = stats.norm.ppf(0.95) * np.sqrt(gradient @ fit.cov @ gradient)
-    found = fit.quantile(0.05, level=0.9)
+    found = fit.quantile(0.05, level=0.9, method="wald")
     expected = scale * np.exp(h / shape + np.array([-half, 0, half]))
     assert_allclose([found.low, found.value, found.high], expected, rtol=1e-7)
     gradient = np.array([np.log(10 / scale), -shape / scale])
     half = stats.norm.ppf(0.975) * np.sqrt(gradient @ fit.cov @ gradient)
-    found = fit.failure_probability(10)
+    found = fit.failure_probability(10, method="wald")
     expected = -np.expm1(-((10 / scale) ** shape) * np.exp([-half, 0, half]))
     assert_allclose([found.low, found.value, found.high], expected, rtol=1e-7)
 

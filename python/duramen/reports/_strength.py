@@ -45,6 +45,7 @@ _COLUMNS = {
     "bound_order": ("Bound: order", ".2f"),
     "bound_normal": ("normal", ".2f"),
     "bound_lognormal": ("lognormal", ".2f"),
+    "bound_weibull": ("Weibull", ".2f"),
     "anderson_darling": ("A²", "#.3g"),
     "anderson_darling_p": ("p (A²)", ".4f"),
     "cramer_von_mises": ("W²", "#.3g"),
@@ -129,15 +130,17 @@ def _tables(survey: Survey) -> Iterator[ResultTable]:
         "Characteristic strength (MPa)",
         samples,
         counts + " ".join(f"characteristic_{name}" for name in _CHARACTERISTIC),
-        note="95% of pieces are stronger than this, with 75% confidence.",
+        note="95% of pieces are stronger than this, with 75% confidence if the model holds.",
     )
     yield _table(
         "strengths",
         "The strengths (MPa)",
         samples,
-        "grade mean cov percentile_5 bound_order bound_normal bound_lognormal",
+        "grade mean cov percentile_5 bound_order bound_normal bound_lognormal bound_weibull",
         note="CoV is the standard deviation over the mean. The bounds are lower 75% tolerance "
-        "bounds on the 5th percentile (5th pct).",
+        "bounds on the 5th percentile (5th pct). The normal and lognormal ones differ from the "
+        "characteristic values because they take the exact factor k and the sample's own CoV, "
+        "where those take k = (6.5 n + 6) / (3.7 n − 3) and a CoV of at least 0.05.",
     )
     note = "A percentage marks a fit to that weakest share of the pieces."
     if any(row["model"] == GRADED for row in fits):

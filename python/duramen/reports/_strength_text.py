@@ -5,8 +5,11 @@ from collections.abc import Iterator
 
 from duramen.strength.grades import GRADED, OPEN, WEIBULL, Grade
 from duramen.strength.surveys import Survey
+from duramen.strength.tolerance import ToleranceBound
 
 REFERENCES = (
+    "Lawless (1978). Confidence interval estimation for the Weibull and extreme value "
+    "distributions. Technometrics 20.",
     "Verrill, Evans, Kretschmann and Hatfield (2012). Asymptotically efficient estimation of a "
     "bivariate Gaussian–Weibull distribution and an introduction to the associated "
     "pseudo-truncated Weibull. USDA Forest Products Laboratory.",
@@ -22,9 +25,14 @@ _ASSUMING = {
 _SIGNIFICANCE = 0.05
 
 
+def _value(bound: ToleranceBound) -> str:
+    text = f"{bound.value:.1f} MPa {_ASSUMING[bound.method]}"
+    return f"{text} (which the sample contradicts)" if bound.contradicted else text
+
+
 def _answers(survey: Survey) -> Iterator[str]:
     whole, *parts = survey.grades
-    values = [f"{b.value:.1f} MPa {_ASSUMING[b.method]}" for b in whole.characteristic.values()]
+    values = [_value(bound) for bound in whole.characteristic.values()]
     if values:
         listed = values[0] if len(values) == 1 else f"{', '.join(values[:-1])}, and {values[-1]}"
         yield (
@@ -33,7 +41,11 @@ def _answers(survey: Survey) -> Iterator[str]:
             "that."
         )
     for grade in parts:
-        if found := [f"{b.value:.1f} ({name})" for name, b in grade.characteristic.items()]:
+        found = [
+            f"{b.value:.1f} ({name}, contradicted)" if b.contradicted else f"{b.value:.1f} ({name})"
+            for name, b in grade.characteristic.items()
+        ]
+        if found:
             yield f"Grade {grade.name} ({len(grade.pieces):,} pieces): {', '.join(found)} MPa."
 
 
@@ -151,7 +163,11 @@ def method(survey: Survey) -> Iterator[str]:
             f"{survey.divisor:g}. Failures are predicted under that stress, and under a lognormal "
             "load that seldom exceeds it."
         )
-    how = "by the delta method"
+    how = "by Lawless's conditional method for a Weibull"
+    if whole.observations.are_exact:
+        how += " (exact, but for the lognormal load)"
+    if survey.visual or whole.own_joint:
+        how += ", and otherwise by the delta method"
     if any(model.profiled for model in models):
         how += ", or by profile likelihood for a Gaussian–Weibull fit to a small or binned sample"
     yield (

@@ -22,7 +22,8 @@ from duramen.strength.tolerance import (
     tolerance_sample_size,
 )
 from duramen.strength.visual import VisualGradesFit, fit_visual_grades
-from duramen.strength.weibull import WeibullFit, WeibullFits, fit_weibull, fit_weibull_many
+from duramen.strength.weibull import WeibullFit, fit_weibull
+from duramen.strength.weibull_many import WeibullFits, fit_weibull_many
 
 __all__ = [
     "AssemblyFailure",

@@ -1,6 +1,7 @@
 """The normal distribution fitted under interval censoring, and its tolerance factor."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, nctdtrit, ndtri
@@ -38,8 +39,17 @@ def _newton_step(gradient: Floats, hessian: Floats) -> Floats:
     return np.array([[c, -b], [-b, a]]) @ gradient / np.maximum(a * c - b * b, 0)
 
 
-def fit(low: Floats, high: Floats) -> tuple[float, float, Floats]:
-    """Return the maximum likelihood mean and standard deviation, and their covariance over σ²."""
+class NormalFit(NamedTuple):
+    """The maximum likelihood mean and standard deviation, with their covariance over σ²."""
+
+    mean: float
+    sd: float
+    cov: Floats
+    loglik: float
+
+
+def fit(low: Floats, high: Floats) -> NormalFit:
+    """Fit values that lie from `low` to `high`."""
     if np.isfinite(high).sum() < 2 or low.max() <= high.min():
         raise InputError("mor has too few different strengths at which pieces broke")
     ends = np.concatenate([low, high])
@@ -53,7 +63,8 @@ def fit(low: Floats, high: Floats) -> tuple[float, float, Floats]:
                 mean, sd = (at[0] + step[0]) / (at[1] + step[1]), 1 / (at[1] + step[1])
                 jacobian = np.array([[1, -mean], [0, -sd]])
                 cov = jacobian @ np.linalg.solve(-hessian, jacobian.T)
-                return centre + unit * mean, unit * sd, cov
+                loglik = value - np.count_nonzero(low == high) * math.log(unit)
+                return NormalFit(centre + unit * mean, unit * sd, cov, loglik)
             trial = _expansion(low, high, at + step) if at[1] + step[1] > 0 else None
             if trial and trial[0] > value and np.isfinite(trial[2]).all():
                 at, (value, gradient, hessian) = at + step, trial
@@ -72,7 +83,7 @@ def bound_terms(
     freedom that give its variance, and m - b s, with b chosen to make it uncorrelated with s, is
     like a mean. For exact values this is the usual noncentral t factor.
     """
-    mean, sd, cov = fit(low, high)
+    mean, sd, cov, _ = fit(low, high)
     b = cov[0, 1] / cov[1, 1]
     pieces, freedom = 1 / (cov[0, 0] - b * cov[0, 1]), 1 / (2 * cov[1, 1]) - 1
     if not freedom >= 0.5:

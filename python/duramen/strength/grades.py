@@ -150,14 +150,6 @@ class Grade(ReadOnly):
         from scipy.special import bdtrc
 
         n = len(self.pieces)
-        for method in ("lognormal", "normal"):
-            value = float(self.characteristic.get(method, 0.0))
-            weaker = np.count_nonzero(self.observations.high < value)
-            if weaker and bdtrc(weaker - 1, n, 0.05) < _UNLIKELY:
-                yield (
-                    f"{weaker / n:.1%} of the pieces are below the {method} characteristic value, "
-                    "significantly more than 5%; use the nonparametric one"
-                )
         if short := [
             f"{name} ({row['predicted']:#.3g})"
             for name, row in self.predictions.items()

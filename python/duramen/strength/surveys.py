@@ -24,6 +24,7 @@ from duramen.strength.tolerance import (
     nonparametric_quantile,
     tolerance_bound,
     tolerance_sample_size,
+    weibull_limit,
 )
 from duramen.strength.visual import MAX_GRADES, VisualGradesFit, fit_visual_grades
 from duramen.strength.weibull import tail_fraction
@@ -105,6 +106,10 @@ def _describe(grade: Grade, tails: Sequence[float], replicates: int | None, **op
         if method != "order" or n >= tolerance_sample_size():
             with _about(grade.name, optional=f"{method} tolerance bound"):
                 grade.bounds[method] = tolerance_bound(**recorded, method=method).value
+    grade.bounds["weibull"] = math.nan
+    if WEIBULL in grade.models:
+        with _about(grade.name):
+            grade.bounds["weibull"] = weibull_limit(grade.models[WEIBULL].fit, 0.05, 0.75)
     for method in ("lognormal", "normal", "nonparametric"):
         with _about(grade.name, optional=f"{method} characteristic value"):
             grade.characteristic[method] = characteristic_value(**recorded, method=method)

@@ -3,15 +3,17 @@
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from duramen import _checks
-from duramen.errors import InputError, warn
+from duramen.errors import InputError, gathered, warn
 from duramen.inference import Result
-from duramen.strength import _inputs
+from duramen.strength import _inputs, contradictions
 from duramen.strength.censoring import Observations, observations_of
+from duramen.strength.weibull import WeibullFit, fit_weibull
 
 # A characteristic value is a lower bound on this quantile, with this confidence.
 _CHARACTERISTIC = 0.05, 0.75
@@ -121,6 +123,8 @@ class ToleranceBound(Result):
     factor : float or None
         The number of standard deviations below the mean; for Hanson–Koopmans, the power of the
         ratio of the weakest strength to that of `rank`.
+    contradicted : bool
+        Whether the sample contradicts the distribution assumed, so that `confidence` does not hold.
     """
 
     value: float
@@ -130,6 +134,7 @@ class ToleranceBound(Result):
     n: int
     rank: int | None = None
     factor: float | None = None
+    contradicted: bool = False
 
     def __float__(self) -> float:
         return self.value
@@ -227,9 +232,9 @@ def _normal_bound(
             mean, sd, k = bound_terms(
                 np.where(observations.low == 0, -np.inf, low), high, p, confidence
             )
-        bound = mean - (k + extra) * max(sd, least_cov * (mean if method == "normal" else 1))
-        value = float(bound * unit if method == "normal" else np.exp(bound))
-    return ToleranceBound(
+        limit = mean - (k + extra) * max(sd, least_cov * (mean if method == "normal" else 1))
+        value = float(limit * unit if method == "normal" else np.exp(limit))
+    bound = ToleranceBound(
         value=value,
         method=method,
         p=p,
@@ -237,6 +242,42 @@ def _normal_bound(
         n=observations.size,
         factor=k + extra,
     )
+    return _checked(bound, observations, contradictions.skewness_doubt(observations, method))
+
+
+def _weibull_bound(
+    observations: Observations, recorded: dict[str, Any], p: float, confidence: float
+) -> ToleranceBound:
+    with gathered() as notes:
+        value = weibull_limit(fit_weibull(**recorded), p, confidence)
+        warnings = tuple(notes)
+        notes.clear()  # they are issued with the bound's
+    bound = ToleranceBound(
+        value=value,
+        method="weibull",
+        p=p,
+        confidence=confidence,
+        n=observations.size,
+        warnings=warnings,
+    )
+    return _checked(bound, observations, contradictions.weibull_doubt(recorded, observations.size))
+
+
+def weibull_limit(fit: WeibullFit, p: float, confidence: float) -> float:
+    """Return the fit's one-sided lower limit of the `p` quantile."""
+    interval = fit.quantile(p, level=max(abs(2 * confidence - 1), 1e-12))
+    return float(interval.low if confidence > 0.5 else interval.high)
+
+
+def _checked(bound: ToleranceBound, observations: Observations, doubt: str) -> ToleranceBound:
+    """Mark a bound whose distribution is contradicted, by `doubt` or by the pieces below it."""
+    if bound.confidence >= 0.5:
+        doubt = contradictions.count_doubt(observations, bound.value, bound.p) or doubt
+    if not doubt:
+        return bound
+    name = "Weibull" if bound.method == "weibull" else bound.method
+    note = f"the sample contradicts the {name} distribution: {doubt}; use a nonparametric bound"
+    return replace(bound, contradicted=True, warnings=(*bound.warnings, note))
 
 
 def _announced(bound: ToleranceBound) -> ToleranceBound:
@@ -256,6 +297,7 @@ def tolerance_bound(
     censored: ArrayLike | None = None,
     upper: ArrayLike | None = None,
     resolution: float | None = None,
+    tail: float = 1.0,
 ) -> ToleranceBound:
     """Return a strength that, with this confidence, is below the population's `p` quantile.
 
@@ -263,22 +305,30 @@ def tolerance_bound(
     ----------
     mor : array_like
         Positive strengths, in any unit.
-    method : {"order", "normal", "lognormal", "hanson-koopmans"}
+    method : {"order", "normal", "lognormal", "weibull", "hanson-koopmans"}
         The highest order statistic that has the confidence, which assumes no distribution;
-        mean - k · sd of the strengths or of their logarithms; or, for a sample too small for an
-        order statistic, an extrapolation below its weakest piece. That holds if log F is concave
-        in log strength, as it is for a Weibull or a lognormal.
+        mean - k · sd of the strengths or of their logarithms; the exact limit of a Weibull fit;
+        or, for a sample too small for an order statistic, an extrapolation below its weakest
+        piece. That holds if log F is concave in log strength, as it is for a Weibull or a
+        lognormal. There is a warning if the sample contradicts the distribution assumed.
     p, confidence : float
         Between 0 and 1.
     censored, upper, resolution
-        As for `fit_weibull`. The normal and lognormal bounds are then approximate, and the other
-        two err on the safe side.
+        As for `fit_weibull`. The normal, lognormal and Weibull bounds are then approximate, and
+        the other two err on the safe side.
+    tail : float
+        For "weibull", the weakest share of the pieces that is fitted.
     """
-    _checks.choice("method", method, ("order", "normal", "lognormal", "hanson-koopmans"))
+    _checks.choice("method", method, ("order", "normal", "lognormal", "weibull", "hanson-koopmans"))
     p, confidence = _shares(p, confidence)
     fewest = tolerance_sample_size(1, p, confidence) if method == "order" else 2
     normal = method.endswith("normal")
     observations = observations_of(mor, censored, upper, resolution, fewest, coarse=normal)
+    if method == "weibull":
+        recorded = dict(mor=mor, tail=tail, censored=censored, upper=upper, resolution=resolution)
+        return _announced(_weibull_bound(observations, recorded, p, confidence))
+    if _checks.number("tail", tail) != 1:
+        raise InputError(f"tail is for the method 'weibull', not {method!r}")
     if normal:
         return _announced(_normal_bound(observations, method, p, confidence))
     return _announced(
@@ -296,7 +346,8 @@ def characteristic_value(
 ) -> ToleranceBound:
     """Return the strength that 95% of the population exceed, with 75% confidence.
 
-    No compliance with any standard is claimed.
+    That confidence holds only if the distribution is right, and there is a warning if the sample
+    contradicts it. No compliance with any standard is claimed.
 
     Parameters
     ----------

@@ -1,27 +1,31 @@
 """Two-parameter Weibull fits to complete, tail-fitted, censored and rounded samples."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from duramen import _checks
 from duramen._checks import Floats
 from duramen._core import strength as _core
 from duramen.errors import InputError, warn
-from duramen.inference import Result
-from duramen.strength import _inputs
-from duramen.strength.censoring import Observations, booleans, observations_of
+from duramen.strength.censoring import Observations, observations_of
+from duramen.strength.conditional import ConditionalLimits
 from duramen.strength.distributions import PseudoTruncatedWeibull
 from duramen.strength.estimates import Estimate, StrengthFit
+from duramen.strength.loads import LognormalLoad, checked_load, log_failure_probability
 
 METHODS = ("mle", "least-squares")
 # The core's FitStatus.
-_CONVERGED, _TOO_FEW, _CONSTANT, _UNCONVERGED = range(4)
+CONVERGED, _TOO_FEW, _CONSTANT, _UNCONVERGED = range(4)
 _FEW = 5
+_INTERVALS = ("conditional", "wald")
+# With more failures a Wald limit misses within 0.1 points of its stated rate, and is far quicker.
+_ENOUGH_FOR_WALD = 100_000
 _NO_INTERVALS = np.empty((0, 4))
 
 
@@ -29,9 +33,20 @@ def _model(shape: Any, scale: Any) -> PseudoTruncatedWeibull:
     return PseudoTruncatedWeibull(0.0, 1.0, 0.0, shape, scale)
 
 
+def _shares(level: float) -> tuple[float, float]:
+    """Return how often each end of an interval lies above the truth."""
+    outside = (1 - _checks.level(level)) / 2
+    return outside, 1 - outside
+
+
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class WeibullFit(StrengthFit):
     """A `Fit` with the parameters ``shape`` and ``scale``: F(x) = 1 - exp(-(x / scale)^shape).
+
+    The intervals of `quantile` and `failure_probability` are by Lawless's conditional method. Each
+    end misses at exactly its stated rate for a complete sample or a tail fit, and nearly so under
+    other censoring or a lognormal load. With ``method="wald"`` they are by the delta method, whose
+    lower limit of strength is too high in small samples. `confint` takes both methods too.
 
     Attributes
     ----------
@@ -48,18 +63,92 @@ class WeibullFit(StrengthFit):
     failures: int
     method: str
     resolution: float = 0.0
+    # The ends of each piece's interval, and how many pieces the fit kept.
+    _low: Floats
+    _high: Floats | None
+    _keep: int
 
     def distribution(self) -> PseudoTruncatedWeibull:
         """Return the fitted Weibull, as a pseudo-truncated one that has no limits."""
         return _model(*self.params.values())
 
-    def quantile(self, p: ArrayLike = 0.05, *, level: float = 0.95) -> Estimate:
-        """Return the strength with the share `p` of pieces below it, and its interval."""
-        return self._quantile(_model, (), p, level)
+    @cached_property
+    def _limits(self) -> ConditionalLimits | None:
+        observations = Observations(self._low, self._low if self._high is None else self._high)
+        # The limits do not depend on the estimator, but their grid belongs at the maximum.
+        top = self
+        if self.method != "mle":
+            row = _core.weibull_censored(observations.low, observations.high, self._keep, False)[0]
+            top = fit_from_row(row, observations, self._keep, "mle")
+        shape = top.params["shape"]
+        return ConditionalLimits.of(observations, self._keep, shape, top.se["shape"] / shape)
 
-    def failure_probability(self, load: Any, *, level: float = 0.95) -> Estimate:
+    def _with_ends(self, wald: Estimate, low: Any, high: Any) -> Estimate:
+        if self.method != "mle":  # its estimate may lie outside the likelihood's limits
+            low, high = np.minimum(low, wald.value), np.maximum(high, wald.value)
+        return replace(wald, low=low, high=high)
+
+    def _conditional(self, method: str) -> ConditionalLimits | None:
+        """Return the conditional limits, or None where Wald's are to stand."""
+        if _checks.choice("method", method, _INTERVALS) == "wald":
+            return None
+        if self.failures > _ENOUGH_FOR_WALD:
+            return None
+        if self._limits is None:
+            warn(
+                "the sample hardly bounds the Weibull shape, so its Wald intervals may be too short"
+            )
+        return self._limits
+
+    def confint(self, level: float = 0.95, method: str = "wald") -> dict[str, tuple[float, float]]:
+        """Return confidence intervals of the shape and the scale.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level, between 0 and 1.
+        method : {"wald", "conditional"}
+            Wald intervals are for the logarithms, and are too short with few failures.
+        """
+        if method != "conditional":
+            return super().confint(level, method)
+        if (limits := self._conditional(method)) is None:
+            return super().confint(level)
+        low, high = map(limits.shape, _shares(level))
+        scale = self.quantile(-math.expm1(-1), level=level)
+        return {"shape": (low, high), "scale": (float(scale.low), float(scale.high))}
+
+    def quantile(
+        self, p: ArrayLike = 0.05, *, level: float = 0.95, method: str = "conditional"
+    ) -> Estimate:
+        """Return the strength with the share `p` of pieces below it, and its interval."""
+        wald = self._quantile(_model, (), p, level)
+        if (limits := self._conditional(method)) is None:
+            return wald
+        with np.errstate(over="ignore"):
+            each = np.vectorize(limits.log_quantile, [float])
+            low, high = (np.exp(each(p, share)) for share in _shares(level))
+        return self._with_ends(wald, low, high)
+
+    def failure_probability(
+        self, load: Any, *, level: float = 0.95, method: str = "conditional"
+    ) -> Estimate:
         """Return P(strength < load) and its interval, for stresses or a `LognormalLoad`."""
-        return self._failure(_model, (), load, level)
+        wald, load = self._failure(_model, (), load, level), checked_load(load)
+        if (limits := self._conditional(method)) is None:
+            return wald
+        link, inverse = self._link()
+        with np.errstate(all="ignore"):
+            if isinstance(load, LognormalLoad):
+                ends = limits.nearly_linear(
+                    lambda *params: link(log_failure_probability(_model(*params), load)),
+                    _shares(level),
+                )
+            else:
+                each = np.vectorize(limits.log_hazard, [float])
+                ends = [each(load, share) for share in _shares(level)]
+            low, high = inverse(np.array(ends))
+        return self._with_ends(wald, low, high)
 
     def _link(self) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
         # The log cumulative hazard, which is linear in the shape.
@@ -77,7 +166,7 @@ def tail_fraction(tail: Any) -> float:
     return tail * (1 + 1e-15)
 
 
-def _cause(status: float, failures: float, n: int) -> str:
+def why_no_fit(status: float, failures: float, n: int) -> str:
     if status == _TOO_FEW:
         return (
             f"has too few values to fit: {failures:.0f} of {n:,} are uncensored and in the "
@@ -89,17 +178,20 @@ def _cause(status: float, failures: float, n: int) -> str:
     return "has no Weibull fit within the range of floating-point numbers"
 
 
-def _result(row: Any, n: int, method: str, step: float = 0.0) -> WeibullFit:
+def fit_from_row(row: Any, observations: Observations, keep: int, method: str) -> WeibullFit:
+    n = observations.size
     status, failures, shape, scale, loglik, var_shape, covariance, var_scale = row
-    if status != _CONVERGED:
-        raise InputError(f"mor {_cause(status, failures, n)}")
+    if status != CONVERGED:
+        raise InputError(f"mor {why_no_fit(status, failures, n)}")
     # The Cholesky factor of the logarithms' covariance, scaled back.
     first = math.sqrt(var_shape)
     cross = covariance / first
     a, b, c = shape * first, scale * cross, scale * math.sqrt(max(var_scale - cross * cross, 0))
     notes: tuple[str, ...] = ()
     if failures < _FEW:
-        notes = (f"the Weibull fit rests on {failures:.0f} failures, too few for its intervals",)
+        notes = (
+            f"the Weibull fit rests on {failures:.0f} failures, too few for its standard errors",
+        )
     return WeibullFit(
         params={"shape": shape, "scale": scale},
         cov=np.array(((a * a, a * b), (a * b, b * b + c * c))),
@@ -109,7 +201,10 @@ def _result(row: Any, n: int, method: str, step: float = 0.0) -> WeibullFit:
         n=n,
         failures=int(failures),
         method=method,
-        resolution=step,
+        resolution=observations.step,
+        _low=observations.low.copy(),  # the caller's array may change
+        _high=None if observations.are_exact else observations.high.copy(),
+        _keep=keep,
         _root=((a, 0.0), (b, c)),
     )
 
@@ -123,7 +218,7 @@ def fit_censored(
         raise InputError("least squares cannot fit strengths that are intervals; use 'mle'")
     keep = int(tail_fraction(tail) * observations.size)
     row, distances = _core.weibull_censored(observations.low, observations.high, keep, regression)
-    fit = _result(row, observations.size, method, observations.step)
+    fit = fit_from_row(row, observations, keep, method)
     warn(*fit.warnings)
     return fit, distances
 
@@ -173,129 +268,11 @@ def fit_weibull(
         return fit_censored(observations, tail, method)[0]
     w, flags = observations.low, None if observations.are_exact else ~observations.broke
     regression = _checks.choice("method", method, METHODS) != "mle"
-    row = _core.weibull(w, flags, int(tail_fraction(tail) * w.size), regression)
-    fit = _result(row, w.size, method)
+    keep = int(tail_fraction(tail) * w.size)
+    fit = fit_from_row(_core.weibull(w, flags, keep, regression), observations, keep, method)
     if fit.warnings:
         warn(*fit.warnings)
     return fit
-
-
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class WeibullFits(Result):
-    """The fits of many samples. ``fits[i]`` is the `WeibullFit` of sample i.
-
-    Attributes
-    ----------
-    shape, scale, loglik : ndarray
-        One value for each sample; NaN where it could not be fitted.
-    converged : ndarray of bool
-        False for a sample that is constant or has fewer than two failures.
-    n, failures : ndarray of int
-        The number of pieces, and of those that entered with their strength.
-    method : str
-    """
-
-    shape: Floats
-    scale: Floats
-    loglik: Floats
-    converged: NDArray[np.bool_]
-    n: NDArray[np.int64]
-    failures: NDArray[np.int64]
-    method: str
-    _rows: Floats
-
-    @property
-    def params(self) -> Mapping[str, Floats]:
-        """The arrays of ``shape`` and ``scale``, by name."""
-        return {"shape": self.shape, "scale": self.scale}
-
-    @property
-    def se(self) -> Mapping[str, Floats]:
-        """The arrays of their standard errors, by name."""
-        of_shape, of_scale = np.sqrt(self._rows[:, [5, 7]].T)
-        with np.errstate(over="ignore"):
-            return {"shape": self.shape * of_shape, "scale": self.scale * of_scale}
-
-    def __len__(self) -> int:
-        return len(self.n)
-
-    def __getitem__(self, index: int) -> WeibullFit:
-        return _result(self._rows[index].tolist(), int(self.n[index]), self.method)
-
-    def _columns(self) -> Mapping[str, Any]:
-        errors = {f"{name}_se": se for name, se in self.se.items()}
-        rest = {"loglik": self.loglik, "converged": self.converged}
-        return {"n": self.n, "failures": self.failures, **self.params, **errors, **rest}
-
-
-def _joined(name: str, samples: Any) -> tuple[Floats, NDArray[np.int64]]:
-    """Return the samples end to end, and the size of each."""
-    if getattr(samples, "ndim", None) == 2:
-        table = _checks.array(name, samples, ndim=2, finite=False, max_size=_inputs.MAX_POINTS)
-        return table.ravel(), np.full(len(table), table.shape[1])
-    if not isinstance(samples, list | tuple) or not samples or np.isscalar(samples[0]):
-        raise InputError(f"{name} must be a matrix with a row per sample, or a list of samples")
-    parts, room = [], _inputs.MAX_POINTS
-    for i, sample in enumerate(samples):
-        parts.append(_checks.array(f"{name}[{i}]", sample, finite=False, min_size=0, max_size=room))
-        room -= parts[-1].size
-    return np.concatenate(parts), np.array([part.size for part in parts])
-
-
-def fit_weibull_many(
-    samples: Any,
-    tail: float = 1.0,
-    *,
-    censored: Any = None,
-    method: str = "mle",
-    threads: int | None = None,
-) -> WeibullFits:
-    """Fit a two-parameter Weibull to each of many samples.
-
-    A sample that is constant or too small gets NaN and a warning, so that it does not stop the
-    others. A missing, zero or negative strength is an error.
-
-    Parameters
-    ----------
-    samples : 2-d array or list of array_like
-        A row for each sample, or samples of any sizes.
-    tail, method
-        As for `fit_weibull`.
-    censored : 2-d array or list of array_like, optional
-        Flags as for `fit_weibull`, laid out like `samples`. Rounding is not allowed for.
-    threads : int, optional
-        By default, every core.
-    """
-    w, sizes = _joined("samples", samples)
-    starts = np.concatenate([[0], np.cumsum(sizes)])
-    if not _core.all_positive(w):
-        i = np.searchsorted(starts, np.argmin((w > 0) & np.isfinite(w)), side="right") - 1
-        _inputs.measurements(f"samples[{i}]", w[starts[i] : starts[i + 1]], 0)
-    flags = None
-    if censored is not None:
-        marks, counts = _joined("censored", censored)
-        if not np.array_equal(counts, sizes):
-            raise InputError("censored must have one flag for each value of samples")
-        flags = booleans("censored", marks)
-    regression = _checks.choice("method", method, METHODS) != "mle"
-    keep = (tail_fraction(tail) * sizes).astype(np.int64)
-    rows = _core.weibull_many(w, flags, starts, keep, regression, _checks.threads(threads))
-    notes = []
-    if (bad := np.flatnonzero(rows[:, 0])).size:
-        cause = _cause(rows[bad[0], 0], rows[bad[0], 1], sizes[bad[0]])
-        notes.append(f"{bad.size:,} of {sizes.size:,} samples have no fit: sample {bad[0]} {cause}")
-        warn(*notes)
-    return WeibullFits(
-        shape=rows[:, 2],
-        scale=rows[:, 3],
-        loglik=rows[:, 4],
-        converged=rows[:, 0] == _CONVERGED,
-        n=sizes,
-        failures=rows[:, 1].astype(np.int64),
-        method=method,
-        warnings=tuple(notes),
-        _rows=rows,
-    )
 
 
 @dataclass(frozen=True)
@@ -324,8 +301,8 @@ class LogHazards:
                 observations.low, observations.high, observations.size, False
             )[0]
         status, failures, shape, scale, *_ = row
-        if status != _CONVERGED:
-            raise InputError(f"mor {_cause(status, failures, observations.size)}")
+        if status != CONVERGED:
+            raise InputError(f"mor {why_no_fit(status, failures, observations.size)}")
         v = _core.log_ratios(w, scale)
         log_slope = w.size * (math.log(shape) - math.log(scale)) - v.sum()
         v *= shape
