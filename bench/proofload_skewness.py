@@ -1,7 +1,7 @@
 """False alarms of the damage test on lumber that is not normal, and what Box–Cox costs.
 
-`alarms` and `power` are simulation studies, and `time` is a ratio of processor times. With two
-modes, both strengths have the same distribution, and their normal scores have a correlation of 0.7.
+`time` is a ratio of processor times, and the others are simulation studies. With two modes, both
+strengths have the same distribution, and their normal scores have a correlation of 0.7.
 A bootstrap stops once it can no longer reject, which leaves its verdict unchanged.
 """
 
@@ -118,6 +118,20 @@ def power(options):
         print("|", " | ".join(map(str, cells)), f"| {ratio:.2f} ± {error:.2f} |", flush=True)
 
 
+def intervals(options):
+    trials, design = options.trials // 4, DESIGNS[0]
+    print(f"The survivors' 5th percentile, in percent of {trials} undamaged experiments.")
+    print("| Strength | Transform | In its 95% interval | Below it |")
+    for name in ("Lognormal, σ = 0.25", "Weibull, shape 5"):
+        truth = SKEWED[name].ppf(design[2] + 0.05 * (1 - design[2]))
+        drawn = list(experiments(SKEWED[name], 1, design, trials, name))
+        for transform in ("none", "box-cox"):
+            fits = (proofload.fit(each.with_transform({"X": transform})) for each in drawn)
+            low, high = np.transpose([fit.survivor_intervals()["A"] for fit in fits])
+            inside = (low <= truth) & (truth <= high)
+            print(f"| {name} | {transform} | {rate(inside)} | {rate(truth < low)} |", flush=True)
+
+
 def processor_time(experiment):
     """Return the time of the test alone, without the check of a rejection."""
     start = time.process_time()
@@ -134,7 +148,7 @@ def times(_):
 
 
 if __name__ == "__main__":
-    studies = {"alarms": alarms, "power": power, "time": times}
+    studies = {"alarms": alarms, "power": power, "intervals": intervals, "time": times}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="+", choices=studies)
     parser.add_argument("--trials", type=int, default=600)

@@ -119,7 +119,7 @@ def test_power_and_size():
 def test_stopping_early_gives_the_full_bootstraps_verdict():
     data, key = bootstrap.tested(ONE._data([]), 1), bootstrap.stream_key("B")
     p = proofload.damage_test(ONE, "B", 99, seed=1).pvalue
-    assert [planning._rejects(data, 99, x, 1, key, 1) for x in (p - 1e-3, p)] == [0, 1]
+    assert [planning.rejects(data, 99, x, 1, key, 1) for x in (p - 1e-3, p)] == [0, 1]
 
 
 def test_the_standard_error_of_rho_is_its_spread():

@@ -119,3 +119,11 @@ def test_the_report_leads_with_the_test_that_allows_for_skewness(transform):
     assert report.summary[1].startswith("The thesis's test finds damage in A")
     (row,) = next(table for table in report.tables if table.name == "tests").records()
     assert row["pvalue_thesis"] <= 0.05 < row["pvalue"] and not row["damaged"]
+
+
+def test_the_report_doubts_a_normal_fit_to_skewed_lumber_that_is_damaged():
+    with silenced():
+        analysis = proofload.analyse(drawn(LOGNORMAL, 300, 1, alpha=3), 39, seed=1)
+        summary = reports.proofload(analysis).summary
+    assert analysis.box_cox is None and summary[0].startswith("Proof loading damaged")
+    assert any("Try --transform X=box-cox" in line for line in summary)

@@ -249,7 +249,7 @@ def _under_box_cox(experiment: Experiment) -> Experiment | None:
 
 
 def _normality(experiment: Experiment) -> float:
-    return min(map(shape.normality, experiment._scaled.shoulders))
+    return min(shape.normality(experiment).values())
 
 
 def _disagreements(

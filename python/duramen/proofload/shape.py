@@ -12,6 +12,7 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen.proofload._model import BoxCox, Data, Scale
+from duramen.proofload.experiment import Experiment
 
 # The normal scores of a table, as `Margin` in box_cox.hpp has them.
 _SCORES = np.linspace(-6, 6, 481)
@@ -81,11 +82,14 @@ def null_model(data: Data, fitted: Floats, scales: Sequence[Scale] = ()) -> Null
     return NullModel(data._replace(groups=[group]), params, margins)
 
 
-def normality(shoulder: Floats) -> float:
-    """Return the p-value of the test of Jarque and Bera (1980), from skewness and kurtosis."""
-    z = (shoulder - shoulder.mean()) / shoulder.std()
-    statistic = z.size * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24)
-    return float(np.exp(-statistic / 2))
+def normality(experiment: Experiment) -> dict[str, float]:
+    """Return by mode the p-value of Jarque and Bera's (1980) test of the transformed shoulder."""
+    pvalues = {}
+    for mode, shoulder in zip(experiment.shoulders, experiment._scaled.shoulders, strict=True):
+        z = (shoulder - shoulder.mean()) / shoulder.std()
+        statistic = z.size * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24)
+        pvalues[mode] = float(np.exp(-statistic / 2))
+    return pvalues
 
 
 def is_irregular(shoulder: Floats) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from duramen.proofload import Analysis, DamageFit, DamageTests, Experiment
+from duramen.proofload.shape import normality
 
 Row = Mapping[str, Any]
 _THESIS = (
@@ -14,6 +15,7 @@ _BOX_COX = (
     "Box, G. E. P. and Cox, D. R. (1964). An analysis of transformations. Journal of the Royal "
     "Statistical Society B 26."
 )
+_NOT_NORMAL = 0.01
 _FORMS = {"none": "{}", "sqrt": "the square root of {}", "log": "the logarithm of {}"}
 
 
@@ -76,7 +78,14 @@ def _verdicts(analysis: Analysis) -> Iterator[str]:
 
 
 def _doubts(analysis: Analysis, survivors: Sequence[Row]) -> Iterator[str]:
-    tests = analysis.tests
+    tests, experiment = analysis.tests, analysis.fit.experiment
+    for mode, pvalue in normality(experiment).items():
+        if pvalue < _NOT_NORMAL and experiment.transform[mode] != "box-cox":
+            yield (
+                f"The shoulder's {mode} is clearly not normal on the scale that was fitted, so the "
+                f"5th percentiles may be off by more than their intervals. Try --transform "
+                f"{mode}=box-cox."
+            )
     raw, found = (_significant(analysis, tests, adjust) for adjust in ("none", analysis.adjust))
     if lost := [name for name in raw if name not in found]:
         yield (
