@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from duramen.damage.calibration import Calibration, hemlock
-from duramen.damage.law import Law, Madison, ShortTerm
+from duramen.damage.law import Law, Madison, Nielsen, ShortTerm
 from duramen.damage.models.canadian.model import Canadian, CanadianPieces
 from duramen.damage.models.gamma.model import GammaProcess
 from duramen.damage.models.us.model import US, USPieces
@@ -30,6 +30,7 @@ __all__ = [
     "Law",
     "Madison",
     "ModelFit",
+    "Nielsen",
     "Pieces",
     "Protocol",
     "ShortTerm",

@@ -160,3 +160,20 @@ def test_a_faulty_law_is_named():
         damage.calibrate(veneer(), models=replace(BarrettFoschi(1, 30, 0, 0.5), a=-1))
     with pytest.raises(InputError, match="another model's name"):
         damage.calibrate(veneer(), models=type("Gamma", (Gerhards,), {}))
+
+
+def test_nielsens_model_is_found_again_in_its_own_tests_and_studied(tmp_path):
+    truth, wood = damage.Nielsen(1e-4, 0.2), stats.lognorm(0.2, scale=45)
+    tests = [damage.Protocol(2000), damage.Protocol(2000, 32, 8760), damage.Protocol(2000, 40, 99)]
+    groups = [
+        damage.simulate_test(truth, x, 40, strength=wood, seed=i) for i, x in enumerate(tests)
+    ]
+    with hastily():
+        made = damage.calibrate(groups, models=damage.Nielsen, draws=20, seed=1)
+    fit = made.fits["nielsen"]
+    true_loglik = damage.log_likelihood(truth, groups, strength=wood)
+    assert true_loglik - 0.5 < fit.loglik < true_loglik + 7
+    options = {"lives": 5000, "characteristic_strength": 30, "seed": 1}
+    fitted = reliability.curves(made, loads.Dead(), 1, **options).beta()
+    true = reliability.curves(truth, loads.Dead(), 1, strength=wood, **options).beta()
+    assert fitted == pytest.approx(true, abs=0.3)

@@ -22,8 +22,9 @@ from duramen.damage.fitting.groups import (
 )
 from duramen.damage.fitting.likelihood import Likelihood, Record, distributions
 from duramen.damage.fitting.task import Fitting
+from duramen.damage.law import Law
 from duramen.damage.model import Model
-from duramen.damage.models import MODELS
+from duramen.damage.models.law.given_strength import law_distribution, law_log_likelihood
 from duramen.damage.pieces import STANDARD_RATE
 from duramen.errors import InputError, warn
 from duramen.loads.history import History
@@ -32,12 +33,14 @@ from duramen.loads.history import History
 _TOPS = (999.0, 1e9)
 
 
-def _row(model: Any, *, smooth: bool = True) -> tuple[Fitting, Floats]:
+def _built_in(model: Any, strength: Any, *, smooth: bool = True) -> tuple[Fitting, Floats]:
     """Return a model's fitting and its `theta`. If `smooth`, it must have a density."""
-    if not (isinstance(model, Model) and model.model_key in MODELS):
+    if not isinstance(model, Model):
         raise InputError(
-            f"model must be a US, Canadian or GammaProcess, not {type(model).__name__}"
+            f"model must be a US, Canadian, GammaProcess or Law, not {type(model).__name__}"
         )
+    if strength is not None:
+        raise InputError(f"strength is for a law; the {model.model_label} model has its own")
     rate = getattr(model, "reference_rate", None) or STANDARD_RATE
     fitting = replace(model._fitting(), reference_rate=rate)
     if smooth:
@@ -45,7 +48,9 @@ def _row(model: Any, *, smooth: bool = True) -> tuple[Fitting, Floats]:
     return fitting, fitting.restored(model._row()[None])
 
 
-def failure_probability(model: Model, protocol: Protocol, times: ArrayLike) -> Floats:
+def failure_probability(
+    model: Model, protocol: Protocol, times: ArrayLike, *, strength: Any = None
+) -> Floats:
     """Return the probability that a piece has broken by each time in a test.
 
     It is exact for the US model and the Gamma process. For the Canadian model it is an integral
@@ -53,44 +58,54 @@ def failure_probability(model: Model, protocol: Protocol, times: ArrayLike) -> F
 
     Parameters
     ----------
-    model : US, Canadian or GammaProcess
+    model : US, Canadian, GammaProcess or Law
     protocol : Protocol
     times : array_like
         Hours from the start of loading.
+    strength : distribution or fit
+        For a law, and only for one: short-term strength in MPa, as `Law.sample` takes it.
 
     Returns
     -------
     ndarray
         One probability for each time.
     """
-    fitting, theta = _row(model)
     t = _checks.array("times", times, min_size=0, max_size=MAX_PIECES)
     _checks.each("times", t, (t >= 0) & (t <= 1e12), "between 0 and 1e12 hours")
     distinct, where = np.unique(np.maximum(t, 1e-100), return_inverse=True)
-    cdf = distributions(fitting, theta, moments(check_protocol(protocol), distinct))[0, 0]
+    states = moments(check_protocol(protocol), distinct)
+    if isinstance(model, Law):
+        cdf = law_distribution(model, strength, states)[0]
+    else:
+        cdf = distributions(*_built_in(model, strength), states)[0, 0]
     if not np.isfinite(cdf).all():
         raise InputError("the model's parameters are too extreme for this test")
     return np.where(t > 0, np.clip(cdf[where], 0, 1), 0.0)
 
 
-def log_likelihood(model: Model, groups: Group | Iterable[Group]) -> float:
-    """Return the log-likelihood of test results, on one scale for all three models.
+def log_likelihood(model: Model, groups: Group | Iterable[Group], *, strength: Any = None) -> float:
+    """Return the log-likelihood of test results, on one scale for all models.
 
     An exact time counts as its density per hour, a rounded one as its interval's probability
     over its width in hours, and a censored piece as its probability of lasting so long.
 
     Parameters
     ----------
-    model : US, Canadian or GammaProcess
+    model : US, Canadian, GammaProcess or Law
     groups : Group, or several
+    strength : distribution or fit
+        For a law, and only for one: short-term strength in MPa, as `Law.sample` takes it.
 
     Returns
     -------
     float
         Minus infinity if the model rules out what was observed.
     """
-    fitting, theta = _row(model)
-    return float(Likelihood(fitting, Record.of(check_groups(groups)))(theta)[0])
+    record = Record.of(check_groups(groups))
+    if isinstance(model, Law):
+        return law_log_likelihood(model, strength, record)
+    fitting, theta = _built_in(model, strength)
+    return float(Likelihood(fitting, record)(theta)[0])
 
 
 def _history(protocol: Protocol, top: float) -> History:
@@ -110,6 +125,7 @@ def simulate_test(
     protocol: Protocol,
     pieces: int,
     *,
+    strength: Any = None,
     resolution: float = 0.0,
     name: str = "",
     seed: Seed = None,
@@ -119,10 +135,12 @@ def simulate_test(
 
     Parameters
     ----------
-    model : US, Canadian or GammaProcess
+    model : US, Canadian, GammaProcess or Law
     protocol : Protocol
     pieces : int
         At most a million.
+    strength : distribution or fit
+        For a law, and only for one: short-term strength in MPa, as `Law.sample` takes it.
     resolution : float
         Round the failure times to this step, in hours.
     name : str
@@ -136,13 +154,17 @@ def simulate_test(
         Survivors of a hold with no reload are censored at its end. So is a piece that still
         stands at 10⁹ MPa, with a warning.
     """
-    fitting, _ = _row(model, smooth=False)
     n, threads = _checks.count("pieces", pieces, at_most=MAX_PIECES), _checks.threads(threads)
     step = _checks.number("resolution", resolution, at_least=0, at_most=1e12)
     key = _checks.seed(seed)
     for top in _TOPS:
         history = _history(check_protocol(protocol), top)
-        times = fitting.simulate(model, protocol, history, n, key, threads)
+        if isinstance(model, Law):
+            sampled = model.sample(n, key, strength=strength)
+            times = sampled.time_to_failure(history, threads=threads)
+        else:
+            fitting, _ = _built_in(model, strength, smooth=False)
+            times = fitting.simulate(model, protocol, history, n, key, threads)
         if (protocol.end and not protocol.reload_rate) or not (times > history.duration).any():
             break
     if np.isnan(times).any():

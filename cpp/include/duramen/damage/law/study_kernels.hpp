@@ -134,7 +134,10 @@ inline void law_lanes(const Task& task) {
             const double top = std::max(plan.short_term ? life.peak : life.top(), no_stress);
             Singles y{};
             if (!plan.short_term) {
-                if (any(grows)) y = laws.critical(life, guess, limit, tolerance, grows);
+                // Lives of one or two holds all have the same root, so no error averages out.
+                const Singles allowed =
+                    life.holds() > 2 ? tolerance : max(0.02f * tolerance, 2e-6f);
+                if (any(grows)) y = laws.critical(life, guess, limit, allowed, grows);
                 guess += 0.2f * (y - guess);
                 for (std::size_t i = 0; i < std::min(task.count, single_lanes); ++i) {
                     if (!grows[i])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -14,11 +14,20 @@ import numpy as np
 from duramen import _checks
 from duramen._checks import Floats
 from duramen._core import calibrate as core
+from duramen._core import staged
+from duramen.damage.fitting.groups import Group
 from duramen.damage.fitting.likelihood import Likelihood, Record
 from duramen.damage.fitting.target import DamageTarget
 from duramen.damage.fitting.task import Fitting, Maximum, Precision, Sample, Task
 from duramen.damage.law import STRENGTH_COLUMNS
-from duramen.damage.tabulate import tabulate
+from duramen.damage.models.law.staged import (
+    COARSE,
+    FINE,
+    USUAL,
+    Resolution,
+    staged_table,
+    table_width,
+)
 from duramen.errors import InputError
 from duramen.inference.optimise.smooth import maximise
 from duramen.inference.priors import Priors
@@ -100,20 +109,47 @@ class LawFitting(Fitting):
 
     #: The values that centre the priors, by field.
     guess: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    #: The one law for every row, if there is one. Its fields need not be numbers.
+    given: Any = None
     effort, native = 600, False
 
     def law(self, row: Floats) -> Any:
+        if self.given is not None:
+            return self.given
         return self.kind._from_row(row, self.reference_rate)
 
     def kernel(self, width: int, precision: Precision) -> core.Kernel:
         return core.LawKernel()
 
+    @property
+    def table_width(self) -> int:
+        return core.LawKernel.width - len(STRENGTH_COLUMNS)
+
+    def table(self, law: Any) -> Floats:
+        """Return the numbers that stand for a law in the kernel, or refuse it."""
+        return np.asarray(law._study_table())
+
+    def likelihoods(self, groups: Sequence[Group]) -> tuple[Likelihood, Likelihood, Likelihood]:
+        """Return the likelihood to maximise, the one to sample, and a surrogate for that."""
+        exact = Likelihood(self, Record.of(groups))
+        sampled = exact
+        if len(exact.record.moments) >= 300:
+            sampled = Likelihood(self, Record.of(groups, _PANELS))
+        # Tabulating the law costs more than its likelihood, so a surrogate would save nothing.
+        return exact, sampled, sampled
+
+    def for_one(self, law: Any) -> LawFitting:
+        """Return the fitting of a given law, which may be finer. Its `theta` is the strength's."""
+        self.table(law)  # for its errors
+        return replace(self, given=law)
+
     def rows(self, theta: Floats) -> Floats:
-        rows = np.full((len(theta), core.LawKernel.width), np.nan)
+        rows = np.empty((len(theta), len(STRENGTH_COLUMNS) + self.table_width))
+        rows[:, :2] = np.nan
         for row, values in zip(rows, theta, strict=True):
             # Parameters that make the law invalid have no likelihood.
             with contextlib.suppress(*_NONSENSE):
-                row[2:], row[:2] = tabulate(self.law(values)), values[-2:]
+                row[2:], row[:2] = self.table(self.law(values)), values[-2:]
         return rows
 
     def names(self) -> tuple[str, ...]:
@@ -125,20 +161,24 @@ class LawFitting(Fitting):
         label = self.kind.__name__
         guess = {k: _checks.number(f"{label}.{k}", x) for k, x in found.items() if x is not None}
         if len(guess) == len(found):
-            tabulate(self.law(np.array(list(guess.values()))))  # for its errors
+            self.table(self.law(np.array(list(guess.values()))))  # for its errors
         return replace(self, guess=guess)
 
     def remarks(self, weak: list[str]) -> list[str]:
         carried = ", ".join(name for name in weak if name not in STRENGTH_COLUMNS)
-        return [f"these tests say little about {carried}, so the priors carry it"] * bool(carried)
+        if not carried:
+            return []
+        return [f"these tests say little about {carried}, so the priors carry it"]
 
     def _defaults(self, negative: tuple[str, ...]) -> dict[str, str]:
-        defaults = {}
+        defaults, known = {}, getattr(self.kind, "_priors", {})
         for name in self.names()[:-2]:
-            if (x := self.guess.get(name)) is None:
-                defaults[name] = _NEGATIVE if name in negative else _POSITIVE
-            else:
+            if (x := self.guess.get(name)) is not None:
                 defaults[name] = f"lognormal({x}, 1.5)" if x > 0 else f"normal({x}, {-x or 1})"
+            elif name in known:
+                defaults[name] = known[name]
+            else:
+                defaults[name] = _NEGATIVE if name in negative else _POSITIVE
         return defaults
 
     def _plausible(self, priors: Priors, hours: float, rng: np.random.Generator) -> Floats | None:
@@ -178,9 +218,8 @@ class LawFitting(Fitting):
             found = self._plausible(Priors.of(key, defaults, task.priors), hours, task.rng)
             if found is not None:
                 return defaults, found
-        tabulate(
-            self.law(np.array([self.guess.get(name, 1.0) for name in fields]))
-        )  # for its errors
+        tried = np.array([self.guess.get(name, 1.0) for name in fields])
+        self.table(self.law(tried))  # for its errors
         raise InputError(
             "no values of its fields were found under which a short ramp breaks a piece near its "
             f"strength; pass an instance with rough values, as {self.kind.__name__}(...), or priors"
@@ -207,14 +246,8 @@ class LawFitting(Fitting):
         strengths = np.exp(rng.normal(np.log([median, 0.2]), [spread, 0.6], (len(fields), 2)))
         coordinates = LawCoordinates(self, in_logs, hours, np.empty(0))
         coordinates = replace(coordinates, starts=coordinates.of(np.hstack([fields, strengths])))
-        # Tabulating the law costs more than its likelihood, so a surrogate would save nothing.
-        exact = Likelihood(self, Record.of(task.groups))
-        used = (
-            exact
-            if len(exact.record.moments) < 300
-            else Likelihood(self, Record.of(task.groups, _PANELS))
-        )
-        target = DamageTarget(coordinates, priors, used, used, 3, task.threads)
+        exact, sampled, surrogate = self.likelihoods(task.groups)
+        target = DamageTarget(coordinates, priors, sampled, surrogate, 3, task.threads)
         chains = target.sample(task)
 
         v = coordinates.of(rng.permutation(chains.reshape(-1, chains.shape[2]))[:500])
@@ -230,6 +263,33 @@ class LawFitting(Fitting):
         values = loglik(both)
         best = coordinates.parameters(both)[0][values.argmax()]
         return Sample("MCMC", priors, chains), Maximum(best, float(values.max()))
+
+
+@dataclass(frozen=True)
+class StagedLawFitting(LawFitting):
+    """For a law that gives rate(r, alpha)."""
+
+    resolution: Resolution = COARSE
+    effort = 3000
+
+    def kernel(self, width: int, precision: Precision) -> core.Kernel:
+        tolerance = 1e-5 if self.resolution is COARSE else precision.tolerance
+        return staged.FittingKernel(self.resolution.stages, self.resolution.points, tolerance)
+
+    @property
+    def table_width(self) -> int:
+        return table_width(self.resolution)
+
+    def table(self, law: Any) -> Floats:
+        return staged_table(law, self.resolution)
+
+    def likelihoods(self, groups: Sequence[Group]) -> tuple[Likelihood, Likelihood, Likelihood]:
+        finer, condensed = replace(self, resolution=USUAL), Record.of(groups, _PANELS)
+        exact = Likelihood(finer, Record.of(groups))
+        return exact, Likelihood(finer, condensed), Likelihood(self, condensed)
+
+    def for_one(self, law: Any) -> LawFitting:
+        return LawFitting.for_one(replace(self, resolution=FINE), law)
 
 
 def _in_logs(priors: Priors) -> np.ndarray:
