@@ -162,7 +162,7 @@ def test_a_faulty_law_is_named():
         damage.calibrate(veneer(), models=type("Gamma", (Gerhards,), {}))
 
 
-def test_nielsens_model_is_found_again_in_its_own_tests_and_studied(tmp_path):
+def test_nielsens_model_is_found_again_in_its_own_tests_and_studied():
     truth, wood = damage.Nielsen(1e-4, 0.2), stats.lognorm(0.2, scale=45)
     tests = [damage.Protocol(2000), damage.Protocol(2000, 32, 8760), damage.Protocol(2000, 40, 99)]
     groups = [
@@ -173,7 +173,11 @@ def test_nielsens_model_is_found_again_in_its_own_tests_and_studied(tmp_path):
     fit = made.fits["nielsen"]
     true_loglik = damage.log_likelihood(truth, groups, strength=wood)
     assert true_loglik - 0.5 < fit.loglik < true_loglik + 7
+    assert fit.params["strength_median"] == pytest.approx(45, rel=0.05)
+
+    k, b, median, sigma = made.draws["nielsen"][3]
     options = {"lives": 5000, "characteristic_strength": 30, "seed": 1}
-    fitted = reliability.curves(made, loads.Dead(), 1, **options).beta()
-    true = reliability.curves(truth, loads.Dead(), 1, strength=wood, **options).beta()
-    assert fitted == pytest.approx(true, abs=0.3)
+    fitted = reliability.curves(made, loads.Dead(), 0.7, **options).draws("nielsen").beta[3]
+    own = stats.lognorm(sigma, scale=median)
+    alone = reliability.curves(damage.Nielsen(k, b), loads.Dead(), 0.7, strength=own, **options)
+    assert fitted == pytest.approx(alone.beta(), abs=0.01)

@@ -49,7 +49,7 @@ class StagedLawKernel : public Kernel {
             out.sf[i] = norm_cdf(-z);
             const double y = std::log(m.phase() == reload ? m.reloaded : m.level) - root;
             const double derivative =
-                central_difference(surplus, root, law.step_at(y), m.phase() == reload ? 0.04 : 2);
+                central_difference(surplus, root, law.step_at(y), m.phase() == reload ? 0.008 : 2);
             out.pdf[i] = norm_pdf(z) / (sigma * derivative * hours_on_clock(m));
             slope = derivative > 0 && derivative < infinity ? derivative : 1;
         }
