@@ -188,6 +188,15 @@ def test_a_condition_is_named_whatever_its_heading(write, cells):
     io.read_pieces(write({"MOR": MOR, "Q": column}))
 
 
+def test_groups_are_pooled_too_and_so_are_compared(write):
+    second = np.arange(N) % 2
+    labels = {"stress": LEVELS, "Series": np.array(["a", "b"])[second]}
+    path = write(labels | {"time": (LIVES / 15**second).round(3)})
+    assert "as one population" in said(io.read_duration_tests, path)
+    end = np.where(second, 100, 2160)
+    io.read_duration_tests(write(labels | {"time": np.minimum(LIVES, end), "end": end}))
+
+
 def test_a_condition_in_a_proof_load_experiment(write):
     wet = np.arange(N) % 2
     groups = np.repeat(["control", "proof"], N // 2)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.errors import InputError
+from duramen.errors import InputError, warn
 from duramen.io.records import counts, outcomes, unused
 from duramen.io.records.contents import Contents
 from duramen.io.records.patterns import Measured
@@ -21,6 +21,8 @@ from duramen.io.tables.units import hours_in, split_time_unit, stress_unit, to_m
 # An unused column named like this probably says something that would otherwise be silently lost.
 _NEAR_MISS = r"rate|speed|level|stress|strength|load|hold|dur|\bend|resol|round|time|days|hours"
 _ADVICE = unused.PIECES | {"condition": "calibrate each from a file of its own"}
+# The share of the scatter in lives that groups must explain to be unlike.
+_UNLIKE = 0.1
 # A time that the piece outlasted, as ">90" or "90+".
 _OUTLASTED = re.compile(r"(?:>=?|≥) ?(.+)|(.+?) ?\+")
 
@@ -260,6 +262,29 @@ def _samples(entries: Entries) -> list[Measured]:
     ]
 
 
+def _warn_of_unlike_groups(entries: Entries) -> None:
+    """Warn if groups that were held at one level differ, since they too are pooled."""
+    column, levels = Contents(entries.table, entries.columns["group"]), entries["level"]
+    if (classes := column.classes()) is None or entries.table.roles.is_none("condition"):
+        return
+    codes, timed = classes[1], entries.has("level") & entries.has("time")
+    pairs = np.unique(np.column_stack([levels, codes])[timed], axis=0)
+    distinct, groups = np.unique(pairs[:, 0], return_counts=True)
+    shared = timed & np.isin(levels, distinct[groups > 1])
+    if not shared.any():
+        return
+    # Holds of different lengths are compared for as long as all of them lasted.
+    times = np.fmin(entries["time"], entries["end"])
+    shortest = min(times[shared & (codes == code)].max() for code in np.unique(codes[shared]))
+    sample = Measured.of(np.where(shared, np.minimum(times, shortest), np.nan), levels, levels)
+    if sample.explained_by(codes) > _UNLIKE:
+        warn(
+            f"{entries.table.source}: the groups in column {quoted(column.name)} behave "
+            "differently at one level, but are calibrated as one population; if they are not, "
+            "calibrate each from a file of its own; if they are, give --column condition=none"
+        )
+
+
 def read_entries(table: Table, columns: dict[str, str], unit: str) -> Entries:
     """Read the columns that `find_columns` gave, and name those that are left and might matter."""
     entries = Entries(table, dict(columns))
@@ -297,4 +322,6 @@ def read_entries(table: Table, columns: dict[str, str], unit: str) -> Entries:
     if (entries.has("level") & entries.has("time")).any() and not table.given("time"):
         advice["time"] = "give --column time={column}"
     unused.judge(table, _samples(entries), advice, like=_NEAR_MISS, survived=standing)
+    if "group" in columns:
+        _warn_of_unlike_groups(entries)
     return entries

@@ -11,7 +11,8 @@ import numpy as np
 from duramen import _checks
 from duramen._checks import Floats
 from duramen.errors import InputError, warn
-from duramen.io.records import counts, unused
+from duramen.io.records import counts, outcomes, unused
+from duramen.io.records.contents import Contents
 from duramen.io.records.patterns import Measured
 from duramen.io.records.roles import words
 from duramen.io.records.table import Table, read_table
@@ -252,7 +253,8 @@ def _group(pieces: _Pieces, plan: _Plan, name: str, mode: str) -> Group:
     said = np.where(np.isnan(said), pieces.status, said)
     coding = ""
     if column := pieces.table.used.get("outcome"):
-        coding = f"; if column {column!r} is coded otherwise, give --column broke=NAME:VALUE"
+        flag = outcomes.stating(Contents(pieces.table, column), "broke", ["VALUE"])
+        coding = f"; if the status is coded otherwise, give {flag}"
 
     if len(pieces.modes) == 2:
         broke = pieces.mode == pieces.modes.index(mode)

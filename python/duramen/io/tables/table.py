@@ -63,7 +63,7 @@ class PlainTable(NamedColumns):
     def take(self, at: NDArray[Any]) -> Self:
         """Return the rows at the indices `at`. They keep their numbers."""
         if isinstance(self.rows, range):
-            rows = (self.rows.start + np.arange(len(self))[at]).tolist()
+            rows = (self.rows.start + np.asarray(at)).tolist()
         else:
             rows = [self.rows[i] for i in np.asarray(at).tolist()]
         return replace(
