@@ -276,6 +276,16 @@ def test_ramps_are_never_taken_for_holds(write):
     assert group.protocol.level is None and group.protocol.rate == pytest.approx(720)
 
 
+def test_the_public_rupture_files(data):
+    path, level = data / "rupture/hirose.csv", {"level": "volt"}
+    assert "--column level=NAME if they were held" in said(io.read_duration_tests, path)
+    coding = advice(said(io.read_duration_tests, path, columns=level), "if those pieces broke")
+    assert survivors(io.read_duration_tests(path, columns=level | coding)) == 3
+    with pytest.warns(DuramenWarning, match=r"'T\[C\]' is not used; its groups"):
+        (steel,) = io.read_duration_tests(data / "rupture/steel-T23.csv")
+    assert (len(steel), steel.times.max(), steel.levels.max()) == (34, 37652.1, 400)
+
+
 def run(capsys, *args):
     assert cli.main([*map(str, args), "--replicates", "19", "--threads", "1"]) == 0
     return capsys.readouterr()
