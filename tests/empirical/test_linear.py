@@ -137,7 +137,10 @@ def test_a_bootstrap_of_too_few_observations_says_so():
     ("call", "cause"),
     [
         (lambda: empirical.regression(Y[1:], X), "39 values, but x has 40"),
-        (lambda: empirical.regression(Y, np.c_[X, X[:, 0] + 1]), "x2 of x is a linear"),
+        (
+            lambda: empirical.regression(Y, np.c_[X, X[:, 0] + 1]),
+            "x2 of x is a linear function of x0;",
+        ),
         (lambda: empirical.regression(2 * X[:, 0], X), "exact linear"),
         (lambda: empirical.mean(Y, weights=-Y), "weights must be zero or more"),
         (lambda: empirical.mean(Y, counts=Y), "whole numbers"),

@@ -69,10 +69,10 @@ def moment_problem(
         raise InputError(f"moments must return an n x m array; got shape {g.shape}")
     _refuse_hidden_values(at_start, data, g)
     (size, m), picks, factors = g.shape, None, None
-    times = np.ones(size) if counts is None else _for_each("counts", counts, size)
+    times = np.ones(size) if counts is None else for_each("counts", counts, size)
     _checks.each("counts", times, times == times.round(), "whole numbers (see also weights)")
     if weights is not None:
-        factors = _for_each("weights", weights, size)
+        factors = for_each("weights", weights, size)
         times = np.where(factors > 0, times, 0.0)
     if (n := int(min(times.sum(), 1e18))) <= m:
         counted = f"; {n} count" if n != size else ""
@@ -90,7 +90,8 @@ def moment_problem(
     return problem, problem.require(space.start)
 
 
-def _for_each(name: str, values: ArrayLike, n: int) -> Floats:
+def for_each(name: str, values: ArrayLike, n: int) -> Floats:
+    """A number, zero or more, for each of the ``n`` observations."""
     x = _checks.array(name, values)
     if x.size != n:
         raise InputError(f"{name} has {x.size:,} values, but there are {n:,} observations")

@@ -84,12 +84,9 @@ class RatioProfile:
         space, k = self.problem.space, len(rows)
         rows = np.pad(rows, ((0, 0), (0, self.x.size - rows.shape[1])))
         se = np.sqrt(np.diag(self.cov))
-        scaled = rows * np.where(se > 0, se, 0.01 * magnitude(self.problem, self.x))
-        scaled /= np.maximum(np.abs(scaled).max(axis=1, keepdims=True), 1e-300)
-        if np.linalg.matrix_rank(scaled, 1e-10) < k:
-            raise InputError(
-                "a combination is zero, or follows from the others; ask for it in another call"
-            )
+        scaled = require_independent(
+            rows * np.where(se > 0, se, 0.01 * magnitude(self.problem, self.x))
+        )
         # Each takes the place of a parameter: an unbounded one if it can, as bounds are boxes.
         bounded = np.isfinite(space.lower) | np.isfinite(space.upper)
         rest = np.sort(qr(scaled * np.where(bounded, 1e-3, 1.0), pivoting=True)[2][k:])
@@ -103,6 +100,13 @@ class RatioProfile:
             self.problem, space=new, function=_Changed(self.problem, np.linalg.inv(change))
         )
         return replace(self, problem=problem, x=new.start, cov=change @ self.cov @ change.T)
+
+    def rotated(self, rotation: Floats) -> RatioProfile:
+        """The profile in ``rotation @ x``, for unbounded parameters of about unit size."""
+        problem = replace(self.problem, function=_Changed(self.problem, rotation.T))
+        return replace(
+            self, problem=problem, x=rotation @ self.x, cov=rotation @ self.cov @ rotation.T
+        )
 
     def _follow(self, x: Floats, held: NDArray[np.bool_]) -> Floats:
         """``x`` with the other parameters where the normal approximation expects them."""
@@ -148,6 +152,16 @@ class _Changed:
         if ((space.lower <= x) & (x <= space.upper)).all():
             return self.problem.function(space.theta(x))
         return np.full((self.problem.rows, self.problem.target.size), np.nan)
+
+
+def require_independent(rows: Floats) -> Floats:
+    """Return combinations of well-scaled parameters at a size of 1, if none follows from others."""
+    scaled = rows / np.maximum(np.abs(rows).max(axis=1, keepdims=True), 1e-300)
+    if np.linalg.matrix_rank(scaled, 1e-10) < len(rows):
+        raise InputError(
+            "a combination is zero, or follows from the others; ask for it in another call"
+        )
+    return np.asarray(scaled)
 
 
 def conditional_axes(cov: Floats, held: NDArray[np.bool_]) -> Floats:

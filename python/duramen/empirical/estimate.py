@@ -41,6 +41,10 @@ if TYPE_CHECKING:
 
 TOLERANCE = 1e-6  # standard errors
 SMOOTH_STEP = 1e-3  # standard errors; a one-sided difference over this has no error to speak of
+JUMPS = (
+    "the conditions jump, as a quantile's do, so the standard errors rest on the few observations "
+    'near the estimate; confint(method="profile") needs none'
+)
 OUTSIDE = (
     "zero is outside the convex hull of the moment conditions at every parameter value tried: "
     "the conditions contradict the data, or there are too few observations"
@@ -113,9 +117,10 @@ def fit(
     size = solution.weights.size
     spare = problem.target.size - point.x.size
     statistic = solution.statistic if found.status != "not_converged" else math.nan
-    step = (
-        SMOOTH_STEP if found.outcome.stencil.size == SMALLEST_STEP else found.outcome.stencil.size
-    )
+    step, notes = SMOOTH_STEP, []
+    if found.outcome.stencil.size > SMALLEST_STEP:
+        step = found.outcome.stencil.size
+        notes.append(JUMPS)
     warn(*found.notes)
     return MomentFit(
         params=dict(zip(problem.space.names, point.x, strict=True)),
@@ -129,6 +134,7 @@ def fit(
         rivals=rivals,
         overidentification=ratio_test(statistic, spare) if spare and prior is None else None,
         warnings=tuple(found.notes),
+        notes=tuple(notes),
         _profile=Kept(
             RatioProfile(problem, exponential, adjust, point.x, found.cov, found.value, step)
         ),

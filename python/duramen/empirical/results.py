@@ -13,12 +13,43 @@ from numpy.typing import NDArray
 from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen.empirical._calibration import MAX_REPLICATES, METHODS, bartlett_factor, resampled
-from duramen.empirical._profile import RatioProfile
+from duramen.empirical._profile import RatioProfile, require_independent
 from duramen.empirical.ratio import RatioTest
 from duramen.errors import InputError, warn
 from duramen.inference import Fit
 from duramen.inference.kept import Kept
 from duramen.inference.optimise.rivals import Rival
+
+Hypothesis = tuple[RatioProfile, Floats, NDArray[np.bool_]]  # with the values, and which are held
+
+
+@dataclass(frozen=True)
+class Linear:
+    """Parameters that are ``offset + rows @ u``, for well-scaled and unbounded ones, u.
+
+    The coefficients of a year and its square are so correlated that no search could move one
+    alone. Each hypothesis on them is therefore posed in u, rotated to suit it.
+    """
+
+    names: tuple[str, ...]
+    offset: Floats
+    rows: Floats
+
+    def pose(self, profile: RatioProfile, values: Mapping[str, float]) -> Hypothesis:
+        """The hypothesis that parameters have those values, as one on the first few of u."""
+        picks, k = [self.names.index(name) for name in values], len(values)
+        size = np.abs(self.rows[picks]).max(axis=1)
+        rotation, triangle = np.linalg.qr(self.rows[picks].T / size, mode="complete")
+        rotated = profile.rotated(rotation.T)
+        x = rotated.x.copy()
+        x[:k] = np.linalg.solve(triangle[:k].T, (list(values.values()) - self.offset[picks]) / size)
+        return rotated, x, np.arange(x.size) < k
+
+    def single(self, profile: RatioProfile, name: str) -> tuple[RatioProfile, float, float]:
+        """A profile whose first parameter v gives the named one as ``offset + slope * v``."""
+        j = self.names.index(name)
+        rotation, triangle = np.linalg.qr(self.rows[[j]].T, mode="complete")
+        return profile.rotated(rotation.T), float(self.offset[j]), float(triangle[0, 0])
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -38,6 +69,8 @@ class MomentFit(Fit):
     rivals : tuple of Rival
         Other optima that the data do not rule out, each with its `params` and the `drop` in
         log-likelihood from the estimate.
+    notes : tuple of str
+        The method's known limits that bear on this fit.
     """
 
     method: str
@@ -46,7 +79,9 @@ class MomentFit(Fit):
     weights: Floats
     overidentification: RatioTest | None
     rivals: tuple[Rival, ...] = ()
+    notes: tuple[str, ...] = ()
     _profile: Kept[RatioProfile]
+    _linear: Linear | None = None  # if the parameters are not the profile's own
 
     @_checks.seeded
     def test(
@@ -79,11 +114,7 @@ class MomentFit(Fit):
         _checks.choice("method", method, METHODS)
         if not isinstance(values, Mapping) or not values:
             raise InputError("values must map one or more parameter names to numbers")
-        x, held, space = profile.x.copy(), np.zeros(profile.x.size, bool), profile.problem.space
-        for name, value in values.items():
-            j = space.names.index(_checks.choice("parameter", name, self.params))
-            limits = {"at_least": space.lower[j], "at_most": space.upper[j]}
-            x[j], held[j] = _checks.number(f"values[{name!r}]", value, **limits), True
+        profile, x, held = self._hypothesis(profile, values)
         result = ratio_test(profile.statistic(x, held), len(values))
         if method != "chi2" and not math.isnan(result.statistic):
             result = _calibrated(result, profile, held, method, count, key)
@@ -122,17 +153,21 @@ class MomentFit(Fit):
             raise InputError(f"{count} replicates are too few for level {level:g}")
         ends, unbounded = {}, []
         for j, name in enumerate(self.params):
-            held, limit = np.arange(profile.x.size) == j, float(chdtri(1, 1 - level))
+            own, offset, slope = profile, 0.0, 1.0
+            if self._linear is not None:
+                j, (own, offset, slope) = 0, self._linear.single(profile, name)
+            held, limit = np.arange(own.x.size) == j, float(chdtri(1, 1 - level))
             if method == "bartlett":
-                limit *= bartlett_factor(profile, held, count, key)
+                limit *= bartlett_factor(own, held, count, key)
             elif method == "bootstrap":
-                limit = np.sort(resampled(profile, held, count, key))[rank - 1]
+                limit = np.sort(resampled(own, held, count, key))[rank - 1]
             if math.isfinite(limit):
-                ends[name] = profile.end(j, -1, limit**0.5), profile.end(j, 1, limit**0.5)
+                pair = own.end(j, -1, limit**0.5), own.end(j, 1, limit**0.5)
             else:
-                space = profile.problem.space
-                ends[name] = float(space.lower[j]), float(space.upper[j])
+                pair = float(own.problem.space.lower[j]), float(own.problem.space.upper[j])
                 unbounded.append(name)
+            low, high = pair if slope > 0 else pair[::-1]
+            ends[name] = offset + slope * low, offset + slope * high
         if unbounded:
             warn(
                 f"the interval of {', '.join(unbounded)} does not close: too many resamples have "
@@ -160,6 +195,11 @@ class MomentFit(Fit):
             raise InputError("combinations must be a mapping such as {'gap': {'a': 1, 'b': -1}}")
         profile, names = self._checked_profile(), [str(name) for name in combinations]
         rows = np.array([self._coefficients(*item) for item in combinations.items()])
+        if self._linear is not None:
+            size = np.linalg.norm(self._linear.rows, axis=1)
+            require_independent(rows * size)
+            old = self._linear
+            return self._mapped(Linear(tuple(names), rows @ old.offset, rows @ old.rows))
 
         def combined(params: Mapping[str, float]) -> dict[str, float]:
             return dict(zip(names, (rows @ list(params.values())).tolist(), strict=True))
@@ -175,6 +215,34 @@ class MomentFit(Fit):
             rivals=tuple(Rival(combined(rival.params), rival.drop) for rival in self.rivals),
             _profile=Kept(profile.in_terms_of(names, rows)),
         )
+
+    def _mapped(self, linear: Linear) -> MomentFit:
+        """The fit whose parameters are those functions of the profile's."""
+        profile = self._profile.get()
+        values = linear.offset + linear.rows @ profile.x
+        return replace(
+            self,
+            params=dict(zip(linear.names, values, strict=True)),
+            cov=linear.rows @ profile.cov @ linear.rows.T,
+            _linear=linear,
+        )
+
+    def _hypothesis(self, profile: RatioProfile, values: Mapping[str, float]) -> Hypothesis:
+        for name in values:
+            _checks.choice("parameter", name, self.params)
+        if self._linear is not None:
+            checked = {name: _checks.number(f"values[{name!r}]", v) for name, v in values.items()}
+            return self._linear.pose(profile, checked)
+        x, held, space = profile.x.copy(), np.zeros(profile.x.size, bool), profile.problem.space
+        for name, value in values.items():
+            j = space.names.index(name)
+            limits = {"at_least": space.lower[j], "at_most": space.upper[j]}
+            x[j], held[j] = _checks.number(f"values[{name!r}]", value, **limits), True
+        return profile, x, held
+
+    def _view(self) -> tuple[list[list[str]], list[str]]:
+        rows, foot = super()._view()
+        return rows, foot + [f"Note: {note}" for note in self.notes]
 
     def _coefficients(self, name: str, given: Any) -> Floats:
         what = f"combinations[{name!r}]"

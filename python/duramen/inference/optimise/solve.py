@@ -12,10 +12,11 @@ from duramen._checks import Floats
 from duramen.errors import InputError
 from duramen.inference.optimise.criteria import Criterion, Matching
 from duramen.inference.optimise.descent import Descent
+from duramen.inference.optimise.identification import identification
 from duramen.inference.optimise.outcome import Outcome, redifferentiate
 from duramen.inference.optimise.problem import Point, Problem
 from duramen.inference.optimise.search import misfit, on_bounds
-from duramen.inference.optimise.variance import Curvature, identification
+from duramen.inference.optimise.variance import Curvature
 
 
 @dataclass
@@ -121,7 +122,8 @@ def _add_covariance(
     span: float,
     widen: bool,
 ) -> None:
-    lost, weak = identification(problem, outcome)
+    identified = identification(problem, outcome)
+    lost = identified.lost
     square = problem.target.size == estimate.free.size and problem.space.prior is None
     if lost and square and estimate.free.all() and misfit(problem, outcome.point) > 0.1:
         estimate.status = "not_converged"
@@ -160,8 +162,19 @@ def _add_covariance(
     estimate.cov[block] = cov
     if (sampling := curvature.sampling_covariance(variance)) is not None:
         estimate.sampling_cov[block] = sampling
-    if weak:
+    if identified.weak and problem.simulated:
         estimate.notes.append(
-            f"{', '.join(weak)}: only weakly identified, or far from linear within a standard "
-            "error, so intervals from the normal approximation are unreliable"
+            f"{', '.join(identified.weak)}: only weakly identified, as the summaries' response is "
+            "hardly above the simulations' noise; the standard errors are unreliable"
+        )
+    elif identified.weak:
+        remedy = 'test() or confint(method="profile")' if problem.space.prior is None else "mcmc"
+        estimate.notes.append(
+            f"{', '.join(identified.weak)}: only weakly identified, as with weak instruments. The "
+            f"estimates may be biased and the standard errors far too small; use {remedy}"
+        )
+    if identified.curved:
+        estimate.notes.append(
+            f"{', '.join(identified.curved)}: far from linear within a standard error, so "
+            "intervals from the normal approximation are unreliable"
         )

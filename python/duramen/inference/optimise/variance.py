@@ -1,4 +1,4 @@
-"""The five covariance estimators, and the checks that a covariance means anything.
+"""The five covariance estimators.
 
 Derivatives are per step of the stencil, and the conditions are whitened, so that every matrix
 that is inverted here is well scaled.
@@ -258,34 +258,3 @@ def _inverse(matrix: Floats) -> Floats | None:
     if values[0] < 1e-12:
         return None
     return np.asarray((vectors / values) @ vectors.T / np.outer(scale, scale))
-
-
-def identification(problem: Problem, outcome: Outcome) -> tuple[list[str], list[str]]:
-    """The parameters that the conditions do not determine, and those they barely determine.
-
-    Along each axis of the error ellipsoid, the slope of the mean row is compared with its bend
-    over one standard error, and with the slope's own sampling error.
-    """
-    stencil, g = outcome.stencil, outcome.point.g
-    n, whitener = stencil.rows, problem.whitener(g)
-    jacobian = stencil.mean_jacobian() @ whitener
-    information = jacobian @ jacobian.T + prior_curvature(stencil)
-    if problem.normal:
-        information += spread_information(g, [d.first for d in stencil.differences], whitener)
-    values, vectors = np.linalg.eigh(information)
-    bends, errors = np.zeros((2, len(values)))
-    for j, d in enumerate(stencil.differences):
-        second = d.second @ whitener
-        bends[j] = np.linalg.norm(second.mean(axis=0)) - 3 * math.sqrt(second.var(axis=0).sum() / n)
-        errors[j] = (d.first @ whitener).var(axis=0).mean() / n
-    values = np.maximum(values, 1e-300)
-    bend = np.maximum(bends, 0) @ vectors**2 / 2 / values
-    lost = (values < (1e-4 * stencil.size) ** 2) | (bend > 100)
-    weak = (bend > 2) | (values < 9 * (errors @ vectors**2))
-
-    def involved(axes: Floats) -> list[str]:
-        share = np.abs(stencil.steps @ axes) / np.linalg.norm(stencil.steps, axis=1)[:, None]
-        picked = (share > 0.3 * share.max(axis=0)).any(axis=1)
-        return [name for name, yes in zip(problem.space.names, picked, strict=True) if yes]
-
-    return involved(vectors[:, lost]), involved(vectors[:, weak])
