@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from duramen import InputError, cli, damage, io, reports
 from duramen.cli import outputs
-from duramen.io.stored.calibration import calibration_files
+from duramen.io.stored.calibration import calibration_files, write_calibration
 from duramen.reports import Chart, Report, ResultTable
 
 FORMATS = Path(__file__).parents[1] / "formats"
@@ -151,6 +151,29 @@ def test_what_was_edited_in_such_a_folder_is_kept(refused, name, old, new, time_
     if not time_shows_it:
         os.utime(path, (written, written))
     refused(f"{FLAGS} --target-beta 3", "old", name)
+
+
+@pytest.mark.parametrize("sample", ["v1/calibration", "v2/calibration", None])
+@pytest.mark.parametrize("mine", [None, "draws_us.csv", "calibration.json", "US_theta.csv"])
+def test_a_calibration_replaces_only_a_saved_one(sample, mine):
+    made = damage.Calibration.load(FORMATS / "v1" / "calibration")
+    if sample:
+        released(sample)
+    else:
+        write_calibration(made, "old")
+    Path("old/draws_backup.csv").write_text("1.5\n")
+    one = damage.Calibration({"gamma": made.draws["gamma"][:2]})
+    if mine is None:
+        write_calibration(one, "old")
+        names = {".duramen.json", "calibration.json", "draws_gamma.csv", "draws_backup.csv"}
+        assert content("old").keys() == names
+        return
+    path = Path("old", mine)
+    path.write_text(path.read_text().replace("2", "3", 1) if path.exists() else "1,2,3\n")
+    before = content("old")
+    with pytest.raises(InputError, match=mine):
+        write_calibration(one, "old")
+    assert content("old") == before
 
 
 def test_two_runs_take_turns_where_renames_are_slow(monkeypatch):

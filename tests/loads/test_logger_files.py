@@ -107,6 +107,9 @@ def test_jumps_are_no_cut_times_but_a_peak_within_one_is_named(read):
     days = np.datetime64("2020-01-01") + np.arange(31)
     holds = "".join(f"{days[i]},{x}\n{days[i + 1]},{x}\n" for i, x in enumerate(STRESS[:30]))
     assert read("date,stress\n" + holds).duration == 720
+    assert read("time,stress\n" + "".join(f"{t},20\n{t},5\n" for t in range(20))).duration == 19
+    with pytest.warns(DuramenWarning, match="read as a jump; if the time of day was cut off"):
+        read("date,stress\n" + "".join(f"{day},20\n{day},5\n" for day in days))
     with pytest.warns(DuramenWarning, match="row 3: .* peak of 30 MPa lasts no time"):
         read("time,stress\n0,5\n9,5\n9,30\n9,5\n20,5\n")
 

@@ -184,19 +184,24 @@ def marked(mark, winters):
         with_values(marked(9999, range(2000, 2006))),
         with_values(marked(999, [2003])),
         with_values(marked(8888, [2001, 2002])),
+        with_values(np.where((MONTH > 5) & (MONTH < 11), 9999, GROUND)),
         with_values(marked(-88, [2001])),
         table("date,a,b,c", "{d},{fall},{x},{i}").replace("date,a,b", "date,snow,lumi"),
-        table("Zeitpunkt,x,swe,Ende", "{d},{fall},{x},{i}"),
     ],
     ids=range(6),
 )
 def test_an_errors_advice_gives_the_right_load(read, text):
-    try:
-        site = read(text)
-    except InputError as error:
-        named = re.search(r"could be '(\w+)'$", str(error))
-        site = read(text, **({"columns": {"snow": named[1]}} if named else advice(error)))
-    assert site.maxima == MAXIMA
+    with pytest.raises(InputError) as error:
+        read(text)
+    named = re.search(r"could be '(\w+)'$", str(error.value))
+    options = {"columns": {"snow": named[1]}} if named else advice(error.value)
+    assert read(text, **options).maxima == MAXIMA
+
+
+@pytest.mark.parametrize("note", ["END,", "Source: NOAA,", "Downloaded on 2023-08-02, by us"])
+def test_a_closing_note_is_left_out(read, note):
+    with pytest.warns(DuramenWarning, match="left out as notes"):
+        assert read(with_values(GROUND) + note).maxima == MAXIMA
 
 
 def test_the_advice_on_a_fall_leads_to_the_snow_beside_it(read):
@@ -250,10 +255,11 @@ def test_a_winter_with_a_gap_over_its_peak_is_censored():
     [
         (np.minimum(GROUND, sorted(MAXIMA)[3]), "4 winters .* share its maximum"),
         (np.where(SPOILT == 900, 450, GROUND), "peaks at 450 for one day"),
+        (GROUND + 200, "lies all year round"),
         (FALL, "does not look like snow on the ground"),
         (np.where((MONTH > 3) & (MONTH < 11), np.nan, GROUND + 0.0), "ends in deep snow"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_arrays_are_checked_too(values, doubt, monkeypatch):
     monkeypatch.setattr("duramen.loads.record.FEWEST_WINTERS", 2)

@@ -22,8 +22,10 @@ _NINES = re.compile(r"9{3,}|9{2,}\.9+|9{3,}\.?8|32767|65535")
 
 def contradiction(days: np.ndarray, x: Floats, least_lasting: float = LEAST_LASTING) -> str | None:
     """Return why the amounts do not look like snow on the ground, or None if they do."""
+    # Neither marks for missing values nor a few huge ones must decide.
+    if x.size and _NINES.fullmatch(f"{x.max():.10g}"):
+        days, x = days[x < x.max()], x[x < x.max()]
     x = np.maximum(x, 0)
-    # A few huge values, such as marks for missing ones, must not decide.
     x = np.minimum(x, np.quantile(x[x > 0], 0.9)) if x.any() else x
     consecutive = np.diff(days).astype(int) == 1
     today, tomorrow = x[:-1][consecutive], x[1:][consecutive]
@@ -36,6 +38,8 @@ def contradiction(days: np.ndarray, x: Floats, least_lasting: float = LEAST_LAST
     reset_yearly = drops[: span // 365 + 1].sum() > 0.7 * drops.sum()
     if reset_yearly and np.count_nonzero(x) > 0.7 * span:
         return "it grows all year and never melts, as with a running total of precipitation"
+    if np.count_nonzero(x > 0.2 * x.max()) > 0.95 * span:
+        return "it lies all year round"
     return None
 
 
@@ -55,7 +59,8 @@ def refuse_marks(days: np.ndarray, x: Floats, winters: np.ndarray) -> None:
         jump = values[i] - np.median(beside) if beside.size else 0
         # Two winters may well share a maximum that one storm brought.
         least = _SUSPECT if nines[i] or sharing[i] > 2 else 3 * _SUSPECT
-        if values[i] > np.median(x[x > 0]) and ordinary and jump > least * ordinary:
+        is_high = nines[i] or values[i] >= np.median(x[x > 0])
+        if is_high and ordinary and jump > least * ordinary:
             raise InputError(
                 f"the snow record jumps to {values[i]:.10g} in {sharing[i]} winter(s), first on "
                 f"{days[own.argmax()]}; if that marks a missing value, make it NaN or give "

@@ -194,6 +194,7 @@ def from_table(table: Table, name: str, units: str | None, steps: bool) -> Histo
             f"{table.source} has {len(table.columns)} column(s) and no header; a load history "
             "needs two, time and stress, or --column time=N and --column stress=N"
         )
+    table = timeline.without_notes(table)
     table.use("stress", column := _stress_column(table))
     if (bad := quality.flagged(table)).any():
         table = table.select(~bad)

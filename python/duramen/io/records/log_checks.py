@@ -13,6 +13,10 @@ from duramen.io.tables.cells import quoted
 _GAP_STEPS, _GAP_SHARE = 10, 0.01
 # Clocks change early on a Sunday in these months, in either hemisphere.
 _CHANGE_MONTHS, _CHANGE_HOURS = (3, 4, 9, 10, 11), 4
+_SPREAD = (
+    "export the times in full, or give --column hour=none to spread such rows evenly up to the "
+    "next time"
+)
 _OFFSETS = "write the times with their offsets, as 02:30+01:00, or all in standard time"
 
 
@@ -139,7 +143,7 @@ def own_times(table: Table, hours: Floats, stress: Floats, rows: np.ndarray | No
     sizes = np.diff(starts, append=len(hours))
     ends = starts + sizes - 1
     crowded = sizes[sizes > 2].sum() > max(len(hours) / 2, 5)
-    paired = len(starts) > 10 and (sizes == 2).mean() > 0.9
+    paired = len(starts) > 4 and (sizes == 2).mean() > 0.9
     # Steps are written as pairs too: each stress is there at both ends of its hold.
     are_holds = len(starts) > 1 and (stress[ends[:-1]] == stress[starts[1:]]).all()
     peaks = np.maximum.reduceat(stress, starts)
@@ -149,11 +153,12 @@ def own_times(table: Table, hours: Floats, stress: Floats, rows: np.ndarray | No
         if table.roles.is_none("hour"):
             table.remark("rows that share a time spread evenly up to the next")
             return _spread(hours, starts, sizes)
-        raise InputError(
-            f"{table.where(rows[starts[sizes.argmax()]])}: {sizes.max():,} rows share one time, so "
-            "their stresses would last no time; export the times in full, or give --column "
-            "hour=none to spread such rows evenly up to the next time"
-        )
+        shared = f"{table.where(rows[starts[sizes.argmax()]])}: {sizes.max():,} rows share one time"
+        if crowded:
+            raise InputError(f"{shared}, so their stresses would last no time; {_SPREAD}")
+        # Ramps and jumps in turn are a history too, and lose no stress.
+        if not (hours[starts] % 24).any():
+            warn(f"{shared}, and were read as a jump; if the time of day was cut off, {_SPREAD}")
     if hidden.any():
         i = hidden.argmax()
         warn(

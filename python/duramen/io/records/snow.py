@@ -238,6 +238,7 @@ def _load(record: _Record, options: dict[str, Any]) -> RecordedSnow:
 
 def from_table(table: Table, **options: Any) -> RecordedSnow:
     """Return the snow load of a table's record. `options` are for `Snow.from_record`."""
+    table = timeline.without_notes(table)
     moments, column = _moments(table)
     found = snow_columns.candidates(table)
     too_few = None

@@ -11,13 +11,14 @@ from duramen.io.records.contents import Contents
 from duramen.io.records.roles import ROLES, words
 from duramen.io.records.table import Table
 from duramen.io.tables import dates
-from duramen.io.tables.cells import Cell, as_text, is_number, listed, quoted
+from duramen.io.tables.cells import Cell, as_text, is_number, is_word, listed, quoted
 from duramen.io.tables.dates import HOUR, Dates
 from duramen.io.tables.units import hours_in, split_time_unit
 from duramen.loads.history import YEAR
 
 # Times without a unit that all lie in this range could be years of the calendar.
 _YEARS = (1800, 2200)
+_MOST_NOTES = 10
 _TWELVE_HOURS = re.compile(r"(\d\d?)(:.*?)? ?([ap])\.?m\.?", re.IGNORECASE)
 
 
@@ -30,6 +31,23 @@ class Timeline:
     origin: np.datetime64 | None
     #: The column that messages name.
     column: str
+
+
+def without_notes(table: Table) -> Table:
+    """Leave out the last rows, if they hold words and neither a time nor a number."""
+
+    def is_note(row: int) -> bool:
+        cells = [table.cell(row, name) for name in table.columns]
+        has_value = any(re.match(r"[-+−.,]?\d", cell) or dates.is_date(cell) for cell in cells)
+        return is_word(cells[0]) and not has_value
+
+    end = len(table)
+    while end > max(len(table) - _MOST_NOTES, 2) and is_note(end - 1):
+        end -= 1
+    if end == len(table) or is_note(end - 1):
+        return table
+    warn(f"{table.source}: the text from row {table.rows[end]} on was left out as notes")
+    return table.take(np.arange(end))
 
 
 def _only(table: Table, role: str) -> str | None:
