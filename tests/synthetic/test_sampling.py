@@ -7,7 +7,7 @@ from duramen import DuramenWarning, InputError, synthetic
 
 MODEL = synthetic.Normal(25, threads=1)
 ARGUMENTS = MODEL, [0.3], {"loc": 0}
-SHORT = {"draws": 60, "warmup": 30, "chains": 2, "seed": 1}
+SHORT = {"draws": 60, "warmup": 30, "chains": 2, "seed": 1, "explore": False}
 QUIET = pytest.mark.filterwarnings("ignore::duramen.DuramenWarning")
 
 
@@ -16,7 +16,7 @@ def prior(theta):
 
 
 def test_bsl_gives_the_conjugate_posterior():
-    found = synthetic.mcmc(*ARGUMENTS, prior=prior, draws=600, warmup=100, seed=1)
+    found = synthetic.mcmc(*ARGUMENTS, prior=prior, draws=600, warmup=100, seed=1, explore=False)
     assert found.converged
     assert found.params["loc"] == pytest.approx(0.15, abs=0.025)
     assert found.se["loc"] == pytest.approx(50**-0.5, rel=0.12)
@@ -26,7 +26,7 @@ def test_bsl_gives_the_conjugate_posterior():
 @pytest.mark.parametrize(("kernel", "added"), [("gaussian", 0.09), ("uniform", 0.03)])
 def test_abc_adds_its_kernels_variance(kernel, added):
     options = {"kernel": kernel, "tolerance": 0.3, "scale": 1, "simulations": 20}
-    found = synthetic.abc(*ARGUMENTS, **options, draws=600, warmup=100, seed=1)
+    found = synthetic.abc(*ARGUMENTS, **options, draws=600, warmup=100, seed=1, explore=False)
     assert found.params["loc"] == pytest.approx(0.3, abs=0.06)
     assert found.se["loc"] == pytest.approx(np.sqrt(0.04 + added), rel=0.12)
 
@@ -35,7 +35,9 @@ def test_abc_adds_its_kernels_variance(kernel, added):
 def test_the_sel_posterior_widens_with_the_simulations():
     with pytest.warns(DuramenWarning, match="SEL posterior widens"):
         few, many = (
-            synthetic.mcmc(*ARGUMENTS, method="sel", simulations=r, draws=300, warmup=50, seed=1)
+            synthetic.mcmc(
+                *ARGUMENTS, method="sel", simulations=r, draws=300, warmup=50, seed=1, explore=False
+            )
             for r in (10, 500)
         )
     assert many.se["loc"] > 1.15 * few.se["loc"]

@@ -80,6 +80,11 @@ class Prior:
             return np.asarray(self.distribution.logpdf(x))
         return _logpdf(self.family, x, *self.arguments)
 
+    def gives_draws(self) -> bool:
+        """Tell whether `sample` will work: a user's distribution may have only a density."""
+        law = self.distribution
+        return law is None or hasattr(law, "icdf") or hasattr(law, "ppf")
+
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         if (law := self.distribution) is not None:
             if (quantile := getattr(law, "icdf", None) or getattr(law, "ppf", None)) is None:

@@ -11,7 +11,7 @@ from duramen.damage.fitting.groups import describe_protocol, is_quick, phase_end
 from duramen.damage.fitting.predictions import RATIOS
 from duramen.damage.fitting.results import outweighed
 from duramen.errors import InputError, gathered
-from duramen.io.stored.calibration import calibration_files, files_in
+from duramen.io.stored.calibration import calibration_files
 from duramen.reports import calibration_tables as tables
 from duramen.reports.calibration_tables import duration, with_interval
 from duramen.reports.report import Chart, Report, ResultTable
@@ -90,7 +90,6 @@ def calibration(result: FittedCalibration, *, threads: int | None = None) -> Rep
             "fits": result.fits,
         },
         files=calibration_files(result),
-        remove=files_in(None),
         warnings=result.warnings,
         kind="calibrate",
         seed=made["seed"],

@@ -7,6 +7,7 @@ from duramen.synthetic.model import Model
 from duramen.synthetic.native import MG1, GAndK, Normal, StochasticVolatility
 from duramen.synthetic.results import Slices, SyntheticFit
 from duramen.synthetic.sampling import abc, mcmc
+from duramen.synthetic.sequential import smc
 
 __all__ = [
     "MG1",
@@ -21,4 +22,5 @@ __all__ = [
     "abc",
     "fit",
     "mcmc",
+    "smc",
 ]

@@ -9,7 +9,8 @@ from duramen import damage, io
 from duramen.damage.fitting import predictions
 from duramen.damage.fitting.task import Task
 from duramen.damage.models.canadian import posterior
-from duramen.inference.smc import sampler, tempering
+from duramen.inference.smc import sampler
+from duramen.inference.smc.target import TargetDensity
 
 RATE, YEAR = damage.STANDARD_RATE, 8760
 LEVEL = float(io.to_mpa(4500, "psi"))
@@ -71,7 +72,7 @@ def hastily(length=6):
     maximise = partial(posterior.maximise, flat=0.03, iterations=3)
     with (
         mock.patch.multiple(posterior, PRECISE=512, maximise=lambda *given, **_: maximise(*given)),
-        mock.patch.object(tempering, "PARTICLES", 50),
+        mock.patch.object(TargetDensity, "particles", 50),
         mock.patch.multiple(
             sampler,
             _WARMUP=0,

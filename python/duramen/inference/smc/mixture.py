@@ -31,10 +31,18 @@ class Mixture:
         return cls(log_weights, means, factors, inverses, log_weights - log_volumes)
 
     @classmethod
-    def fit(cls, x: Floats, components: int, rng: np.random.Generator, sweeps: int = 1) -> Mixture:
+    def fit(
+        cls,
+        x: Floats,
+        components: int,
+        rng: np.random.Generator,
+        sweeps: int = 1,
+        pooled: bool = False,
+    ) -> Mixture:
         """Fit to the rows of `x` by EM, shrinking small components towards the overall shape.
 
-        The first means are chosen much as k-means++ does (Arthur and Vassilvitskii 2007).
+        If `pooled`, they shrink towards the mean shape of a component, which keeps distant modes
+        narrow. The first means are chosen much as k-means++ does (Arthur and Vassilvitskii 2007).
         """
         n, d = x.shape
         overall = np.cov(x.T) + np.diag(1e-9 * x.var(0) + 1e-14)
@@ -44,7 +52,9 @@ class Mixture:
         for _ in range(components - 1):
             apart = np.minimum(apart, ((z - z[picks[-1]]) ** 2).sum(1) + 1e-6)
             picks.append(int(rng.choice(n, p=apart**2 / (apart @ apart))))
-        mixture = cls.build(np.ones(components), x[picks], np.tile(overall / 2, (components, 1, 1)))
+        # So small a first shape gives each row to its nearest seed alone.
+        first = overall * (1e-3 if pooled else 0.5)
+        mixture = cls.build(np.ones(components), x[picks], np.tile(first, (components, 1, 1)))
         for _ in range(sweeps if components > 1 else 1):
             terms = mixture.log_heights[:, None] - 0.5 * mixture.distances(x)
             shares = np.exp(terms - terms.max(0))
@@ -54,9 +64,15 @@ class Mixture:
             scatter = np.array(
                 [(c.T * share) @ c for c, share in zip(x - means[:, None], shares, strict=True)]
             )
-            covariances = (scatter + 0.3 * d * overall) / (counts + d)[:, None, None]
+            shrinkage = d * (scatter.sum(0) / n + 1e-8 * overall) if pooled else 0.3 * d * overall
+            covariances = (scatter + shrinkage) / (counts + d)[:, None, None]
             mixture = cls.build(counts + 1, means, covariances)
         return mixture
+
+    def evened(self) -> Mixture:
+        """Return this mixture with the roots of its weights, so that small modes get more draws."""
+        covariances = self.factors @ self.factors.transpose(0, 2, 1)
+        return self.build(np.exp(self.log_weights / 2), self.means, covariances)
 
     def distances(self, x: Floats) -> Floats:
         """Squared Mahalanobis distances, (K, n)."""

@@ -76,7 +76,7 @@ class Moves:
         start = points, log_terms, rng.integers(2**63, size=len(points), dtype=np.uint64)
         if executor is None:
             return self._chains(start)
-        alone = replace(self, target=replace(self.target, threads=1))
+        alone = replace(self, target=self.target.for_worker())
         items = [(v[None], terms[None], seed[None]) for v, terms, seed in zip(*start, strict=True)]
         traces = map_items(alone._chains, items, executor)
         return Trace(*map(np.concatenate, zip(*traces, strict=True)))

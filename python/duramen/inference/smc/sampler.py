@@ -7,7 +7,6 @@ only between rounds, so within each the chains are Markov.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from concurrent.futures import Executor
 
 import numpy as np
@@ -16,7 +15,7 @@ from duramen._checks import Floats
 from duramen.inference import diagnostics
 from duramen.inference.smc.moves import Moves
 from duramen.inference.smc.target import TargetDensity
-from duramen.inference.smc.tempering import fit_proposal, tempered_smc
+from duramen.inference.smc.tempering import Advance, fit_proposal, ignore, tempered_smc
 
 CHAINS = 16
 _WARMUP = 8
@@ -40,14 +39,14 @@ def sample(
     draws: int,
     rng: np.random.Generator,
     executor: Executor | None = None,
-    advance: Callable[[float], None] = lambda share: None,
+    advance: Advance = ignore,
     rounds: int = 7,
 ) -> Floats:
     """Return the parameters along the chains, (chains, length, d).
 
     `advance` is told the share of the work that is done, up to 0.8.
     """
-    population, target = tempered_smc(target, rng)
+    population, target = tempered_smc(target, rng, lambda share: advance(0.25 * share))
     target = _fine_enough(target, population.points[::4])
     points = population.points[rng.choice(len(population.points), CHAINS, replace=False)]
     history, proposal = population.history, population.proposal
@@ -57,7 +56,7 @@ def sample(
     for round_ in range(rounds):
         advance(0.8 - 0.5 / 2**round_)
         warmup = 0 if round_ else _WARMUP
-        proposal = fit_proposal(history, rng, proposal)
+        proposal = fit_proposal(target, history, rng, proposal)
         moves = Moves(target, proposal, step_weights, length + warmup, target.stride, delayed)
         trace = moves.run(points, target.log_terms(points), rng, executor)
         states = trace.states[:, warmup:]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from duramen._checks import Floats
 from duramen._core import inference as core
 from duramen.inference.priors import Priors
+from duramen.inference.smc.mixture import Mixture
 
 #: Called as ``f(theta, threads)``, with a row of parameters for each value that it returns.
 LogLikelihood = Callable[[Floats, int], Floats]
@@ -46,6 +47,7 @@ class TargetDensity:
     threads: int = 1
     #: The effective sample size at which the chains may stop.
     ess: int = 400
+    particles: ClassVar[int] = 300
     #: The error's text if hardly any draw from the prior has a likelihood.
     impossible: ClassVar[str] = "the data have next to no chance under the prior"
 
@@ -65,6 +67,14 @@ class TargetDensity:
     def native(self) -> core.TargetDensity | None:
         """Return the same in C++, or None if some part of it needs Python."""
         return None
+
+    def for_worker(self) -> Self:
+        """Return a copy to send to an executor."""
+        return replace(self, threads=1)
+
+    def fit_mixture(self, points: Floats, components: int, rng: np.random.Generator) -> Mixture:
+        """Return a proposal like these points, of about so many components."""
+        return Mixture.fit(points, components, rng, sweeps=5)
 
     def refined(self) -> Self:
         """Return a copy with a more accurate surrogate, or this one if there is none."""

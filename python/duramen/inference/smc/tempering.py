@@ -8,6 +8,7 @@ follow the posterior. Each step is the longest that keeps a set share of the eff
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,12 +20,18 @@ from duramen.inference.smc.mixture import Mixture
 from duramen.inference.smc.moves import STEPS, Moves, by_time
 from duramen.inference.smc.target import TargetDensity
 
-PARTICLES = 300
 _KEPT_SHARE, _MOST_STAGES = 0.4, 150
 # The size of a proposal, and of the sample that it is fitted to.
 _COMPONENTS, _FITTED = 10, 3000
 # In logs: no state counts for more than some ten others in the fit of a proposal.
 _MOST_LOG_RATIO = 5.0
+
+#: Told the share of the work that is done.
+Advance = Callable[[float], None]
+
+
+def ignore(share: float) -> None:
+    """Take no notice of progress."""
 
 
 @dataclass(frozen=True)
@@ -39,15 +46,14 @@ class Population:
 
 
 def tempered_smc(
-    target: TargetDensity, rng: np.random.Generator
+    target: TargetDensity, rng: np.random.Generator, advance: Advance = ignore
 ) -> tuple[Population, TargetDensity]:
     """Carry a population from the prior to the surrogate's posterior.
 
     One that has settled on a flaw of the surrogate starts again with a finer one, also returned.
     """
     while True:
-        points, log_terms, initial = _first_particles(target, rng)
-        population = _temper(target, points, log_terms, ((1, 0, 0), (0, 1, 1)), rng, initial)
+        population = temper_from_prior(target, rng, advance)
         population, finer = _explore(target, population, rng), target.refined()
         if finer is target:
             return population, target
@@ -56,6 +62,14 @@ def tempered_smc(
         if np.median(bias[:, 1]) < target.tolerated_bias():
             return population, target
         target = finer
+
+
+def temper_from_prior(
+    target: TargetDensity, rng: np.random.Generator, advance: Advance = ignore
+) -> Population:
+    """Return the population at the last step of tempering, which is enough to find the modes."""
+    points, log_terms, initial = _first_particles(target, rng)
+    return _temper(target, points, log_terms, ((1, 0, 0), (0, 1, 1)), rng, initial, advance)
 
 
 def simulated_annealing(target: TargetDensity, points: Floats, rng: np.random.Generator) -> Floats:
@@ -68,13 +82,20 @@ def simulated_annealing(target: TargetDensity, points: Floats, rng: np.random.Ge
     return np.asarray(candidates[target.log_terms(candidates, exact=True)[:, 1].argmax()])
 
 
+def effective_size(weights: Floats) -> float:
+    """Return the effective sample size of importance weights (Kong, Liu and Wong 1994)."""
+    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+
+
 def resample(weights: Floats, n: int, rng: np.random.Generator) -> NDArray[np.intp]:
     """Return `n` indices by systematic resampling (Kitagawa 1996)."""
     total = np.cumsum(weights)
     return np.searchsorted(total, (np.arange(n) + rng.random()) / n * total[-1])
 
 
-def fit_proposal(history: Floats, rng: np.random.Generator, last: Mixture | None) -> Mixture:
+def fit_proposal(
+    target: TargetDensity, history: Floats, rng: np.random.Generator, last: Mixture | None
+) -> Mixture:
     """Fit a mixture to the history, with more weight on the states that the `last` one neglected.
 
     Chains stick where the posterior is dense and the mixture thin, as in a small mode.
@@ -83,24 +104,24 @@ def fit_proposal(history: Floats, rng: np.random.Generator, last: Mixture | None
     if last is not None:
         log_ratio = history[:, -1] - last.logpdf(v)
         weights = np.exp(0.5 * np.minimum(log_ratio - np.median(log_ratio), _MOST_LOG_RATIO))
-    kept = resample(weights, min(len(v) // 2 + PARTICLES, _FITTED), rng)
-    return Mixture.fit(v[kept], _COMPONENTS, rng, sweeps=5)
+    kept = resample(weights, min(len(v) // 2 + target.particles, _FITTED), rng)
+    return target.fit_mixture(v[kept], _COMPONENTS, rng)
 
 
 def _first_particles(
     target: TargetDensity, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Mixture]:
     """Return possible points, their log terms, and the distribution that they were drawn from."""
-    start = target.coordinates.start(target.priors, 4 * PARTICLES, rng)
+    start = target.coordinates.start(target.priors, 4 * target.particles, rng)
     initial = Mixture.fit(start, 1, rng)
     points, log_terms = np.empty((0, start.shape[1])), np.empty((0, 2))
     for _ in range(30):
-        more = initial.sample(2 * PARTICLES, rng)
+        more = initial.sample(2 * target.particles, rng)
         found = target.log_terms(more)
         possible = np.isfinite(found).all(1)
         points = np.vstack([points, more[possible]])
         log_terms = np.vstack([log_terms, found[possible]])
-        if len(points) >= PARTICLES:
+        if len(points) >= target.particles:
             break
     if len(points) < 40:
         raise InputError(target.impossible)
@@ -114,6 +135,7 @@ def _temper(
     exponents: tuple[tuple[float, ...], tuple[float, ...]],
     rng: np.random.Generator,
     initial: Mixture | None = None,
+    advance: Advance = ignore,
 ) -> Population:
     """Go from the first `Moves.exponents` to the second."""
     possible = np.isfinite(log_terms).all(1)
@@ -129,9 +151,9 @@ def _temper(
         done = 1.0 if step == 1 - done else done + step
         weights = np.exp(step * log_ratio)
 
-        kept = resample(weights, min(len(points), 3 * PARTICLES), rng)
-        proposal = Mixture.fit(points[kept], 3 if len(points) > PARTICLES else 1, rng, sweeps=5)
-        kept = resample(weights, PARTICLES, rng)
+        kept = resample(weights, min(len(points), 3 * target.particles), rng)
+        proposal = target.fit_mixture(points[kept], 3 if len(points) > target.particles else 1, rng)
+        kept = resample(weights, target.particles, rng)
         now = tuple(exponents[0] + done * change)
         moves = Moves(target, proposal, step_weights, 3, 2, exponents=now, initial=initial)
         trace = moves.run(points[kept], log_terms[kept], rng)
@@ -139,16 +161,14 @@ def _temper(
         step_weights = trace.step_weights()
         if done == 1:
             break
-    return Population(points[-PARTICLES:], trace.history(), step_weights)
+        # The number of stages is not known beforehand, but is seldom above twenty.
+        advance(1 - 0.85 ** (1 + _MOST_STAGES - stages_left))
+    return Population(points[-target.particles :], trace.history(), step_weights)
 
 
 def _longest_step(log_ratio: Floats, most: float) -> float:
-    def effective_share(step: float) -> float:
-        weights = np.exp(step * log_ratio)
-        return float(weights.sum() ** 2 / (weights @ weights) / len(weights))
-
     step = most
-    while effective_share(step) < _KEPT_SHARE and step > 1e-300:
+    while effective_size(np.exp(step * log_ratio)) / len(log_ratio) < _KEPT_SHARE and step > 1e-300:
         step *= 0.8
     return step
 
@@ -158,7 +178,7 @@ def _explore(target: TargetDensity, population: Population, rng: np.random.Gener
     points, history, step_weights = population.points, population.history, population.step_weights
     log_terms, proposal = target.log_terms(points), None
     for _ in range(4):
-        proposal = fit_proposal(history, rng, proposal)
+        proposal = fit_proposal(target, history, rng, proposal)
         moves = Moves(target, proposal, step_weights, 5, min(target.stride // 2, 8))
         trace = moves.run(points, log_terms, rng)
         points, log_terms = trace.states[:, -1], trace.log_terms[:, -1]
