@@ -3,7 +3,8 @@
     python bench/calibration_speed.py [PART...] [--release PYTHON]
 
 simulate  the Canadian simulator against SciPy
-command   the command against a release's, on one thread and on two, and with the four-year groups
+command   the command on one thread and on two, and with the four-year groups
+release   the default command against that of --release (37706bc), which must be no faster
 workers   on Dask workers, and what would bound it with as many as there are chains
 memory    the peak with the usual number of pieces, and with ten times as many
 """
@@ -11,17 +12,14 @@ memory    the peak with the usual number of pieces, and with ten times as many
 import argparse
 import json
 import math
-import os
-import subprocess
 import sys
 import tempfile
 import time
 import warnings
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from functools import partial
 
 import numpy as np
-from common import data_folder, report, seconds
+from common import Command, data_folder, in_turn, report, seconds
 from duramen import DuramenWarning, damage, io
 from duramen.damage.models.canadian.simulation import failure_times
 from scipy.optimize import brentq
@@ -79,60 +77,41 @@ def hemlock_files():
     return [data_folder() / "hemlock" / name for name in ("ramp_388440.txt", "RCR_4500_1Y.txt")]
 
 
-def timed(*arguments, python=sys.executable):
-    """Run the command. Return its seconds on the clock and of processor time, and a summary."""
-    command = [python, "-P", "-m", "duramen", "calibrate", *arguments, "--format", "json"]
-    own = python == sys.executable
-    environment = {k: v for k, v in os.environ.items() if own or k != "PYTHONPATH"}
-    start = time.perf_counter()
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=environment
-    ) as child:
-        models = json.load(child.stdout)["tables"]["models"]
-        usage = os.wait4(child.pid, 0)[2]
-    wall, cpu = time.perf_counter() - start, usage.ru_utime + usage.ru_stime
+def calibration(*arguments, python=sys.executable):
+    return Command(("calibrate", *arguments, "--seed", 1, "--format", "json"), python)
+
+
+def describe(name, run):
     each = "; ".join(
-        f"{x['model']} {x['loglik']:.2f}, {x['max_rhat']:.3f}, {x['min_ess']:.0f}" for x in models
+        f"{x['model']} {x['loglik']:.2f}, {x['max_rhat']:.3f}, {x['min_ess']:.0f}"
+        for x in json.loads(run.output)["tables"]["models"]
     )
-    return (
-        wall,
-        cpu,
-        f"{wall:.2f} s, {cpu:.2f} s of processor, {usage.ru_maxrss / 1024:.0f} MB\n"
-        f"  log-likelihood, R-hat and ESS: {each}",
-    )
+    print(f"{name}: {run.time:.2f} s, {run.processor:.2f} s of processor, {run.memory:.0f} MB")
+    print(f"  log-likelihood, R-hat and ESS: {each}", flush=True)
 
 
-def in_turn(jobs, repeats):
-    """Return each job's best run. Taking turns puts any change in the machine's speed on all."""
-    runs = [[job() for job in jobs.values()] for _ in range(repeats)]
-    best = [min(own) for own in zip(*runs, strict=True)]
-    for name, (*_, summary) in zip(jobs, best, strict=True):
-        print(f"{name}: {summary}", flush=True)
-    return best
+def command():
+    more = [data_folder() / "hemlock/four-year-groups.csv", "--units", "psi"]
+    two, one = (calibration(*hemlock_files(), "--threads", n) for n in (2, 1))
+    longer = calibration(*hemlock_files(), *more, "--threads", 2)
+    in_turn(two, one, longer)
+    for name, run in (("Two threads", two), ("One", one), ("With the four-year groups", longer)):
+        describe(name, run)
+    report("One thread / two", one.time, two.time, 1.7)
+    with ThreadPoolExecutor(2) as pool:
+        both = max(run.time for run in pool.map(Command.run, map(Command, 2 * [one.arguments])))
+    report("  this machine's own limit, from two runs at once", 2 * one.time, both)
+    ratio = longer.processor / two.processor
+    print(f"With them / without, in processor time: {ratio:.2f}x (target: 3 at most)")
 
 
-def command(release):
-    calibrate = partial(timed, *hemlock_files(), "--threads")
-    more = [data_folder() / "hemlock/four-year-groups.csv", "--units", "psi", "--threads", "2"]
-
-    def twice():
-        with ThreadPoolExecutor(2) as pool:
-            return max(pool.map(calibrate, ["1", "1"]))
-
-    jobs = {
-        "Two threads": partial(calibrate, "2"),
-        "One thread": partial(calibrate, "1"),
-        "Two such runs at once": twice,
-        "With the four-year groups": partial(timed, *hemlock_files(), *more),
-    }
-    if release:
-        jobs["The release"] = partial(calibrate, "2", python=release)
-    two, one, both, longer, *old = in_turn(jobs, 3)
-    report("One thread / two", one[0], two[0], 1.7)
-    report("  this machine's own limit, from two runs at once", 2 * one[0], both[0])
-    print(f"With them / without, in processor time: {longer[1] / two[1]:.2f}x (target: 3 at most)")
-    if old:
-        report("The release / now", old[0][0], two[0], 3)
+def release(python):
+    old, new = (calibration(*hemlock_files(), python=x) for x in (python, sys.executable))
+    in_turn(old, new)
+    describe("The release", old)
+    describe("Now", new)
+    report("The release / now", old.time, new.time, 1)
+    report("  in processor time", old.processor, new.processor, 1)
 
 
 class Stopwatch(Executor):
@@ -187,19 +166,26 @@ def memory():
         ]
         with tempfile.TemporaryDirectory() as folder:
             io.write_duration_tests(f"{folder}/tests.csv", groups)
-            in_turn({f"{439 * times:,} pieces": partial(timed, f"{folder}/tests.csv")}, 1)
+            describe(f"{439 * times:,} pieces", calibration(f"{folder}/tests.csv").run())
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("parts", nargs="*", default=["simulate", "command", "workers", "memory"])
+    parser.add_argument(
+        "parts", nargs="*", default=["simulate", "command", "release", "workers", "memory"]
+    )
     parser.add_argument(
         "--release", metavar="PYTHON", help="the interpreter of an installed release"
     )
     options = parser.parse_args()
     warnings.simplefilter("ignore", DuramenWarning)
-    parts = {"simulate": simulate, "workers": workers, "memory": memory}
+    parts = {"simulate": simulate, "command": command, "workers": workers, "memory": memory}
     for part in options.parts:
-        command(options.release) if part == "command" else parts[part]()
+        if part != "release":
+            parts[part]()
+        elif options.release:
+            release(options.release)
+        else:
+            print("The comparison with a release needs --release.")
