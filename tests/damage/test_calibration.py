@@ -95,3 +95,12 @@ def test_a_misspelt_key_is_reported(folder):
 def test_the_built_in_calibration_is_its_folder():
     opened = damage.Calibration.load(Path(damage.__file__).with_name("hemlock-surrogate"))
     assert damage.hemlock().to_dict() == opened.to_dict()
+
+
+def test_nielsens_draws_open_and_predict_without_their_class(tmp_path):
+    made = damage.Calibration({"nielsen": [[1e-4, 0.2, 45, 0.3]]})
+    made.save(tmp_path)
+    opened = damage.Calibration.load(tmp_path)
+    assert opened.laws == (damage.Nielsen,)
+    ratio = opened.stress_ratio("nielsen", [1e5])[0]
+    assert 0.3 < ratio < 0.9 and ratio == made.stress_ratio("nielsen", [1e5])[0]

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from duramen import _checks as check
 from duramen._checks import Floats
-from duramen.damage.law import STRENGTH_COLUMNS, Law, Madison
+from duramen.damage.law import NAMED_LAWS, STRENGTH_COLUMNS, Law
 from duramen.damage.model import Ensemble, Model
 from duramen.damage.models import MODELS
 from duramen.damage.pieces import STANDARD_RATE, checked_rate
@@ -25,8 +25,6 @@ from duramen.inference import Result
 MAX_DRAWS, MAX_COLUMNS = 100_000, 100
 #: A median, and the lower and upper ends of its 95% interval.
 Band = tuple[Floats, Floats, Floats]
-#: The laws that can be fitted, and opened, by name.
-NAMED_LAWS: dict[str, type[Model]] = {Madison.model_key: Madison}
 
 
 def checked_laws(laws: Any, name: str = "laws") -> tuple[type[Model], ...]:
@@ -36,7 +34,7 @@ def checked_laws(laws: Any, name: str = "laws") -> tuple[type[Model], ...]:
         if not (isinstance(law, type) and issubclass(law, Law)) or inspect.isabstract(law):
             raise InputError(
                 f"{name} holds {getattr(law, '__name__', law)!r:.60}, which is neither a model's "
-                "name nor a subclass of damage.Law with a source method"
+                "name nor a subclass of damage.Law with a rate or a source method"
             )
         if law.model_key in (*MODELS, "bma") or found.setdefault(law.model_key, law) is not law:
             raise InputError(f"the law {law.__name__} has another model's name, {law.model_key!r}")
@@ -263,6 +261,7 @@ class Calibration(Result):
             them, in psi. Files with a header are always in MPa.
         laws : sequence of Law classes
             Those whose draws it holds. A folder names them, but nothing is imported from it.
+            Madison's and Nielsen's need not be given.
         **options
             For `duramen.io.read_table`, such as ``decimal="comma"``.
         """
@@ -271,11 +270,13 @@ class Calibration(Result):
         return read_calibration(folder, units, laws, options)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the calibration into `folder`, replacing any there: all of it, or nothing."""
-        from duramen.io import write_folder
-        from duramen.io.stored.calibration import calibration_files, files_in
+        """Write the calibration into `folder`, in place of one saved there: all of it, or nothing.
 
-        write_folder(folder, calibration_files(self), remove=files_in(folder))
+        It is an `InputError` if a file that you wrote or edited is in the way.
+        """
+        from duramen.io.stored.calibration import write_calibration
+
+        write_calibration(self, folder)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the calibration as dicts, lists, strings and Python numbers."""

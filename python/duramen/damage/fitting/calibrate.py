@@ -13,13 +13,14 @@ import numpy as np
 
 from duramen import _checks
 from duramen._checks import Floats, Seed
-from duramen.damage.calibration import NAMED_LAWS, checked_laws
+from duramen.damage.calibration import checked_laws
 from duramen.damage.fitting import assess, data_checks, stacking
 from duramen.damage.fitting.groups import Group, check_groups, describe_protocol, renamed
 from duramen.damage.fitting.likelihood import Likelihood, Record
 from duramen.damage.fitting.results import FittedCalibration, ModelFit, outweighed
 from duramen.damage.fitting.scale import Scale
 from duramen.damage.fitting.task import Fitting, Precision, Sample, Task
+from duramen.damage.law import NAMED_LAWS
 from duramen.damage.models import MODELS
 from duramen.errors import InputError, warn
 from duramen.inference.parallel import Progress, report_share, run_jobs
@@ -59,8 +60,8 @@ def calibrate(
         Tests of one population: at most 100 groups and 100,000 pieces.
         `duramen.io.read_duration_tests` reads them from files.
     models : sequence
-        Of "us", "canadian", "gamma" and "madison", and of `Law` classes, which are fitted with a
-        lognormal strength. A law's instance, or its fields' defaults, centre its priors.
+        Of "us", "canadian", "gamma", "madison" and "nielsen", and of `Law` classes. A law is
+        fitted with a lognormal strength. Its instance, or its fields' defaults, centre its priors.
     canadian_method : {"likelihood", "abc", "setel"}
         MCMC on the simulated likelihood, ABC-MCMC with the published summaries and priors, or
         SETEL. The BIC always comes from the simulated likelihood.
