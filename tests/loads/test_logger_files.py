@@ -47,6 +47,8 @@ HOBO = (
     ("header", "row"),
     [
         (TOA5, '"{t}",{i},-3.5,{x}'),
+        (TOA5.replace("\n", "\n\n").replace('"', ""), "{t},{i},-3.5,{x}"),
+        (TOA5.partition("\n")[2], '"{t}",{i},-3.5,{x}'),
         (HOBO, "{i},{t:%m/%d/%Y %I:%M:%S %p},{x},"),
         ("date,hour,stress", "{t:%F},{t.hour},{x}"),
         ("Datum;Stunde;stress", "{t:%d.%m.%Y};{t:%H};{x}"),

@@ -10,7 +10,12 @@ from duramen.errors import InputError
 
 # A format is known by the top of its file.
 _TOP_BYTES = 20_000
-_TOA5 = re.compile(r'^"?TOA5"?([,;\t])(?:.*\n){4}', re.MULTILINE)
+_BLANK_LINES = r"(?:[ ,;\t]*\n)*"
+_TOA5 = re.compile(
+    rf'^(?:"?TOA5.*\n{_BLANK_LINES})?(?P<names>"?TIMESTAMP"?(?P<delimiter>[,;\t]).*)\n{_BLANK_LINES}'
+    rf'(?P<units>"?TS"?(?P=delimiter).*)\n{_BLANK_LINES}(?:"")?(?P=delimiter).*\n',
+    re.MULTILINE,
+)
 _HOBO = re.compile(r'^"?#"?([,;\t])"?Date.*S/N.*\n', re.MULTILINE)
 _HOBO_SERIALS = re.compile(r" ?\((?:LGR|SEN) S/N:[^()]*?(?:LBL: ?([^()]*))?\)")
 _DLY_LINE = re.compile(r"(\w{11})(\d{4})(0[1-9]|1[0-2])([A-Z][\w*]{3})((?:[ \d-]{4}\d.{3}){31})")
@@ -18,7 +23,11 @@ _DLY_WIDTH, _DLY_MISSING = 269, "-9999"
 _DLY_UNITS = {"SNOW": " (mm)", "SNWD": " (mm)", "WESD": " (0.1 mm)"}
 
 
-def _line(cells: list[str], delimiter: str = ",") -> str:
+def _cells(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line], delimiter=delimiter))
+
+
+def _line(cells: list[str], delimiter: str) -> str:
     out = StringIO()
     csv.writer(out, delimiter=delimiter, lineterminator="\n").writerow(cells)
     return out.getvalue()
@@ -26,29 +35,29 @@ def _line(cells: list[str], delimiter: str = ",") -> str:
 
 def _toa5_header(found: re.Match[str]) -> str:
     """Join Campbell's four rows: the logger, names, units, and how each value was processed."""
-    _, names, units, _ = (next(csv.reader([x], delimiter=found[1])) for x in _lines(found[0]))
+    delimiter = found["delimiter"]
+    names, units = (_cells(found[row], delimiter) for row in ("names", "units"))
     units += [""] * (len(names) - len(units))
     headings = [
         name if unit in ("", "TS", "RN") else f"{name} ({unit})"
         for name, unit in zip(names, units, strict=False)
     ]
-    return "\n" + _line(headings, found[1]) + "\n\n"  # so that the rows keep their numbers
+    # The rows keep their numbers.
+    above = found.string.count("\n", found.start(), found.start("names"))
+    below = found[0].count("\n") - above - 1
+    return "\n" * above + _line(headings, delimiter) + "\n" * below
 
 
 def _hobo_header(found: re.Match[str]) -> str:
     """Make ``Stress, MPa (LGR S/N: 12, SEN S/N: 34, LBL: beam)`` into ``Stress beam (MPa)``."""
     headings = []
-    for cell in next(csv.reader(_lines(found[0]), delimiter=found[1])):
+    for cell in _cells(found[0], found[1]):
         serials = _HOBO_SERIALS.search(cell)
         name, _, unit = _HOBO_SERIALS.sub("", cell).partition(", ")
         if serials and serials[1]:
             name = f"{name} {serials[1]}"
         headings.append(f"{name} ({unit})" if unit else name)
     return _line(["No.", *headings[1:]], found[1])
-
-
-def _lines(text: str) -> list[str]:
-    return [line.rstrip("\r") for line in text.split("\n")[:-1]]
 
 
 def _dly_table(text: str, source: str) -> str:
