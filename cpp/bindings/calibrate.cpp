@@ -22,21 +22,21 @@ std::vector<double> values(const Array& a) { return {a.data(), a.data() + size(a
 // Parameter sets per work item: enough to pay for starting a thread.
 std::size_t block_size(std::size_t cost) { return 1 + 4000 / (1 + cost); }
 
-Array distributions(const Kernel& kernel, const Array& theta, const Array& moments, int threads) {
+Array distributions(const Kernel& kernel, const Array& theta, const Array& states, int threads) {
     require(theta.ndim() == 2 && extent(theta, 1) == kernel.width, "theta has the wrong shape");
     const std::size_t sets = extent(theta, 0);
-    require(moments.ndim() == 3 && moments.shape(2) == 5 &&
-                (moments.shape(0) == 1 || extent(moments, 0) == sets),
-            "moments must have five columns, for all parameter sets or for each");
-    const std::size_t n = extent(moments, 1), stride = moments.shape(0) == 1 ? 0 : 5 * n;
+    require(states.ndim() == 3 && states.shape(2) == 5 &&
+                (states.shape(0) == 1 || extent(states, 0) == sets),
+            "load states must have five columns, for all parameter sets or for each");
+    const std::size_t n = extent(states, 1), stride = states.shape(0) == 1 ? 0 : 5 * n;
     Array result = empty(3, sets, n);
-    const double *rows = theta.data(), *loads = moments.data();
+    const double *rows = theta.data(), *loads = states.data();
     double* out = result.mutable_data();
     released(threads, [&](Team& team) {
         parallel_blocks(team, sets, block_size(kernel.cost * n),
                         [&](std::size_t begin, std::size_t end) {
                             for (std::size_t k = begin; k < end; ++k) {
-                                const Moments at(loads + k * stride, n);
+                                const LoadStates at(loads + k * stride, n);
                                 Distribution d(at.size());
                                 kernel.distribution(rows + k * kernel.width, at, d, team);
                                 for (std::size_t i = 0; i < n; ++i) {
@@ -50,21 +50,21 @@ Array distributions(const Kernel& kernel, const Array& theta, const Array& momen
     return result;
 }
 
-Likelihood likelihood(Shared<Kernel> kernel, const Array& moments, const Array& table,
+Likelihood likelihood(Shared<Kernel> kernel, const Array& states, const Array& table,
                       const Array& fixed, double constant) {
-    require(moments.ndim() == 2 && moments.shape(1) == 5, "moments must have five columns");
+    require(states.ndim() == 2 && states.shape(1) == 5, "load states must have five columns");
     require(table.ndim() == 2 && table.shape(1) == 3, "terms must have three columns");
     require(size(fixed) < kernel->width, "too many parameters are fixed");
     std::vector<Term> terms(extent(table, 0));
-    const auto count = static_cast<double>(extent(moments, 0));
+    const auto count = static_cast<double>(extent(states, 0));
     for (std::size_t i = 0; i < terms.size(); ++i) {
         const double* t = table.data() + 3 * i;
         require(
             t[0] >= -1 && t[1] >= -1 && t[0] < count && t[1] < count && (t[0] >= 0 || t[1] >= 0),
-            "a term must name its moments");
+            "a term must name its load states");
         terms[i] = {static_cast<std::ptrdiff_t>(t[0]), static_cast<std::ptrdiff_t>(t[1]), t[2]};
     }
-    return {std::move(kernel), Moments(moments.data(), extent(moments, 0)), std::move(terms),
+    return {std::move(kernel), LoadStates(states.data(), extent(states, 0)), std::move(terms),
             values(fixed), constant};
 }
 

@@ -5,7 +5,7 @@ from duramen._core.inference import TargetDensity
 from numpy.typing import ArrayLike
 
 class Kernel:
-    def distributions(self, theta: ArrayLike, moments: ArrayLike, threads: int, /) -> Floats: ...
+    def distributions(self, theta: ArrayLike, states: ArrayLike, threads: int, /) -> Floats: ...
 
 class Coordinates:
     def parameters(self, v: ArrayLike, /) -> Floats: ...
@@ -14,7 +14,7 @@ class Likelihood:
     def __init__(
         self,
         kernel: Kernel,
-        moments: ArrayLike,
+        states: ArrayLike,
         terms: ArrayLike,
         fixed: ArrayLike,
         constant: float,

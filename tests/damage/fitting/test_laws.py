@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from damage.fitting.cases import US, experiment, hastily, veneer
 from duramen import InputError, damage, loads, reliability, reports
-from duramen.damage.fitting.groups import moments
+from duramen.damage.fitting.groups import load_states
 from duramen.damage.fitting.likelihood import Likelihood, Record, distributions
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, optimize, stats
@@ -81,7 +81,7 @@ def test_the_distribution_is_that_of_the_differential_equation(c, time):
 
     expected = stats.norm.cdf(optimize.brentq(log_damage, 2.5, 4.5, xtol=1e-6), np.log(40), 0.3)
     step = 1e-6 if time > end else 1e-4
-    rows = moments(protocol, time + np.array([-step, 0, step]))
+    rows = load_states(protocol, time + np.array([-step, 0, step]))
     cdf, _, pdf = distributions(law._fitting(), np.array([[3e6, 12, c, 0.5, 40, 0.3]]), rows)[:, 0]
     assert cdf[1] == pytest.approx(expected, abs=1e-3)
     assert pdf[1] == pytest.approx((cdf[2] - cdf[0]) / (2 * step), rel=0.02, abs=1e-5)

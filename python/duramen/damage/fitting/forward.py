@@ -17,7 +17,7 @@ from duramen.damage.fitting.groups import (
     Protocol,
     check_groups,
     check_protocol,
-    moments,
+    load_states,
     phase_ends,
 )
 from duramen.damage.fitting.likelihood import Likelihood, Record, distributions
@@ -73,7 +73,7 @@ def failure_probability(
     t = _checks.array("times", times, min_size=0, max_size=MAX_PIECES)
     _checks.each("times", t, (t >= 0) & (t <= 1e12), "between 0 and 1e12 hours")
     distinct, where = np.unique(np.maximum(t, 1e-100), return_inverse=True)
-    states = moments(check_protocol(protocol), distinct)
+    states = load_states(check_protocol(protocol), distinct)
     if isinstance(model, Law):
         cdf = law_distribution(model, strength, states)[0]
     else:

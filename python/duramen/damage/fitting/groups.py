@@ -91,7 +91,7 @@ def phase_ends(protocol: Protocol) -> tuple[float, float]:
     return protocol.level / protocol.rate, protocol.end
 
 
-def moments(protocol: Protocol, times: Floats) -> Floats:
+def load_states(protocol: Protocol, times: Floats) -> Floats:
     """Return the load so far at each positive time, as rows for the kernels.
 
     The columns are rate, level reached, hours held, reload rate and stress reached on reloading.

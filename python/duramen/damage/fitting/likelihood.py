@@ -16,7 +16,7 @@ from duramen.damage.fitting.groups import (
     RELOAD,
     Group,
     Protocol,
-    moments,
+    load_states,
     phase_ends,
     phases,
     split,
@@ -59,13 +59,13 @@ def condense(x: Floats, width: float, nodes: int, graded: bool = False) -> tuple
 
 @dataclass(frozen=True)
 class Record:
-    """What was observed: the kernels' moments (n x 5) and terms (m x 3).
+    """What was observed: the kernels' load states (n x 5) and terms (m x 3).
 
     A rounded time counts as its interval's probability over its width, which `constant` holds,
     so that exact and rounded times are both densities per hour.
     """
 
-    moments: Floats
+    load_states: Floats
     terms: Floats
     constant: float
     #: The least width of an interval, as a share of the time since its phase began.
@@ -163,7 +163,7 @@ def _edges(protocol: Protocol, times: Floats) -> Floats:
     # Nor may such an error carry the end of an interval past the end of a hold.
     end = phase_ends(protocol)[1]
     times = np.where((times > end) & (times < end * (1 + _SLIVER)), end, times)
-    return moments(protocol, times) * (times > 0)[:, None]
+    return load_states(protocol, times) * (times > 0)[:, None]
 
 
 @dataclass(frozen=True)
@@ -184,7 +184,9 @@ class Likelihood:
         tolerance = max(self.precision.tolerance * min(1, 20 * record.narrowest), 1e-9)
         precision = replace(self.precision, tolerance=tolerance)
         kernel = self.fitting.kernel(width + len(self.fixed), precision)
-        return core.Likelihood(kernel, record.moments, record.terms, self.fixed, record.constant)
+        return core.Likelihood(
+            kernel, record.load_states, record.terms, self.fixed, record.constant
+        )
 
     def __call__(self, theta: Floats, threads: int = 1) -> Floats:
         return self.native(theta.shape[1]).total(self.fitting.rows(theta), threads)[:, 0]
@@ -197,9 +199,9 @@ class Likelihood:
 def distributions(
     fitting: Fitting, theta: Floats, rows: Floats, points: int = PRECISE, threads: int = 1
 ) -> Floats:
-    """Return P(failed), P(not failed) and the density per hour: (3, parameter sets, moments).
+    """Return P(failed), P(not failed) and the density per hour: (3, parameter sets, load states).
 
-    `rows` holds moments for all parameter sets (n x 5), or for each (sets x n x 5).
+    `rows` holds load states for all parameter sets (n x 5), or for each (sets x n x 5).
     """
     return distribution_of(fitting, theta, points, threads)(rows)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.damage.fitting.groups import Group, moments, protocol_at, settings_of
+from duramen.damage.fitting.groups import Group, load_states, protocol_at, settings_of
 from duramen.damage.fitting.likelihood import distribution_of
 from duramen.damage.fitting.task import Fitting, Task
 from duramen.errors import InputError
@@ -36,7 +36,7 @@ def _solve(
     span: Floats,
     steps: int,
 ) -> Floats:
-    """Return where, within `span`, one column of the moments breaks `shares` of the pieces.
+    """Return where, within `span`, one column of the load states breaks `shares` of the pieces.
 
     The search is by bisection in the log, and ends with a secant step.
     """
@@ -112,7 +112,7 @@ def broken_by(
         middles = (np.arange(_SETTINGS) + 0.5) / _SETTINGS * len(group)
         some = np.arange(len(group)) if len(group) <= 5 * _SETTINGS else middles.astype(int)
         protocols = [protocol_at(group, *row) for row in settings[np.lexsort(settings.T)[some]]]
-    rows = np.vstack([moments(protocol, np.maximum(times, 1e-12)) for protocol in protocols])
+    rows = np.vstack([load_states(protocol, np.maximum(times, 1e-12)) for protocol in protocols])
     found = distribution_of(fitting, theta, POINTS, threads)(rows)[0]
     return np.asarray(np.clip(found, 0, 1).reshape(len(theta), len(protocols), -1).mean(1))
 

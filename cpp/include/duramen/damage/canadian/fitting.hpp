@@ -64,7 +64,7 @@ struct CanadianKernel : Kernel {
           lattices(std::move(rules)),
           precision(chosen) {}
 
-    void distribution(const double* theta, const Moments& at, Distribution& out,
+    void distribution(const double* theta, const LoadStates& at, Distribution& out,
                       Team& team) const override {
         const auto [least, most, caution, tolerance, single] = precision;
         const double log_ramp = std::log(reference_rate) + theta[0];  // log(a k), free of the unit

@@ -27,7 +27,7 @@ inline void solve_reference(const Searches<P>& searches, double stress, double r
 // Guesses r afresh. Without Q, damage is that of the peak for so long, against the reference
 // ramp's.
 template <class P>
-inline void guess(const Searches<P>& searches, const Moment& m, const Setting& setting) {
+inline void guess(const Searches<P>& searches, const LoadState& m, const Setting& setting) {
     using N = Numbers<P>;
     const P rising = filled<P>(m.level / m.rate),
             reference = filled<P>(m.level / setting.reference_rate);
@@ -47,7 +47,7 @@ inline void guess(const Searches<P>& searches, const Moment& m, const Setting& s
 }
 
 template <class P>
-inline void end_hold(const Searches<P>& searches, const Moment& m, const Setting& setting) {
+inline void end_hold(const Searches<P>& searches, const LoadState& m, const Setting& setting) {
     using N = Numbers<P>;
     solve<hold>(searches, {m.rate, m.level, m.held, m.reload_rate, 0}, setting);
     const P level = filled<P>(m.level), sharp = filled<P>(1 + sharp_share * setting.tolerance);
@@ -66,7 +66,7 @@ inline void end_hold(const Searches<P>& searches, const Moment& m, const Setting
 }
 
 template <class P>
-inline void solve_reload(const Searches<P>& searches, const Moment& m, const Setting& setting) {
+inline void solve_reload(const Searches<P>& searches, const LoadState& m, const Setting& setting) {
     const bool past = m.reloaded > m.level, plain = past && setting.is_reference(m.reload_rate);
     const P peak = filled<P>(std::max(m.level, m.reloaded));
     Searches<P> simple, damaged;
@@ -95,7 +95,7 @@ inline void solve_reload(const Searches<P>& searches, const Moment& m, const Set
 
 // Finds the critical pieces at a moment, from those at the moment `before` if that is given.
 template <class P>
-inline void solve_from(const Searches<P>& searches, const Moment* before, const Moment& m,
+inline void solve_from(const Searches<P>& searches, const LoadState* before, const LoadState& m,
                        const Setting& setting) {
     const Phase phase = m.phase();
     if (phase == ramp && setting.is_reference(m.rate))
@@ -151,7 +151,7 @@ inline void accumulate(const Searches<P>& searches, const double* theta, bool ta
 // other four effects. Needs sigma_a > 0; fastest when the moments are in order of time held.
 template <class P>
 inline void integrate_pieces(const double* theta, double reference_rate, const Rule& rule,
-                             const Moments& at, Distribution& out, Team& team) {
+                             const LoadStates& at, Distribution& out, Team& team) {
     using N = Numbers<P>;
     const double range = (N::max_score + 1) * theta[1];
     const Setting setting{reference_rate, rule.tolerance, theta[0] - range, theta[0] + range};
@@ -172,11 +172,11 @@ inline void integrate_pieces(const double* theta, double reference_rate, const R
             s->log_scale = log(filled<P>(reference_rate) * s->e.b1);
             s->log_rest = log(s->e.rest);
         }
-        Moment before{};
+        LoadState before{};
         for (const Phase phase : {ramp, hold, reload}) {
             for (std::size_t i = at.begin[phase]; i < at.end[phase]; ++i) {
                 team.check(i);
-                const Moment m = at[i];
+                const LoadState m = at[i];
                 solve_from(searches, i > at.begin[phase] ? &before : nullptr, m, setting);
                 accumulate(searches, theta, at.wants_tails[i], i, out);
                 before = m;
@@ -187,7 +187,7 @@ inline void integrate_pieces(const double* theta, double reference_rate, const R
 }
 
 inline void canadian_distribution(const double* theta, double reference_rate, const Rule& rule,
-                                  const Moments& at, Distribution& out, Team& team) {
+                                  const LoadStates& at, Distribution& out, Team& team) {
     (rule.single ? integrate_pieces<Singles> : integrate_pieces<Pack>)(theta, reference_rate, rule,
                                                                        at, out, team);
 }

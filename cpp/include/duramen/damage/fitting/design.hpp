@@ -1,4 +1,4 @@
-// The moments of load-duration tests at which a model's failure time distribution is wanted.
+// The load states of load-duration tests at which a model's failure time distribution is wanted.
 #pragma once
 
 #include <array>
@@ -13,26 +13,28 @@ enum Phase { ramp, hold, reload };
 
 // The load so far: a ramp at `rate` (MPa/h) to `level` (MPa), a hold of `held` hours, and then a
 // ramp from zero at `reload_rate` to `reloaded` MPa. Both rates and `level` are positive.
-struct Moment {
+struct LoadState {
     double rate, level, held, reload_rate, reloaded;
 
     Phase phase() const { return reloaded > 0 ? reload : held > 0 ? hold : ramp; }
 };
 
-// Moments as columns, grouped by phase, each phase padded to whole packs with its last moment.
-class Moments {
+using Moment = LoadState;
+
+// Load states as columns, grouped by phase, each phase padded to whole packs with its last state.
+class LoadStates {
    public:
-    // `rows` is n x 5, in the order of Moment's fields.
-    Moments(const double* rows, std::size_t n) : slot(n) {
+    // `rows` is n x 5, in the order of LoadState's fields.
+    LoadStates(const double* rows, std::size_t n) : slot(n) {
         for (const Phase phase : {ramp, hold, reload}) {
             begin[phase] = size();
-            Moment last{};
+            LoadState last{};
             for (std::size_t i = 0; i < n; ++i) {
                 const double* r = rows + 5 * i;
-                const Moment moment{r[0], r[1], r[2], r[3], r[4]};
-                if (moment.phase() != phase) continue;
+                const LoadState state{r[0], r[1], r[2], r[3], r[4]};
+                if (state.phase() != phase) continue;
                 slot[i] = size();
-                push(last = moment);
+                push(last = state);
             }
             end[phase] = size();
             while (size() % simd::max_lanes != 0) push(last);
@@ -41,7 +43,7 @@ class Moments {
     }
 
     std::size_t size() const { return rate.size(); }
-    Moment operator[](std::size_t i) const {
+    LoadState operator[](std::size_t i) const {
         return {rate[i], level[i], held[i], reload_rate[i], reloaded[i]};
     }
 
@@ -53,7 +55,7 @@ class Moments {
     std::vector<bool> wants_tails;
 
    private:
-    void push(const Moment& m) {
+    void push(const LoadState& m) {
         rate.push_back(m.rate);
         level.push_back(m.level);
         held.push_back(m.held);

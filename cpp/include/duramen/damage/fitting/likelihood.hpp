@@ -20,17 +20,17 @@ namespace duramen::damage::fitting {
 // One model's failure time distribution, for any row of `width` parameters.
 class Kernel {
    public:
-    // `cost` is the work of one moment, relative to a closed form.
+    // `cost` is the work of one load state, relative to a closed form.
     explicit Kernel(std::size_t row_width, std::size_t work = 1) : width(row_width), cost(work) {}
     virtual ~Kernel() = default;
-    virtual void distribution(const double* theta, const Moments& at, Distribution& out,
+    virtual void distribution(const double* theta, const LoadStates& at, Distribution& out,
                               Team& team) const = 0;
 
     const std::size_t width, cost;
 };
 
-// `weight` pieces that failed between two moments, given as rows of the Moments. Equal rows mean
-// an exact time; a negative `after` is the start of the test, and a negative `by` is never.
+// `weight` pieces that failed between two load states, given as rows of the LoadStates. Equal rows
+// mean an exact time; a negative `after` is the start of the test, and a negative `by` is never.
 struct Term {
     std::ptrdiff_t after, by;
     double weight;
@@ -40,7 +40,7 @@ struct Term {
 class Likelihood {
    public:
     // `fixed` ends each row of the kernel's parameters, and `constant` is added to the result.
-    Likelihood(std::shared_ptr<const Kernel> kernel, Moments at, std::vector<Term> terms,
+    Likelihood(std::shared_ptr<const Kernel> kernel, LoadStates at, std::vector<Term> terms,
                std::vector<double> fixed, double constant)
         : kernel_(std::move(kernel)),
           at_(std::move(at)),
@@ -103,7 +103,7 @@ class Likelihood {
     }
 
     std::shared_ptr<const Kernel> kernel_;
-    Moments at_;
+    LoadStates at_;
     std::vector<Term> terms_;
     std::vector<double> fixed_;
     double constant_;

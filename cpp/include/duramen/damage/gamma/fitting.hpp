@@ -13,7 +13,7 @@ struct GammaKernel : Kernel {
     GammaKernel(std::size_t breakpoints, bool coarsely)
         : Kernel(4 + 2 * breakpoints), coarse(coarsely) {}
 
-    void distribution(const double* theta, const Moments& at, Distribution& out,
+    void distribution(const double* theta, const LoadStates& at, Distribution& out,
                       Team&) const override {
         DURAMEN_DISPATCH(gamma_distribution)(theta, width / 2 - 2, coarse, at, out);
     }

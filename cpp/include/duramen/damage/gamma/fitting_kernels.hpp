@@ -105,7 +105,7 @@ inline Tails gamma_tails(Pack a, double x, double log_x, bool coarse) {
 }
 
 inline void gamma_distribution(const double* theta, std::size_t breakpoints, bool coarse,
-                               const Moments& at, Distribution& out) {
+                               const LoadStates& at, Distribution& out) {
     const PowerLaw g = power_law(theta + 1, breakpoints);
     const double u = theta[0], threshold = theta[2 * breakpoints + 2];
     // The series would be cut short beyond this.

@@ -119,7 +119,7 @@ struct LawKernel : Kernel {
 
     LawKernel() : Kernel(2 + Law::width, 100) {}
 
-    void distribution(const double* theta, const Moments& at, Distribution& out,
+    void distribution(const double* theta, const LoadStates& at, Distribution& out,
                       Team& team) const override {
         if (!(theta[0] > 0 && theta[1] > 0)) return;
         const LawLegs law(theta + 2);
@@ -127,7 +127,7 @@ struct LawKernel : Kernel {
         double root = centre;
         for (const std::size_t i : at.slot) {
             team.check(i);
-            const Moment m = at[i];
+            const LoadState m = at[i];
             const double first = std::log(m.level), second = std::log(m.reloaded);
             const auto log_damage = [&](double x) {
                 const double strength = std::exp(x);

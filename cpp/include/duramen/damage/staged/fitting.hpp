@@ -21,7 +21,7 @@ class StagedLawKernel : public Kernel {
     StagedLawKernel(std::size_t stages, std::size_t points, double tolerance)
         : Kernel(2 + StagedLaw::width(stages, points), 200), tolerance_(tolerance) {}
 
-    void distribution(const double* theta, const Moments& at, Distribution& out,
+    void distribution(const double* theta, const LoadStates& at, Distribution& out,
                       Team& team) const override {
         if (!(theta[0] > 0 && theta[1] > 0)) return;
         const StagedLaw law(theta + 2);
@@ -29,7 +29,7 @@ class StagedLawKernel : public Kernel {
         double root = centre, slope = 1;
         for (const std::size_t i : at.slot) {
             team.check(i);
-            const Moment m = at[i];
+            const LoadState m = at[i];
             const auto surplus = [&](double x) { return log_surplus(law, m, std::exp(x)); };
 
             // The secant method, from the last moment's root and slope.
@@ -60,13 +60,13 @@ class StagedLawKernel : public Kernel {
     static constexpr double max_score = 37;
 
     // A reload has a clock of its own, as it is so short beside the hold before it.
-    static double hours_on_clock(const Moment& m) {
+    static double hours_on_clock(const LoadState& m) {
         return m.phase() == reload ? m.reloaded / m.reload_rate : m.level / m.rate + m.held;
     }
 
     // The log of the time at which a piece fails over the moment's own, if the moment's phase went
     // on for ever. It rises with strength, and is minus infinity for one that is never reloaded.
-    static double log_surplus(const StagedLaw& law, const Moment& m, double strength) {
+    static double log_surplus(const StagedLaw& law, const LoadState& m, double strength) {
         if (m.phase() == ramp)
             return std::log(law.ratio_at_failure({}, m.rate / strength) * strength / m.level);
         Progress progress;

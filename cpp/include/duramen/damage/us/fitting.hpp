@@ -11,7 +11,7 @@ namespace duramen::damage::fitting {
 struct UsKernel : Kernel {
     UsKernel() : Kernel(4) {}
 
-    void distribution(const double* theta, const Moments& at, Distribution& out,
+    void distribution(const double* theta, const LoadStates& at, Distribution& out,
                       Team&) const override {
         DURAMEN_DISPATCH(us_distribution)(theta, at, out);
     }

@@ -8,7 +8,7 @@
 namespace duramen::damage::fitting::DURAMEN_ISA {
 using namespace simd::DURAMEN_ISA;
 
-inline void us_distribution(const double* theta, const Moments& at, Distribution& out) {
+inline void us_distribution(const double* theta, const LoadStates& at, Distribution& out) {
     const double a = theta[0], b = theta[1], w = theta[2], tau_m = theta[3];
     // A piece with a smaller y is stronger than any that a double's normal tail can reach.
     const double least = std::fmax(b / tau_m * std::exp(-40 * w), 1e-150);

@@ -11,7 +11,7 @@ import numpy as np
 from duramen import _checks
 from duramen._checks import Floats
 from duramen._core import calibrate as core
-from duramen.damage.fitting.groups import Group, moments, split
+from duramen.damage.fitting.groups import Group, load_states, split
 from duramen.damage.fitting.likelihood import Likelihood, Record
 from duramen.damage.fitting.target import DamageTarget, NativeCoordinates
 from duramen.damage.fitting.task import Fitting, Maximum, Precision, Sample, Task
@@ -115,7 +115,7 @@ def in_order(theta: Floats) -> Floats:
 def weakest_break(groups: Sequence[Group]) -> float:
     """Return the lowest peak stress that a broken piece can have seen."""
     rows = np.vstack(
-        [moments(g.protocol, (g.times + g.resolution / 2)[~g.censored]) for g in split(groups)]
+        [load_states(g.protocol, (g.times + g.resolution / 2)[~g.censored]) for g in split(groups)]
     )
     return float(np.maximum(rows[:, 1], rows[:, 4]).min(initial=np.inf))
 

@@ -133,7 +133,7 @@ class LawFitting(Fitting):
         """Return the likelihood to maximise, the one to sample, and a surrogate for that."""
         exact = Likelihood(self, Record.of(groups))
         sampled = exact
-        if len(exact.record.moments) >= 300:
+        if len(exact.record.load_states) >= 300:
             sampled = Likelihood(self, Record.of(groups, _PANELS))
         # Tabulating the law costs more than its likelihood, so a surrogate would save nothing.
         return exact, sampled, sampled

@@ -47,7 +47,7 @@ def law_distribution(law: Any, strength: Any, states: Floats) -> Floats:
 def law_log_likelihood(law: Any, strength: Any, record: Record) -> float:
     """Return the log-likelihood of a record, as the core reckons it for a lognormal."""
     # A term's -1, which is the start of the test or never, picks the column that is added here.
-    found = law_distribution(law, strength, record.moments)
+    found = law_distribution(law, strength, record.load_states)
     cdf, sf, pdf = np.column_stack([found, np.zeros(3)])
     after, by = record.terms[:, :2].T.astype(int)
     use_cdf = (after < 0) | ((by >= 0) & (cdf[by] < 0.5))
