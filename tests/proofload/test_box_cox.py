@@ -53,9 +53,9 @@ def test_replicates_have_the_tails_of_a_weibull():
     experiment = drawn(WEIBULL, 20_000, 1, transform="box-cox")
     data, scales = bootstrap.tested(experiment._data(["A"]), 0), [experiment.scales["X"]]
     table, anchor, _ = shape.null_model(data, np.zeros(4), scales).margins[0]
-    scores = np.linspace(-2.5, 2.5, 11)
+    scores = np.linspace(-2, 2.5, 10)
     found = anchor * np.exp(np.interp(scores, np.linspace(-6, 6, table.size), table))
-    assert_allclose(found, WEIBULL.ppf(stats.norm.cdf(scores)), rtol=0.015)
+    assert_allclose(found, WEIBULL.ppf(stats.norm.cdf(scores)), rtol=0.005)
 
 
 def test_skewness_is_not_taken_for_damage():
@@ -127,3 +127,21 @@ def test_the_report_doubts_a_normal_fit_to_skewed_lumber_that_is_damaged():
         summary = reports.proofload(analysis).summary
     assert analysis.box_cox is None and summary[0].startswith("Proof loading damaged")
     assert any("Try --transform X=box-cox" in line for line in summary)
+
+
+def test_the_survivors_interval_allows_for_the_error_of_the_power():
+    fit = proofload.fit(drawn(LOGNORMAL, 100, 1, transform="box-cox"))
+    fresh = [drawn(LOGNORMAL, 100, seed, transform="box-cox").scales["X"] for seed in range(200)]
+    ((low, high),) = fit.experiment._at_other_powers(1)
+    se = (high.scales["X"].power - low.scales["X"].power) / 2
+    assert se == pytest.approx(np.std([scale.power for scale in fresh]), rel=0.2)
+    moved = [proofload.fit(each).survivors("A").fifth_percentile for each in (low, high)]
+    ends = fit.survivor_intervals(0.6827)["A"]
+    assert ends[0] < min(moved) and max(moved) < ends[1]
+
+
+def test_a_chance_gap_does_not_push_the_survivors_interval_off_the_truth():
+    with silenced():
+        fits = [proofload.fit(drawn(LOGNORMAL, 60, seed, transform="log")) for seed in range(40)]
+        low, high = np.transpose([fit.survivor_intervals()["A"] for fit in fits])
+    assert np.sum((low < LOGNORMAL.ppf(0.24)) & (LOGNORMAL.ppf(0.24) < high)) >= 37

@@ -18,6 +18,7 @@ MAX_DAMAGED = 100
 MAX_REPLICATES = 10_000_000
 MAX_ALPHA = 1e6
 MIN_ETA = 0.001
+POWERS = -2, 6  # the range of a Box–Cox power, as in box_cox.hpp
 # Squares and their sums stay far from overflow.
 MAX_STRENGTH = 1e50
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -117,26 +118,59 @@ class DamageFit(Fit):
         with silenced():  # they stay in its `warnings`, and an alpha on 0 is expected
             return fit(self._experiment, every, bounds=self._bounds)
 
+    def _fifths(self) -> Floats:
+        return np.array([self.survivors(g.name).fifth_percentile for g in self._experiment.groups])
+
+    def _spread_from_powers(self, level: float) -> Floats:
+        """Return how far down and up each 5th percentile goes at the Box–Cox powers' limits."""
+        squares, z = (
+            np.zeros((2, len(self._experiment.groups))),
+            NormalDist().inv_cdf((1 + level) / 2),
+        )
+        for pair in self._experiment._at_other_powers(z):
+            with silenced():
+                fits = [fit(other, self.damaged, bounds=self._bounds) for other in pair]
+            shifts = np.array([each._fifths() for each in fits]) - self._fifths()
+            squares += np.array([shifts.min(axis=0, initial=0), shifts.max(axis=0, initial=0)]) ** 2
+        return np.sqrt(squares)
+
+    def _fifth_intervals(self, level: float) -> Floats:
+        """Return the lower and the upper ends, in MPa, with a column for each group."""
+        experiment, search = self._experiment, PercentileSearch(*self._problem(self.damaged), level)
+        ends = np.transpose(
+            [
+                _model.backward(
+                    experiment.scales[experiment._final_mode(g)], np.array(search.interval(i))
+                )
+                for i, g in enumerate(experiment.groups)
+            ]
+        )
+        if "box-cox" not in experiment.transform.values():
+            return ends
+        centres = self._fifths()
+        down, up = np.hypot(ends - centres, self._spread_from_powers(level))  # independent errors
+        return np.array([np.maximum(centres - down, 0), centres + up])
+
     def survivor_intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
         """Return by group an interval, in MPa, for the 5th percentile of its survivors' strength.
 
         It is the profile-likelihood interval of `with_all_damaged`, so it allows for damage that
-        no test found. It is widened if need be to hold this fit's own estimate. It assumes the
-        model, so it warns if a group's survivors themselves put the percentile outside it.
+        no test found. It is widened for the error of any Box–Cox power, and if need be to hold this
+        fit's own estimate or, with one mode, its own interval. It assumes the model, so it warns
+        if a group's survivors themselves put the percentile outside it.
 
         Parameters
         ----------
         level : float
             The confidence level, between 0 and 1.
         """
-        damaged, experiment = self.with_all_damaged().damaged, self._experiment
-        search = PercentileSearch(*self._problem(damaged), _checks.level(level))
-        intervals = {}
-        for i, g in enumerate(experiment.groups):
-            own = self.survivors(g.name)
-            low, high = _model.backward(experiment.scales[own.mode], np.array(search.interval(i)))
-            estimate = own.fifth_percentile
-            intervals[g.name] = float(np.minimum(low, estimate)), float(np.maximum(high, estimate))
+        full, experiment = self.with_all_damaged(), self._experiment
+        ends = [full._fifth_intervals(_checks.level(level)), self._fifths()[None]]
+        if full is not self and len(experiment.shoulders) == 1:
+            # A chance gap among the survivors can raise the full fit's peak far above the truth's.
+            ends.append(self._fifth_intervals(level))
+        lows, highs = np.vstack(ends).min(axis=0).tolist(), np.vstack(ends).max(axis=0).tolist()
+        intervals = {g.name: (lows[i], highs[i]) for i, g in enumerate(experiment.groups)}
         warn(*filter(None, (_contradiction(g, *intervals[g.name]) for g in experiment.groups)))
         if lost := [name for name, ends in intervals.items() if math.isnan(ends[0])]:
             warn(f"the search for the survivors' interval failed in {', '.join(lost)}")

@@ -1,6 +1,8 @@
 """The measurements of a proof-loading experiment."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+import copy
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -96,7 +98,8 @@ class Experiment(Result):
     groups : sequence of Group
     transform : mapping of str to {"none", "sqrt", "log", "box-cox"}, optional
         By mode, what makes strength normal. Data and levels are given untransformed. "box-cox"
-        estimates a power from the shoulder. Tests allow for that, and fits take it as known.
+        estimates a power from the shoulder. Tests and `DamageFit.survivor_intervals` allow for
+        that; the intervals of parameters take it as known.
     drop_above_level : bool
         Leave out pieces recorded as broken above their level. By default they are kept, with a
         warning.
@@ -152,12 +155,7 @@ class Experiment(Result):
             positive_rho=bool(positive_rho),
             origin=Frozen(_model.mapping("origin", {} if origin is None else origin)),
         )
-        vars(self)["scales"] = Frozen({mode: self._scale(mode) for mode in given})
-        vars(self)["_scaled"] = _model.Data(
-            [self._shoulder(mode) for mode in given],
-            [self._loaded(g) for g in members],
-            self.positive_rho,
-        )
+        self._rescale({mode: self._scale(mode) for mode in given})
         notes += filter(None, map(self._doubt, members))
         vars(self)["warnings"] = tuple(notes)
         warn(*notes)
@@ -178,6 +176,27 @@ class Experiment(Result):
             f"shoulder group is below the level of {g.level:.6g} MPa; check the level, its unit, "
             "and that every broken piece is listed"
         )
+
+    def _rescale(self, scales: Mapping[str, _model.Scale]) -> None:
+        vars(self)["scales"] = Frozen(scales)
+        vars(self)["_scaled"] = _model.Data(
+            [self._shoulder(mode) for mode in self.shoulders],
+            [self._loaded(g) for g in self.groups],
+            self.positive_rho,
+        )
+
+    def _at_other_powers(self, z: float) -> Iterator[list["Experiment"]]:
+        """Yield, for each Box–Cox mode, the experiment with its power `z` standard errors off."""
+        for mode, scale in self.scales.items():
+            if isinstance(scale, _model.BoxCox):
+                # The large-sample standard error of a power, for a moderate spread.
+                logs = np.log(self.shoulders[mode])
+                se = math.sqrt(2 / (3 * logs.size * logs.var()))
+                pair = [copy.copy(self), copy.copy(self)]
+                for other, power in zip(pair, scale.power + np.array([-z, z]) * se, strict=True):
+                    moved = scale._replace(power=float(np.clip(power, *_model.POWERS)))
+                    other._rescale({**self.scales, mode: moved})
+                yield pair
 
     def _scale(self, mode: str) -> _model.Scale:
         if self.transform[mode] != "box-cox":

@@ -55,9 +55,11 @@ class PercentileSearch:
         self.eta = 2 if modes == 1 else 5
         self.best, peak, self.converged = core.maximise(data, *box)
         self.cutoff = peak - likelihood_ratio_cutoff(level)
+        self.starts = [self.best]
+        if not any(g.damaged for g in data.groups):
+            return
         etas = np.unique(grid(data, "eta", box[0][self.eta], box[1][self.eta]))
         accepted = etas[core.profile(data, *box, self.eta, etas) > self.cutoff]
-        self.starts = [self.best]
         if not accepted.size:
             return
         shares = np.linspace(0, 1, _STARTS[modes])

@@ -184,7 +184,7 @@ def _fitting(fit: DamageFit) -> str:
         f"global, within {limits}."
     )
     if "box-cox" in experiment.transform.values():
-        text += " The fit and its intervals take the Box–Cox power as known."
+        text += " The intervals of its parameters take the Box–Cox power as known."
     if any(g.broken_holding is not None for g in experiment.groups):
         text += " Pieces that broke during the hold enter the likelihood."
     if fit.damaged and not two:
