@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from duramen import InputError, cli, damage, io, reports
 from duramen.cli import outputs
-from duramen.io.stored.calibration import calibration_files, write_calibration
+from duramen.io.stored.calibration import calibration_files
 from duramen.reports import Chart, Report, ResultTable
 
 FORMATS = Path(__file__).parents[1] / "formats"
@@ -160,11 +160,11 @@ def test_a_calibration_replaces_only_a_saved_one(sample, mine):
     if sample:
         released(sample)
     else:
-        write_calibration(made, "old")
+        made.save("old")
     Path("old/draws_backup.csv").write_text("1.5\n")
     one = damage.Calibration({"gamma": made.draws["gamma"][:2]})
     if mine is None:
-        write_calibration(one, "old")
+        one.save("old")
         names = {".duramen.json", "calibration.json", "draws_gamma.csv", "draws_backup.csv"}
         assert content("old").keys() == names
         return
@@ -172,8 +172,15 @@ def test_a_calibration_replaces_only_a_saved_one(sample, mine):
     path.write_text(path.read_text().replace("2", "3", 1) if path.exists() else "1,2,3\n")
     before = content("old")
     with pytest.raises(InputError, match=mine):
-        write_calibration(one, "old")
+        one.save("old")
     assert content("old") == before
+
+
+def test_a_folder_that_was_put_together_by_hand_may_hold_a_built_in_law():
+    law = damage.Nielsen(k=1e-4, b=0.2)
+    damage.Calibration({"nielsen": [[law.k, law.b, 40.0, 0.2]]}).save("saved")
+    io.write_file("mine/draws_nielsen.csv", Path("saved/draws_nielsen.csv").read_bytes())
+    assert damage.Calibration.load("mine").draws["nielsen"].tolist() == [[1e-4, 0.2, 40.0, 0.2]]
 
 
 def test_two_runs_take_turns_where_renames_are_slow(monkeypatch):

@@ -12,13 +12,12 @@ import numpy as np
 from duramen._checks import Floats
 from duramen.damage.calibration import (
     MAX_DRAWS,
-    NAMED_LAWS,
     Calibration,
     columns_in,
     ensembles,
     kinds_of,
 )
-from duramen.damage.law import Law
+from duramen.damage.law import NAMED_LAWS, Law
 from duramen.damage.model import Model
 from duramen.damage.models import MODELS
 from duramen.errors import InputError, warn
@@ -75,20 +74,14 @@ def write_calibration(calibration: Calibration, folder: str | os.PathLike[str]) 
     )
 
 
-def _laws_in(folder: str | os.PathLike[str]) -> list[str]:
-    """Return the laws that a folder names, if its description can be read."""
+def _laws_in(folder: str | os.PathLike[str], default: Collection[str] = ()) -> list[str]:
+    """Return the laws that a folder's description names, or the `default` if it has no list."""
     try:
         names = json.loads(Path(folder, "calibration.json").read_bytes())["laws"]
     except (OSError, ValueError, LookupError, TypeError, RecursionError):
-        return []
+        return list(default)
     listed = names if isinstance(names, list) else []
     return [name for name in listed if isinstance(name, str) and re.fullmatch(r"[\w-]+", name)]
-
-
-def files_in(folder: str | os.PathLike[str] | None) -> list[str]:
-    """Return the names of the files that a calibration in `folder` may have."""
-    laws = [*NAMED_LAWS, *(_laws_in(folder) if folder is not None else ())]
-    return [*ALL_FILES, *(f"draws_{name}.csv" for name in dict.fromkeys(laws))]
 
 
 def find_files(folder: str | os.PathLike[str]) -> dict[str, Path]:
@@ -96,7 +89,7 @@ def find_files(folder: str | os.PathLike[str]) -> dict[str, Path]:
     if not isinstance(folder, str | os.PathLike) or not os.path.isdir(folder):
         raise InputError(f"the calibration {folder} is not a folder")
     roles = dict(zip(ALL_FILES, (*MODELS, "bic", "calibration"), strict=True)) | _AUTHORS_FILES
-    roles |= {f"draws_{name}.csv": name for name in _laws_in(folder)}
+    roles |= {f"draws_{name}.csv": name for name in _laws_in(folder, NAMED_LAWS)}
     found: dict[str, Path] = {}
     for path in sorted(Path(folder).iterdir()):
         name = path.name.lower()
@@ -183,7 +176,7 @@ def read_calibration(
     named = described.pop("laws", [])
     if named != _laws_in(folder):
         raise InputError(f"{files['calibration']}: laws must be a list of their names")
-    kinds = kinds_of(laws, named)
+    kinds = kinds_of(laws, [*named, *files])
     for name in named:
         if name not in kinds:
             raise InputError(
