@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from duramen import _checks as check
 from duramen._checks import Floats
+from duramen.damage.fitting.bound import Bound
 from duramen.damage.law import NAMED_LAWS, STRENGTH_COLUMNS, Law
 from duramen.damage.model import Ensemble, Model
 from duramen.damage.models import MODELS
@@ -153,6 +154,16 @@ class Calibration(Result):
     def models(self) -> tuple[str, ...]:
         """The models that have draws."""
         return tuple(self.draws)
+
+    @property
+    def bound(self) -> float | None:
+        """The least 50-year stress ratio that the tests allow, if they give only that; else None.
+
+        It holds with 95% confidence, and the draws are then those at the bound. It is 0 if the
+        tests say nothing of long loads.
+        """
+        found = Bound.of(self.provenance)
+        return None if found is None else found.ratio
 
     def model(self, name: str, draw: int = 0) -> Any:
         """Return the model `name` at one of its draws, counted from 0."""
@@ -301,6 +312,26 @@ def ensembles(calibration: Calibration) -> dict[str, Ensemble]:
     """Return a calibration's draws as a study takes them."""
     rate, kinds = calibration.reference_rate, kinds_of(calibration.laws)
     return {name: Ensemble(kinds[name], table, rate) for name, table in calibration.draws.items()}
+
+
+def bound_in_study(calibration: Calibration, models: Collection[str]) -> str | None:
+    """Return what a study of some of a calibration's models must say first, if they are at a bound.
+
+    It is an `InputError` if the tests give those models not even that.
+    """
+    bound = Bound.of(calibration.provenance)
+    if bound is None or not set(models) & set(bound.models):
+        return None
+    if bound.line is None:
+        raise InputError(
+            "the calibration's tests set no limit on what a long load does, so any β would be its "
+            "priors'; add tests under constant load, or assume a curve with --models madison"
+        )
+    return (
+        "These results are lower bounds, not estimates. The calibration's tests show only that the "
+        f"50-year stress ratio is at least {bound.quoted()}, and the study takes it at that. The "
+        "true β, φ and K_D (k_mod) may be higher than any interval here."
+    )
 
 
 def hemlock() -> Calibration:
