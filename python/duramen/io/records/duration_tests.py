@@ -151,15 +151,16 @@ def settings(units: str | None, rate: Any, end: Any, resolution: float | None) -
 
 
 def _tables(
-    read: Callable[..., Table], path: Any, sheet: Any
+    read: Callable[..., Table | None], path: Any, sheet: Any
 ) -> Iterator[tuple[Table, str, dict[str, str]]]:
     """Yield each table of a file, a name for it, and its columns by role."""
     sheets = data_sheets(read_bytes(path), os.fspath(path)) if sheet is None else []
     if len(sheets) < 2:
-        table = read(path)
-        yield table, Path(path).stem, find_columns(table)
+        if (table := read(path)) is not None:
+            yield table, Path(path).stem, find_columns(table)
         return
-    tables = {name: read(path, sheet=name) for name in sheets}
+    tables = {name: table for name in sheets if (table := read(path, sheet=name)) is not None}
+    sheets = list(tables)
     found = {name: find_columns(table) for name, table in tables.items()}
     records = [name for name in sheets if _TELLING & set(found[name])]
     if passed := [name for name in sheets if name not in (records or sheets)]:
@@ -171,9 +172,18 @@ def _tables(
 
 
 def read_with(
-    read: Callable[..., Table], paths: Any, given: Given, sheet: Any = None
+    read: Callable[..., Table | None],
+    paths: Any,
+    given: Given,
+    sheet: Any = None,
+    *,
+    complete: Callable[[list[Entries]], None] | None = None,
 ) -> list[Group]:
-    """As `read_duration_tests`, with the caller's own way of opening a table."""
+    """As `read_duration_tests`, with the caller's own way of opening a table.
+
+    `read` returns None for a table that is no record of tests. `complete` may add to the records'
+    entries before they become groups.
+    """
     several = isinstance(paths, Iterable) and not isinstance(paths, str | bytes)
     parts: list[Group | tuple[Entries, list[str], str]] = []
     seen: list[FilePath] = []
@@ -193,9 +203,11 @@ def read_with(
             else:
                 parts.append(_named(table, name, given.resolution))
         seen.append(path)
-    if not parts:
+    if not seen:
         raise InputError("paths names no file")
     records = [part[0] for part in parts if isinstance(part, tuple)]
+    if complete is not None:
+        complete(records)
     unit = _one_measure(records)
     for entries in records:
         time_ramps(entries, given)
