@@ -138,6 +138,9 @@ def test_abc_says_when_its_kernel_is_wide_and_when_nothing_matches():
     options = {"bounds": {"a": (-20, 20)}, "budget": 6000, "seed": 1}
     wide, spent, unmatched = doubts(synthetic.smc(twice, [0, 10], tolerance=0.1, **options))
     assert "times wider" in wide and "ran out" in spent and "cannot match" in unmatched
+    constant = model(lambda t, e: np.c_[t[0] + e, 0 * e])
+    (note,) = doubts(synthetic.smc(constant, [0, 1], bounds={"a": (-5, 5)}, draws=400, seed=1))
+    assert "cannot match" in note and "index 1 is furthest" in note
 
 
 @pytest.mark.parametrize(

@@ -173,6 +173,10 @@ class SimulatorTarget(TargetDensity):
     @classmethod
     def of(cls, likelihood: SyntheticLikelihood, rng: np.random.Generator, ess: int = 0) -> Self:
         priors = BoundedPriors(likelihood.setup.space)
+        if priors.by_name:
+            # The sampler applies these to all its points at once, which is far quicker.
+            flat = replace(likelihood.setup, space=replace(priors.space, prior=None))
+            likelihood = replace(likelihood, setup=flat)
         return cls(Unbounded.around(priors, rng), priors, likelihood, likelihood, 2, ess=ess)
 
     def for_worker(self) -> Self:

@@ -163,10 +163,11 @@ def _by_abc(
             f"the budget of {budget:,} simulations ran out at a tolerance of "
             f"{found.tolerance:.3g}, and not {tolerance:.3g}; raise it"
         )
-    # Summaries that the model cannot match keep the tolerance wide, until the budget is spent.
-    if found.simulated > 0.9 * budget:
-        best = found.theta[np.argsort(-found.weights)[:20]]
-        faults = mismatch(setup, best, key, dropped=False)
+    heaviest = found.theta[np.argsort(-found.weights)]
+    if found.simulated < 0.9 * budget:
+        notes += mismatch(setup, heaviest[:3], key, dropped=False)
+    else:
+        faults = mismatch(setup, heaviest[:20], key, dropped=False)
         notes += [f"unless the budget is far too small, {fault}" for fault in faults]
     settings = {"simulations": rows, "tolerance": found.tolerance, "simulated": found.simulated}
     return chains, notes, settings
