@@ -40,6 +40,7 @@ def test_both_searches_find_the_poisson_interval(count, log_unit, log_guess):
 def test_steps_stop_at_a_bound_and_retreat_from_a_failure():
     assert profile.end_by_steps(lambda x: x * x, 0, 2, -1, Z) == -1
     assert profile.end_by_steps(lambda x: math.tanh(x * x), 0, 2, math.inf, Z) == math.inf
+    assert profile.end_by_steps(lambda x: 2.8 * x * x / (1 + x * x), 0, 1, math.inf, Z) == math.inf
     near = profile.end_by_steps(lambda x: x * x if x < 2.2 else math.nan, 0, 50, math.inf, Z)
     assert near == pytest.approx(Z)
     assert math.isnan(profile.end_by_steps(lambda x: math.nan, 0, 1, math.inf, Z))

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from duramen import _checks, io, proofload, reports
 from duramen.cli.flags import Flag
 from duramen.cli.options import ClusterJob, Reader, Units
-from duramen.errors import InputError
+from duramen.errors import InputError, silenced
 from duramen.reports import Report
 
 Repeated = list[str] | None
@@ -185,18 +185,19 @@ def command(
     )
     reader.roles.check()
     ranks = proofload.equal_rank(experiment, held, sizes) if held else None
-    analysis = proofload.analyse(
-        experiment,
-        replicates,
-        job.seed,
-        significance=significance,
-        adjust=adjust,
-        damaged=chosen,
-        eta=eta,
-        threads=job.threads,
-        executor=job.executor,
-        progress=job.progress("Testing for damage"),
-    )
+    with silenced():  # the report has the warnings of the analysis that it leads with
+        analysis = proofload.analyse(
+            experiment,
+            replicates,
+            job.seed,
+            significance=significance,
+            adjust=adjust,
+            damaged=chosen,
+            eta=eta,
+            threads=job.threads,
+            executor=job.executor,
+            progress=job.progress("Testing for damage"),
+        )
     return reports.proofload(
         analysis,
         ranks,

@@ -17,7 +17,7 @@ import numpy as np
 
 from duramen._checks import Floats
 
-_MOST_STEPS = 40
+_MOST_STEPS, _AIMED_STEPS = 40, 6
 # An end this many first steps away is taken not to exist.
 _ENDLESS = 1e6
 # What the optimiser sees, as the value and the margin, at a point that has no likelihood.
@@ -94,7 +94,7 @@ def end_by_steps(
         return known[distance]
 
     near, far = 0.0, step
-    for _ in range(_MOST_STEPS):
+    for taken in range(_MOST_STEPS):
         far = min(far, near + 0.99 * (room - near))
         gap = excess(far)
         if math.isnan(gap):
@@ -103,8 +103,10 @@ def end_by_steps(
             return float(estimate + sign * _crossing(excess, near, far))
         elif room - far <= 1e-6 * room < math.inf or far > _ENDLESS * min(known.keys() - {0.0}):
             return bound
-        else:
+        elif taken < _AIMED_STEPS:
             near, far = far, far * min(1.1 * z / max(gap + z, 1e-3), 4.0)
+        else:  # the statistic has levelled off
+            near, far = far, 4 * far
     return math.nan
 
 

@@ -252,7 +252,7 @@ def proofload(
     """
     if not isinstance(analysis, Analysis):
         raise InputError(f"analysis must come from proofload.analyse, not be {analysis!r:.60}")
-    analysis = analysis.box_cox or analysis
+    asked, analysis = analysis, analysis.box_cox or analysis
     fit, experiment = analysis.fit, analysis.fit.experiment
     seed = analysis.tests[experiment.groups[0].name].seed
     # A fit that the data contradict is shown, but what the mill acts on does not come from it.
@@ -284,7 +284,7 @@ def proofload(
         references=references(analysis),
         tables=tables,
         charts=list(_charts(experiment, analysis, profiles, analysis.significance)),
-        warnings=[*analysis.warnings, *notes],
+        warnings=list(dict.fromkeys([*asked.tests.warnings, *analysis.warnings, *notes])),
         data=data,
         kind="proofload",
         seed=seed,
