@@ -22,7 +22,7 @@ Holder make(Arguments... arguments) {
 
 // The hours and the stress of each hold, for n plain random histories.
 py::list sample(const Loading& loading, std::uint64_t seed, std::size_t n) {
-    const LoadPtr batch = loading.load->batch(loading.years, seed, n);
+    const LoadPtr batch = loading.batch(seed, n);
     py::list histories;
     for (std::size_t i = 0; i < n; ++i) {
         if (PyErr_CheckSignals() != 0) throw py::error_already_set();
@@ -80,7 +80,7 @@ DURAMEN_BINDINGS(loads, m) {
              [](const Sizes& sizes, double periods) { return sizes(return_level(periods)); });
     py::class_<Load, Holder>(m, "Load").def(py::init<>());
     py::class_<Loading>(m, "Loading")
-        .def(py::init<Holder, double, double, double, double, double>())
+        .def(py::init<Holder, double, double, double, double, double, double>())
         .def("sample", &sample);
     m.def("gusts", &gusts);
     m.def("residential", &make<Residential, Occupancy, Occupancy, double>);

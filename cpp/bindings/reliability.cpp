@@ -6,6 +6,7 @@
 #include "duramen/damage/canadian/study.hpp"
 #include "duramen/damage/gamma/study.hpp"
 #include "duramen/damage/law/study.hpp"
+#include "duramen/damage/staged/study.hpp"
 #include "duramen/damage/us/study.hpp"
 #include "duramen/reliability/study.hpp"
 #include "histories.hpp"
@@ -30,32 +31,38 @@ Array prepare(const Kernel& kernel, const Array& table, int threads) {
 }
 
 Exposure exposure(const std::variant<loads::Loading, Points>& load,
-                  const std::optional<Points>& past, double resistance_sd, double effect_sd) {
-    Exposure made{
-        {}, {}, past ? to_history(past->first, past->second) : History{}, resistance_sd, effect_sd};
+                  const std::optional<Points>& past, double resistance_sd, double effect_sd,
+                  std::vector<double> earlier) {
+    Exposure made{{}, {}, {}, resistance_sd, effect_sd, std::move(earlier)};
+    if (past) made.past = to_history(past->first, past->second);
     if (const auto* points = std::get_if<Points>(&load)) {
         made.history = to_history(points->first, points->second);
         require(!made.history.empty(), "the history has no duration");
+        require(made.earlier.empty(), "a history is cut by its caller");
     } else {
         made.loading = std::get<loads::Loading>(load);
     }
     return made;
 }
 
-// The batches' estimates [draw][column][batch], and each draw's rounds and chance of survival.
+// The batches' estimates [draw][column and time][batch]; and for each draw, the chance of a life
+// that its samples may have missed, and that of outlasting the past.
 py::tuple results(const Study& study, std::size_t model) {
     const Tally& tally = study.tally(model);
     const std::size_t n = tally.size(), columns = study.plan().columns();
-    Array estimates = empty(n, columns, batches), rounds = empty(n), survival = empty(n);
+    Array estimates = empty(n, columns * tally.times(), batches);
+    Array unseen = empty(n), survival = empty(n);
     double* out = estimates.mutable_data();
     for (std::size_t draw = 0; draw < n; ++draw) {
-        rounds.mutable_data()[draw] = static_cast<double>(tally.rounds(draw));
+        unseen.mutable_data()[draw] = tally.unseen(draw);
         survival.mutable_data()[draw] = tally.survival(draw);
         for (std::size_t j = 0; j < columns; ++j) {
-            for (const double p : tally.estimates(draw, j)) *out++ = p;
+            for (std::size_t time = 0; time < tally.times(); ++time) {
+                for (const double p : tally.estimates(draw, time, j)) *out++ = p;
+            }
         }
     }
-    return py::make_tuple(estimates, rounds, survival);
+    return py::make_tuple(estimates, unseen, survival);
 }
 
 }  // namespace
@@ -68,6 +75,7 @@ DURAMEN_BINDINGS(reliability, m) {
     m.attr("canadian") = damage::canadian_kernel;
     m.attr("gamma") = damage::gamma_kernel;
     m.attr("law") = damage::law_kernel;
+    m.attr("staged_law") = damage::staged::kernel;
     m.attr("law_points") = damage::Rate::points;
     m.attr("batches") = batches;
 
@@ -82,7 +90,7 @@ DURAMEN_BINDINGS(reliability, m) {
     py::class_<Plan>(m, "Plan").def(
         py::init<std::vector<double>, bool, double, std::optional<damage::Strength>>());
     py::class_<Precision>(m, "Precision")
-        .def(py::init<double, std::size_t, double, std::optional<double>>());
+        .def(py::init<double, std::size_t, double, std::optional<double>, double>());
     py::class_<Replicates, std::shared_ptr<Replicates>>(m, "Replicates")
         .def_property_readonly("nbytes", &Replicates::bytes)
         .def(py::init([](const Exposure& exposure, bool short_term, std::size_t size,
@@ -90,7 +98,8 @@ DURAMEN_BINDINGS(reliability, m) {
                          std::uint64_t seed, std::size_t bytes) {
             return released(1, [&](Team& team) {
                 return std::make_shared<Replicates>(
-                    Sampler(exposure, short_term, size, pool, shift, first_rounds, seed, team),
+                    std::make_unique<Sampler>(exposure, short_term, size, pool, shift, first_rounds,
+                                              seed, team),
                     bytes);
             });
         }));

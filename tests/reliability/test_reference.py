@@ -63,7 +63,7 @@ def test_the_eurocode_table_from_quadrature(size, factor, years, expected):
 
 @pytest.mark.parametrize(
     ("hours", "stress", "expected"),
-    [([20 * YEAR], [17], [2.80, 1.86]), ([20 * YEAR, 1], [14, 30], [3.13, 2.18])],
+    [([20 * YEAR], [17], [2.80, 1.86]), ([20 * YEAR, 1], [14, 30], [3.10, 2.18])],
 )
 def test_survivors(hours, stress, expected):
     past = loads.History.steps(hours, stress)

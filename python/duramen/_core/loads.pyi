@@ -24,6 +24,7 @@ class Loading:
         dead_ratio: float,
         dead_mean: float,
         dead_sd: float,
+        whole_years: float,
         /,
     ) -> None: ...
     def sample(self, seed: int, n: int, /) -> list[tuple[Floats, Floats]]: ...

@@ -17,6 +17,7 @@ class Exposure:
         past: tuple[Floats, Floats] | None,
         resistance_sd: float,
         effect_sd: float,
+        earlier: Sequence[float],
         /,
     ) -> None: ...
 
@@ -37,7 +38,13 @@ class Plan:
 
 class Precision:
     def __init__(
-        self, lives: float, least_rounds: int, most: float, focus: float | None, /
+        self,
+        lives: float,
+        least_rounds: int,
+        most: float,
+        focus: float | None,
+        usual_error: float,
+        /,
     ) -> None: ...
 
 class Replicates:

@@ -66,7 +66,7 @@ class RandomLoad(ABC):
     Loads add, as ``snow + wind``, and ``0.5 * wind`` has half the nominal size.
 
     A study knows a load only by this interface: `loading`, `live_loads`, `design_fields`,
-    `checked_years`, `unsteered_events`, `fingerprint`, `doubts` and `action`.
+    `checked_years`, `unsteered_events`, `steady`, `fingerprint`, `doubts` and `action`.
 
     Parameters
     ----------
@@ -111,6 +111,10 @@ class RandomLoad(ABC):
     def unsteered_events(self, years: float) -> float:
         """Return the events of a life that the sampler cannot steer, as they come from outside."""
         return 0
+
+    def steady(self) -> bool:
+        """Return whether each year is like any other, so that no risk comes on a given date."""
+        return True
 
     def fingerprint(self) -> bytes | None:
         """Return what is equal only for loads that give the same lives; None if nothing can be."""
@@ -168,14 +172,30 @@ class RandomLoad(ABC):
         return years
 
     def loading(
-        self, years: float, design_stress: float, design: Any, companions: tuple[float, ...] = ()
+        self,
+        years: float,
+        design_stress: float,
+        design: Any,
+        companions: tuple[float, ...] = (),
+        whole_years: float | None = None,
     ) -> core.Loading:
-        """Return the stress on a member that `design` sizes for it. A sum has companion factors."""
+        """Return the stress on a member that `design` sizes for it.
+
+        A sum has companion factors. The lives are the first `years` of ones of `whole_years`.
+        """
         sizes = [size for size, _ in self.live_loads()]
         ratio = design.dead_ratio if sizes else 1.0
         live = sum(x * y for x, y in zip(sizes, (design.live_factor, *companions), strict=False))
         scale = design_stress / (ratio * design.dead_factor + live)
-        return core.Loading(self._native(), years, scale, ratio, design.dead_mean, design.dead_sd)
+        return core.Loading(
+            self._native(),
+            years,
+            scale,
+            ratio,
+            design.dead_mean,
+            design.dead_sd,
+            whole_years or years,
+        )
 
     @overload
     def sample(self, n: None = None, **options: Any) -> History: ...
@@ -269,6 +289,9 @@ class Sum(RandomLoad):
 
     def unsteered_events(self, years: float) -> float:
         return sum(load.unsteered_events(years) for _, load in self.terms)
+
+    def steady(self) -> bool:
+        return all(load.steady() for _, load in self.terms)
 
     def fingerprint(self) -> bytes | None:
         terms = [(size, load.fingerprint()) for size, load in self.terms]

@@ -84,6 +84,9 @@ class Pulses(RandomLoad):
     def _events_per_year(self) -> float:
         return 2 * YEAR / self.every
 
+    def steady(self) -> bool:
+        return self.every <= YEAR
+
     def fingerprint(self) -> bytes:
         return digest(self._tables, self.hours, self.every)
 

@@ -18,6 +18,13 @@ from duramen.loads.load import MAX_EVENTS, RandomLoad
 # The share by which a life's hours may miss its years: calendars differ by less.
 _SLACK = 0.01
 _LARGEST_SIZE = 1e6
+_TRIAL_LIVES = 16
+_ADVICE = "take every random number from it, as rng.gumbel(...) or rvs(..., random_state=rng)"
+
+
+def _state(rng: np.random.Generator) -> Any:
+    """Return what changes if anything is drawn from a generator, or spawned from it."""
+    return rng.bit_generator.state, getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0)
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,8 @@ class Simulated(RandomLoad):
     """Any load that you can simulate. See `RandomLoad` for the design.
 
     A study cannot steer such lives towards severe ones, as it does those of `Pulses`. It asks for
-    many more, and resolves less rare failures.
+    many more, and cannot rule out what is rarer than those would show: about 1 in 200,000 at the
+    usual precision. A lower p_F is flagged as not resolved, with the bound that they do show.
 
     Parameters
     ----------
@@ -52,7 +60,9 @@ class Simulated(RandomLoad):
 
     def _lives(self, years: float, key: int, n: int) -> tuple[Floats, Floats]:
         whole = int(years) if years.is_integer() else years  # so that it can size an array
-        found = self.function(np.random.default_rng(key), n, whole)
+        rng = np.random.default_rng(key)
+        unused = _state(rng)
+        found = self.function(rng, n, whole)
         what = f"the function of {self.name!r}"
         if not isinstance(found, tuple | list) or len(found) != 2:
             raise InputError(f"{what} must return two arrays, (hours, sizes)")
@@ -80,13 +90,23 @@ class Simulated(RandomLoad):
                 f"are {years * YEAR:,.6g} hours; include the time without load, and cut the last "
                 "hold"
             )
+        if _state(rng) == unused and ((hours != hours[0]).any() or (sizes != sizes[0]).any()):
+            raise InputError(f"{what} gives lives that differ, but never uses `rng`; {_ADVICE}")
         return hours, sizes
 
     def _events_per_year(self) -> float:
         return 0  # unknown until it is called
 
     def unsteered_events(self, years: float) -> float:
-        return self._lives(years, 0, 3)[0].shape[1]
+        once, again = (self._lives(years, 0, _TRIAL_LIVES) for _ in range(2))
+        if not all(map(np.array_equal, once, again)):
+            raise InputError(
+                f"the function of {self.name!r} gives other lives from the same `rng`; {_ADVICE}"
+            )
+        return once[0].shape[1]
+
+    def steady(self) -> bool:
+        return False
 
     def fingerprint(self) -> None:
         return None

@@ -1,8 +1,9 @@
 """The reliability of a member over its service life, and the factors that reach a target."""
 
-from duramen.reliability.ageing import OverTime, ResidualStrength
 from duramen.reliability.design import Design
 from duramen.reliability.factors import Factor, Factors
+from duramen.reliability.over_time import OverTime
+from duramen.reliability.residual import ResidualStrength
 from duramen.reliability.results import Curves, Draws
 from duramen.reliability.study import curves
 from duramen.reliability.sweep import Sweep, sweep

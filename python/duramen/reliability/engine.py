@@ -18,10 +18,12 @@ import numpy as np
 from duramen import _checks as check
 from duramen._checks import Floats
 from duramen._core import reliability as core
-from duramen.damage.model import StudyModel
+from duramen.damage.law import ShortTerm
+from duramen.damage.model import StudyModel, gather
 from duramen.inference.distributions import normal_quantile
 from duramen.inference.parallel import Progress, map_items, report_share
 from duramen.inference.result import freeze
+from duramen.loads import RandomLoad
 from duramen.reliability.sampling import native_study
 from duramen.reliability.situation import Situation
 from duramen.reliability.workspace import Workspace
@@ -32,9 +34,12 @@ if TYPE_CHECKING:
 BATCHES = core.batches
 # A probability whose standard error is a larger share of it than this is not resolved.
 MOST_RELATIVE_ERROR = 0.35
+# The sampler steers towards severe lives down to about this chance.
+BEYOND_STEERING = 1e-14
 # Work is cut at multiples of this many draws, and summed by them, so that how it is cut cannot
 # change a result even by rounding.
 _BLOCK = 64
+_INFLUENCES = ("influence", "pf_influence")
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,9 @@ class Estimates:
     `influence` is what each independent batch does to the sum of β over draws, by φ. The draws
     share their lives, so the error of their mean cannot be had from their own errors. `precise` is
     false where the effort ran out first, and `extrapolated` is the part of `pf` that lies below a
-    sample's weakest piece. `survival` is the probability of outlasting the past.
+    sample's weakest piece. `survival` is the probability of outlasting the past. `unseen` is the
+    chance of a life that the samples may have missed, which `pf_mcse` includes. `pf_influence` is
+    as `influence`, for the sum of `pf`.
     """
 
     pf: Floats
@@ -52,7 +59,9 @@ class Estimates:
     precise: np.ndarray
     extrapolated: Floats
     survival: Floats
+    unseen: Floats
     influence: Floats
+    pf_influence: Floats
 
     @cached_property
     def beta(self) -> Floats:
@@ -61,7 +70,24 @@ class Estimates:
 
     @property
     def beta_mcse(self) -> Floats:
-        return self.pf_mcse / _density(self.beta)
+        return np.hypot(self._sampling_error / _density(self.beta), self.beta_unseen)
+
+    @property
+    def beta_unseen(self) -> Floats:
+        """How far β would fall if the lives that may have been missed all failed."""
+        with np.errstate(invalid="ignore"):
+            fall = self.beta - index_of(self.pf + self.unseen)
+        return np.where(np.isfinite(fall), fall, 0)
+
+    @property
+    def pf_bound(self) -> Floats:
+        """About the upper 95% confidence bound, by the rule of three for what was not seen."""
+        return np.minimum(self.pf + 2 * self._sampling_error + 3 * self.unseen, 1)
+
+    @property
+    def _sampling_error(self) -> Floats:
+        share = np.divide(self.unseen, self.pf_mcse, np.zeros_like(self.pf), where=self.unseen > 0)
+        return self.pf_mcse * np.sqrt(np.maximum(1 - share**2, 0))
 
     @property
     def estimable(self) -> np.ndarray:
@@ -74,6 +100,12 @@ class Estimates:
     def resolved(self) -> np.ndarray:
         return self.estimable & self.precise
 
+    def last_column(self) -> Estimates:
+        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        return Estimates(
+            **{key: x[-1:] if key in _INFLUENCES else x[:, -1:] for key, x in arrays.items()}
+        )
+
 
 def index_of(pf: Floats) -> Floats:
     """Return β. A probability that is 1 but for rounding counts as 1."""
@@ -84,8 +116,10 @@ def _density(beta: Floats) -> Floats:
     return np.maximum(np.exp(-0.5 * beta**2) / np.sqrt(2 * np.pi), 1e-300)
 
 
-def _from_batches(batches: Floats, survival: Floats, phis: int, lives: int) -> Estimates:
-    """Return estimates whose `influence` has a row for each block of draws."""
+def _from_batches(
+    batches: Floats, unseen: Floats, survival: Floats, phis: int, lives: int
+) -> Estimates:
+    """Return estimates whose influences have a row for each block of draws."""
     below = batches[:, phis:].mean(2) if batches.shape[1] > phis else np.zeros((len(batches), phis))
     batches = batches[:, :phis]
     pf = np.clip(batches.mean(2), 0, 1)
@@ -94,15 +128,33 @@ def _from_batches(batches: Floats, survival: Floats, phis: int, lives: int) -> E
     deviations = (batches - pf[..., None]) / scale
     mcse = scale[..., 0] * np.sqrt((deviations**2).sum(2) / (BATCHES * (BATCHES - 1)))
     beta = index_of(pf)[..., None]
-    deviations *= np.where(np.isfinite(beta), scale / _density(beta), 0)
-    influence = np.stack([deviations[i : i + _BLOCK].sum(0) for i in range(0, len(pf), _BLOCK)])
-    precise = mcse <= np.sqrt(pf * (1 - pf) / lives) + 1e-13
-    return Estimates(pf, mcse, precise, below, np.repeat(survival[:, None], phis, 1), influence)
+    of_pf = deviations * scale
+    of_beta = deviations * np.where(np.isfinite(beta), scale / _density(beta), 0)
+    blocks = np.arange(0, len(pf), _BLOCK)
+    return Estimates(
+        pf=pf,
+        pf_mcse=np.hypot(mcse, unseen[:, None]),
+        precise=mcse <= np.sqrt(pf * (1 - pf) / lives) + 1e-13,
+        extrapolated=below,
+        survival=np.repeat(survival[:, None], phis, 1),
+        unseen=np.repeat(unseen[:, None], phis, 1),
+        influence=np.add.reduceat(of_beta, blocks),
+        pf_influence=np.add.reduceat(of_pf, blocks),
+    )
 
 
-def _joined(parts: Sequence[Estimates], axis: int) -> Estimates:
+def _joined_draws(parts: Sequence[Estimates]) -> Estimates:
     names = (field.name for field in fields(Estimates))
-    return Estimates(*(np.concatenate([getattr(x, name) for x in parts], axis) for name in names))
+    return Estimates(*(np.concatenate([getattr(x, name) for x in parts]) for name in names))
+
+
+def joined_columns(parts: Sequence[Estimates]) -> Estimates:
+    """Return the estimates of the same draws side by side."""
+    found = {}
+    for field in fields(Estimates):
+        axis = -2 if field.name in _INFLUENCES else -1
+        found[field.name] = np.concatenate([getattr(x, field.name) for x in parts], axis)
+    return Estimates(**found)
 
 
 def thinned(model: StudyModel, most: int) -> StudyModel:
@@ -121,6 +173,8 @@ class _DrawBlock:
     wanted: np.ndarray
     least_rounds: int
     most_samples: float
+    #: The error allowed in the β of a rare failure.
+    rare_error: float
 
     def kernel_rows(self, workspace: Workspace, threads: int) -> Floats:
         """Return the wanted rows with the kernel's own tables, which all loads can share."""
@@ -134,13 +188,13 @@ class _Item:
     """One piece of work: a block of each model's draws, at increasing φ, on the same lives."""
 
     phi: list[float]
+    short_term: bool
     given_strength: bool
     blocks: dict[str, _DrawBlock]
 
 
 def _work(
     situation: Situation,
-    short_term: bool,
     focus: float | None,
     threads: int | None,
     workspace: Workspace,
@@ -151,13 +205,15 @@ def _work(
     study = native_study(
         situation,
         item.phi,
-        short_term=short_term,
+        short_term=item.short_term,
         focus=focus,
         given_strength=item.given_strength,
         workspace=workspace,
     )
     for block in item.blocks.values():
-        precision = core.Precision(situation.lives, block.least_rounds, block.most_samples, focus)
+        precision = core.Precision(
+            situation.lives, block.least_rounds, block.most_samples, focus, block.rare_error
+        )
         study.add(getattr(core, block.kernel), block.kernel_rows(workspace, cores), precision)
     draws, rounds = sum(block.wanted.sum() for block in item.blocks.values()), 0
     while left := study.step(cores):
@@ -167,8 +223,11 @@ def _work(
     workspace._trim()
     found = {}
     for i, name in enumerate(item.blocks):
-        batches, _, survival = study.results(i)
-        found[name] = _from_batches(batches, survival, len(item.phi), situation.lives)
+        batches, unseen, survival = study.results(i)
+        if isinstance(situation.load, RandomLoad):
+            unseen += BEYOND_STEERING
+        columns = len(item.phi) * (len(situation.earlier) + 1)
+        found[name] = _from_batches(batches, unseen, survival, columns, situation.lives)
     return found
 
 
@@ -177,10 +236,20 @@ def _block(
 ) -> _DrawBlock:
     # Few draws cost little, and are given the rounds that make their β good to about 0.005.
     least = min(max(128 // len(model), 1), 4)
+    costly = getattr(core, model.kernel).samples_pieces
+    rare_error = 0.01 if least == 4 and not costly else 0.03
     most = 4.0 * situation.lives
     if model.name in situation.low_weight:
-        most = situation.lives / (100 if getattr(core, model.kernel).samples_pieces else 10)
-    return _DrawBlock(model.kernel, model.rows[draws], wanted[draws], least, most)
+        most = situation.lives / (100 if costly else 10)
+    return _DrawBlock(model.kernel, model.rows[draws], wanted[draws], least, most, rare_error)
+
+
+def _is_short_term(model: StudyModel) -> bool:
+    """Return whether a model is `ShortTerm` itself, for which only a life's peak counts."""
+    if model.name != ShortTerm.model_key:
+        return False
+    own = gather([ShortTerm()]).rows
+    return model.rows.shape == own.shape and np.array_equal(model.rows, own, equal_nan=True)
 
 
 def _items(
@@ -188,20 +257,19 @@ def _items(
     models: Mapping[str, StudyModel],
     wanted: Mapping[str, np.ndarray],
     phi: list[float],
+    short_term: bool,
     size: int,
 ) -> list[_Item]:
-    """Cut the work at `phi` into items of `size` draws of each model."""
-    items = []
-    for given_strength in (False, True):
-        for start in range(0, max(map(len, models.values())), size):
-            blocks = {}
-            for name, model in models.items():
-                draws = model.order[start : start + size]
-                if situation.given_strength(model) == given_strength and wanted[name][draws].any():
-                    blocks[name] = _block(situation, model, draws, wanted[name])
-            if blocks:
-                items.append(_Item(phi, given_strength, blocks))
-    return items
+    """Cut the work at `phi` into items of `size` draws of each model that can share lives."""
+    blocks: dict[tuple[bool, bool, int], dict[str, _DrawBlock]] = {}
+    for name, model in models.items():
+        kind = (short_term or _is_short_term(model), situation.given_strength(model))
+        for start in range(0, len(model), size):
+            draws = model.order[start : start + size]
+            if wanted[name][draws].any():
+                block = _block(situation, model, draws, wanted[name])
+                blocks.setdefault((*kind, start), {})[name] = block
+    return [_Item(phi, peaks, given, own) for (peaks, given, _), own in sorted(blocks.items())]
 
 
 def estimate(
@@ -219,25 +287,35 @@ def estimate(
 ) -> dict[str, Estimates]:
     """Return each model's estimates, in the order of its draws and of `phi`.
 
+    A situation with `earlier` times has one φ, and a column for each of those and for its end.
     `draws` may keep only some of each model's, by a mask. That changes no draw's result. `focus` is
     a target β, if precision is wanted only near it.
     """
     distinct = sorted(set(map(float, phi)))
     columns = np.searchsorted(distinct, phi)
+    if situation.earlier:
+        columns = np.arange(len(situation.earlier) + 1)
     runs = [distinct] if situation.past is None else [[value] for value in distinct]
     wanted = draws or {name: np.ones(len(model), bool) for name, model in models.items()}
     # Each item may have to make the lives anew, so items are large unless there is a reason.
     size = _BLOCK if executor is not None or len(runs[0]) > 100 else 8 * _BLOCK
-    items = [item for run in runs for item in _items(situation, models, wanted, run, size)]
-    work = partial(_work, situation, short_term, focus, threads, workspace or Workspace())
+    items = [
+        item for run in runs for item in _items(situation, models, wanted, run, short_term, size)
+    ]
+    work = partial(_work, situation, focus, threads, workspace or Workspace())
     results = map_items(work, items, executor, progress, threads=check.threads(threads), long=True)
     estimates = {}
     for name, model in models.items():
         order = model.order[wanted[name][model.order]]
         own = [result[name] for result in results if name in result]
         each = len(own) // len(runs)
-        found = _joined([_joined(own[i : i + each], 0) for i in range(0, len(own), each)], 1)
+        found = joined_columns([_joined_draws(own[i : i + each]) for i in range(0, len(own), each)])
         back = np.ix_(np.argsort(order), columns)
-        by_draw = {f.name: getattr(found, f.name)[back] for f in fields(found)[:-1]}
-        estimates[name] = replace(found, **by_draw, influence=found.influence.sum(0)[columns])
+        arrays = {field.name: getattr(found, field.name) for field in fields(found)}
+        estimates[name] = Estimates(
+            **{
+                key: x.sum(0)[columns] if key in _INFLUENCES else x[back]
+                for key, x in arrays.items()
+            }
+        )
     return estimates

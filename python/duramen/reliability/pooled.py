@@ -35,6 +35,11 @@ def finite(values: Floats) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
+def batch_error(influence: Floats) -> Floats:
+    """Return the standard error of each row's mean, from its batches' deviations."""
+    return np.sqrt(np.sum(np.square(influence), 1) / (BATCHES * (BATCHES - 1)))
+
+
 class PooledDraws:
     """The pooled draws of a mixture of models. Each summary has one value for each φ."""
 
@@ -53,12 +58,19 @@ class PooledDraws:
     def beta_predictive(self) -> Floats:
         return index_of(self.mean("pf"))
 
+    def beta_bound(self) -> Floats:
+        """Return about the lower 95% confidence bound of the mean β, for its Monte Carlo error."""
+        return self.weights @ index_of(np.minimum(self.pooled("pf_bound"), 1 - 1e-13))
+
     def interval(self, values: Floats, level: float) -> Floats:
         return credible_interval(values, level, self.weights, interpolate=False)
 
     def beta_mcse(self) -> Floats:
-        influence = sum(each * estimates.influence for estimates, each in self._parts)
-        return np.sqrt(np.sum(np.square(influence), 1) / (BATCHES * (BATCHES - 1)))
+        return np.hypot(batch_error(self.influence("influence")), self.mean("beta_unseen"))
+
+    def influence(self, name: str) -> Floats:
+        """Return what each batch does to a mean over the draws; see `Estimates.influence`."""
+        return np.sum([each * getattr(estimates, name) for estimates, each in self._parts], 0)
 
     def resolved(self) -> np.ndarray:
         return np.isfinite(self.mean("beta")) & (self.mean("resolved") >= 1 - MOST_UNRESOLVED)

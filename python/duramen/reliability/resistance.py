@@ -16,7 +16,7 @@ import numpy as np
 
 from duramen import _checks as check
 from duramen._checks import Floats
-from duramen.damage import Calibration
+from duramen.damage import Calibration, Nielsen
 from duramen.damage.calibration import MAX_DRAWS, ensembles
 from duramen.damage.law import LAWS
 from duramen.damage.model import Model, StudyModel, gather
@@ -171,6 +171,11 @@ def _chosen(offered: Mapping[str, StudyModel], wanted: Any) -> dict[str, StudyMo
             found += _study_models(item)
         elif (name := item.strip().lower()) in offered:
             found.append(offered[name])
+        elif name == Nielsen.model_key:
+            raise InputError(
+                "Nielsen's model has no constants of its own, and the calibration has no draws of "
+                "it: calibrate it with --models nielsen, or pass damage.Nielsen(k, b)"
+            )
         else:
             found += _study_models(LAWS[check.choice("model", name, {**offered, **LAWS})])
     names = [model.name for model in found]

@@ -17,10 +17,11 @@ from duramen.inference.parallel import Progress
 from duramen.inference.result import plain
 from duramen.loads import History, RandomLoad, RecordedSnow
 from duramen.loads.load import leaves, mapped
-from duramen.reliability import ageing
+from duramen.reliability import residual
 from duramen.reliability.design import Design
 from duramen.reliability.engine import Estimates, estimate
 from duramen.reliability.factors import Scope, Targets
+from duramen.reliability.over_time import OverTime, over_time
 from duramen.reliability.pooled import PooledDraws, finite
 from duramen.reliability.resistance import Resistance
 from duramen.reliability.situation import Situation
@@ -197,7 +198,7 @@ class Curves(Targets, Result):
         *,
         executor: Executor | None = None,
         progress: Progress | None = None,
-    ) -> ageing.OverTime:
+    ) -> OverTime:
         """Return β and the annual index year by year, and so the years until a target is reached.
 
         Parameters
@@ -212,19 +213,17 @@ class Curves(Targets, Result):
         at = check.number("phi", self._nearest if phi is None else phi, at_least=1e-6, at_most=1e6)
         end = self.years if years is None else check.number("years", years, above=0, at_most=1e3)
         options = self._scope().options(executor, progress)
-        return ageing.over_time(
-            self._search.situation, self._resistance, self.models, at, end, options
-        )
+        return over_time(self._search.situation, self._resistance, self.models, at, end, options)
 
     def residual_strength(
         self, quantiles: ArrayLike | None = None, *, executor: Executor | None = None
-    ) -> ageing.ResidualStrength:
+    ) -> residual.ResidualStrength:
         """Return the short-term strength that the survivors have left, beside a new member's.
 
         `quantiles` are shares of the members: by default the 5th percentile and the median.
         """
         options = self._scope().options(executor)
-        return ageing.residual_strength(
+        return residual.residual_strength(
             self._search.situation, self._resistance, self.models, quantiles, options
         )
 

@@ -12,12 +12,14 @@ import numpy as np
 from duramen._core import reliability as core
 from duramen.inference.distributions import log_sd
 from duramen.loads import History
+from duramen.loads.history import YEAR
 from duramen.reliability.situation import Situation
 from duramen.reliability.workspace import Workspace
 
 _USUAL_LIVES = 100_000
 # The values of a simulated load that one thread holds at a time.
 _MOST_UNSTEERED_VALUES = 1_000_000
+_FEWEST_STRATA = 32
 # The lives of one situation may take this share of a workspace.
 _SHARE_OF_WORKSPACE = 0.1
 
@@ -27,6 +29,8 @@ class _Sampling:
     """What shapes the lives, beside the situation's load, design, years, precision and seed."""
 
     short_term: bool
+    #: For a target without duration of load: only the peak counts, and the pool is sorted by it.
+    few_strata: bool
     #: Towards severe lives, on the normal scale.
     shift: float
     #: The rounds in which each life carries one piece. Later, it carries several.
@@ -38,7 +42,7 @@ class _Sampling:
     effect_sd: float
 
 
-def _sizes(situation: Situation, short_term: bool) -> tuple[int, int]:
+def _sizes(situation: Situation, few_strata: bool) -> tuple[int, int]:
     """Return the samples of a replicate, and the lives of the pool that they are chosen from."""
     # Larger replicates stratify better, but the first round alone must not overshoot the precision.
     size = 16
@@ -47,11 +51,12 @@ def _sizes(situation: Situation, short_term: bool) -> tuple[int, int]:
     if isinstance(situation.load, History):
         return max(size // 4, 4), 0
     pool = 8 * size
-    if unsteered := situation.load.unsteered_events(situation.years):
+    if len(situation.load.live_loads()) > 1:
+        size *= 2  # for the tail's strata; a sum's pool costs most, since it has whole lives
+    if unsteered := situation.load.unsteered_events(situation.whole_years or situation.years):
         fits = 2 ** int(math.log2(max(_MOST_UNSTEERED_VALUES / unsteered, 32)))
-        pool = min(64 * size, fits)
-    # Only the peak counts without duration of load, and it is what the pool is sorted by.
-    return min(max(size // 4, 16) if short_term else size, pool), pool
+        pool = min(8 * pool, fits)
+    return max(min(size // 4 if few_strata else size, pool), _FEWEST_STRATA), pool
 
 
 def _shift(focus: float | None, short_term: bool) -> float:
@@ -69,10 +74,17 @@ def _replicates(situation: Situation, how: _Sampling, most_bytes: int) -> core.R
         stress = (load.time, how.scale * load.stress)
     else:
         assert design is not None
-        stress = load.loading(situation.years, how.scale, design, design.companion_factors(load))
+        stress = load.loading(
+            situation.years,
+            how.scale,
+            design,
+            design.companion_factors(load),
+            situation.whole_years,
+        )
     before = (past.time, past.stress) if past else None
-    exposure = core.Exposure(stress, before, how.resistance_sd, how.effect_sd)
-    size, pool = _sizes(situation, how.short_term)
+    earlier = [YEAR * years for years in situation.earlier]
+    exposure = core.Exposure(stress, before, how.resistance_sd, how.effect_sd, earlier)
+    size, pool = _sizes(situation, how.few_strata)
     return core.Replicates(
         exposure,
         how.short_term,
@@ -88,13 +100,14 @@ def _replicates(situation: Situation, how: _Sampling, most_bytes: int) -> core.R
 def _shared_replicates(
     situation: Situation, how: _Sampling, workspace: Workspace
 ) -> core.Replicates:
-    # A given history may be very long, so nothing that has one is kept.
-    if isinstance(situation.load, History) or situation.past is not None:
+    # A given history may be very long, and lives cut at each year are many, so neither is kept.
+    if isinstance(situation.load, History) or situation.past is not None or situation.earlier:
         return _replicates(situation, how, 0)
     key = (
         situation.load_key,
         situation.design,
         situation.years,
+        situation.whole_years,
         situation.lives,
         situation.seed,
         how,
@@ -128,6 +141,7 @@ def native_study(
         table, resistance_sd = table.uncertain(resistance_sd, 0), 0
     how = _Sampling(
         short_term=short_term,
+        few_strata=short_term and focus is not None,
         shift=_shift(focus, short_term),
         # With a given strength one root serves every φ, so more pieces on a life pay sooner.
         first_rounds=12 if table is None else 4,

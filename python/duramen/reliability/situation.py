@@ -31,6 +31,10 @@ class Situation:
     past: History | None = None
     #: Models that barely count, and so get a tenth of the lives at most, or a hundredth if costly.
     low_weight: frozenset[str] = frozenset()
+    #: Increasing years within a random life, by which failure is counted too, at a single φ.
+    earlier: tuple[float, ...] = ()
+    #: The length of the lives of which these are the first `years`, if they are cut short.
+    whole_years: float | None = None
     _study: object = field(repr=False, default_factory=object)
 
     def given_strength(self, model: StudyModel) -> bool:

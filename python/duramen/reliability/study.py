@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from duramen import _checks as check
@@ -16,8 +18,8 @@ from duramen.inference.parallel import Progress, run_jobs
 from duramen.loads import History, RandomLoad
 from duramen.loads.history import YEAR, first_years
 from duramen.reliability.design import Design
-from duramen.reliability.engine import estimate
-from duramen.reliability.pooled import distinct
+from duramen.reliability.engine import BEYOND_STEERING, estimate
+from duramen.reliability.pooled import MOST_UNRESOLVED, distinct
 from duramen.reliability.resistance import Resistance, describe_resistance
 from duramen.reliability.results import Curves
 from duramen.reliability.situation import Situation
@@ -33,6 +35,8 @@ MAX_RESULTS = 10_000_000
 MAX_LIVES = 100_000_000
 # Below these shares of survivors, a past is first hard to believe, and then beyond computing.
 _FEW_SURVIVE, _NONE_SURVIVE = 0.05, 1e-4
+# Beyond this share of p_F, the lives that may have been missed are the reason for a doubt.
+_UNSEEN_SHARE = 0.2
 # Beyond this share of p_F, the answer is more the fitted tail's than the sample's.
 _MOST_EXTRAPOLATED = 0.5
 
@@ -58,6 +62,25 @@ def _listed(phi: Floats) -> str:
     return f"{shown}, …" if phi.size > 6 else shown
 
 
+def _why_unresolved(result: Curves, model: str, flagged: np.ndarray, resistance: Resistance) -> str:
+    pooled = result._pool(model)
+    too_rare = pooled.pooled("unseen") > _UNSEEN_SHARE * pooled.pooled("pf")
+    if (beyond := flagged & (pooled.weights @ too_rare > MOST_UNRESOLVED)).any():
+        bound = math.floor(100 * pooled.beta_bound()[beyond].min()) / 100
+        where = "" if (beyond == flagged).all() else f"at φ = {_listed(result.phi[beyond])}, "
+        why = (
+            "where failures are rarer than the lives drawn could show. All that they do show is "
+            f"that {where}β is above {bound:.2f}, with 95% confidence"
+        )
+        if pooled.pooled("unseen").max() > BEYOND_STEERING:
+            why += "; a simulated load cannot be steered, so give more lives, or use loads.Pulses"
+        return why
+    why = "where the probability of failure of some draws is too near 0 or 1"
+    if model in resistance.low_weight:
+        why += ", or too costly for a model of next to no weight; study it alone to spend more"
+    return why
+
+
 def _doubts(result: Curves, resistance: Resistance) -> list[str]:
     notes, name = [], result._heading
     models = distinct(result.models, result.weights)
@@ -73,14 +96,10 @@ def _doubts(result: Curves, resistance: Resistance) -> list[str]:
                 "survivors are unlike any tested piece. Check its units, and the strength"
             )
     for model in models:
-        if (flagged := result.phi[~result.resolved(model)]).size:
-            why = "the probability of failure of some draws is too near 0 or 1"
-            if model in resistance.low_weight:
-                why += (
-                    ", or too costly for a model of next to no weight; study it alone to spend more"
-                )
+        if (flagged := ~result.resolved(model)).any():
+            why = _why_unresolved(result, model, flagged, resistance)
             notes.append(
-                f"{name}, {model}: β is not resolved at φ = {_listed(flagged)}, where {why}"
+                f"{name}, {model}: β is not resolved at φ = {_listed(result.phi[flagged])}, {why}"
             )
     table = resistance.strength
     if (

@@ -35,9 +35,12 @@ inline History join(const double* time, const double* stress, std::size_t n) {
 
 // The first `t` hours.
 inline History head(const History& history, double t) {
+    // What rounding leaves of the time is no part of the next segment.
+    const double rounding = 1e-13 * t;
     History part;
+    part.reserve(history.size());
     for (const Segment& segment : history) {
-        if (t <= 0) break;
+        if (t <= rounding) break;
         part.push_back(t < segment.hours ? segment.head(t) : segment);
         t -= segment.hours;
     }

@@ -8,6 +8,7 @@
 #include <memory>
 #include <utility>
 
+#include "duramen/loads/coincidence.hpp"
 #include "duramen/loads/history.hpp"
 #include "duramen/loads/sizes.hpp"
 
@@ -20,6 +21,10 @@ struct LifeInputs {
     Stream& stream;
     // The life's place among those that `Load::batch` was asked for.
     std::size_t index;
+    // For a sum, if they are steered: three further uniforms for each later term, and when its
+    // pulses come.
+    const double* further = nullptr;
+    Coincidence* coincidence = nullptr;
 };
 
 class Load;
@@ -38,6 +43,20 @@ class Load : public std::enable_shared_from_this<Load> {
     // The load that gives n lives under one key. Most loads need no such preparation.
     virtual LoadPtr batch(double /*years*/, std::uint64_t /*key*/, std::size_t /*n*/) const {
         return shared_from_this();
+    }
+
+    // The independent loads that it is the sum of.
+    virtual std::size_t terms() const { return 1; }
+    // Whether its uniforms lead to all its severe lives. Otherwise only the lives drawn are known.
+    virtual bool steered() const { return true; }
+    // Whether it heeds `LifeInputs::coincidence`.
+    virtual bool steers_coincidence() const { return false; }
+
+    // A load of brief pulses can be steered onto the `others` of a sum, and gives a whole life so.
+    virtual bool brief() const { return false; }
+    virtual History live_beside(const History& /*others*/, double years,
+                                const LifeInputs& u) const {
+        return live(years, u, false);
     }
 
    protected:
@@ -83,15 +102,22 @@ class Load : public std::enable_shared_from_this<Load> {
 struct Loading {
     LoadPtr load;
     double years, scale, dead_ratio, dead_mean, dead_sd;
+    // The length of the lives of which these are the start. A caller's may depend on it.
+    double whole_years;
+
+    LoadPtr batch(std::uint64_t key, std::size_t n) const {
+        return load->batch(whole_years, key, n);
+    }
 
     // `dead` is the standard normal behind D, and `factor` multiplies the whole stress.
     History history(const Load& batch, const LifeInputs& inputs, double dead, double factor,
                     bool peaks_only = false) const {
         const double base = dead_ratio * std::max(dead_mean + dead_sd * dead, 0.0);
         History held = batch.live(years, inputs, peaks_only);
+        const double life = years * year, covered = duration(held);
+        if (peaks_only && covered < life) held.push_back({life - covered, 0, 0});
+        if (!peaks_only && covered > life * (1 + 1e-12)) held = head(held, life);
         for (Segment& s : held) s.from = s.to = factor * scale * (base + s.from);
-        const bool whole = peaks_only || duration(held) <= years * year * (1 + 1e-12);
-        if (!whole) held = head(held, years * year);
         return held;
     }
 };

@@ -14,23 +14,56 @@ class Pulses final : public Load {
         : sizes_(std::move(sizes)), factor_(std::move(factor)), hours_(hours), every_(every) {}
 
     History live(double years, const LifeInputs& u, bool peaks_only) const override {
-        const double factor = factor_ ? (*factor_)(-std::log1p(-u.second)) : 1;
+        if (peaks_only) return holds(sizes(years, u, true), std::min(hours_, years * year));
+        return history(train(years, u));
+    }
+
+    bool brief() const override { return hours_ < every_ / 2; }
+
+    History live_beside(const History& others, double years, const LifeInputs& u) const override {
+        PulseTrain pulses = train(years, u);
+        if (u.coincidence && brief()) steer(pulses, others, *u.coincidence, u.stream);
+        return history(pulses);
+    }
+
+   private:
+    // The length of the times in a period at which a pulse can start, and be within the life.
+    double slack(double years) const { return std::min(every_ - hours_, years * year); }
+
+    // In order of time or, with `peaks_only`, the largest few.
+    std::vector<double> sizes(double years, LifeInputs u, bool peaks_only) const {
+        // A life shorter than a period may have no pulse. The first uniform decides that too, so
+        // that a sampler steers whether a rare one happens.
+        if (slack(years) < every_ - hours_) u.first *= (every_ - hours_) / slack(years);
+        if (u.first >= 1) return {0};
         const auto all = {u.first, u.second, u.third}, rest = {u.first, u.third};
         const auto leading = factor_ ? rest : all;
         const std::size_t n = periods(years, every_);
-        if (peaks_only) return holds(sizes_.largest(3, n, leading, u.stream), hours_, factor);
+        std::vector<double> found = peaks_only ? sizes_.largest(3, n, leading, u.stream)
+                                               : sizes_.shuffled(n, leading, u.stream);
+        const double factor = factor_ ? (*factor_)(-std::log1p(-u.second)) : 1;
+        for (double& size : found) size *= factor;
+        return found;
+    }
+
+    PulseTrain train(double years, const LifeInputs& u) const {
+        PulseTrain pulses{hours_, every_, slack(years), sizes(years, u, false), {}};
+        pulses.offsets.resize(pulses.sizes.size());
+        for (double& offset : pulses.offsets) offset = pulses.slack * u.stream.uniform();
+        return pulses;
+    }
+
+    static History history(const PulseTrain& pulses) {
         History history;
-        history.reserve(2 * n + 1);
-        for (const double size : sizes_.shuffled(n, leading, u.stream)) {
-            const double before = (every_ - hours_) * u.stream.uniform();
-            hold(history, before, 0);
-            hold(history, hours_, factor * size);
-            hold(history, every_ - hours_ - before, 0);
+        history.reserve(2 * pulses.sizes.size() + 1);
+        for (std::size_t k = 0; k < pulses.sizes.size(); ++k) {
+            hold(history, pulses.offsets[k], 0);
+            hold(history, pulses.hours, pulses.sizes[k]);
+            hold(history, pulses.every - pulses.hours - pulses.offsets[k], 0);
         }
         return history;
     }
 
-   private:
     Sizes sizes_;
     std::optional<Sizes> factor_;
     double hours_, every_;

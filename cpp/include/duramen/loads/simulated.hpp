@@ -13,13 +13,19 @@ struct LifeTable final : Load {
     std::vector<double> hours, sizes;
     std::size_t width = 0;
 
-    History live(double, const LifeInputs& u, bool) const override {
+    History live(double years, const LifeInputs& u, bool) const override {
         History history;
         history.reserve(width);
-        for (std::size_t k = u.index * width; k < (u.index + 1) * width; ++k)
-            hold(history, hours[k], sizes[k]);
+        double left = years * year;
+        // What rounding leaves of the time is no part of the next hold.
+        for (std::size_t k = u.index * width; k < (u.index + 1) * width && left > 1e-7; ++k) {
+            hold(history, std::min(hours[k], left), sizes[k]);
+            left -= hours[k];
+        }
         return history;
     }
+
+    bool steered() const override { return false; }
 };
 
 class Simulated final : public Load {
@@ -31,6 +37,8 @@ class Simulated final : public Load {
     LoadPtr batch(double years, std::uint64_t key, std::size_t n) const override {
         return source_(years, key, n);
     }
+
+    bool steered() const override { return false; }
 
    private:
     Source source_;

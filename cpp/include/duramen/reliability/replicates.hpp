@@ -16,10 +16,10 @@ namespace duramen::reliability {
 // Several studies may use one at once.
 class Replicates {
    public:
-    Replicates(Sampler sampler, std::size_t most_bytes)
+    Replicates(std::unique_ptr<const Sampler> sampler, std::size_t most_bytes)
         : sampler_(std::move(sampler)), most_bytes_(most_bytes) {}
 
-    const Sampler& sampler() const { return sampler_; }
+    const Sampler& sampler() const { return *sampler_; }
     std::size_t bytes() const { return bytes_; }
 
     std::shared_ptr<const Replicate> get(std::size_t batch, std::size_t round, Team& team) {
@@ -28,7 +28,7 @@ class Replicates {
             const std::lock_guard<std::mutex> lock(mutex_);
             if (const auto found = kept_.find(key); found != kept_.end()) return found->second;
         }
-        const auto made = std::make_shared<const Replicate>(sampler_.make(batch, round, team));
+        const auto made = std::make_shared<const Replicate>(sampler_->make(batch, round, team));
         const std::size_t bytes = made->bytes();
         const std::lock_guard<std::mutex> lock(mutex_);
         if (bytes_ + bytes <= most_bytes_ && kept_.emplace(key, made).second) bytes_ += bytes;
@@ -38,7 +38,7 @@ class Replicates {
    private:
     using Key = std::pair<std::size_t, std::size_t>;
 
-    Sampler sampler_;
+    std::unique_ptr<const Sampler> sampler_;
     std::mutex mutex_;
     std::map<Key, std::shared_ptr<const Replicate>> kept_;
     std::size_t most_bytes_;

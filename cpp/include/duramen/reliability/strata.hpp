@@ -23,6 +23,18 @@ class Strata {
         }
     }
 
+    // Adds `count` strata at the severe end. They, and any of the others that are wider on the
+    // normal scale, become even steps of it down to `deepest`.
+    void add_tail(std::size_t count, double deepest) {
+        const auto score = [&](std::size_t j) { return norm_ppf(edges_[j]); };
+        const auto step = [&] { return (score(1) - deepest) / static_cast<double>(count); };
+        for (; edges_.size() > 4 && score(2) - score(1) > step(); ++count)
+            edges_.erase(edges_.begin() + 1);
+        const double top = score(1), each = step();
+        for (double k = 1; k <= static_cast<double>(count); ++k)
+            edges_.insert(edges_.begin() + 1, norm_cdf(top - k * each));
+    }
+
     // Where the uniform u goes, and its importance weight.
     std::pair<double, double> operator()(double u) const {
         const auto count = static_cast<double>(edges_.size() - 1);
@@ -30,6 +42,19 @@ class Strata {
         const double width = edges_[j + 1] - edges_[j];
         const double place = edges_[j] + width * (u * count - static_cast<double>(j));
         return {std::min(place, 1 - 1e-16), width * count};
+    }
+
+    // The importance weight of a point that has gone to `place`.
+    double weight_at(double place) const {
+        const auto end = std::upper_bound(edges_.begin() + 1, edges_.end() - 1, place);
+        return (end[0] - end[-1]) * static_cast<double>(edges_.size() - 1);
+    }
+
+    double mean_square_weight() const {
+        double total = 0;
+        for (std::size_t j = 1; j < edges_.size(); ++j)
+            total += std::pow(edges_[j] - edges_[j - 1], 2);
+        return total * static_cast<double>(edges_.size() - 1);
     }
 
     // The ends of the stratum that u goes to.
@@ -59,6 +84,20 @@ class Rotation {
         std::array<double, N> y;
         std::copy_n(x, N, y.begin());
         y[0] *= sign_;
+        return reflected(y);
+    }
+
+    // The inverse.
+    std::array<double, N> back(const double* y) const {
+        std::array<double, N> x;
+        std::copy_n(y, N, x.begin());
+        x = reflected(x);
+        x[0] *= sign_;
+        return x;
+    }
+
+   private:
+    std::array<double, N> reflected(std::array<double, N> y) const {
         double along = 0;
         for (std::size_t k = 0; k < N; ++k) along += normal_[k] * y[k];
         along /= scale_;
@@ -66,7 +105,6 @@ class Rotation {
         return y;
     }
 
-   private:
     std::array<double, N> normal_;
     double sign_, scale_ = 0;
 };

@@ -71,7 +71,7 @@ DURAMEN_INLINE P steepness(const Search<P>& s) {
 
 // Damage after both legs of a test. The lower of the two loads may be under the threshold.
 template <class P>
-inline void two_legs(const Searches<P>& open, const Moment& m) {
+inline void two_legs(const Searches<P>& open, const LoadState& m) {
     using N = Numbers<P>;
     const bool past = m.reloaded > m.level;
     const auto apart = static_cast<Real<P>>(std::fabs(m.level - m.reloaded)),
@@ -124,7 +124,8 @@ DURAMEN_INLINE bool settle(Search<P>& s, const Setting& setting) {
     using N = Numbers<P>;
     const Effects<P>& e = s.e;
     const P gap = s.gap, log_a_slope = (e.b1 + s.bend) * s.shrink;  // b * d log a / dr
-    const P per_slope = 1.0f / (s.slope + log_a_slope), step = min(-gap * per_slope, Real<P>{max_rise});
+    const P per_slope = 1.0f / (s.slope + log_a_slope),
+            step = min(-gap * per_slope, Real<P>{max_rise});
 
     // The critical log a rises with r, so once it is out of range and heading away it is known
     // well enough. That spares the many steps that a runaway Q would take.
@@ -153,7 +154,7 @@ DURAMEN_INLINE bool settle(Search<P>& s, const Setting& setting) {
 }
 
 template <Phase phase, class P>
-inline void solve(Searches<P> open, const Moment& m, const Setting& setting) {
+inline void solve(Searches<P> open, const LoadState& m, const Setting& setting) {
     using N = Numbers<P>;
     const auto peak = static_cast<Real<P>>(std::max(m.level, m.reloaded)),
                held = static_cast<Real<P>>(m.held);

@@ -19,8 +19,6 @@ struct LoadState {
     Phase phase() const { return reloaded > 0 ? reload : held > 0 ? hold : ramp; }
 };
 
-using Moment = LoadState;
-
 // Load states as columns, grouped by phase, each phase padded to whole packs with its last state.
 class LoadStates {
    public:
