@@ -6,6 +6,7 @@ A bootstrap stops once it can no longer reject, which leaves its verdict unchang
 """
 
 import argparse
+import itertools
 import math
 import time
 
@@ -88,20 +89,20 @@ def false_alarms(experiment, seed):
     return tests.box_cox["A"].pvalue <= 0.05, not warned
 
 
+def alarm_row(name, modes, design, trials):
+    drawn = list(experiments(SKEWED[name], modes, design, trials, (name, modes)))
+    plain = [rejects(each, seed) for seed, each in enumerate(drawn[: trials // 10])]
+    flexible, silent = np.transpose([false_alarms(e, seed) for seed, e in enumerate(drawn)])
+    rates = " | ".join(map(rate, (plain, silent, flexible)))
+    print(f"| {name} | {modes} | {str(design)[1:-1]} | {rates} |", flush=True)
+
+
 def alarms(options):
-    trials, few = options.trials, options.trials // 10
-    print(f"Percentages of {trials} undamaged experiments; for the plain test, of {few}.")
+    print(f"Percentages of {options.trials} undamaged experiments; for Plain, of a tenth of them.")
     print("| Strength | Modes | Shoulder, group, share | Plain | Plain, no warning | Box–Cox |")
-    for name, distribution in SKEWED.items():
-        if options.only not in name:
-            continue
-        for modes in (1, 2):
-            for design in DESIGNS:
-                drawn = list(experiments(distribution, modes, design, trials, (name, modes)))
-                plain = [rejects(each, seed) for seed, each in enumerate(drawn[:few])]
-                flexible, silent = np.transpose([false_alarms(e, i) for i, e in enumerate(drawn)])
-                rates = " | ".join(map(rate, (plain, silent, flexible)))
-                print(f"| {name} | {modes} | {str(design)[1:-1]} | {rates} |", flush=True)
+    for name, modes, design in itertools.product(SKEWED, (1, 2), DESIGNS):
+        if options.only in name:
+            alarm_row(name, modes, design, options.trials)
 
 
 def power(options):

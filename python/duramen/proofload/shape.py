@@ -1,8 +1,8 @@
 """The shape of the strength distribution, which a test for damage must not take for damage.
 
 No Box–Cox power makes a Weibull exactly normal, and a test on many pieces sees what is left. So in
-the replicates of a Box–Cox test, transformed strength is a cubic in a normal score (Fleishman
-1978), fitted to the order statistics. That follows the skewness and the weight of the tails.
+the replicates of a Box–Cox test, transformed strength is a polynomial in a normal score
+(Fleishman 1978), fitted to the order statistics. That follows the skewness and the tails.
 """
 
 from collections.abc import Sequence
@@ -16,11 +16,14 @@ from duramen.proofload.experiment import Experiment
 
 # The normal scores of a table, as `Margin` in box_cox.hpp has them.
 _SCORES = np.linspace(-6, 6, 481)
-# A cubic may turn back beyond the data. Its slope is kept above this share of the data's sd.
+# With one mode, a shoulder this large gets a quartic: a low level then tests the far tail, which a
+# cubic misses. With fewer pieces the fourth term would cost power for nothing.
+_ENOUGH_FOR_QUARTIC = 600
+# A polynomial may turn back beyond the data. Its slope is kept above this share of the data's sd.
 _LEAST_SLOPE = 0.2
 # Of the anchor: replicates have no strengths outside these multiples.
 _RANGE = np.array([1e-3, 1e3])
-# An A² that chance very seldom gives, once the cubic's four coefficients have been fitted.
+# An A² that chance very seldom gives, once a cubic's four coefficients have been fitted.
 _IRREGULAR = 1.0
 
 
@@ -33,12 +36,12 @@ class NullModel(NamedTuple):
     margins: Sequence[tuple[Floats, float, float] | None]
 
 
-def _cubic(ordered: Floats, weights: Floats) -> Floats:
-    """Return, at `_SCORES`, the increasing cubic that is fitted to a weighted, ordered sample."""
+def _polynomial(ordered: Floats, weights: Floats, degree: int) -> Floats:
+    """Return, at `_SCORES`, the increasing polynomial fitted to a weighted, ordered sample."""
     from scipy.special import ndtri
 
     scores = ndtri((np.cumsum(weights) - weights / 2) / weights.sum())
-    fitted = np.polynomial.Polynomial.fit(scores, ordered, min(3, ordered.size - 1))
+    fitted = np.polynomial.Polynomial.fit(scores, ordered, min(degree, ordered.size - 1))
     least_rise = _LEAST_SLOPE * ordered.std() * (_SCORES[1] - _SCORES[0])
     curve = np.cumsum(np.r_[0, np.maximum(np.diff(fitted(_SCORES)), least_rise)])
     return curve + fitted(0) - curve[_SCORES.size // 2]
@@ -73,7 +76,8 @@ def null_model(data: Data, fitted: Floats, scales: Sequence[Scale] = ()) -> Null
     for mode, scale in enumerate(scales):
         if not isinstance(scale, BoxCox):
             continue
-        table = _table(_cubic(*_undamaged_sample(data, mode)), scale)
+        quartic = len(data.shoulders) == 1 and data.shoulders[0].size >= _ENOUGH_FOR_QUARTIC
+        table = _table(_polynomial(*_undamaged_sample(data, mode), 4 if quartic else 3), scale)
         margins[mode] = table, scale.anchor, scale.power
         params[2 * mode : 2 * mode + 2] = 0, 1
         if mode == group.mode:
@@ -93,9 +97,9 @@ def normality(experiment: Experiment) -> dict[str, float]:
 
 
 def is_irregular(shoulder: Floats) -> bool:
-    """Tell whether even the cubic fails to follow a shoulder, by Anderson and Darling's A²."""
+    """Tell whether even a cubic fails to follow a shoulder, by Anderson and Darling's A²."""
     from scipy.special import log_ndtr
 
     n, ordered = shoulder.size, np.sort(shoulder)
-    z = np.interp(ordered, _cubic(ordered, np.ones(n)), _SCORES)
+    z = np.interp(ordered, _polynomial(ordered, np.ones(n), 3), _SCORES)
     return bool(-n - np.arange(1, 2 * n, 2) @ (log_ndtr(z) + log_ndtr(-z[::-1])) / n > _IRREGULAR)

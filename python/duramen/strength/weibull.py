@@ -101,14 +101,10 @@ class WeibullFit(StrengthFit):
         return self._limits
 
     def confint(self, level: float = 0.95, method: str = "wald") -> dict[str, tuple[float, float]]:
-        """Return confidence intervals of the shape and the scale.
+        """Return intervals of the shape and the scale at the confidence `level`.
 
-        Parameters
-        ----------
-        level : float
-            The confidence level, between 0 and 1.
-        method : {"wald", "conditional"}
-            Wald intervals are for the logarithms, and are too short with few failures.
+        The `method` "wald" is for their logarithms, and is too short with few failures, where
+        "conditional" is exact.
         """
         if method != "conditional":
             return super().confint(level, method)
