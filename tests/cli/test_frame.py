@@ -99,6 +99,28 @@ def test_out_folder_and_report(run):
     assert [link[:14] for link in links] == ["data:image/png"]
 
 
+def test_a_report_opens_with_its_heading_in_every_view(run):
+    heading = {"title": "Trial", "product": "LVL<45>", "author": "Prüfstelle", "reference": "-17"}
+    flags = " ".join(f"--{name} {text}" for name, text in heading.items())
+    status, out, _ = run(f"demo demo.csv --out out {flags}")
+    assert status == 0
+    assert out.startswith("Trial\nProduct: LVL<45>\nAuthor: Prüfstelle\nReference: -17\n\n")
+    assert io.load_result("out/results.json")["heading"] == heading
+    header = Path("out/report.html").read_text(encoding="utf-8").split("</header>")[0]
+    assert "<h1>Trial</h1>" in header and "<dt>Product</dt><dd>LVL&lt;45&gt;</dd>" in header
+
+
+def test_labels_from_python_keep_what_is_not_given():
+    report = Report("Demo").labelled(product=" Glulam\n GL28 ").labelled(title="", author="Lab")
+    assert json.loads(report.to_json())["heading"] == {
+        "title": "Demo",
+        "product": "Glulam GL28",
+        "author": "Lab",
+    }
+    with pytest.raises(duramen.InputError, match="reference must be text"):
+        report.labelled(reference=17)
+
+
 def test_a_report_shows_its_long_tables_last(tmp_path):
     sizes = {"Every row": 300, "In brief": 3, "And then": 2}
     tables = [ResultTable(f"t{n}", title, {"x": list(range(n))}) for title, n in sizes.items()]

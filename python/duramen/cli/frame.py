@@ -12,7 +12,7 @@ from typing import Any
 from duramen import io
 from duramen.cli import outputs
 from duramen.cli.flags import parse
-from duramen.cli.options import Job, Reader
+from duramen.cli.options import Heading, Job, Reader
 from duramen.errors import gather
 from duramen.reports import Report
 from duramen.reports.report import describe_input
@@ -32,7 +32,7 @@ def _parameters(command: Command) -> tuple[list[inspect.Parameter], dict[str, An
             shared += inspect.signature(kind).parameters.values()
         else:
             own.append(parameter)
-    return own + shared, groups
+    return [*own, *shared, *inspect.signature(Heading).parameters.values()], groups
 
 
 def _messages(caught: Iterable[warnings.WarningMessage], stated: Iterable[str]) -> list[str]:
@@ -77,6 +77,7 @@ def execute(name: str, command: Command, args: list[str]) -> None:
         from duramen.io.tables.units import known_unit
 
         values["units"] = known_unit(values["units"])
+    heading = {f.name: values.pop(f.name) for f in dataclasses.fields(Heading)}
     flags = dict(values)
     for key, kind in groups.items():
         values[key] = kind(**{f.name: values.pop(f.name) for f in dataclasses.fields(kind)})
@@ -90,7 +91,7 @@ def execute(name: str, command: Command, args: list[str]) -> None:
 
     with warnings.catch_warnings(record=True) as caught, job.running():
         warnings.simplefilter("always")
-        report = command(**values)
+        report = command(**values).labelled(**heading)
         for reader in readers:
             reader.roles.check()
         for chart in report.charts if job.out is not None else ():

@@ -120,6 +120,20 @@ class ClusterJob(Job):
         return self._resources.enter_context(connect(self.scheduler))
 
 
+def _label(text: str) -> Flag:
+    return Flag("TEXT", text, "The report's heading")
+
+
+@dataclass
+class Heading:
+    """What a report that is handed on opens with. The frame gives every command these flags."""
+
+    title: Annotated[str | None, _label("In place of the report's own title.")] = None
+    product: Annotated[str | None, _label("What was tested or analysed.")] = None
+    author: Annotated[str | None, _label("Who answers for the report.")] = None
+    reference: Annotated[str | None, _label("The report's number, or the order's.")] = None
+
+
 def _reading(text: str, metavar: str) -> Flag:
     return Flag(metavar, text, "Reading files (worked out from the file unless given)")
 

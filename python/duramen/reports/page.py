@@ -9,7 +9,7 @@ from typing import Any
 
 import duramen
 from duramen.reports.glossary import Glossary
-from duramen.reports.report import Chart, Report, ResultTable, describe_input
+from duramen.reports.report import Chart, Report, ResultTable, describe_input, labels_of
 
 _ROWS_KEPT_TOGETHER = 20  # in print; a longer table may run over to the next page
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -22,6 +22,7 @@ h2 { font-size: 1.15rem; margin: 2.2rem 0 .8rem; padding-bottom: .25rem;
   border-bottom: 1px solid #d0d4d9; break-after: avoid; }
 header { border-bottom: 3px solid #7a4420; padding-bottom: .8rem; }
 header p, .note, .terms, .references { color: #535b64; font-size: .88rem; }
+header dl { margin: .6rem 0; row-gap: .1rem; }
 header p, .note { margin: .4rem 0 0; }
 ul { padding-left: 1.3rem; }
 li { margin: .25rem 0; }
@@ -111,6 +112,12 @@ def _setting(value: Any) -> str:
     return f"{value:.8g}" if isinstance(value, float) else "none" if value is None else str(value)
 
 
+def _definitions(entries: Sequence[tuple[str, str]]) -> str:
+    """Return a list of labels, each with its markup."""
+    items = "".join(f"<dt>{escape(label)}</dt><dd>{markup}</dd>\n" for label, markup in entries)
+    return f"<dl>\n{items}</dl>" if entries else ""
+
+
 def _inputs(report: Report) -> str:
     entries = [("Command", f"<code>{escape(report.command)}</code>")] if report.command else []
     for file in report.inputs:
@@ -125,7 +132,7 @@ def _inputs(report: Report) -> str:
     seed = {} if report.seed is None else {"Seed": report.seed}
     settings = {**report.settings, **seed, "Duramen version": duramen.__version__}
     entries += [(label, escape(_setting(value))) for label, value in settings.items()]
-    return "<dl>\n" + "".join(f"<dt>{escape(k)}</dt><dd>{v}</dd>\n" for k, v in entries) + "</dl>"
+    return _definitions(entries)
 
 
 def _explained(block: str, glossary: Glossary) -> str:
@@ -158,11 +165,13 @@ def render(report: Report) -> str:
         if any(blocks)
     )
     title, when = escape(report.title), time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime())
+    labels = _definitions([(name.title(), escape(text)) for name, text in labels_of(report)])
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>{title}</title>\n<style>{_STYLE}</style></head>\n<body>\n"
-        f"<header><h1>{title}</h1><p>Duramen {escape(duramen.__version__)} · {when}</p></header>\n"
+        f"<header><h1>{title}</h1>{labels}"
+        f"<p>Duramen {escape(duramen.__version__)} · {when}</p></header>\n"
         f"{body}</body></html>\n"
     )

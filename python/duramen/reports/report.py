@@ -4,13 +4,15 @@ import math
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+
+from duramen.errors import InputError
 
 _MOST_UNUSED = 20  # named in words; the JSON has them all
 
@@ -168,6 +170,8 @@ class Report:
         One that has the keys of `duramen.io.Table.account` too is described in every view.
     assumptions : sequence of str
         What the answer rests on. They follow it, and come before the warnings.
+    product, author, reference : str
+        What was analysed, by whom, and under which number. See `labelled`.
     """
 
     title: str
@@ -186,6 +190,40 @@ class Report:
     seed: int | None = None
     inputs: Sequence[Mapping[str, Any]] = ()
     assumptions: Sequence[str] = ()
+    product: str = ""
+    author: str = ""
+    reference: str = ""
+
+    def labelled(
+        self,
+        *,
+        title: str | None = None,
+        product: str | None = None,
+        author: str | None = None,
+        reference: str | None = None,
+    ) -> "Report":
+        """Return a copy that can be handed on. The page, the text and the JSON open with these.
+
+        Parameters
+        ----------
+        title : str, optional
+            In place of the report's own.
+        product : str, optional
+            What was tested or analysed.
+        author : str, optional
+            Who answers for the report.
+        reference : str, optional
+            Its number, or that of the order.
+        """
+        given = {"title": title, "product": product, "author": author, "reference": reference}
+        labels: dict[str, Any] = {}
+        for name, text in given.items():
+            if text is not None and not isinstance(text, str):
+                raise InputError(f"{name} must be text, not {text!r:.60}")
+            if text and text.strip():
+                # Bytes of a command line that are not UTF-8 arrive as surrogates.
+                labels[name] = " ".join(text.encode(errors="replace").decode().split())
+        return replace(self, **labels)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write ``report.html``, ``results.json``, the tables as CSV and the figures as PNG.
@@ -209,6 +247,7 @@ class Report:
         from duramen import io
 
         content = {
+            "heading": {"title": self.title} | dict(labels_of(self)),
             "command": self.command,
             "seed": self.seed,
             "inputs": list(self.inputs),
@@ -235,3 +274,9 @@ class Report:
 
         size = "width: 100%; height: 40rem; border: 0"
         return f'<iframe title="Report" style="{size}" srcdoc="{escape(self.to_html())}"></iframe>'
+
+
+def labels_of(report: Report) -> list[tuple[str, str]]:
+    """Return the product, the author and the reference, where they were given."""
+    labels = {"product": report.product, "author": report.author, "reference": report.reference}
+    return [(name, text) for name, text in labels.items() if text]

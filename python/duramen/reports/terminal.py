@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any, TextIO
 
-from duramen.reports.report import Report, ResultTable, describe_input
+from duramen.reports.report import Report, ResultTable, describe_input, labels_of
 
 _WIDEST, _NARROWEST = 80, 40
 _WRAPPED_TEXT = 20  # a column of text is wrapped no narrower than this
@@ -147,8 +147,9 @@ def render(report: Report) -> str:
         [line for text in texts for line in _paragraph(f"- {text}", width, "  ")]
         for texts in (report.summary, files, report.assumptions)
     )
+    heading = [report.title, *(f"{name.title()}: {text}" for name, text in labels_of(report))]
     blocks = [
-        _paragraph(report.title, width),
+        [line for text in heading for line in _paragraph(text, width)],
         answer,
         ["Read:", *read] if read else [],
         ["Assumed:", *assumed] if assumed else [],
