@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from duramen import DuramenWarning, InputError, io
-from duramen.errors import gather, gathered, warn
+from duramen.errors import gather, gathered, silenced, warn
 from numpy.testing import assert_equal
 
 pytestmark = pytest.mark.filterwarnings("error::duramen.DuramenWarning")
@@ -101,6 +101,16 @@ def test_a_doubtful_column_is_named(read, heading, cells, flag):
     assert table.outcomes() is None and table.counts().tolist() == [1] * 4
     with pytest.warns(DuramenWarning, match=f"'{heading}' is not used.*--column {flag}"):
         table.name_unused("MOR")
+
+
+@pytest.mark.parametrize(("digits", "noticed"), [(1, True), (0, False)])
+def test_two_pieces_at_one_stopping_value_are_noticed_if_ties_are_rare(read, digits, noticed):
+    broken = np.random.default_rng(1).normal(45, 8, 80).round(digits)
+    assert len(set(broken)) < len(broken)
+    table = read("MOR,Mark\n" + "".join(f"{x},a\n" for x in broken) + "70,b\n70,b\n")
+    with silenced(), gathered() as doubts:
+        io.read_pieces(table, "MOR")
+    assert any("--column survived=Mark:b" in doubt for doubt in doubts) == noticed
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,8 @@ _SUSPECT, _UNLIKELY, _VERY_UNLIKELY = 1.64, 2.33, 3.09
 # Fewer rows than this are no group.
 FEW = 3
 _MOST_STRATA = 200
+# The chance that two pieces share a value, below which such a pair is worth notice.
+_RARE_TIES = 0.01
 # A trend that is not quite straight leaves less than this share of the scatter to explain.
 _BEYOND_CURVATURE = 0.25
 
@@ -128,8 +130,8 @@ class Measured:
         """Tell whether the marked pieces share a few high values, as where a test was stopped."""
         own = marked[self.rows]
         pieces = self.weights[own].sum()
-        # Two equal values tell something only where no others are equal.
-        if own.all() or pieces < (FEW if self._ties(~own) else 2):
+        # Two equal values tell something only where others are seldom equal.
+        if own.all() or pieces < (2 if self._ties(~own) < _RARE_TIES else FEW):
             return False
         highest = np.full(self._alike.max() + 1, -np.inf)
         np.maximum.at(highest, self._alike, self.values)
