@@ -121,6 +121,12 @@ def test_labels_from_python_keep_what_is_not_given():
         report.labelled(reference=17)
 
 
+def test_a_hint_is_for_the_terminal_alone():
+    report = Report("Demo", summary=["Done."], hint="Next: duramen reliability" + " --flag" * 20)
+    assert report.to_text().endswith(f"\n\n{report.hint}\n")
+    assert "Next" not in report.to_html() + report.to_json()
+
+
 def test_a_report_shows_its_long_tables_last(tmp_path):
     sizes = {"Every row": 300, "In brief": 3, "And then": 2}
     tables = [ResultTable(f"t{n}", title, {"x": list(range(n))}) for title, n in sizes.items()]

@@ -172,6 +172,8 @@ class Report:
         What the answer rests on. They follow it, and come before the warnings.
     product, author, reference : str
         What was analysed, by whom, and under which number. See `labelled`.
+    hint : str
+        A next step, such as a command to type. Only the text has it, as its last line.
     """
 
     title: str
@@ -193,6 +195,7 @@ class Report:
     product: str = ""
     author: str = ""
     reference: str = ""
+    hint: str = ""
 
     def labelled(
         self,

@@ -154,5 +154,6 @@ def render(report: Report) -> str:
         ["Read:", *read] if read else [],
         ["Assumed:", *assumed] if assumed else [],
         *(_table(table, width) for table in report.tables if table.show == "everywhere"),
+        [printable(report.hint, sys.stdout)] if report.hint else [],  # unwrapped, to be copied
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
