@@ -123,3 +123,18 @@ def test_an_interrupted_run_leaves_earlier_output_whole(run, monkeypatch):
     monkeypatch.setattr("duramen.reports.page.render", interrupt)
     assert run(line + "0.8")[0] == 130
     assert {path: path.read_bytes() for path in Path("results").iterdir()} == before
+
+
+def test_a_calibration_at_a_bound_gives_bounds(run):
+    draws = {"us": damage.hemlock().draws["us"][:4]}
+    bound = {"ratio": 0.418, "line": [68, 80, 0.4, 44.6], "models": ["us"], "level": None}
+    for name, found in {"bound": bound, "none": bound | {"line": None}}.items():
+        damage.Calibration(draws, {"us": 0}, 20.68, {"bound": found}).save(name)
+    flags = "--load residential --lives 1e3 --target-beta 3"
+    said = " ".join(run(f"--calibration bound {flags}")[1].split())
+    assert said.count("lower bounds, not estimates") == 1
+    assert all(x in said for x in ("at least 0.41", "β ≥", "φ ≥", "K_D ≥"))
+    assert "bounds" not in run(f"--calibration bound --models madison {flags}")[1]
+    status, _, err = run(f"--calibration none {flags}")
+    assert status
+    assert "set no limit" in err

@@ -17,7 +17,7 @@ import numpy as np
 from duramen import _checks as check
 from duramen._checks import Floats
 from duramen.damage import Calibration, Nielsen
-from duramen.damage.calibration import MAX_DRAWS, ensembles
+from duramen.damage.calibration import MAX_DRAWS, bound_in_study, ensembles
 from duramen.damage.law import LAWS
 from duramen.damage.model import Model, StudyModel, gather
 from duramen.damage.pieces import STANDARD_RATE
@@ -57,12 +57,14 @@ class Resistance:
     calibration: Calibration | None
     prior: Mapping[str, float] | None
     warnings: tuple[str, ...]
+    #: If the tests gave only a bound on duration of load, the sentence that says so.
+    bound: str | None = None
 
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What joining the models to a strength takes for granted."""
         has_strength = [model.has_strength for model in self.models.values()]
-        said = []
+        said = [self.bound] if self.bound else []
         if self.replaces and any(has_strength):
             said.append(
                 "Each piece keeps the calibration's behaviour in the stress ratio, whatever its "
@@ -109,6 +111,7 @@ def describe_resistance(
 
     models = _chosen(offered, wanted)
     with_bic = [name for name in models if name in posterior and models[name] is offered[name]]
+    bound = None if calibration is None else bound_in_study(calibration, with_bic)
     weights = _weights(list(models), with_bic, calibration, prior)
 
     predicted = _PredictedStrength.of(offered, posterior)
@@ -139,6 +142,7 @@ def describe_resistance(
         calibration=calibration,
         prior=prior,
         warnings=tuple(notes),
+        bound=bound,
     )
 
 

@@ -106,10 +106,13 @@ def reliability(
     if histories:
         caption = "The histories of stress as they were read; a load's is that at φ = 1."
         charts.append(Chart("histories", caption, draw_histories))
+    summary = [line for part in parts for line in part.summary]
+    if bound := parts_of(first).resistance.bound:
+        summary.insert(0, bound)
     tables = [table for part in parts for table in part.tables]
     return Report(
         "Reliability of the survivors" if first.new else "Reliability over the service life",
-        summary=[line for part in parts for line in part.summary],
+        summary=summary,
         assumptions=text.assumed(results, described),
         settings=text.settings(results, described),
         method=text.method(results) + [line for part in parts for line in part.method],

@@ -20,6 +20,7 @@ from duramen.reports._reliability.section import (
     leading,
     nearest,
     number,
+    relation,
     subject,
 )
 from duramen.reports.report import Chart, ResultTable
@@ -76,10 +77,13 @@ def _by_phi(result: Curves, brief: bool) -> list[ResultTable]:
 def _finding(result: Curves, model: str) -> str:
     j = nearest(result)
     low, high = (end[j] for end in result.interval(model))
-    line = f"{subject(result, model)}: β = {result.beta(model)[j]:.2f} at φ = {result.phi[j]:g}"
+    sign = relation(result, model)
+    line = (
+        f"{subject(result, model)}: β {sign} {result.beta(model)[j]:.2f} at φ = {result.phi[j]:g}"
+    )
     if high > low:
         line += f" (95% band {low:.2f} to {high:.2f})"
-        line += f", predictive β = {result.beta_predictive(model)[j]:.2f}"
+        line += f", predictive β {sign} {result.beta_predictive(model)[j]:.2f}"
     if result.new is not None:
         line += f"; a new member has β = {number(result.new.beta(model)[j])}"
     if (table := parts_of(result).resistance.strength) and table.weakest:

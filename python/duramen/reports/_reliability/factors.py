@@ -15,6 +15,7 @@ from duramen.reports._reliability.section import (
     figure,
     joined,
     leading,
+    relation,
     subject,
 )
 from duramen.reports.report import Chart, ResultTable
@@ -40,7 +41,8 @@ def _in_words(result: Curves, found: Factors, model: str) -> str:
     for name, label in _names(result).items():
         if (x := getattr(found, name)[model]) is not None:
             interval = f" ({x.low:.2f} to {x.high:.2f})" if x.high > x.low else ""
-            said.append(f"{label} = {x.value:.2f}{interval}")
+            sign = "=" if name == "gamma_m" else relation(result, model)
+            said.append(f"{label} {sign} {x.value:.2f}{interval}")
     index = next((x.index for x in found.phi.values() if x is not None), "mean")
     target = f"β = {found.beta:g}"
     if index == "predictive":

@@ -50,6 +50,12 @@ def subject(result: Curves, model: str) -> str:
     return parts.heading if model == "bma" else f"{parts.heading}, {parts.labels[model]}"
 
 
+def relation(result: Curves, model: str) -> str:
+    """Return "=", or "≥" for a model whose draws stand at a bound that the tests gave."""
+    bounded = parts_of(result).resistance.bound and (model == "bma" or model in result.weights)
+    return "≥" if bounded else "="
+
+
 def nearest(result: Curves) -> int:
     return int(np.abs(result.phi - 1).argmin())
 

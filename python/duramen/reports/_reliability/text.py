@@ -59,7 +59,7 @@ def assumed(results: Sequence[Curves], described: Mapping[str, Any]) -> list[str
             )
     if joined := _between_rows(results, described):
         lines.append(f"Between a file's times, {joined}.")
-    return lines + list(first.assumptions)
+    return lines + [x for x in first.assumptions if x != parts_of(first).resistance.bound]
 
 
 def settings(results: Sequence[Curves], described: Mapping[str, Any]) -> dict[str, Any]:
