@@ -69,10 +69,6 @@ DURAMEN_BINDINGS(staged, m) {
         m, "FittingKernel")
         .def(py::init<std::size_t, std::size_t, double>());
 
-    // A study looks for every kernel in one place.
-    py::module_ study =
-        py::module_::import("sys").attr("modules")[py::str("duramen._core.reliability")];
-    study.attr("staged_law") = damage::staged::kernel;
     m.attr("study_points") = damage::staged::study_points;
 }
 
