@@ -91,15 +91,16 @@ DURAMEN_BINDINGS(reliability, m) {
         py::init<std::vector<double>, bool, double, std::optional<damage::Strength>>());
     py::class_<Precision>(m, "Precision")
         .def(py::init<double, std::size_t, double, std::optional<double>, double>());
+    py::class_<Pieces>(m, "Pieces").def(py::init<std::size_t, std::vector<double>>());
     py::class_<Replicates, std::shared_ptr<Replicates>>(m, "Replicates")
         .def_property_readonly("nbytes", &Replicates::bytes)
         .def(py::init([](const Exposure& exposure, bool short_term, std::size_t size,
-                         std::size_t pool, double shift, std::size_t first_rounds,
-                         std::uint64_t seed, std::size_t bytes) {
+                         std::size_t pool, double shift, const Pieces& pieces, std::uint64_t seed,
+                         std::size_t bytes) {
             return released(1, [&](Team& team) {
                 return std::make_shared<Replicates>(
-                    std::make_unique<Sampler>(exposure, short_term, size, pool, shift, first_rounds,
-                                              seed, team),
+                    std::make_unique<Sampler>(exposure, short_term, size, pool, shift, pieces, seed,
+                                              team),
                     bytes);
             });
         }));

@@ -73,7 +73,7 @@ def test_survivors(hours, stress, expected):
     assert found.beta() == pytest.approx(expected, abs=0.03)
     assert found.new.beta() == pytest.approx([2.48, 1.64], abs=0.03)
     if len(hours) == 2:
-        # Sharper than the reference's 3.13 ± 0.02: bench/reliability_accuracy.py survivors.
+        # Sharper than the reference's ± 0.02: bench/reliability_accuracy.py survivors.
         assert found.beta()[0] == pytest.approx(3.102, abs=0.006)
 
 

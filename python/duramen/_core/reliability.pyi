@@ -47,6 +47,9 @@ class Precision:
         /,
     ) -> None: ...
 
+class Pieces:
+    def __init__(self, first_rounds: int, edges: Sequence[float], /) -> None: ...
+
 class Replicates:
     @property
     def nbytes(self) -> int: ...
@@ -57,7 +60,7 @@ class Replicates:
         size: int,
         pool: int,
         shift: float,
-        first_rounds: int,
+        pieces: Pieces,
         seed: int,
         most_bytes: int,
         /,

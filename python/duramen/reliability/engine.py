@@ -11,7 +11,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -187,6 +187,7 @@ class _DrawBlock:
 class _Item:
     """One piece of work: a block of each model's draws, at increasing φ, on the same lives."""
 
+    situation: Situation
     phi: list[float]
     short_term: bool
     given_strength: bool
@@ -194,14 +195,13 @@ class _Item:
 
 
 def _work(
-    situation: Situation,
     focus: float | None,
     threads: int | None,
     workspace: Workspace,
     item: _Item,
     progress: Progress | None = None,
 ) -> dict[str, Estimates]:
-    cores = check.threads(threads)
+    situation, cores = item.situation, check.threads(threads)
     study = native_study(
         situation,
         item.phi,
@@ -269,11 +269,24 @@ def _items(
             if wanted[name][draws].any():
                 block = _block(situation, model, draws, wanted[name])
                 blocks.setdefault((*kind, start), {})[name] = block
-    return [_Item(phi, peaks, given, own) for (peaks, given, _), own in sorted(blocks.items())]
+    return [
+        _Item(situation, phi, peaks, given, own)
+        for (peaks, given, _), own in sorted(blocks.items())
+    ]
 
 
 def estimate(
     situation: Situation,
+    models: Mapping[str, StudyModel],
+    phi: Sequence[float] | Floats,
+    **options: Any,
+) -> dict[str, Estimates]:
+    """Return each model's estimates in one situation. See `estimate_each`."""
+    return estimate_each([situation], models, phi, **options)[0]
+
+
+def estimate_each(
+    situations: Sequence[Situation],
     models: Mapping[str, StudyModel],
     phi: Sequence[float] | Floats,
     *,
@@ -284,38 +297,51 @@ def estimate(
     workspace: Workspace | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-) -> dict[str, Estimates]:
-    """Return each model's estimates, in the order of its draws and of `phi`.
+) -> list[dict[str, Estimates]]:
+    """Return each situation's estimates by model, in the order of its draws and of `phi`.
 
-    A situation with `earlier` times has one φ, and a column for each of those and for its end.
-    `draws` may keep only some of each model's, by a mask. That changes no draw's result. `focus` is
-    a target β, if precision is wanted only near it.
+    All their work is sent out at once. A situation with `earlier` times has one φ, and a column for
+    each of those and for its end. `draws` may keep only some of each model's, by a mask, which
+    changes no draw's result. `focus` is a target β, if precision is wanted only near it.
     """
     distinct = sorted(set(map(float, phi)))
-    columns = np.searchsorted(distinct, phi)
-    if situation.earlier:
-        columns = np.arange(len(situation.earlier) + 1)
-    runs = [distinct] if situation.past is None else [[value] for value in distinct]
     wanted = draws or {name: np.ones(len(model), bool) for name, model in models.items()}
     # Each item may have to make the lives anew, so items are large unless there is a reason.
-    size = _BLOCK if executor is not None or len(runs[0]) > 100 else 8 * _BLOCK
-    items = [
-        item for run in runs for item in _items(situation, models, wanted, run, short_term, size)
-    ]
-    work = partial(_work, situation, focus, threads, workspace or Workspace())
-    results = map_items(work, items, executor, progress, threads=check.threads(threads), long=True)
-    estimates = {}
-    for name, model in models.items():
-        order = model.order[wanted[name][model.order]]
-        own = [result[name] for result in results if name in result]
-        each = len(own) // len(runs)
-        found = joined_columns([_joined_draws(own[i : i + each]) for i in range(0, len(own), each)])
-        back = np.ix_(np.argsort(order), columns)
-        arrays = {field.name: getattr(found, field.name) for field in fields(found)}
-        estimates[name] = Estimates(
-            **{
-                key: x.sum(0)[columns] if key in _INFLUENCES else x[back]
-                for key, x in arrays.items()
+    size = _BLOCK if executor is not None or len(distinct) > 100 else 8 * _BLOCK
+    plans = []
+    for situation in situations:
+        runs = [distinct] if situation.past is None else [[value] for value in distinct]
+        plans.append([_items(situation, models, wanted, run, short_term, size) for run in runs])
+    items = [item for plan in plans for run in plan for item in run]
+    work = partial(_work, focus, threads, workspace or Workspace())
+    done = iter(
+        map_items(work, items, executor, progress, threads=check.threads(threads), long=True)
+    )
+    found = []
+    for situation, plan in zip(situations, plans, strict=True):
+        results = [[next(done) for _ in run] for run in plan]
+        columns = np.searchsorted(distinct, phi)
+        if situation.earlier:
+            columns = np.arange(len(situation.earlier) + 1)
+        found.append(
+            {
+                name: _gathered(results, name, model.order[wanted[name][model.order]], columns)
+                for name, model in models.items()
             }
         )
-    return estimates
+    return found
+
+
+def _gathered(
+    runs: Sequence[Sequence[Mapping[str, Estimates]]],
+    name: str,
+    order: np.ndarray,
+    columns: np.ndarray,
+) -> Estimates:
+    """Return one model's estimates from each run's items, which had its draws in `order`."""
+    found = joined_columns([_joined_draws([x[name] for x in run if name in x]) for run in runs])
+    back = np.ix_(np.argsort(order), columns)
+    arrays = {field.name: getattr(found, field.name) for field in fields(found)}
+    return Estimates(
+        **{key: x.sum(0)[columns] if key in _INFLUENCES else x[back] for key, x in arrays.items()}
+    )

@@ -22,7 +22,7 @@ from duramen.inference.distributions import normal_cdf
 from duramen.inference.posterior import credible_interval, mixture_weights
 from duramen.loads import History, RandomLoad
 from duramen.loads.history import first_years
-from duramen.reliability.engine import Estimates, estimate, index_of, joined_columns
+from duramen.reliability.engine import Estimates, estimate_each, index_of, joined_columns
 from duramen.reliability.pooled import MOST_UNRESOLVED, Tabular, batch_error, finite, mixture
 from duramen.reliability.resistance import Resistance
 from duramen.reliability.situation import Situation
@@ -231,11 +231,15 @@ def _under_history(
 ) -> dict[str, _Course]:
     history = situation.load
     assert isinstance(history, History)
+
+    def until(t: float) -> Situation:
+        return replace(situation, load=first_years(history, t), years=t)
+
+    # A few at a time, since a history may be very long.
     runs = [
-        estimate(
-            replace(situation, load=first_years(history, t), years=t), models, [phi], **options
-        )
-        for t in years
+        found
+        for i in range(0, years.size, 8)
+        for found in estimate_each(list(map(until, years[i : i + 8])), models, [phi], **options)
     ]
     return {name: _as_computed(joined_columns([run[name] for run in runs])) for name in models}
 
@@ -252,16 +256,18 @@ def _under_random_load(
     end = load.checked_years(years[-1])
     milestones = np.array([*(t for t in _MILESTONES if 1.1 * t < end or t == 1 < end), end], float)
 
-    def run(chosen: Mapping[str, StudyModel], span: Floats) -> dict[str, Estimates]:
-        if not chosen:
-            return {}
-        *earlier, last = span.tolist()
+    def run(
+        chosen: Mapping[str, StudyModel], spans: Sequence[Floats]
+    ) -> list[dict[str, Estimates]]:
         whole = max(end, situation.years)
-        cut = replace(situation, years=last, earlier=tuple(earlier), whole_years=whole)
-        return estimate(cut, chosen, [phi], **options)
+        cut = [
+            replace(situation, years=float(x[-1]), earlier=tuple(x[:-1]), whole_years=whole)
+            for x in spans
+        ]
+        return estimate_each(cut, chosen, [phi], **options) if chosen else []
 
     smooth = {m: x for m, x in models.items() if x.kernel in _SMOOTH_KERNELS and load.steady()}
-    runs = [run(smooth, np.array([t])) for t in milestones]
+    runs = run(smooth, list(milestones[:, None]))
     courses = {
         m: _by_cubics(joined_columns([x[m] for x in runs]), milestones, years) for m in smooth
     }
@@ -269,7 +275,7 @@ def _under_random_load(
     others = {name: model for name, model in models.items() if name not in smooth}
     starts = np.r_[0, milestones[:-1]]
     spans = [years[(years >= a) & (years <= b)] for a, b in zip(starts, milestones, strict=True)]
-    runs = [run(others, span) for span in spans]
+    runs = run(others, spans)
     for name in others:
         own = [x[name] for x in runs]
         cut = _by_cut_lives(own, spans)

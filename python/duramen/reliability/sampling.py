@@ -14,12 +14,19 @@ from duramen.inference.distributions import log_sd
 from duramen.loads import History
 from duramen.loads.history import YEAR
 from duramen.reliability.situation import Situation
+from duramen.reliability.strengths import StrengthTable
 from duramen.reliability.workspace import Workspace
 
 _USUAL_LIVES = 100_000
 # The values of a simulated load that one thread holds at a time.
 _MOST_UNSTEERED_VALUES = 1_000_000
 _FEWEST_STRATA = 32
+# After how many rounds a life carries several Canadian pieces, and the edges of their strata. With
+# a given strength one root serves every φ, so they pay sooner. Rare failures are then of pieces
+# with low thresholds; but where strength is tight, the common failures are the harder to estimate.
+_EVEN = (0, 0.25, 0.5, 0.75, 1)
+_LOW_THRESHOLDS = (0, 3e-4, 0.003, 0.02, 0.1, 0.4, 1)
+_TIGHT_SPREAD = 0.12
 # The lives of one situation may take this share of a workspace.
 _SHARE_OF_WORKSPACE = 0.1
 
@@ -33,8 +40,8 @@ class _Sampling:
     few_strata: bool
     #: Towards severe lives, on the normal scale.
     shift: float
-    #: The rounds in which each life carries one piece. Later, it carries several.
-    first_rounds: int
+    #: The arguments of `core.Pieces`.
+    pieces: tuple[int, tuple[float, ...]]
     #: Multiplies the load's stress.
     scale: float
     #: The log spreads of the model uncertainties that are drawn with each life.
@@ -67,6 +74,14 @@ def _shift(focus: float | None, short_term: bool) -> float:
     return min(max(0.4 * focus, 0), 1.6)
 
 
+def _pieces(table: StrengthTable | None, focus: float | None) -> tuple[int, tuple[float, ...]]:
+    if table is None:
+        return 12, _EVEN
+    if focus is None and table.spread < _TIGHT_SPREAD:
+        return 4, _EVEN
+    return 1, _LOW_THRESHOLDS
+
+
 def _replicates(situation: Situation, how: _Sampling, most_bytes: int) -> core.Replicates:
     load, design, past = situation.load, situation.design, situation.past
     stress: Any
@@ -79,7 +94,7 @@ def _replicates(situation: Situation, how: _Sampling, most_bytes: int) -> core.R
             how.scale,
             design,
             design.companion_factors(load),
-            situation.whole_years,
+            situation.whole_years or situation.years,
         )
     before = (past.time, past.stress) if past else None
     earlier = [YEAR * years for years in situation.earlier]
@@ -91,7 +106,7 @@ def _replicates(situation: Situation, how: _Sampling, most_bytes: int) -> core.R
         size,
         pool,
         how.shift,
-        how.first_rounds,
+        core.Pieces(*how.pieces),
         situation.seed,
         most_bytes,
     )
@@ -143,8 +158,7 @@ def native_study(
         short_term=short_term,
         few_strata=short_term and focus is not None,
         shift=_shift(focus, short_term),
-        # With a given strength one root serves every φ, so more pieces on a life pay sooner.
-        first_rounds=12 if table is None else 4,
+        pieces=_pieces(table, focus),
         scale=scale,
         resistance_sd=resistance_sd,
         effect_sd=effect_sd,

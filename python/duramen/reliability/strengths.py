@@ -47,10 +47,13 @@ class StrengthTable:
     def quantile(self, p: float) -> float:
         return float(np.exp(np.interp(p, self.cdf, self.log_strength)))
 
+    @property
+    def spread(self) -> float:
+        """About the standard deviation of log strength in the lower tail, where failures are."""
+        return math.log(self.quantile(0.5) / self.quantile(0.05)) / 1.645
+
     def native(self) -> core.Strength:
         x = self.log_strength
-        # The lower tail's, which is where the failures are.
-        spread = math.log(self.quantile(0.5) / self.quantile(0.05)) / 1.645
         below = 0.0
         if self.weakest is not None:
             below = max(float(np.interp(math.log(self.weakest), x, self.cdf)), _FLOAT)
@@ -58,7 +61,7 @@ class StrengthTable:
             np.r_[np.where(self.cdf < _FLOAT, 0, self.cdf), 1, 1],
             x[0],
             (x[-1] - x[0]) / (x.size - 1),
-            spread,
+            self.spread,
             below,
         )
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,11 +13,11 @@ from numpy.typing import ArrayLike
 from duramen import _checks as check
 from duramen._checks import Floats, Seed
 from duramen.errors import InputError, warn
-from duramen.inference.parallel import Progress, run_jobs
+from duramen.inference.parallel import Progress
 from duramen.loads import History, RandomLoad
 from duramen.loads.history import YEAR, first_years
 from duramen.reliability.design import Design
-from duramen.reliability.engine import BEYOND_STEERING, estimate
+from duramen.reliability.engine import BEYOND_STEERING, Estimates, estimate_each
 from duramen.reliability.pooled import MOST_UNRESOLVED, distinct
 from duramen.reliability.resistance import Resistance, describe_resistance
 from duramen.reliability.results import Curves
@@ -119,14 +118,13 @@ def _curves(
     resistance: Resistance,
     situation: Situation,
     phi: Floats,
+    estimates: Mapping[str, Estimates],
     label: str,
-    kept: Workspace | None,
-    **options: Any,
+    new: Curves | None,
+    threads: int | None,
+    workspace: Workspace | None,
 ) -> Curves:
-    """Return a situation's curves, which hold on to the workspace `kept` for later questions."""
-    estimates, new = estimate(situation, resistance.models, phi, **options), None
-    if situation.past is not None:
-        new = _curves(resistance, replace(situation, past=None), phi, label, kept, **options)
+    """Return a situation's curves, which keep `threads` and `workspace` for later questions."""
     result = Curves(
         load=situation.load.name,
         phi=phi,
@@ -146,8 +144,8 @@ def _curves(
         _estimates=estimates,
         _resistance=resistance,
         _search=Search(situation, resistance.models, phi, estimates),
-        _threads=options["threads"],
-        _workspace=kept,
+        _threads=threads,
+        _workspace=workspace,
     )
     own = situation.load.doubts() if isinstance(situation.load, RandomLoad) else ()
     return replace(result, warnings=(*resistance.warnings, *own, *_doubts(result, resistance)))
@@ -178,7 +176,7 @@ def run(
         seed = workspace.seed
     values, key = checked_phi(phi), check.seed(seed)
     lives = check.count("lives", lives, at_least=100, at_most=MAX_LIVES)
-    cores = check.threads(threads)
+    check.threads(threads)
     if not isinstance(survived, History | None):
         raise InputError("survived must be a duramen.loads.History, in MPa")
     designs = [design_for(load, design) for load, design in cases]
@@ -214,16 +212,28 @@ def run(
                 low_weight=resistance.low_weight,
             )
         )
-    names = [situation.load.name for situation in situations]
-    options = {"threads": threads, "executor": executor, "workspace": workspace or Workspace()}
-
-    def study(situation: Situation, progress: Progress) -> Curves:
-        name = situation.load.name
+    unproved = [replace(x, past=None) for x in situations if x.past is not None]
+    found = estimate_each(
+        [*situations, *unproved],
+        resistance.models,
+        values,
+        threads=threads,
+        workspace=workspace,
+        executor=executor,
+        progress=progress,
+    )
+    names, studied = [situation.load.name for situation in situations], []
+    for i, situation in enumerate(situations):
+        name, new = situation.load.name, None
         if situation.design and names.count(name) > 1:
             name += f", dead ratio {situation.design.dead_ratio:g}"
-        return _curves(resistance, situation, values, name, workspace, progress=progress, **options)
-
-    return run_jobs([partial(study, x) for x in situations], cores, executor, progress)
+        if unproved:
+            own = found[len(situations) + i]
+            new = _curves(resistance, unproved[i], values, own, name, None, threads, workspace)
+        studied.append(
+            _curves(resistance, situation, values, found[i], name, new, threads, workspace)
+        )
+    return studied
 
 
 @check.seeded

@@ -100,6 +100,9 @@ struct Task {
         const std::size_t n = plan.log_phi.size();
         double* total = sums + draw;
         for (std::size_t j = 0; j < n; ++j, total += group_size) {
+            // Far down the tail, a power is costly and adds nothing.
+            const bool below = log_required + plan.log_phi[j] < strength.first;
+            if (below && weight * strength.cdf[0] < 1e-9 * *total) continue;
             const double p = strength(log_required + plan.log_phi[j]);
             *total += weight * p;
             if (strength.extrapolated > 0)

@@ -29,10 +29,9 @@ struct Replicate {
     Replicate() = default;
     Replicate(Replicate&&) = default;
 
-    // The first `count` samples at a stage, in an order in which each kernel's search can start
-    // from the last.
-    std::vector<WeightedSample> first(std::size_t count, std::size_t stage) const {
-        std::vector<WeightedSample> some(samples.data(), samples.data() + count);
+    // The samples at a stage, in an order in which each kernel's search can start from the last.
+    std::vector<WeightedSample> at(std::size_t stage, bool with_pieces) const {
+        std::vector<WeightedSample> some = with_pieces && !pieces.empty() ? pieces : samples;
         std::sort(some.begin(), some.end(), [](const WeightedSample& a, const WeightedSample& b) {
             return a.normals[1] < b.normals[1];
         });
@@ -45,7 +44,7 @@ struct Replicate {
     }
 
     std::size_t bytes() const {
-        std::size_t total = samples.size() * sizeof(WeightedSample);
+        std::size_t total = (samples.size() + pieces.size()) * sizeof(WeightedSample);
         for (const std::vector<Life>& lives : stages) {
             for (const Life& life : lives) total += life.bytes();
         }
@@ -55,20 +54,37 @@ struct Replicate {
     // The lives up to each of the exposure's earlier times, then whole, and then any past alone,
     // which may be one for all.
     std::vector<std::vector<Life>> stages;
-    std::vector<WeightedSample> samples;
+    // One for each life; and in late rounds, several.
+    std::vector<WeightedSample> samples, pieces;
+};
+
+// The pieces that each life carries, for a model that samples them. Few draws outlast the first
+// rounds, which have one, and for so few, new pieces cost far less than new lives. So later rounds
+// have a piece in each stratum of the first of its normals.
+struct Pieces {
+    std::size_t first_rounds;
+    // From 0 to 1.
+    std::vector<double> edges;
+
+    std::size_t count(std::size_t round) const {
+        return round < first_rounds ? 1 : edges.size() - 1;
+    }
+    std::size_t before(std::size_t round) const {
+        const std::size_t late = std::max(round, first_rounds) - first_rounds;
+        return round - late + late * (edges.size() - 1);
+    }
 };
 
 class Sampler {
    public:
     // The lives in a replicate and in its pool are powers of two, from 32 up. The lives are chosen
-    // with a `shift` towards the severe, on the normal scale. The `first_rounds` are a multiple of
-    // four, so that later ones keep to whole blocks of points.
+    // with a `shift` towards the severe, on the normal scale.
     Sampler(Exposure exposure, bool short_term, std::size_t size, std::size_t pool, double shift,
-            std::size_t first_rounds, std::uint64_t seed, Team& team)
+            Pieces pieces, std::uint64_t seed, Team& team)
         : exposure_(std::move(exposure)),
           short_term_(short_term),
           size_(size),
-          first_rounds_(first_rounds),
+          pieces_(std::move(pieces)),
           seed_(seed) {
         if (has_past()) past_.assign(exposure_.past, for_past, team);
         if (one_life()) {
@@ -96,19 +112,14 @@ class Sampler {
         return one_life() || exposure_.loading->load->steered() ? 0 : pools_->resolution();
     }
 
-    // The pieces that each life carries in a round. Few draws outlast the first rounds, and for so
-    // few, new pieces cost far less than new lives.
-    std::size_t pieces(std::size_t round) const { return round < first_rounds_ ? 1 : late_pieces; }
-    std::size_t pieces_before(std::size_t round) const {
-        return round + (late_pieces - 1) * (std::max(round, first_rounds_) - first_rounds_);
-    }
+    const Pieces& pieces() const { return pieces_; }
 
     // A batch's rounds go on along its Sobol' points, so that together they are spread more evenly.
     Replicate make(std::size_t batch, std::size_t round, Team& team) const {
         Replicate made;
         Stream stream(seed_, batch, round, 3);
         const Sobol points(Stream(seed_, batch, 0));
-        const auto point = [&, start = pieces_before(round) * size_](std::size_t i) {
+        const auto point = [&, start = round * size_](std::size_t i) {
             return points[static_cast<std::uint32_t>(start + i)];
         };
         const auto stratum = [&](const Sobol::Point& u) {
@@ -144,7 +155,7 @@ class Sampler {
                 lay_out_until(times() - 1, whole);
             }
         }
-        made.samples.resize(size_ * pieces(round));
+        made.samples.resize(size_);
         double uniform = stream.uniform();
         for (std::size_t i = 0; i < made.samples.size(); ++i) {
             Sobol::Point u = point(i);
@@ -157,6 +168,7 @@ class Sampler {
             sample.normals[4] = stream.normal();
             sample.uniform = uniform = std::fmod(uniform + loads::golden_step, 1.0);
         }
+        if (pieces_.count(round) > 1) add_pieces(batch, round, stream, made);
         return made;
     }
 
@@ -170,7 +182,6 @@ class Sampler {
     // So many strata go on from the others to this normal score, a chance of 1e-12.
     static constexpr std::size_t fewest_tail_strata = 6;
     static constexpr double deepest_edge = -7;
-    static constexpr std::size_t late_pieces = 4;
 
     struct Candidate {
         const Sketch* sketch;
@@ -200,6 +211,31 @@ class Sampler {
         return *lives.back().sketch;
     }
 
+    // Gives each sample's life a piece in each stratum. Their weights add up to as many times its
+    // own.
+    void add_pieces(std::size_t batch, std::size_t round, Stream& stream, Replicate& made) const {
+        const std::size_t count = pieces_.count(round);
+        double uniform = stream.uniform();
+        for (std::size_t k = 0; k < count; ++k) {
+            const Sobol points(Stream(seed_, batch, 8, k, 0));
+            const double low = pieces_.edges[k], width = pieces_.edges[k + 1] - low;
+            for (std::size_t i = 0; i < size_; ++i) {
+                WeightedSample piece = made.samples[i];
+                // Neighbours in severity take neighbouring points, which are spread evenly.
+                const auto place =
+                    one_life() ? i : static_cast<std::size_t>(piece.life - made.stages[0].data());
+                Sobol::Point u = points[static_cast<std::uint32_t>(
+                    (round - pieces_.first_rounds) * size_ + place)];
+                u[0] = low + width * u[0];
+                simd::take_scores(u.data(), u.size());
+                std::copy_n(u.begin(), piece.normals.size(), piece.normals.begin());
+                piece.weight *= width * static_cast<double>(count);
+                piece.uniform = uniform = std::fmod(uniform + loads::golden_step, 1.0);
+                made.pieces.push_back(piece);
+            }
+        }
+    }
+
     // Makes life i up to a time. With a past, it and the past alone hold the very same steps of
     // that, so that their difference is exact.
     void lay_out(const loads::LoadHistogram& histogram, History past, double weakness, double pick,
@@ -223,7 +259,8 @@ class Sampler {
 
     Exposure exposure_;
     bool short_term_;
-    std::size_t size_, first_rounds_;
+    std::size_t size_;
+    Pieces pieces_;
     std::uint64_t seed_;
     loads::LoadHistogram fixed_, past_;
     std::optional<PoolSampler> pools_;

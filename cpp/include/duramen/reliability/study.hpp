@@ -137,6 +137,9 @@ class Tally {
     // Records that each batch now has `rounds` replicates of `samples`, and closes the draws for
     // which that will do.
     void settle(std::size_t rounds, std::size_t samples, double unseen) {
+        // Looking too often would stop draws on lucky variances.
+        if (5 * rounds < 6 * last_look_) return;
+        last_look_ = rounds;
         const auto settled = [&](std::size_t draw) {
             rounds_[draw] = rounds;
             unseen_[draw] = unseen;
@@ -167,7 +170,7 @@ class Tally {
     Precision precision_;
     std::size_t phis_, columns_, times_;
     bool has_past_;
-    std::size_t stride_;
+    std::size_t stride_, last_look_ = 0;
     std::vector<std::size_t> rounds_;
     std::vector<double> unseen_;
     std::vector<std::size_t> open_;
@@ -195,12 +198,13 @@ class Study {
             std::vector<float> scratch;
             for (Tally& tally : tallies_) {
                 const bool once = sampler_.one_life() && !tally.samples_pieces() && !plan_.strength;
-                const std::size_t count = once                     ? 1
-                                          : tally.samples_pieces() ? replicate->samples.size()
-                                                                   : sampler_.size();
                 for (std::size_t stage = 0; stage < tally.stages() && tally.open(); ++stage) {
-                    std::vector<WeightedSample> samples = replicate->first(count, stage);
-                    if (once) samples[0].weight = 1;
+                    std::vector<WeightedSample> samples =
+                        replicate->at(stage, tally.samples_pieces());
+                    if (once) {
+                        samples.resize(1);
+                        samples[0].weight = 1;
+                    }
                     tally.add(batch, plan_, samples, stage, scratch, team);
                 }
             }
@@ -210,12 +214,8 @@ class Study {
         std::size_t open = 0;
         for (Tally& tally : tallies_) {
             const std::size_t replicates =
-                tally.samples_pieces() ? sampler_.pieces_before(rounds_) : rounds_;
-            // After 1 to 6, 8, 10, 12, 16, ... of them: looking too often would stop draws on lucky
-            // variances.
-            std::size_t odd = replicates;
-            while (odd % 2 == 0) odd /= 2;
-            if (odd <= 5) tally.settle(replicates, sampler_.size(), unseen);
+                tally.samples_pieces() ? sampler_.pieces().before(rounds_) : rounds_;
+            tally.settle(replicates, sampler_.size(), unseen);
             open += tally.open();
         }
         return open;
