@@ -104,3 +104,10 @@ def test_nielsens_draws_open_and_predict_without_their_class(tmp_path):
     assert opened.laws == (damage.Nielsen,)
     ratio = opened.stress_ratio("nielsen", [1e5])[0]
     assert 0.3 < ratio < 0.9 and ratio == made.stress_ratio("nielsen", [1e5])[0]
+
+
+def test_no_built_in_draw_has_lower_thresholds_than_the_published_ones(data):
+    published = damage.Calibration.load(data / "hemlock")
+    ours, theirs = (x.draws["canadian"] for x in (damage.hemlock(), published))
+    assert (ours[:, 8] - 3 * ours[:, 9]).min() >= (theirs[:, 8] - 3 * theirs[:, 9]).min()
+    assert ours[:, 9].max() <= theirs[:, 9].max()

@@ -12,6 +12,7 @@ import json
 import os
 import re
 import warnings
+from pathlib import Path
 from unittest import mock
 
 import duramen
@@ -67,8 +68,12 @@ def flags(command):
 
 
 def _hemlock():
+    """The first of the releases' built-in draws. Their Canadian ones have been corrected since."""
     full = damage.hemlock()
-    return damage.Calibration({m: d[:16] for m, d in full.draws.items()}, full.bic, 20.68)
+    draws = {m: d[:16] for m, d in full.draws.items()}
+    kept = Path(__file__).with_name("canadian-draws.csv")
+    draws["canadian"] = np.loadtxt(kept, delimiter=",", skiprows=1)
+    return damage.Calibration(draws, full.bic, 20.68)
 
 
 def _study(load):
