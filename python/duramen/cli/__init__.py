@@ -36,6 +36,7 @@ from collections.abc import Sequence
 
 COMMANDS = {
     "reliability": "Reliability over a service life, and the factors for a target.",
+    "plan": "Plan a load-duration test, or judge your own plan.",
     "calibrate": "Calibrate the damage models to load-duration tests.",
     "proofload": "Detect proof-load damage; correlate two destructive strengths.",
     "strength": "Model the lower tail of the strength of graded lumber.",

@@ -36,6 +36,8 @@ def patterns(command: str, flags: Mapping[str, Any]) -> list[str]:
         names += [f"draws_{model.strip().lower()}.csv" for model in flags["models"].split(",")]
         names += _tables("models", "groups", "checks", "predictions", "parameters")
         names += _tables("lives", "stress_ratios")
+    elif command == "plan":
+        names += [*_tables("plan", "best_plan", "outlook", "wrong_guess", "record"), "plan.png"]
     elif command == "proofload":
         names += _tables("tests", "parameters", "survivors", "groups", "equal_rank")
         names += [*_pages("qq", "density", "eta_profile_tests"), "eta_profile.png"]

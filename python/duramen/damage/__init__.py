@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from duramen.damage.fitting.forward import failure_probability, log_likelihood, simulate_test
     from duramen.damage.fitting.groups import Group, Protocol
     from duramen.damage.fitting.results import FittedCalibration, ModelFit
+    from duramen.damage.planning.plan import Plan, plan
 
 __all__ = [
     "STANDARD_RATE",
@@ -32,6 +33,7 @@ __all__ = [
     "ModelFit",
     "Nielsen",
     "Pieces",
+    "Plan",
     "Protocol",
     "ShortTerm",
     "USPieces",
@@ -39,6 +41,7 @@ __all__ = [
     "failure_probability",
     "hemlock",
     "log_likelihood",
+    "plan",
     "simulate_test",
 ]
 
@@ -53,6 +56,8 @@ _FITTING = {
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("Plan", "plan"):
+        return getattr(import_module("duramen.damage.planning.plan"), name)
     if name in _FITTING:
         return getattr(import_module(f"duramen.damage.fitting.{_FITTING[name]}"), name)
     raise AttributeError(f"module 'duramen.damage' has no attribute {name!r}")

@@ -9,12 +9,14 @@ from duramen.reports.report import Chart, Report, ResultTable
 # a command pays only for its own. A new one takes a line here and, for type checkers, one below.
 _SUBJECTS: list[str] = [
     "calibration",
+    "plan",
     "reliability",
     "proofload",
     "strength",
 ]
 if TYPE_CHECKING:
     from duramen.reports._calibration import calibration as calibration
+    from duramen.reports._plan import plan as plan
     from duramen.reports._proofload import proofload as proofload
     from duramen.reports._reliability import reliability as reliability
     from duramen.reports._strength import strength as strength
