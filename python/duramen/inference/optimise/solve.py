@@ -168,7 +168,11 @@ def _add_covariance(
             "hardly above the simulations' noise; the standard errors are unreliable"
         )
     elif identified.weak:
-        remedy = 'test() or confint(method="profile")' if problem.space.prior is None else "mcmc"
+        remedy = 'test() or confint(method="profile")'
+        if problem.space.prior is not None:
+            remedy = "mcmc"
+        elif not square:
+            remedy += ", though with spare conditions those too are overconfident"
         estimate.notes.append(
             f"{', '.join(identified.weak)}: only weakly identified, as with weak instruments. The "
             f"estimates may be biased and the standard errors far too small; use {remedy}"
