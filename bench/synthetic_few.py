@@ -59,7 +59,7 @@ class Decay:
 
 @dataclass
 class Raw:
-    """`m` normal values as they are, whose spread only SL can fit."""
+    """`m` normal values as they are, whose spread only SL can fit. Other methods skip it."""
 
     m: int
 
@@ -108,6 +108,8 @@ def main() -> None:
     print("| Model | Method | Summaries | R | Trials | Rejected | Error / SE | Covered |")
     print("|---|---|--:|--:|--:|--:|--:|--:|")
     for name in given.models:
+        if name == "raw" and given.method != "sl":
+            continue
         for m, simulations in SIZES:
             print(study(name, m, simulations, given.trials, given.method), flush=True)
 
