@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "duramen/core/threads.hpp"
+#include "gil.hpp"
 #include "thread_budget.hpp"
 
 namespace py = pybind11;
@@ -52,10 +53,10 @@ auto released(int threads, Work&& work) {
     const auto share = [&] { return budget ? budget->share(threads) : threads; };
     Team team(share(), [&] {
         team.grow(share());
-        const py::gil_scoped_acquire gil;
+        const WithGil gil;
         if (PyErr_CheckSignals() != 0) throw py::error_already_set();
     });
-    const py::gil_scoped_release release;
+    const WithoutGil release;
     return work(team);
 }
 

@@ -13,18 +13,19 @@ Values values(const Array& a) { return {a.data(), a.data() + size(a)}; }
 
 // Calls log_terms(rows, exact) in Python.
 struct PythonTarget : TargetDensity {
-    PythonTarget(py::handle function, std::size_t d) : TargetDensity(d), call(function) {}
+    PythonTarget(py::handle function, std::size_t d) : TargetDensity(d), function_(function) {}
 
     void log_terms(const double* v, std::size_t n, bool exact, double* out, Team&) const override {
-        const py::gil_scoped_acquire gil;
+        const WithGil gil;
         Array rows = empty(n, dimensions);
         std::copy_n(v, n * dimensions, rows.mutable_data());
-        const auto found = call(rows, exact).cast<Array>();
+        const auto found = call_python(function_, rows, exact).cast<Array>();
         require(size(found) == 2 * n, "each row has two terms");
         std::copy_n(found.data(), 2 * n, out);
     }
 
-    py::handle call;
+   private:
+    py::handle function_;
 };
 
 Mixture mixture(double degrees, const Array& weights, const Array& log_heights, const Array& means,

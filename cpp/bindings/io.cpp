@@ -42,7 +42,7 @@ void each_cell(const Bytes& text, const Indices& start, const Indices& chosen, V
     const char* base = reinterpret_cast<const char*>(text.data());
     const std::uint32_t *from = start.data(), *at = chosen.data();
     const std::size_t cells = size(start), bytes = size(text), n = size(chosen);
-    const py::gil_scoped_release release;
+    const WithoutGil release;
     for (std::size_t i = 0; i < n; ++i) {
         const std::size_t k = at[i];
         require(k + 1 < cells && from[k] < from[k + 1] && from[k + 1] <= bytes, "no such cell");

@@ -42,8 +42,9 @@ py::list sample(const Loading& loading, std::uint64_t seed, std::size_t n) {
 // source(years, key, n) returns two checked arrays. It is called from the study's threads.
 Holder simulated(py::function source) {
     return make<Simulated>([source](double years, std::uint64_t key, std::size_t n) -> LoadPtr {
-        const py::gil_scoped_acquire gil;
-        const auto [hours, sizes] = source(years, key, n).cast<std::pair<Array, Array>>();
+        const WithGil gil;
+        const auto [hours, sizes] =
+            call_python(source, years, key, n).cast<std::pair<Array, Array>>();
         require(hours.ndim() == 2 && extent(hours, 0) == n && size(hours) == size(sizes),
                 "wrong shapes");
         const auto table = std::make_shared<LifeTable>();
