@@ -7,7 +7,6 @@
 
 #if defined(__x86_64__) || defined(_M_X64)
 #define DURAMEN_X86 1
-#include <cpuid.h>
 #else
 #define DURAMEN_X86 0
 #endif
@@ -21,20 +20,33 @@ inline const char* isa_name(Isa isa) {
     return isa == Isa::avx512 ? "avx512" : isa == Isa::avx2 ? "avx2" : "baseline";
 }
 
+#if DURAMEN_X86
+struct CpuId {
+    unsigned a, b, c, d;
+};
+
+// Not from <cpuid.h>, whose macro __cpuid breaks the <intrin.h> that Eigen includes on Windows.
+inline CpuId cpu_id(unsigned leaf) {
+    CpuId id{};
+    __asm__("cpuid" : "=a"(id.a), "=b"(id.b), "=c"(id.c), "=d"(id.d) : "a"(leaf), "c"(0));
+    return id;
+}
+#endif
+
 // The widest set that both the processor and the operating system support.
 inline Isa best_isa() {
 #if DURAMEN_X86
+    constexpr unsigned fma = 1u << 12, osxsave = 1u << 27, avx = 1u << 28;  // leaf 1, ecx
+    constexpr unsigned avx2 = 1u << 5;                                      // leaf 7, ebx
+    constexpr unsigned avx512 = 1u << 16 | 1u << 17 | 1u << 31;             // its F, DQ and VL
+    constexpr unsigned ymm = 0x6, zmm = 0xe6;  // the registers that the system saves
     const auto has = [](unsigned word, unsigned bits) { return (word & bits) == bits; };
-    unsigned a = 0, b = 0, c = 0, d = 0, saved = 0;
-    if (!__get_cpuid(1, &a, &b, &c, &d) || !has(c, bit_OSXSAVE | bit_AVX | bit_FMA)) {
-        return Isa::baseline;
-    }
-    __asm__("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
-    if (!has(saved, 0x6) || !__get_cpuid_count(7, 0, &a, &b, &c, &d) || !has(b, bit_AVX2)) {
-        return Isa::baseline;
-    }
-    const bool wide = has(saved, 0xe6) && has(b, bit_AVX512F | bit_AVX512DQ | bit_AVX512VL);
-    return wide ? Isa::avx512 : Isa::avx2;
+    if (cpu_id(0).a < 7 || !has(cpu_id(1).c, fma | osxsave | avx)) return Isa::baseline;
+    unsigned saved = 0, upper_half = 0;
+    __asm__ volatile("xgetbv" : "=a"(saved), "=d"(upper_half) : "c"(0));
+    const unsigned features = cpu_id(7).b;
+    if (!has(saved, ymm) || !has(features, avx2)) return Isa::baseline;
+    return has(saved, zmm) && has(features, avx512) ? Isa::avx512 : Isa::avx2;
 #else
     return Isa::baseline;
 #endif
