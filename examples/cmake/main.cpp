@@ -1,12 +1,12 @@
 // How often a normal load exceeds a correlated normal strength: simulated on two threads from
-// keyed streams, beside the exact answer.
+// keyed streams, beside the exact answer. Then empirical likelihood tests the simulated mean.
 #include <Eigen/Core>
-#include <cmath>
 #include <cstdio>
 
 #include "duramen/core/random.hpp"
 #include "duramen/core/special.hpp"
 #include "duramen/core/threads.hpp"
+#include "duramen/empirical/dual.hpp"
 
 int main() {
     constexpr int batches = 100, pieces = 10000;
@@ -28,5 +28,10 @@ int main() {
     const double exact =
         duramen::norm_cdf(-margin.dot(mean) / (factor.transpose() * margin).norm());
     std::printf("probability of failure: simulated %.5f, exact %.5f\n", simulated, exact);
-    return std::abs(simulated - exact) < 4 * std::sqrt(exact / (batches * pieces)) ? 0 : 1;
+
+    const Eigen::MatrixXd departures = failures / pieces - exact;
+    const double statistic = duramen::empirical::solve(departures, {}, team).statistic;
+    std::printf("empirical likelihood ratio, chi-squared on 1 degree of freedom: %.2f\n",
+                statistic);
+    return statistic < 16 ? 0 : 1;
 }

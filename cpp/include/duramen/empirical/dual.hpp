@@ -235,4 +235,9 @@ inline Solution solve(const MatrixView& g, const Options& options, Team& team) {
     return out;
 }
 
+// The same for an ordinary matrix, a block of one, or an expression.
+inline Solution solve(const Eigen::Ref<const Matrix>& g, const Options& options, Team& team) {
+    return solve(MatrixView(g.data(), g.rows(), g.cols(), {g.outerStride(), 1}), options, team);
+}
+
 }  // namespace duramen::empirical
