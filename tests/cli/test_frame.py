@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import os
 import subprocess
 import sys
 from dataclasses import replace
@@ -186,6 +187,19 @@ def test_every_help_is_grouped_and_narrow_and_has_an_example(run, name):
     assert status == 0 and f"Example:\n  duramen {name} " in out
     assert "\nOutput:\n" in out and "\nOptions:\n" not in out and "<" not in out
     assert max(map(len, out.splitlines())) <= 80
+
+
+def test_help_on_a_terminal_is_as_in_a_pipe(run, monkeypatch):
+    pty = pytest.importorskip("pty")
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("TERM", "xterm-256color")
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    screen, terminal = pty.openpty()
+    subprocess.run([sys.executable, "-m", "duramen", "info", "-h"], stdout=terminal, check=True)
+    shown = os.read(screen, 100_000).decode()
+    os.close(screen)
+    os.close(terminal)
+    assert shown.splitlines() == run("info -h")[1].splitlines()
 
 
 @pytest.mark.parametrize("mark", ["--", "-", "-x", "--help", "-999", "", " 1", "a=b"])

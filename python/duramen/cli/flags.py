@@ -94,6 +94,8 @@ def _parser(
         add_help=False,
         allow_abbrev=False,
     )
+    if sys.version_info >= (3, 14):
+        parser.color = False  # `printable` would garble its escape codes
     group, valued = functools.cache(parser.add_argument_group), {}
     for parameter in parameters:
         (kind, repeated), about = _kind(parameter), parameter.annotation.__metadata__[0]
