@@ -44,3 +44,21 @@ def test_every_spelling_gives_the_same_fit(style):
 def test_what_is_no_prior_is_refused():
     with pytest.raises(InputError, match="the prior of a is 3; give a distribution"):
         Prior.parse("a", 3)
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: stats.gamma, "not a frozen distribution"),
+        (lambda: stats.norm([0, 1], 1), "its parameters are arrays"),
+        (lambda: stats.gamma([1, 2, 3]), "its parameters are arrays"),
+        (lambda: stats.multivariate_normal([0, 0]), "its parameters are arrays"),
+        pytest.param(lambda: stats.Normal, "not a frozen distribution", marks=NEWER),
+        pytest.param(lambda: stats.Normal(mu=[0, 1]), "its parameters are arrays", marks=NEWER),
+    ],
+)
+def test_a_prior_that_is_not_one_distribution_of_one_number_is_refused(make, cause):
+    with pytest.raises(InputError, match=f"the prior of mean .*{cause}"):
+        empirical.mcmc(
+            lambda theta, x: x - theta, np.arange(9.0), {"mean": 4}, prior={"mean": make()}
+        )

@@ -36,6 +36,7 @@ class Prior:
     @classmethod
     def parse(cls, name: str, text: Any) -> Prior:
         if hasattr(text, "logpdf"):
+            _require_one_variable(name, text)
             return cls("distribution", distribution=text)
         found = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", text) if isinstance(text, str) else None
         if found is None or found[1].lower() not in _FAMILIES:
@@ -68,7 +69,7 @@ class Prior:
     def support(self) -> tuple[float, float]:
         """The interval outside which the density is zero."""
         if hasattr(self.distribution, "support"):
-            low, high = self.distribution.support()
+            low, high = np.ravel(self.distribution.support())
             return float(low), float(high)
         if self.family.endswith("uniform"):
             return self.arguments[0], self.arguments[1]
@@ -102,6 +103,24 @@ class Prior:
         if self.family == "loguniform":
             return np.exp(rng.uniform(math.log(p), math.log(q), n))
         return np.sqrt(q / np.maximum(rng.gamma(p, 1, n), 1e-200))
+
+
+def _require_one_variable(name: str, distribution: Any) -> None:
+    """Refuse a family of distributions, an array of them, and one of several variables."""
+    try:
+        ends = distribution.support() if hasattr(distribution, "support") else (0.0, 1.0)
+    except TypeError:
+        ends = None
+    if ends is None or isinstance(distribution, type):
+        raise InputError(
+            f"the prior of {name} is not a frozen distribution; give it its parameters, as in "
+            "scipy.stats.gamma(2, scale=3)"
+        )
+    if np.size(ends) != 2 or getattr(distribution, "dim", 1) != 1:
+        raise InputError(
+            f"the prior of {name} must be of one number, but its parameters are arrays; "
+            "give each parameter a prior of its own"
+        )
 
 
 def _logpdf(family: str, x: Floats, p: Any, q: Any = None) -> Floats:
