@@ -7,6 +7,8 @@ trap 'rm -rf "$scratch"' EXIT
 
 # The installed package is what gets tested, never the source folder.
 unset PYTHONPATH DURAMEN_ISA
+# Without its bytecode kept, each command that a test starts would compile SciPy anew.
+unset PYTHONDONTWRITEBYTECODE
 if [ -z "${DURAMEN_DATA:-}" ] && [ -d ../shared/data ]; then
     DURAMEN_DATA=$(cd ../shared/data && pwd)
     export DURAMEN_DATA

@@ -38,8 +38,8 @@ def _answers(survey: Survey) -> Iterator[str]:
         yield (
             f"The characteristic strength of {'all' if parts else 'the'} {len(whole.pieces):,} "
             f"pieces is {listed}. With 75% confidence, 95% of such pieces are stronger than "
-            "that. It is a lower confidence bound on the 5th percentile; a calibration uses the plain "
-            "5th percentile, which is usually higher."
+            "that. It is a lower confidence bound on the 5th percentile; a calibration uses the "
+            "plain 5th percentile, which is usually higher."
         )
     for grade in parts:
         found = [
