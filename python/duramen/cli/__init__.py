@@ -38,6 +38,7 @@ COMMANDS = {
     "reliability": "Reliability over a service life, and the factors for a target.",
     "plan": "Plan a load-duration test, or judge your own plan.",
     "calibrate": "Calibrate the damage models to load-duration tests.",
+    "qualify": "Stress level against time, creep and a verdict, with no model.",
     "proofload": "Detect proof-load damage; correlate two destructive strengths.",
     "strength": "Model the lower tail of the strength of graded lumber.",
     "info": "Show the version, the vector instructions and the threads in use.",

@@ -38,6 +38,10 @@ def patterns(command: str, flags: Mapping[str, Any]) -> list[str]:
         names += _tables("lives", "stress_ratios")
     elif command == "plan":
         names += [*_tables("plan", "best_plan", "outlook", "wrong_guess", "record"), "plan.png"]
+    elif command == "qualify":
+        names += _tables("stress_levels", "stresses", "line", "holds", "verdict")
+        names += _tables("equal_rank", "equal_rank_levels", "creep_factors", "creep_pieces")
+        names += ["stress-levels.png", "equal-rank.png", "creep.png"]
     elif command == "proofload":
         names += _tables("tests", "parameters", "survivors", "groups", "equal_rank")
         names += [*_pages("qq", "density", "eta_profile_tests"), "eta_profile.png"]

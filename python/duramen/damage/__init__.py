@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from duramen.damage.fitting.groups import Group, Protocol
     from duramen.damage.fitting.results import FittedCalibration, ModelFit
     from duramen.damage.planning.plan import Plan, plan
+    from duramen.damage.qualification.deflections import Deflections
+    from duramen.damage.qualification.qualify import Qualification, qualify
 
 __all__ = [
     "STANDARD_RATE",
@@ -25,6 +27,7 @@ __all__ = [
     "Canadian",
     "CanadianPieces",
     "Checks",
+    "Deflections",
     "FittedCalibration",
     "GammaProcess",
     "Group",
@@ -35,6 +38,7 @@ __all__ = [
     "Pieces",
     "Plan",
     "Protocol",
+    "Qualification",
     "ShortTerm",
     "USPieces",
     "calibrate",
@@ -42,24 +46,26 @@ __all__ = [
     "hemlock",
     "log_likelihood",
     "plan",
+    "qualify",
     "simulate_test",
 ]
 
-# Fitting needs SciPy, which is slow to import, so it loads on first use.
-_FITTING = {
-    "calibrate": "calibrate",
-    "Checks": "checks",
-    **dict.fromkeys(["failure_probability", "log_likelihood", "simulate_test"], "forward"),
-    **dict.fromkeys(["Group", "Protocol"], "groups"),
-    **dict.fromkeys(["FittedCalibration", "ModelFit"], "results"),
+# These need SciPy, which is slow to import, so they load on first use.
+_LAZY = {
+    "calibrate": "fitting.calibrate",
+    "Checks": "fitting.checks",
+    **dict.fromkeys(["failure_probability", "log_likelihood", "simulate_test"], "fitting.forward"),
+    **dict.fromkeys(["Group", "Protocol"], "fitting.groups"),
+    **dict.fromkeys(["FittedCalibration", "ModelFit"], "fitting.results"),
+    **dict.fromkeys(["Plan", "plan"], "planning.plan"),
+    "Deflections": "qualification.deflections",
+    **dict.fromkeys(["Qualification", "qualify"], "qualification.qualify"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("Plan", "plan"):
-        return getattr(import_module("duramen.damage.planning.plan"), name)
-    if name in _FITTING:
-        return getattr(import_module(f"duramen.damage.fitting.{_FITTING[name]}"), name)
+    if name in _LAZY:
+        return getattr(import_module(f"duramen.damage.{_LAZY[name]}"), name)
     raise AttributeError(f"module 'duramen.damage' has no attribute {name!r}")
 
 

@@ -9,6 +9,7 @@ from duramen.io.stored.results import format_csv, format_json, load_result, save
 from duramen.io.tables.units import from_mpa, to_mpa
 
 if TYPE_CHECKING:
+    from duramen.io.records.creep_tests import read_creep_tests
     from duramen.io.records.duration_tests import read_duration_tests, write_duration_tests
     from duramen.io.records.history import read_history
     from duramen.io.records.pieces import read_pieces
@@ -24,6 +25,7 @@ __all__ = [
     "format_json",
     "from_mpa",
     "load_result",
+    "read_creep_tests",
     "read_duration_tests",
     "read_history",
     "read_pieces",
@@ -39,6 +41,7 @@ __all__ = [
 ]
 # These need the loads and the damage models, which other subjects should not pay for.
 _LAZY = {
+    "read_creep_tests": "records.creep_tests",
     "read_duration_tests": "records.duration_tests",
     "write_duration_tests": "records.duration_tests",
     "read_history": "records.history",

@@ -10,6 +10,7 @@ from duramen.reports.report import Chart, Report, ResultTable
 _SUBJECTS: list[str] = [
     "calibration",
     "plan",
+    "qualification",
     "reliability",
     "proofload",
     "strength",
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from duramen.reports._calibration import calibration as calibration
     from duramen.reports._plan import plan as plan
     from duramen.reports._proofload import proofload as proofload
+    from duramen.reports._qualification import qualification as qualification
     from duramen.reports._reliability import reliability as reliability
     from duramen.reports._strength import strength as strength
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from duramen.errors import InputError
 
-_MOST_UNUSED = 20  # named in words; the JSON has them all
+_MOST_UNUSED, _MOST_OF_A_ROLE = 20, 3  # named in words; the JSON has them all
 
 
 def _shown(value: Any, spec: str | None) -> str:
@@ -31,14 +31,20 @@ def _shown(value: Any, spec: str | None) -> str:
 
 def describe_input(file: Mapping[str, Any]) -> str:
     """Return in words which column of a file had which role and unit, and which were left."""
-    parts = []
+    places: dict[str, list[str]] = {}
     for entry in file.get("columns", ()):
         name, unit = entry["column"], entry["unit"]
         where = f"column {name}" if name.isdecimal() else f"'{name}'"
         said = not unit or name.endswith((f"({unit})", f"[{unit}]"))
-        parts.append(
-            f"{entry['role']} from {where}" if said else f"{entry['role']} from {where} ({unit})"
-        )
+        # The further columns of one role are numbered, as "deflection 2".
+        role = re.sub(r" \d+$", "", entry["role"])
+        places.setdefault(role, []).append(where if said else f"{where} ({unit})")
+    parts = []
+    for role, columns in places.items():
+        if len(columns) > _MOST_OF_A_ROLE:
+            parts.append(f"{role} from {len(columns)} columns, {columns[0]} to {columns[-1]}")
+        else:
+            parts.append(f"{role} from {' and '.join(columns)}")
     sentences = ["; ".join([*parts, *file.get("remarks", ())])]
     if unused := [f"'{name}'" for name in file.get("unused", ())]:
         if len(unused) > _MOST_UNUSED + 1:

@@ -118,6 +118,21 @@ ROLES = {
         rf"|(({_SPAN}|interval) )?(to|upper|high|right)( bound)?|interval end"
         r"|((failed|broke|broken) )?(by|before)|next inspection",
     ),
+    # Creep
+    "deflection": Role(
+        "the deflection under the held load; of a column for each time or piece, any one",
+        r"(.* )?(deflections?|defl|displacement|deformation|sag|strain|durchbiegung|flèche)( .*)?",
+    ),
+    "piece": Role(
+        "the piece's label",
+        r"(piece|specimen|sample|beam|board|probe)( (id|no|nr|name|number|label))?|id|label",
+    ),
+    "reading": Role(
+        "when the deflection was read",
+        rf"(reading|measurement|observation) ({_SPAN}|date)"
+        rf"|{_SPAN} (of reading|(since|after) loading)|t|day|week"
+        r"|elapsed|date|date ?time|time ?stamp",
+    ),
     # Load histories
     "timestamp": Role(
         "when the row was logged; its flag is time",

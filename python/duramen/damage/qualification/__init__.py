@@ -1,0 +1,1 @@
+"""What a load-duration test shows without a damage model."""
