@@ -75,7 +75,7 @@ def stress_levels(result: Qualification, ax: Any = None) -> Figure:
     survivors = np.column_stack([holds.hours, level])[~holds.broken]
     places, counts = np.unique(survivors, axis=0, return_counts=True)
     if len(places):
-        look = _POINTS | {"color": plots.COLOURS[1], "marker": ">", "markersize": 7}
+        look: dict[str, Any] = _POINTS | {"color": plots.COLOURS[1], "marker": ">", "markersize": 7}
         axes.plot(*places.T, label="Survived (and how many)", **look)
     for place, count in zip(places[:_MOST_COUNTS], counts, strict=False):
         if count > 1:

@@ -98,10 +98,12 @@ def test_the_verdict(limits, passed):
 @pytest.mark.parametrize("limits", [{"max_not_slowing": 0}, {"max_last_over_first": 2}])
 def test_no_limit_is_met_by_leaving_a_piece_unmeasured(limits):
     assert damage.qualify(HOLD, Deflections(24 * DAYS, VALUES[1:]), **limits).passed is None
-    stopped = VALUES.copy()
-    stopped[0, -1] = np.nan
-    with pytest.warns(DuramenWarning, match="of '1' end before the others"):
-        assert damage.qualify(HOLD, Deflections(24 * DAYS, stopped), **limits).passed is None
+    for lacking in (0, -1):
+        values = VALUES.copy()
+        values[0, lacking] = np.nan
+        with pytest.warns(DuramenWarning) as doubts:
+            assert damage.qualify(HOLD, Deflections(24 * DAYS, values), **limits).passed is None
+        assert any("of '1' start later or end sooner" in str(x.message) for x in doubts)
 
 
 def test_a_limit_needs_its_data():

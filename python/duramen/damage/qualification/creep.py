@@ -65,7 +65,7 @@ class Creep(Part):
     counted : ndarray of bool
         True for a piece that did not break, and has two readings or more.
     cut_short : ndarray of bool
-        True for such a piece whose readings end before those of most others at its level.
+        True for such a piece whose readings start later or end sooner than most at its level.
     last_over_first : ndarray
         NaN for a piece with fewer than two readings.
     slows : ndarray
@@ -181,6 +181,12 @@ def _check_shape(readings: Floats, fitted: Floats) -> None:
             return
 
 
+def _cut_short(hours: list[Floats]) -> NDArray[np.bool_]:
+    starts, ends = np.array([(t[0], t[-1]) for t in hours]).T
+    late = starts > max(_LATE_START, 2 * np.median(starts))
+    return np.asarray(late | (ends < 0.9 * np.median(ends)))
+
+
 def _check_readings(deflections: Deflections, creep: Creep) -> None:
     def tell(pieces: Iterable[int], doubt: str) -> None:
         if names := [deflections.names[i] for i in pieces]:
@@ -190,10 +196,10 @@ def _check_readings(deflections: Deflections, creep: Creep) -> None:
     counted: list[int] = np.flatnonzero(creep.counted).tolist()
     tell(
         (i for i in counted if creep.cut_short[i]),
-        "end before the others', though no failure is recorded; they may have crept more since",
+        "start later or end sooner than the others', so they may have crept more than they show",
     )
     tell(
-        (i for i in counted if deflections.hours[i][0] > _LATE_START),
+        (i for i in counted if deflections.hours[i][0] > _LATE_START and not creep.cut_short[i]),
         "start over an hour after loading, so that last over first and the creep factors are low",
     )
     tell(
@@ -213,14 +219,13 @@ def analyse_creep(deflections: Deflections) -> Creep:
     series = np.zeros(len(pieces), np.intp)
     series[known] = series_of(deflections.levels[known])
     series[~known] = series[known].max(initial=-1) + 1
-    ends = np.array([hours.max(initial=0) for hours in deflections.hours])
     laws, cut_short = [], np.zeros(len(pieces), bool)
     for members in (series == i for i in range(series.max() + 1)):
         stress = float(np.median(deflections.levels[members]))
         unbroken = np.flatnonzero(members & counted)
         laws.append(_law(deflections, unbroken, stress, slows))
         if unbroken.size:
-            cut_short[unbroken] = ends[unbroken] < 0.9 * np.median(ends[unbroken])
+            cut_short[unbroken] = _cut_short([deflections.hours[i] for i in unbroken])
     creep = Creep(counted, cut_short, ratios, slows, series, tuple(laws))
     _check_readings(deflections, creep)
     return creep
