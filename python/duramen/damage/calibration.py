@@ -148,6 +148,7 @@ class Calibration(Result):
         vars(self)["reference_rate"] = checked_rate("reference_rate", self.reference_rate)
         laws = tuple(kinds[m] for m in draws if m not in MODELS)
         vars(self).update(stacking=stacking, laws=laws)
+        Bound.of(self.provenance)  # for its error
         super().__post_init__()
 
     @property
@@ -198,6 +199,9 @@ class Calibration(Result):
             if self.stacking:
                 # The floor leaves a weight to models that the prior singles out.
                 logs = np.log(odds) + np.log([max(self.stacking[m], 1e-300) for m in given])
+        if (bound := Bound.of(self.provenance)) is not None:
+            # A model that is more hopeful than the bound stays out of the average.
+            logs = logs - 1e6 * np.array([model not in bound.models for model in given])
         odds = np.exp(logs - logs.max())
         return dict(zip(given, (odds / odds.sum()).tolist(), strict=True))
 
@@ -217,6 +221,7 @@ class Calibration(Result):
         -------
         median, low, high : ndarray
             The posterior median and 95% interval for each time, from up to 250 draws of a model.
+            If the tests give only a `bound`, they are that bound twice, and 1.
 
         Raises
         ------
@@ -246,7 +251,8 @@ class Calibration(Result):
         -------
         median, low, high : ndarray
             The posterior median and 95% interval for each level, from up to 250 draws of a
-            model. Zero means on loading, and infinity more than 10¹¹ hours.
+            model. Zero means on loading, and infinity more than 10¹¹ hours. If the tests give only
+            a `bound`, they are the life at that bound twice, and infinity.
         """
         from duramen.damage.fitting.predictive import Predictive
 

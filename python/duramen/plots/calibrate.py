@@ -4,28 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from duramen import plots
+from duramen import _checks, plots
 from duramen._checks import Floats
 from duramen.damage.fitting import predictions
 from duramen.damage.fitting.checks import clock
 from duramen.damage.fitting.data_checks import median_strength
-from duramen.damage.fitting.groups import HOLD, RAMP, RELOAD, Group, is_quick, phase_ends
+from duramen.damage.fitting.groups import (
+    HOLD,
+    RAMP,
+    RELOAD,
+    Group,
+    is_quick,
+    phase_ends,
+)
 from duramen.damage.fitting.predictive import Predictive
+from duramen.damage.fitting.results import FittedCalibration, held_pieces, posterior_draws
 from duramen.damage.law import Madison
 from duramen.damage.models import MODELS
 from duramen.inference.posterior import credible_interval
 from duramen.loads.history import YEAR
 
-if TYPE_CHECKING:
-    from duramen.damage.fitting.results import FittedCalibration
-
 _PHASES = {RAMP: "ramp", HOLD: "hold", RELOAD: "reload"}
+_SOONEST = 1 / 60
 _DURATIONS = {
     "1 min": 1 / 60,
     "1 h": 1,
@@ -76,9 +82,9 @@ def _panel(
         times = origin + np.linspace(0, start if phase == RAMP and protocol.end else span, 60)
         axes.set_xlabel(f"Load ({group.unit}), rising at {rate:.4g} {group.unit}/h")
     x = (times - origin) * rate
-    rng, predictive = np.random.default_rng(0), Predictive(calibration, threads)
-    for model in calibration.models:
-        cdf = predictions.broken_by(*predictive.draws(model, 125), group, times, predictive.threads)
+    rng, cores = np.random.default_rng(0), _checks.threads(threads)
+    for model, fit in calibration.fits.items():
+        cdf = predictions.broken_by(*posterior_draws(fit, 125), group, times, cores)
         # The band is for the observed curve itself, so it includes the luck of the sample.
         shares = rng.binomial(len(group), np.tile(cdf, (100, 1))) / len(group)
         _band(axes, calibration, model, x, [cdf.mean(0), *credible_interval(shares, 0.95)])
@@ -112,36 +118,71 @@ def failures(
     return plots.with_legend(every, 4)
 
 
+def _curves(axes: Axes, calibration: FittedCalibration, hours: Floats, threads: int | None) -> None:
+    predictive = Predictive(calibration, threads)
+    has_ratio = calibration.provenance["median_strength"] is not None
+    if calibration.bound:
+        least = predictive.stress_ratio("bma", hours)[0]
+        look = plots.dashed(0)
+        axes.fill_between(hours, least, 1, color=look["color"], alpha=0.14, linewidth=0)
+        axes.plot(hours, least, label="Lower bound (95%)", **look)
+    elif calibration.bound is None:
+        typical = median_strength(calibration.groups)
+        for model in calibration.models:
+            if has_ratio:
+                band = predictive.stress_ratio(model, hours)
+            else:
+                stresses = partial(predictive.stresses, hours=hours, typical=typical)
+                band = predictive.band(model, stresses)
+            _band(axes, calibration, model, hours, band)
+    if has_ratio:
+        madison = Madison.stress_ratio(hours)
+        axes.plot(hours, madison, color=plots.INK, ls="-", lw=1, label="Madison (1951)")
+
+
+def _marks(axes: Axes, hours: Floats, loads: Floats, survived: np.ndarray) -> None:
+    """Mark each held piece. One that broke sooner than the axis shows stands at its start."""
+    early = ~survived & (hours < _SOONEST)
+    kinds = (
+        (~survived & ~early, "Broke", "o"),
+        (early, "Broke within a minute", "<"),
+        (survived, "Survived", ">"),
+    )
+    for chosen, label, marker in kinds:
+        if chosen.any():
+            axes.scatter(
+                np.maximum(hours[chosen], _SOONEST),
+                loads[chosen],
+                s=30 if marker == ">" else 12,
+                marker=marker,
+                facecolors="white" if marker == ">" else "0.25",
+                edgecolors="0.25",
+                linewidths=0.8 if marker == ">" else 0,
+                alpha=1 if marker == ">" else 0.6,
+                label=f"{label} ({chosen.sum():,})",
+                zorder=3,
+                clip_on=False,
+            )
+
+
 @plots.style()
 def stress_ratio(
     calibration: FittedCalibration, ax: Any = None, threads: int | None = None
 ) -> Figure:
-    """Draw each model's stress ratio, or else its stress, against the median time to failure."""
-    figure, (axes,) = plots.panels(1, ax)
-    hours, predictive = np.geomspace(1 / 60, 50 * YEAR, 24), Predictive(calibration, threads)
-    if calibration.provenance["median_strength"] is None:
-        stresses = partial(
-            predictive.stresses, hours=hours, typical=median_strength(calibration.groups)
-        )
-        for model in calibration.models:
-            _band(axes, calibration, model, hours, predictive.band(model, stresses))
-        levels = {group.protocol.level or 0 for group in calibration.groups}
-        for i, level in enumerate(levels):
-            axes.axhline(level, color="0.45", ls="-", lw=0.6, label=None if i else "Tested levels")
-        axes.set_ylabel(f"Load ({calibration.provenance['unit']})")
-    else:
-        for model in calibration.models:
-            _band(axes, calibration, model, hours, predictive.stress_ratio(model, hours))
-        axes.plot(
-            hours,
-            Madison.stress_ratio(hours),
-            color=plots.INK,
-            ls="-",
-            lw=1,
-            label="Madison (1951)",
-        )
+    """Draw the held pieces, and each model's stress ratio or stress, against time to failure."""
+    _, (axes,) = plots.panels(1, ax)
+    times, loads, survived = held_pieces(calibration)
+    longest = times.max(initial=0) or max(group.times.max() for group in calibration.groups)
+    hours = np.geomspace(_SOONEST, max(50 * YEAR, longest), 24)
+    _curves(axes, calibration, hours, threads)
+    strength = calibration.provenance["median_strength"]
+    if calibration.ramped:
+        strength = calibration.prediction("strength_median")[0]
+    _marks(axes, times, loads / (strength or 1), survived)
+    if strength:
         axes.set_ylabel("Stress ÷ median short-term strength")
-    longest = max(group.times.max() for group in calibration.groups)
+    else:
+        axes.set_ylabel(f"Load ({calibration.provenance['unit']})")
     if longest < hours[-1]:
         label = "Longer than any test"
         axes.axvspan(max(longest, hours[0]), hours[-1], color="0.93", zorder=0, label=label)
@@ -151,7 +192,6 @@ def stress_ratio(
     top.tick_params(labelsize=9)
     top.set_xticks(list(_DURATIONS.values()), list(_DURATIONS))
     top.minorticks_off()
-    axes.set_xlabel("Median time to failure under constant load (h)")
+    axes.set_xlabel("Time to failure under constant load (h)")
     axes.margins(x=0)
-    axes.legend(loc="lower left")
-    return figure
+    return plots.with_legend([axes], 3)

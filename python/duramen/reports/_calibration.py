@@ -7,6 +7,7 @@ import numpy as np
 
 from duramen import loads, reliability
 from duramen.damage import Calibration, FittedCalibration, Madison
+from duramen.damage.fitting.bound import rounded_down
 from duramen.damage.fitting.groups import describe_protocol, is_quick, phase_ends
 from duramen.damage.fitting.predictions import RATIOS
 from duramen.damage.fitting.results import outweighed
@@ -42,6 +43,12 @@ _REFERENCES = [
     "Wood (1951): the Madison curve.",
     "Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021): R-hat and effective sample size.",
 ]
+_BOUND_METHOD = (
+    "The bound is the lowest 50-year stress ratio at which the US model's profile likelihood is a "
+    "twentieth of its highest, and uses no prior. The draws that are saved come from fitting each "
+    "model again, with an imagined test in which that ratio breaks half the pieces in 50 years. "
+    "The parameters, the weights and the check of fit are those of the real tests alone."
+)
 _STACKING = (
     "Yao, Vehtari, Simpson and Gelman (2018): stacking. Vehtari, Gelman and Gabry (2017): "
     "leaving one out."
@@ -85,6 +92,7 @@ def calibration(result: FittedCalibration, *, threads: int | None = None) -> Rep
         data={
             "characteristic_strength": result.characteristic_strength,
             "reference_rate": result.reference_rate,
+            "bound": result.bound,
             "weights": result.weights(),
             "beta_by_model": betas,
             "fits": result.fits,
@@ -104,13 +112,13 @@ def _tables(
     if not result.ramped:
         found += tables.lives(result, threads)
     if result.provenance["median_strength"] is not None:
-        found += tables.ratios(result, betas)
+        found += tables.ratios(result, betas) if result.bound is None else tables.bounds(result)
     return [*found, tables.predictions(result), tables.parameters(result)]
 
 
 def _betas(result: FittedCalibration, threads: int | None) -> dict[str, float]:
     """Return each model's β and their average's, if some that fit alike have no weight by BIC."""
-    if result.characteristic_strength is None or not outweighed(result.fits):
+    if result.bound is not None or not (result.characteristic_strength and outweighed(result.fits)):
         return {}
     some = Calibration(
         {model: x[:: -(-len(x) // _DRAWS)] for model, x in result.draws.items()},
@@ -130,41 +138,65 @@ def _betas(result: FittedCalibration, threads: int | None) -> dict[str, float]:
     return betas
 
 
+def _strength_answer(result: FittedCalibration) -> str:
+    unit, source = result.provenance["unit"], result.provenance["characteristic_strength_from"]
+    text = f"The characteristic strength is {result.characteristic_strength:.4g} {unit} ({source})."
+    if source != "given":
+        text += (
+            " That is an estimate of the 5th percentile itself; its lower bound at 75% confidence, "
+            "which a strength analysis gives, is usually less."
+        )
+    if result.ramped:
+        _, low, high = result.prediction("strength_p05")
+        text += (
+            f" The models put the 5th percentile between {low:.3g} and {high:.3g}, and the "
+            f"median at {result.prediction('strength_median')[0]:.3g} {unit}."
+        )
+    return text
+
+
+def _ratio_answer(result: FittedCalibration) -> str:
+    if result.bound == 0:
+        return "These tests give no 50-year stress ratio, not even a lower bound."
+    meaning = "share of the median short-term strength breaks half the pieces within 50 years"
+    madison = "The Madison curve gives {1:.2f} and {0:.2f}.".format(
+        *(Madison.stress_ratio(hours) for hours in RATIOS.values())
+    )
+    if result.bound is not None:
+        ten, fifty = (rounded_down(result.prediction(name)[0]) for name in RATIOS)
+        return (
+            f"The 50-year stress ratio is at least {fifty}, with 95% confidence: no smaller "
+            f"{meaning}. For 10 years it is at least {ten}. Too few pieces broke under constant "
+            f"load for more than these lower bounds. {madison}"
+        )
+    ten, fifty = (with_interval(result.prediction(name)) for name in RATIOS)
+    return (
+        f"The 50-year stress ratio is {fifty}: that {meaning}. For 10 years it is {ten}. The "
+        f"ranges are 95% intervals. {madison}"
+    )
+
+
+def _lives_answer(result: FittedCalibration, threads: int | None) -> str:
+    levels = tables.levels_with_lives(result)
+    ends = sorted({max(levels), min(levels)}, reverse=True)
+    lives = np.transpose(result.time_to_failure("bma", ends, threads=threads))
+    parts = [
+        f"{tables.life(found)} under {level:.4g} {result.provenance['unit']}"
+        for level, found in zip(ends, lives, strict=True)
+    ]
+    return (
+        f"Half the pieces break within {' and within '.join(parts)}. The ranges are 95% intervals."
+    )
+
+
 def _answers(result: FittedCalibration, threads: int | None) -> list[str]:
-    made, found = result.provenance, []
-    unit, source = made["unit"], made["characteristic_strength_from"]
+    found = []
     if result.characteristic_strength is not None:
-        text = (
-            f"The characteristic strength is {result.characteristic_strength:.4g} {unit} "
-            f"({source})."
-        )
-        if result.ramped:
-            _, low, high = result.prediction("strength_p05")
-            text += (
-                f" The models put the 5th percentile between {low:.3g} and {high:.3g}, and the "
-                f"median at {result.prediction('strength_median')[0]:.3g} {unit}."
-            )
-        found.append(text)
-    if made["median_strength"] is not None:
-        ten, fifty = (with_interval(result.prediction(name)) for name in RATIOS)
-        madison = [Madison.stress_ratio(hours) for hours in RATIOS.values()]
-        found.append(
-            f"The 50-year stress ratio is {fifty}: that share of the median short-term strength "
-            f"breaks half the pieces within 50 years. For 10 years it is {ten}. The ranges are 95% "
-            f"intervals. The Madison curve gives {madison[1]:.2f} and {madison[0]:.2f}."
-        )
+        found.append(_strength_answer(result))
+    if result.provenance["median_strength"] is not None:
+        found.append(_ratio_answer(result))
     if not result.ramped:
-        levels = [group.protocol.level for group in result.groups if group.protocol.level]
-        ends = sorted({max(levels), min(levels)}, reverse=True)
-        lives = np.transpose(result.time_to_failure("bma", ends, threads=threads))
-        parts = [
-            f"{duration(median)} ({duration(low)} to {duration(high)}) under {level:.4g} {unit}"
-            for level, (median, low, high) in zip(ends, lives, strict=True)
-        ]
-        found.append(
-            f"Half the pieces break within {' and within '.join(parts)}. The ranges are 95% "
-            "intervals."
-        )
+        found.append(_lives_answer(result, threads))
     return found
 
 
@@ -182,6 +214,11 @@ def _assumptions(result: FittedCalibration) -> list[str]:
             [f"the median short-term strength is {stated:.4g} {unit}, as given"] if stated else []
         )
     parts.append("all groups come from one population")
+    if result.bound:
+        parts.append(
+            "the bound takes the load that pieces can bear to fall in a straight line against the "
+            "logarithm of time, as in the US model"
+        )
     if any(is_quick(group.protocol) for group in result.groups):
         parts.append("holds with no rate were loaded quickly")
     if (
@@ -218,6 +255,8 @@ def _doubts(result: FittedCalibration, betas: dict[str, float]) -> list[str]:
     )
     beyond = [f"{hours / 8760:g}" for hours in RATIOS.values() if hours > longest]
     text = f"No piece was loaded for more than {duration(longest, 3)}. Any longer time"
+    if result.bound == 0:
+        return []
     if result.provenance["median_strength"] is not None and beyond:
         text += f", such as {' or '.join(beyond)} years,"
     found = [f"{text} is an extrapolation that rests on each model's form."]
@@ -233,7 +272,7 @@ def _doubts(result: FittedCalibration, betas: dict[str, float]) -> list[str]:
             f"1, their reliability index β is: {each}{spread}."
         )
         if not result.stacking:
-            text += " BIC's penalty alone chooses among them; --weights stacking does not use it."
+            text += " BIC's penalty alone chooses among them; weighing by stacking avoids that."
         found.append(text)
     return found
 
@@ -253,6 +292,8 @@ def _method(result: FittedCalibration) -> list[str]:
         text[-1] += (
             " A law is fitted with a lognormal strength, whose two parameters count in its BIC."
         )
+    if result.bound:
+        text.append(_BOUND_METHOD)
     if result.stacking:
         text.append(
             "The weights are those of the mixture that best predicts each piece when it is left "
@@ -272,9 +313,12 @@ def _method(result: FittedCalibration) -> list[str]:
 
 def _charts(result: FittedCalibration, threads: int | None) -> list[Chart]:
     what = "Stress ratio" if result.provenance["median_strength"] else "Load"
+    curves = "Curves are for the median piece, with 95% credible bands."
+    if result.bound is not None:
+        curves = "The median piece's curve lies above the bound." if result.bound else ""
     ratio = Chart(
         "stress-ratio",
-        f"{what} against the median time to failure: posterior medians and 95% credible bands.",
+        f"{what} against time to failure. Each mark is a held piece. {curves}".strip(),
         partial(result.plot_stress_ratio, threads=threads),
     )
     return [ratio] + [

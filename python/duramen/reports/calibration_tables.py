@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from duramen.damage import FittedCalibration, Madison
+from duramen.damage.fitting.bound import Bound, rounded_down
 from duramen.damage.fitting.checks import observed_share
 from duramen.damage.fitting.groups import is_quick
 from duramen.damage.fitting.predictions import RATIOS
@@ -26,6 +27,12 @@ def duration(hours: float, digits: int = 2) -> str:
         return "never" if hours else "on loading"
     size, name = next(((size, name) for size, name in _UNITS if hours >= 2 * size), _UNITS[-1])
     return f"{float(f'{hours / size:.{digits}g}'):,g} {name}"
+
+
+def life(found: Any) -> str:
+    """Return a time and its interval, as "12 d (8.1 d to 19 d)"."""
+    median, low, high = map(duration, found)
+    return f"{median} ({low} to {high})"
 
 
 def models(result: FittedCalibration) -> list[ResultTable]:
@@ -196,16 +203,47 @@ def ratios(result: FittedCalibration, betas: Mapping[str, float]) -> list[Result
     ]
 
 
-def lives(result: FittedCalibration, threads: int | None) -> list[ResultTable]:
-    levels = sorted(
-        {group.protocol.level for group in result.groups if group.protocol.level}, reverse=True
+def bounds(result: FittedCalibration) -> list[ResultTable]:
+    """Return what stands for `ratios` when the tests give only a bound: no median or upper end."""
+    least = {hours: result.prediction(name)[0] for name, hours in RATIOS.items()}
+    rows = [
+        {"model": model, "years": hours / 8760, "median": None, "low_95": ratio, "high_95": None}
+        | {"madison": float(Madison.stress_ratio(hours))}
+        for model in _rows_of(result)
+        for hours, ratio in least.items()
+    ]
+    saved = ResultTable.from_rows("stress_ratios", "Stress ratio", rows, show="nowhere")
+    if not result.bound:
+        return [saved]
+    shown = {"from": ["These tests", "Madison (1951)"]} | {
+        f"{hours / 8760:g} years": [
+            f"at least {rounded_down(ratio)}",
+            f"{Madison.stress_ratio(hours):.2f}",
+        ]
+        for hours, ratio in least.items()
+    }
+    note = (
+        "The constant load that breaks half the pieces in that time, over the median short-term "
+        "strength. The bounds hold with 95% confidence."
     )
+    return [ResultTable("ratios-shown", "Stress ratio", shown, note=note, save=False), saved]
+
+
+def levels_with_lives(result: FittedCalibration) -> list[float]:
+    """Return the levels of tests with no ramp at which they give a life, from the highest."""
+    if (bound := Bound.of(result.provenance)) is not None and bound.level is not None:
+        return [bound.level]
+    return sorted({g.protocol.level for g in result.groups if g.protocol.level}, reverse=True)
+
+
+def lives(result: FittedCalibration, threads: int | None) -> list[ResultTable]:
+    levels = levels_with_lives(result)
     shown: list[dict[str, Any]] = [{"level": level} for level in levels]
     rows = []
     for share, name in ((0.05, "5% have broken"), (0.5, "half have broken")):
         found = np.transpose(result.time_to_failure("bma", levels, share, threads=threads))
         for row, (median, low, high) in zip(shown, found.tolist(), strict=True):
-            row[name] = f"{duration(median)} ({duration(low)} to {duration(high)})"
+            row[name] = life((median, low, high))
             rows.append(
                 {
                     "level": row["level"],
@@ -236,6 +274,7 @@ def predictions(result: FittedCalibration) -> ResultTable:
         | dict(zip(("median", "low_95", "high_95"), fit.predictions[name], strict=True))
         | {"rhat": fit.rhat[name], "ess": fit.ess[name]}
         for name in next(iter(result.fits.values())).predictions
+        if result.bound is None or not name.startswith(("ratio_", "hours:"))
         for model, fit in result.fits.items()
     ]
     note = (

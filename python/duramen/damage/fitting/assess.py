@@ -13,17 +13,8 @@ from duramen.inference.posterior import MEDIAN_AND_95, mixing_faults, quantiles
 
 # Predictions are made along chains thinned to about this length, and checks from so many draws.
 _PREDICTED_LENGTH, CHECKED_DRAWS = 160, 200
-
-
-def _rows(drawn: Sample, chains: Floats) -> Floats:
-    theta = chains.reshape(-1, chains.shape[2])
-    return np.hstack([theta, np.tile(drawn.fixed, (len(theta), 1))])
-
-
-def thinned(drawn: Sample, count: int) -> Floats:
-    """Return `count` evenly spaced draws."""
-    theta = _rows(drawn, drawn.chains)
-    return np.asarray(theta[np.linspace(0, len(theta) - 1, count).astype(int)])
+# A warning names so many groups at most. The table of checks has them all.
+_MOST_NAMED = 2
 
 
 def _sparse(drawn: Sample) -> Floats:
@@ -35,9 +26,9 @@ def kept(drawn: Sample, fit: ModelFit, count: int) -> Floats:
 
     That is what β mostly turns on, so its mean over these is nearly that over the whole chains.
     """
-    theta = _rows(drawn, _sparse(drawn))
+    theta = drawn.rows(_sparse(drawn))
     if 2 * count > len(theta):
-        return thinned(drawn, count)
+        return drawn.thinned(count)
     found = fit._predicted
     key = found.get("ratio_50_years", next(iter(found.values())))
     places = ((np.arange(count) + 0.5) / count * len(theta)).astype(int)
@@ -47,7 +38,7 @@ def kept(drawn: Sample, fit: ModelFit, count: int) -> Floats:
 def predicted(fitting: Fitting, drawn: Sample, task: Task) -> dict[str, Floats]:
     """Return the chains of each prediction."""
     chains = _sparse(drawn)
-    theta = _rows(drawn, chains)
+    theta = drawn.rows(chains)
     found = predictions.quantities(fitting, theta, task)
     return {name: x.reshape(chains.shape[:2]) for name, x in found.items()}
 
@@ -82,11 +73,13 @@ def assess(fitting: Fitting, drawn: Sample, maximum: Maximum, task: Task) -> Mod
     shares = dict(zip(names, _prior_share(fitting, drawn, task).tolist(), strict=True))
     notes = faults + fitting.remarks([name for name in names if shares[name] > WEAK])
     checked = checks.check_groups_by(
-        fitting, thinned(drawn, CHECKED_DRAWS), task.groups, task.threads
+        fitting, drawn.thinned(CHECKED_DRAWS), task.groups, task.threads
     )
     if failed := [checks.describe(row) for row in checked if not row["fits"]]:
+        if len(failed) > _MOST_NAMED:
+            failed[_MOST_NAMED - 1 :] = [f"{len(failed) - _MOST_NAMED + 1} more groups"]
         notes.append(f"it cannot reproduce the share broken in {' or in '.join(failed)}")
-    theta = _rows(drawn, drawn.chains)
+    theta = drawn.rows(drawn.chains)
     return ModelFit(
         params={name: float(np.median(x)) for name, x in chains.items()},
         cov=np.cov(theta[:, : len(names)].T),
@@ -108,6 +101,8 @@ def assess(fitting: Fitting, drawn: Sample, maximum: Maximum, task: Task) -> Mod
         checks=tuple(checked),
         label=fitting.kind.model_label,
         settings=fitting.settings(fitting.stored(theta[:1]), tuple(names)),
+        _fitting=fitting,
+        _sample=drawn,
         _chains=chains,
         _predicted=derived,
     )

@@ -19,7 +19,7 @@ class Bound:
     ratio: float
     #: The US model's A, B, w and τ_M there, or None if the tests set no limit.
     line: tuple[float, ...] | None
-    #: The models that answer with the bound. Any other has a form that fixes its own ratio.
+    #: The models whose draws are at the bound. Any other has a form that keeps it from there.
     models: tuple[str, ...] = ()
     #: In tests with no ramp, the one level at which lives were measured.
     level: float | None = None

@@ -14,7 +14,8 @@ import numpy as np
 from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen.damage.calibration import checked_laws
-from duramen.damage.fitting import assess, data_checks, stacking
+from duramen.damage.fitting import assess, data_checks, least_favourable, stacking
+from duramen.damage.fitting.bound import Bound
 from duramen.damage.fitting.groups import Group, check_groups, describe_protocol, renamed
 from duramen.damage.fitting.likelihood import Likelihood, Record
 from duramen.damage.fitting.results import FittedCalibration, ModelFit, outweighed
@@ -93,7 +94,8 @@ def calibrate(
     -------
     FittedCalibration
         A `Calibration`, ready for `duramen.reliability.curves` or ``save``, with each model's
-        fit in ``fits``.
+        fit in ``fits``. If fewer than five pieces broke under constant load, the tests may give
+        only a `Calibration.bound`, and the draws are then those at the bound.
 
     Warns
     -----
@@ -118,10 +120,14 @@ def calibrate(
     notes = data_checks.review(tests)
     fifth = _strength("characteristic_strength", characteristic_strength)
     scale = Scale.of(tests, reference_rate, _strength("median_strength", median_strength), fifth)
+    bound = least_favourable.find_bound(tests, scale)
+    notes += [least_favourable.warning(bound, tests)] if bound else data_checks.too_short(tests)
     notes += scale.notes
     warn(*notes)
 
     record = stacking.record_of(tests) if stacked else None
+
+    at_bound: set[str] = set()
 
     def fit_one(model: str, progress: Progress) -> tuple[ModelFit, Floats, Floats | None]:
         fitting = replace(chosen[model], reference_rate=scale.rate)
@@ -146,6 +152,11 @@ def calibrate(
         table = fitting.stored(assess.kept(drawn, fit, draws))
         if record is not None:
             score, fit = _scored(fitting, drawn, fit, record, threads)
+        if bound is not None:
+            fit = least_favourable.bounded(fit, bound)
+            if (worst := least_favourable.draws_at(bound, fitting, task, table)) is not None:
+                table = worst
+                at_bound.add(model)
         return fit, table, score
 
     # A user's own Python need not be safe to call from two threads.
@@ -165,14 +176,17 @@ def calibrate(
         shares = dict(zip(scores, found.tolist(), strict=True))
     fifth, source, later = scale.characteristic(tests, fifth, fits)
     later += [note for fit in fits.values() for note in fit.warnings] + _misfits(tests, fits)
-    if not stacked:
+    if bound is not None:
+        bound = replace(bound, models=tuple(model for model in fits if model in at_bound))
+        later += [_too_hopeful(fit) for model, fit in fits.items() if model not in at_bound]
+    elif not stacked:
         later += _penalty_decides(fits, sum(map(len, tests)))
     warn(*later)
     return FittedCalibration(
         tables,
         {model: fit.bic for model, fit in fits.items()},
         fifth,
-        _provenance(tests, fits, scale, source, key),
+        _provenance(tests, fits, scale, source, key, bound),
         reference_rate=scale.rate,
         stacking=shares,
         laws=tuple(fitting.kind for model, fitting in chosen.items() if model not in MODELS),
@@ -188,7 +202,7 @@ def _scored(
     """Return each term's leave-one-out score, and the fit with their total."""
     likelihood = Likelihood(fitting, record, Precision(512, 0.1, single=fitting.integrates))
     scores, shapes = stacking.leave_one_out(
-        likelihood.pointwise(assess.thinned(drawn, stacking.DRAWS), threads)
+        likelihood.pointwise(drawn.thinned(stacking.DRAWS), threads)
     )
     pieces, notes = record.terms[:, 2], fit.warnings
     if (swaying := pieces[shapes > stacking.MOST_SHAPE].sum()) > _MOST_SWAYING * pieces.sum():
@@ -245,13 +259,28 @@ def _strength(name: str, value: Any) -> float | None:
 
 
 def _misfits(groups: Sequence[Group], fits: Mapping[str, ModelFit]) -> list[str]:
-    return [
-        f"no model fits {group.name!r}; check its protocol and units, and that all groups are of "
-        "one population"
+    names = [
+        repr(group.name)
         for i, group in enumerate(groups)
         if not any(fit.checks[i]["fits"] for fit in fits.values())
         and min(fit.misfit[group.name] for fit in fits.values()) > _GROSS
     ]
+    if not names:
+        return []
+    which, its = names[0], "its protocol"
+    if len(names) > 1:
+        rest = names[1] if len(names) == 2 else f"{len(names) - 1} more groups"
+        which, its = f"{names[0]} or {rest}", "their protocols"
+    return [
+        f"no model fits {which}; check {its} and units, and that all groups are of one population"
+    ]
+
+
+def _too_hopeful(fit: ModelFit) -> str:
+    return (
+        f"{fit.label} model: it cannot lose as much strength as these tests allow, so a study of "
+        "it assumes its curve, which the tests do not confirm"
+    )
 
 
 def _penalty_decides(fits: Mapping[str, ModelFit], pieces: int) -> list[str]:
@@ -276,7 +305,12 @@ def _penalty_decides(fits: Mapping[str, ModelFit], pieces: int) -> list[str]:
 
 
 def _provenance(
-    groups: Sequence[Group], fits: Mapping[str, ModelFit], scale: Scale, source: str, seed: int
+    groups: Sequence[Group],
+    fits: Mapping[str, ModelFit],
+    scale: Scale,
+    source: str,
+    seed: int,
+    bound: Bound | None,
 ) -> dict[str, Any]:
     kept = ("method", "loglik", "converged", "maximum", "priors", "rhat", "ess")
     return {
@@ -288,6 +322,7 @@ def _provenance(
         "reference_rate_from": scale.rate_from,
         "strength_measured": scale.measured,
         "median_strength": scale.strength if scale.measured or scale.stated else None,
+        "bound": plain(bound),
         "unit": groups[0].unit,
         "seed": seed,
         "fits": {

@@ -16,6 +16,8 @@ from duramen.damage.pieces import STANDARD_RATE
 from duramen.errors import InputError
 
 LEAST_FAILURES = 10
+#: Levels that differ by less than this share are one.
+SAME_LEVEL = 0.01
 # In hours. A short-term test takes about a minute, and no more than the slowest.
 _SECOND, _MINUTE, _SLOWEST, _MONTH = 1 / 3600, 1 / 60, 2.0, 720.0
 # Rates within this factor of each other give strengths within about 1%.
@@ -33,6 +35,14 @@ _USUAL_POWER = 25
 def _broken_at(group: Group) -> Floats:
     """Return the stress at which each broken piece of a group under one protocol failed."""
     return stresses(group.protocol, np.maximum(group.times, group.resolution / 4)[~group.censored])
+
+
+def broke_in_hold(group: Group) -> np.ndarray:
+    """Tell which pieces are known to have broken under the constant load, and not on a ramp."""
+    rates, levels = settings_of(group).T
+    earliest = group.times - group.resolution / 2
+    held = (levels > 0) & (earliest >= levels / rates) & (earliest < phase_ends(group.protocol)[1])
+    return np.asarray(held & ~group.censored)
 
 
 def _ramp_failures(groups: Sequence[Group]) -> Floats:
@@ -142,30 +152,29 @@ def review(groups: Sequence[Group]) -> list[str]:
             f"strength, {strength:.3g}, where such a test takes minutes; check the units of the "
             "times and the rate (per hour)"
         )
-    levels = np.concatenate([settings_of(group)[:, 1] for group in groups])
-    if rate is None and levels.max() < 1.01 * levels.min():
-        notes.append(
-            "all pieces bore one load, and none was ramped to failure, so what the models say of "
-            "any other load rests on the priors"
-        )
     for i, group in enumerate(groups):
         for other in groups[:i]:
             if not group.censored.all() and np.array_equal(group.times, other.times):
                 notes.append(
                     f"{group.name!r} and {other.name!r} have the same times, and both are counted"
                 )
+    return notes
+
+
+def too_short(groups: Sequence[Group]) -> list[str]:
+    """Return a warning if an estimate for long loads comes from short ones alone."""
     guess = "the long-term strength, and so β, rest on the priors and on each model's form"
     longest = max(float(group.times.max()) for group in groups)
     if all(group.protocol.end is None for group in groups) and longest < _MONTH:
-        notes.append(
+        return [
             f"these are ramp tests only, the longest lasting {longest:.3g} h, so they hold no "
             f"information on long durations: {guess}. Add a group under constant load"
-        )
-    elif longest < _MONTH:
-        notes.append(f"no test lasted a month (the longest, {longest:.3g} h): {guess}")
-    elif not any((_loaded_hours(group) > 24).any() for group in groups):
-        notes.append(f"no piece broke under a load that it had borne for over a day: {guess}")
-    return notes
+        ]
+    if longest < _MONTH:
+        return [f"no test lasted a month (the longest, {longest:.3g} h): {guess}"]
+    if not any((_loaded_hours(group) > 24).any() for group in groups):
+        return [f"no piece broke under a load that it had borne for over a day: {guess}"]
+    return []
 
 
 def _loaded_hours(group: Group) -> np.ndarray:

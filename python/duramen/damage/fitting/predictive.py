@@ -12,6 +12,8 @@ from duramen import _checks
 from duramen._checks import Floats
 from duramen.damage.calibration import Band, Calibration, ensembles
 from duramen.damage.fitting import predictions
+from duramen.damage.fitting.bound import Bound
+from duramen.damage.fitting.data_checks import SAME_LEVEL
 from duramen.damage.fitting.task import Fitting
 from duramen.errors import InputError
 from duramen.inference.posterior import MEDIAN_AND_95, mixture_weights, quantiles
@@ -25,6 +27,15 @@ class Predictive:
 
     def __init__(self, calibration: Calibration, threads: int | None = None) -> None:
         self.calibration, self.threads = calibration, _checks.threads(threads)
+        self.bound = Bound.of(calibration.provenance)
+
+    def _at_bound(self, model: str) -> Predictive | None:
+        """Return the predictions of the bound's line, if it has one. They hold for any model."""
+        _checks.choice("model", model, [*self.calibration.models, "bma"])
+        if self.bound is None or self.bound.line is None:
+            return None
+        rate = self.calibration.reference_rate
+        return Predictive(Calibration({"us": np.array([self.bound.line])}, reference_rate=rate), 1)
 
     def draws(self, model: str, most: int = 250) -> tuple[Fitting, Floats]:
         """Return a model's fitting, and up to `most` evenly spaced draws as it takes them."""
@@ -63,6 +74,10 @@ class Predictive:
                 "these tests measure no short-term strength, so a stress ratio needs one: give "
                 "median_strength= (--median-strength) when calibrating, or ask for time_to_failure"
             )
+        if self.bound is not None:
+            line = self._at_bound(model)
+            least = np.where(t > 0, 0.0, 1.0) if line is None else line.stress_ratio("us", t)[0]
+            return least, least.copy(), np.ones(len(t))
 
         def ratios(name: str) -> Floats:
             typical = strength or predictions.typical_strength(*self.draws(name))
@@ -76,9 +91,15 @@ class Predictive:
         x = _checks.array("levels", levels, max_size=1000)
         _checks.each("levels", x, (x >= 1e-9) & (x <= 1e12), "between 1e-9 and 1e12")
         shares = np.full(len(x), _checks.number("share", share, at_least=1e-4, at_most=1 - 1e-4))
+        if (line := self._at_bound(model)) is not None:
+            least = line.time_to_failure("us", x, share)[0]
+            return least, least.copy(), np.full(len(x), np.inf)
         found = self.band(
             model, lambda name: predictions.lives(*self.draws(name), shares, x, self.threads)
         )
         ends = [predictions.SHORTEST * 10, predictions.LONGEST / 10]
         median, low, high = (np.select([t < ends[0], t > ends[1]], [0, np.inf], t) for t in found)
+        if self.bound is not None:
+            unknown = abs(x - (self.bound.level or 0)) > SAME_LEVEL * x
+            median[unknown], low[unknown], high[unknown] = 0, 0, np.inf
         return median, low, high

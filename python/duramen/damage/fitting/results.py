@@ -13,8 +13,10 @@ from duramen import _checks
 from duramen._checks import Floats
 from duramen.damage.calibration import Calibration
 from duramen.damage.fitting import checks
-from duramen.damage.fitting.groups import Group, check_groups
+from duramen.damage.fitting.groups import Group, check_groups, phase_ends, settings_of
+from duramen.damage.fitting.predictions import RATIOS
 from duramen.damage.fitting.predictive import Predictive
+from duramen.damage.fitting.task import Fitting, Sample
 from duramen.inference import Fit
 from duramen.inference.posterior import intervals_by_name
 
@@ -44,7 +46,8 @@ class ModelFit(Fit):
         reference ramp), ``ratio_10_years`` and ``ratio_50_years`` (see
         `Calibration.stress_ratio`), and ``broken:<group>``, the share broken when a group's
         hold ends. Tests with no ramp give ``hours:<group>``, the median life at each level, in
-        place of what needs a strength.
+        place of what needs a strength. If the tests give only a `Calibration.bound`, the ratios
+        are that bound twice, and 1.
     rhat, ess : mapping of str to float
         R-hat and the bulk effective sample size of each parameter and prediction.
     priors : mapping of str to str
@@ -78,6 +81,8 @@ class ModelFit(Fit):
     checks: tuple[Mapping[str, Any], ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
     elpd: float = math.nan
+    _fitting: Fitting
+    _sample: Sample
     _chains: Mapping[str, Floats]
     _predicted: Mapping[str, Floats] = field(default_factory=dict)
 
@@ -124,6 +129,11 @@ class ModelFit(Fit):
         }
 
 
+def posterior_draws(fit: ModelFit, count: int) -> tuple[Fitting, Floats]:
+    """Return a fit's fitting, and so many draws from its chains as that takes them."""
+    return fit._fitting, fit._sample.thinned(count)
+
+
 def outweighed(fits: Mapping[str, ModelFit]) -> list[ModelFit]:
     """Return the fits that have next to no weight by BIC, though they fit about as well."""
     best = min(fits.values(), key=lambda fit: fit.bic)
@@ -168,6 +178,9 @@ class FittedCalibration(Calibration):
             By default, the average of all models by their weights.
         """
         _checks.choice("name", name, self.fits[self.models[0]].predictions)
+        if self.bound is not None and name in RATIOS:
+            _checks.choice("model", model or "bma", [*self.models, "bma"])
+            return self.fits[self.models[0]].predictions[name]
         median, low, high = Predictive(self, threads=1).band(
             model or "bma", lambda m: self.fits[m]._predicted[name].reshape(-1, 1)
         )
@@ -236,3 +249,16 @@ class FittedCalibration(Calibration):
             "max_rhat": [float(np.nanmax(list(fit.rhat.values()))) for fit in fits],
             "min_ess": [float(np.nanmin(list(fit.ess.values()))) for fit in fits],
         }
+
+
+def held_pieces(calibration: FittedCalibration) -> tuple[Floats, Floats, np.ndarray]:
+    """Return each held piece's hours under load, its level, and whether it outlasted them."""
+    rows = [np.empty((0, 3))]
+    for group in calibration.groups:
+        if group.protocol.level is not None:
+            end = phase_ends(group.protocol)[1]
+            hours = np.clip(group.times, np.minimum(group.resolution / 4, end), end)
+            survived = group.censored | (group.times > end)
+            rows.append(np.column_stack([hours, settings_of(group)[:, 1], survived]))
+    hours, levels, flags = np.vstack(rows).T
+    return hours, levels, flags == 1

@@ -83,6 +83,16 @@ class Sample:
     #: Reasons to distrust the draws.
     faults: tuple[str, ...] = ()
 
+    def rows(self, chains: Floats) -> Floats:
+        """Return some of the chains as `theta`."""
+        theta = chains.reshape(-1, chains.shape[2])
+        return np.hstack([theta, np.tile(self.fixed, (len(theta), 1))])
+
+    def thinned(self, count: int) -> Floats:
+        """Return `count` evenly spaced draws."""
+        theta = self.rows(self.chains)
+        return np.asarray(theta[np.linspace(0, len(theta) - 1, count).astype(int)])
+
 
 @dataclass(frozen=True)
 class Maximum:
@@ -123,6 +133,15 @@ class Fitting(ABC):
 
     @abstractmethod
     def fit(self, task: Task) -> tuple[Sample, Maximum]: ...
+
+    @property
+    def has_fixed_curve(self) -> bool:
+        """Whether only the strength is fitted, so that the stress ratios are the model's own."""
+        return False
+
+    def by_likelihood(self) -> Self:
+        """Return a copy whose method takes any tests."""
+        return self
 
     def configured(self, options: Mapping[str, Any]) -> Self:
         """Return a copy that follows those of `calibrate`'s options which concern the model."""

@@ -53,6 +53,9 @@ class CanadianFitting(Fitting):
             self, method=_checks.choice("canadian_method", options["canadian_method"], METHODS)
         )
 
+    def by_likelihood(self) -> Self:
+        return replace(self, method="likelihood")
+
     def check(self, groups: tuple[Group, ...], stacking: bool) -> None:
         if stacking and self.method != "likelihood":
             raise InputError(f"stacking needs draws from the likelihood, so not {self.method}")
@@ -68,8 +71,7 @@ class CanadianFitting(Fitting):
     def remarks(self, weak: list[str]) -> list[str]:
         return [
             "its ten parameters are only weakly identified by these tests, and the priors carry "
-            f"{', '.join(weak) or 'some of them'}; rely on its predictions, not on single "
-            "parameters"
+            f"{len(weak) or 'some'} of them; rely on its predictions, not on single parameters"
         ]
 
     def simulate(

@@ -172,8 +172,9 @@ class GammaFitting(Fitting):
         if "tau_star" not in weak:
             return []
         return [
-            "these tests say little about the threshold tau_star, so its prior carries it; the "
-            "reliability index rises steeply with it, so rely on the band, not on the mean"
+            "these tests say little about the stress below which no damage is done, so its prior "
+            "carries that; the reliability index rises steeply with it, so rely on the band, not "
+            "on the mean"
         ]
 
     def settings(self, draws: Floats, names: tuple[str, ...]) -> dict[str, Any]:

@@ -155,6 +155,10 @@ class LawFitting(Fitting):
     def names(self) -> tuple[str, ...]:
         return self.kind.column_names()
 
+    @property
+    def has_fixed_curve(self) -> bool:
+        return self.names() == STRENGTH_COLUMNS
+
     def configured(self, options: Mapping[str, Any]) -> Self:
         source = options["guess"] or self.kind
         found = {name: getattr(source, name, None) for name in self.names()[:-2]}
