@@ -51,10 +51,12 @@ Array distributions(const Kernel& kernel, const Array& theta, const Array& state
 }
 
 Likelihood likelihood(Shared<Kernel> kernel, const Array& states, const Array& table,
-                      const Array& fixed, double constant) {
+                      const Array& fixed, double constant, const Array& offsets) {
     require(states.ndim() == 2 && states.shape(1) == 5, "load states must have five columns");
     require(table.ndim() == 2 && table.shape(1) == 3, "terms must have three columns");
     require(size(fixed) < kernel->width, "too many parameters are fixed");
+    require(size(offsets) == 0 || size(offsets) == extent(states, 0),
+            "each load state needs an offset, or none does");
     std::vector<Term> terms(extent(table, 0));
     const auto count = static_cast<double>(extent(states, 0));
     for (std::size_t i = 0; i < terms.size(); ++i) {
@@ -64,8 +66,9 @@ Likelihood likelihood(Shared<Kernel> kernel, const Array& states, const Array& t
             "a term must name its load states");
         terms[i] = {static_cast<std::ptrdiff_t>(t[0]), static_cast<std::ptrdiff_t>(t[1]), t[2]};
     }
-    return {std::move(kernel), LoadStates(states.data(), extent(states, 0)), std::move(terms),
-            values(fixed), constant};
+    return {std::move(kernel), LoadStates(states.data(), extent(states, 0)),
+            std::move(terms),  values(fixed),
+            constant,          values(offsets)};
 }
 
 // Calls body(row, out, team) for each row of `width` values, with room for `results` values.
@@ -221,8 +224,11 @@ DURAMEN_BINDINGS(calibrate, m) {
     using namespace duramen::bindings;
     shared_class<Kernel>(m, "Kernel").def("distributions", &distributions);
     shared_class<Coordinates>(m, "Coordinates").def("parameters", &parameters);
+    shared_class<CoordinatesWithEffects, Coordinates>(m, "CoordinatesWithEffects")
+        .def(py::init<Shared<Coordinates>>());
     shared_class<Likelihood>(m, "Likelihood")
-        .def(py::init(&likelihood))
+        .def(py::init(&likelihood), py::arg("kernel"), py::arg("states"), py::arg("terms"),
+             py::arg("fixed"), py::arg("constant"), py::arg("offsets") = py::tuple())
         .def("total", &log_likelihoods)
         .def("pointwise", &pointwise);
     m.def("target", &target);

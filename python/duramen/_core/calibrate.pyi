@@ -10,6 +10,9 @@ class Kernel:
 class Coordinates:
     def parameters(self, v: ArrayLike, /) -> Floats: ...
 
+class CoordinatesWithEffects(Coordinates):
+    def __init__(self, model: Coordinates, /) -> None: ...
+
 class Likelihood:
     def __init__(
         self,
@@ -18,6 +21,7 @@ class Likelihood:
         terms: ArrayLike,
         fixed: ArrayLike,
         constant: float,
+        offsets: ArrayLike = (),
         /,
     ) -> None: ...
     def total(self, theta: ArrayLike, threads: int, /) -> Floats: ...

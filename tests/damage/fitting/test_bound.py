@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
-
 from duramen import damage, loads, reliability, reports
 from duramen.errors import DuramenWarning, InputError
+from scipy import optimize, stats
 
 TRUTH, RATE, DAYS_90, YEARS_50 = damage.US(36.2, 38.7, 0.12, 60), 720, 2160, 438_000
 TRUE_RATIO = 0.548

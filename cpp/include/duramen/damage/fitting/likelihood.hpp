@@ -40,13 +40,16 @@ struct Term {
 class Likelihood {
    public:
     // `fixed` ends each row of the kernel's parameters, and `constant` is added to the result.
+    // With `offsets`, each load state's covariate less its origin, theta ends with two effects.
     Likelihood(std::shared_ptr<const Kernel> kernel, LoadStates at, std::vector<Term> terms,
-               std::vector<double> fixed, double constant)
+               std::vector<double> fixed, double constant, const std::vector<double>& offsets = {})
         : kernel_(std::move(kernel)),
           at_(std::move(at)),
           terms_(std::move(terms)),
           fixed_(std::move(fixed)),
           constant_(constant) {
+        if (!offsets.empty()) offsets_.resize(at_.size());
+        for (std::size_t i = 0; i < offsets.size(); ++i) offsets_[at_.slot[i]] = offsets[i];
         at_.wants_tails.assign(at_.size(), false);
         for (const Term& term : terms_) {
             for (const std::ptrdiff_t row : {term.after, term.by}) {
@@ -55,7 +58,7 @@ class Likelihood {
         }
     }
 
-    std::size_t width() const { return kernel_->width - fixed_.size(); }
+    std::size_t width() const { return model_width() + (offsets_.empty() ? 0 : 2); }
     std::size_t terms() const { return terms_.size(); }
     std::size_t cost() const { return kernel_->cost * at_.slot.size(); }
 
@@ -87,11 +90,34 @@ class Likelihood {
    private:
     std::size_t slot(std::ptrdiff_t row) const { return at_.slot[static_cast<std::size_t>(row)]; }
 
+    std::size_t model_width() const { return kernel_->width - fixed_.size(); }
+
     Distribution distribution(const double* theta, Team& team) const {
-        std::vector<double> row(theta, theta + width());
+        std::vector<double> row(theta, theta + model_width());
         row.insert(row.end(), fixed_.begin(), fixed_.end());
         Distribution d(at_.size());
-        kernel_->distribution(row.data(), at_, d, team);
+        if (offsets_.empty()) {
+            kernel_->distribution(row.data(), at_, d, team);
+            return d;
+        }
+        // An offset x multiplies times by e^{-h x} and strengths by e^{-g x}. That is a change of
+        // units, so the piece behaves as one at the origin does under a longer and higher load.
+        const double h = theta[model_width()], g = theta[model_width() + 1];
+        LoadStates moved = at_;
+        std::vector<double> longer(at_.size());
+        for (std::size_t i = 0; i < at_.size(); ++i) {
+            longer[i] = std::exp(h * offsets_[i]);
+            const double higher = std::exp(g * offsets_[i]), faster = higher / longer[i];
+            if (!(longer[i] > 1e-100 && longer[i] < 1e100 && higher > 1e-9 && higher < 1e9))
+                return d;
+            moved.rate[i] *= faster;
+            moved.level[i] *= higher;
+            moved.held[i] *= longer[i];
+            moved.reload_rate[i] *= faster;
+            moved.reloaded[i] *= higher;
+        }
+        kernel_->distribution(row.data(), moved, d, team);
+        for (std::size_t i = 0; i < at_.size(); ++i) d.pdf[i] *= longer[i];
         return d;
     }
 
@@ -107,6 +133,8 @@ class Likelihood {
     std::vector<Term> terms_;
     std::vector<double> fixed_;
     double constant_;
+    // By slot.
+    std::vector<double> offsets_;
 };
 
 }  // namespace duramen::damage::fitting

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstddef>
 #include <memory>
+#include <utility>
 #include <vector>
 
 #include "duramen/damage/fitting/likelihood.hpp"
@@ -20,6 +21,20 @@ class Coordinates {
     virtual double parameters(const double* v, double* theta) const = 0;
 
     const std::size_t size;
+};
+
+// A model's coordinates, and then a covariate's two effects as they are.
+struct CoordinatesWithEffects : Coordinates {
+    explicit CoordinatesWithEffects(std::shared_ptr<const Coordinates> of_model)
+        : Coordinates(of_model->size + 2), model(std::move(of_model)) {}
+
+    double parameters(const double* v, double* theta) const override {
+        theta[size - 2] = v[size - 2];
+        theta[size - 1] = v[size - 1];
+        return model->parameters(v, theta);
+    }
+
+    std::shared_ptr<const Coordinates> model;
 };
 
 // A target that needs no call back into Python.
