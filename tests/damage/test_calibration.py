@@ -75,7 +75,7 @@ def test_the_authors_files_are_read_in_psi_on_request(tmp_path, names):
         ("draws_us.csv", "A,B,w,tau_m (psi)\n68,79,0.4,6467", "draws are in MPa"),
         ("bic.csv", "model,bic\nus,1\ngamma,2", "BICs .* do not match the models"),
         ("bic.csv", "model,bic\nus,1\nus,2", "repeated or unknown"),
-        ("calibration.json", '{"format_version": 3}', "upgrade"),
+        ("calibration.json", '{"format_version": 4}', "upgrade"),
         ("calibration.json", '{"characteristic_strength": -1}', "characteristic_strength"),
         ("calibration.json", "{", "not valid JSON"),
     ],

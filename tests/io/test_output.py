@@ -100,14 +100,14 @@ def test_json_is_strict_and_opens_again(tmp_path):
     json.loads((tmp_path / "r.json").read_text(), parse_constant=pytest.fail)
     loaded = io.load_result(tmp_path / "r.json", "demo")
     np.testing.assert_equal(np.array(loaded["x"], dtype=float), values)
-    assert (loaded["format_version"], loaded["n"], loaded["name"]) == (2, 3, "β")
+    assert (loaded["format_version"], loaded["n"], loaded["name"]) == (3, 3, "β")
     with pytest.raises(InputError, match="holds 'demo', not 'other'"):
         io.load_result(tmp_path / "r.json", "other")
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [('{"format_version": 3}', "upgrade"), ("[1]", "not a Duramen result"), ("{", "not valid")],
+    [('{"format_version": 4}', "upgrade"), ("[1]", "not a Duramen result"), ("{", "not valid")],
 )
 def test_foreign_json_is_refused(tmp_path, text, message):
     io.write_file(tmp_path / "r.json", text)

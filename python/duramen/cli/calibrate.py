@@ -1,18 +1,20 @@
 """``duramen calibrate``."""
 
 import shlex
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from duramen.cli import outputs
 from duramen.cli.flags import Flag
 from duramen.cli.options import ClusterJob, Reader, Units
-from duramen.errors import InputError
+from duramen.errors import InputError, silenced
 from duramen.reports import Report
 
 _UNSAVED = "The calibration was not saved; give --out DIR to keep it."
-_TESTS, _MODELS = "The tests", "The models"
+_TESTS, _CONDITIONS, _MODELS = "The tests", "Conditions", "The models"
 
 
 def command(
@@ -45,6 +47,18 @@ def command(
             "Of the ramp that defines short-term strength (default: the tests' own).",
             _TESTS,
         ),
+    ] = None,
+    by: Annotated[
+        str | None,
+        Flag("COLUMN", "Fit each moisture, temperature or product, and compare them.", _CONDITIONS),
+    ] = None,
+    covariate: Annotated[
+        str | None,
+        Flag("COLUMN", "Fit all together, each piece at its own value of this.", _CONDITIONS),
+    ] = None,
+    at: Annotated[
+        float | None,
+        Flag("VALUE", "The covariate's value to calibrate for (default: its mean).", _CONDITIONS),
     ] = None,
     models: Annotated[
         str, Flag("LIST", "Which to fit, also madison (default: us,canadian,gamma).", _MODELS)
@@ -105,12 +119,17 @@ def command(
 
     priors = _priors(prior or [])
     count: Any = breakpoints.strip().lower()
-    groups = read_with(reader.read, files, settings(units, rate, end, resolution), reader.sheet)
+    _check_conditions(by, covariate, at)
+    given = replace(
+        settings(units, rate, end, resolution), condition=by or covariate, labels=bool(by)
+    )
+    groups = read_with(reader.read, files, given, reader.sheet)
+    heading = next((name for group in groups for name in group.conditions), given.condition)
     reader.roles.check()
-    if job.out is not None:
+    if job.out is not None and not by:
         outputs.check_figures(job.out, [f"failures-{group.name}" for group in groups])
-    result = damage.calibrate(
-        groups,
+    fit = partial(
+        damage.calibrate,
         models=[name.strip().lower() for name in models.split(",")],
         canadian_method=canadian_method,
         breakpoints=count,
@@ -123,14 +142,59 @@ def command(
         seed=job.seed,
         threads=job.threads,
         executor=job.executor,
-        progress=job.progress("Calibrating"),
     )
+    if by:
+        return _each_condition(fit, groups, str(heading), job)
+    result = fit(groups, covariate=covariate and heading, progress=job.progress("Calibrating"))
+    if at is not None:
+        result = result.at(at, threads=job.threads)
     report = reports.calibration(result, threads=job.threads)
-    if job.out is None:
-        return replace(report, summary=[*report.summary, _UNSAVED])
+    return replace(report, hint=_UNSAVED if job.out is None else _next_step(result, job.out))
+
+
+def _next_step(result: Any, folder: Path) -> str:
+    if result.bound == 0:
+        return ""
     needs = " --characteristic-strength STRESS" if result.characteristic_strength is None else ""
-    step = f"Next: duramen reliability --calibration {shlex.quote(str(job.out))}{needs}"
-    return replace(report, summary=[*report.summary, step])
+    return f"Next: duramen reliability --calibration {shlex.quote(str(folder))}{needs}"
+
+
+def _check_conditions(by: str | None, covariate: str | None, at: float | None) -> None:
+    if by is not None and covariate is not None:
+        raise InputError("give --by to fit each condition, or --covariate to fit all; not both")
+    if "" in (by, covariate):
+        raise InputError("--by and --covariate need the name of a column")
+    if at is not None and covariate is None:
+        raise InputError("--at needs --covariate COLUMN")
+
+
+def _each_condition(fit: Callable[..., Any], groups: Any, name: str, job: ClusterJob) -> Report:
+    """Calibrate each condition, and save it in a folder of its own."""
+    from duramen.damage.fitting.conditions import parted
+    from duramen.io.stored.results import file_name
+    from duramen.reports.calibration_conditions import by_condition
+
+    results = {}
+    for label, part in parted(groups, name).items():
+        try:
+            with silenced():  # the report gives each warning with its condition
+                results[label] = fit(part, progress=job.progress(f"Calibrating {label}"))
+        except InputError as error:
+            raise InputError(f"{name} {label}: {error}") from None
+    report = by_condition(results, name, job.threads)
+    if job.out is None:
+        return replace(report, hint=_UNSAVED)
+    folders: dict[str, Any] = {}
+    for label, result in results.items():
+        folder = file_name(f"calibration-{label}", "", folders)
+        folders[folder] = result
+        result.save(job.out / folder)
+    steps = [_next_step(result, job.out / folder) for folder, result in folders.items()]
+    return replace(
+        report,
+        settings={**report.settings, "Folders of the calibrations": list(folders)},
+        hint=next((f"{step}, and likewise for the others" for step in steps if step), ""),
+    )
 
 
 def _priors(texts: list[str]) -> dict[str, str]:

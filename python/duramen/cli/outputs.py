@@ -36,6 +36,10 @@ def patterns(command: str, flags: Mapping[str, Any]) -> list[str]:
         names += [f"draws_{model.strip().lower()}.csv" for model in flags["models"].split(",")]
         names += _tables("models", "groups", "checks", "predictions", "parameters")
         names += _tables("lives", "stress_ratios")
+        if flags["by"]:
+            names += ["conditions.csv", "stress-ratio-*.png"]
+        if flags["covariate"]:
+            names += ["covariate.csv"]
     elif command == "plan":
         names += [*_tables("plan", "best_plan", "outlook", "wrong_guess", "record"), "plan.png"]
     elif command == "qualify":

@@ -50,6 +50,17 @@ def kinds_of(laws: Any, names: Iterable[Any] = ()) -> dict[str, type[Model]]:
     return MODELS | named | {law.model_key: law for law in checked_laws(laws)}
 
 
+def stored_kinds(
+    kinds: Mapping[str, type[Model]], provenance: Mapping[str, Any]
+) -> dict[str, type[Model]]:
+    """Return the classes that read a calibration's draws, which a covariate may have rescaled."""
+    if not provenance.get("covariate"):
+        return dict(kinds)
+    from duramen.damage.models.law.time_scaled import with_time_factor
+
+    return {m: kind if m in MODELS else with_time_factor(kind) for m, kind in kinds.items()}
+
+
 def _by_model(name: str, values: Any, models: Collection[str]) -> dict[str, Any]:
     if not isinstance(values, Mapping):
         raise InputError(f"{name} must be a mapping by model ({', '.join(models)})")
@@ -106,7 +117,8 @@ class Calibration(Result):
         A weight for each model, which then stands in place of that from its BIC.
     laws : sequence of Law classes
         Those that have draws here, under their own names. A law's columns are its fields, and then
-        ``strength_median`` (MPa) and ``strength_sigma``, of a lognormal strength.
+        ``strength_median`` (MPa) and ``strength_sigma``, of a lognormal strength. In a calibration
+        for a value of a covariate, a ``time_factor`` on all its lives stands before those two.
     """
 
     draws: Mapping[str, Floats]
@@ -119,7 +131,10 @@ class Calibration(Result):
 
     def __post_init__(self) -> None:
         kinds = kinds_of(self.laws, self.draws if isinstance(self.draws, Mapping) else ())
-        draws = {m: _table(kinds[m], x) for m, x in _by_model("draws", self.draws, kinds).items()}
+        if not isinstance(self.provenance, Mapping):
+            raise InputError("provenance must be a mapping")
+        stored = stored_kinds(kinds, self.provenance)
+        draws = {m: _table(stored[m], x) for m, x in _by_model("draws", self.draws, kinds).items()}
         bic = {
             m: check.number(f"bic[{m!r}]", x) for m, x in _by_model("bic", self.bic, kinds).items()
         }
@@ -138,8 +153,6 @@ class Calibration(Result):
                 f"the BICs ({', '.join(bic) or 'none'}) do not match the models that have draws "
                 f"({', '.join(draws)})"
             )
-        if not isinstance(self.provenance, Mapping):
-            raise InputError("provenance must be a mapping")
         if (strength := self.characteristic_strength) is not None:
             strength = check.number("characteristic_strength", strength, above=0, at_most=1e12)
         vars(self).update(
@@ -170,7 +183,7 @@ class Calibration(Result):
         """Return the model `name` at one of its draws, counted from 0."""
         table = self.draws[check.choice("model", name, self.draws)]
         row = table[check.count("draw", draw, at_least=0, at_most=len(table) - 1)]
-        return kinds_of(self.laws)[name]._from_row(row, self.reference_rate)
+        return ensembles(self)[name].kind._from_row(row, self.reference_rate)
 
     def weights(self, prior: Mapping[str, float] | None = None) -> dict[str, float]:
         """Return each model's posterior probability, in proportion to prior × exp(−BIC / 2).
@@ -301,7 +314,9 @@ class Calibration(Result):
 
     def _title(self) -> str:
         strength = self.characteristic_strength
-        return "Calibration: characteristic strength " + (
+        covariate = self.provenance.get("covariate")
+        at = f" at {covariate['name']} = {covariate['value']:.4g}" if covariate else ""
+        return f"Calibration{at}: characteristic strength " + (
             "not given" if strength is None else f"{strength:g} MPa"
         )
 
@@ -316,7 +331,8 @@ class Calibration(Result):
 
 def ensembles(calibration: Calibration) -> dict[str, Ensemble]:
     """Return a calibration's draws as a study takes them."""
-    rate, kinds = calibration.reference_rate, kinds_of(calibration.laws)
+    rate = calibration.reference_rate
+    kinds = stored_kinds(kinds_of(calibration.laws), calibration.provenance)
     return {name: Ensemble(kinds[name], table, rate) for name, table in calibration.draws.items()}
 
 

@@ -13,6 +13,7 @@ from duramen.damage.fitting.predictions import RATIOS
 from duramen.damage.fitting.results import outweighed
 from duramen.errors import InputError, gathered
 from duramen.io.stored.calibration import calibration_files
+from duramen.reports import calibration_covariate
 from duramen.reports import calibration_tables as tables
 from duramen.reports.calibration_tables import duration, with_interval
 from duramen.reports.report import Chart, Report, ResultTable
@@ -43,6 +44,17 @@ _REFERENCES = [
     "Wood (1951): the Madison curve.",
     "Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021): R-hat and effective sample size.",
 ]
+BOUND_ASSUMPTION = (
+    "The bound takes the load that pieces can bear to fall in a straight line against the "
+    "logarithm of time, as in the US model."
+)
+_COVARIATE_METHOD = (
+    "Each piece is fitted at its own value x of the covariate, which multiplies all its times by "
+    "exp(−h x) and all its strengths by exp(−g x). In the table of parameters h is the time effect "
+    "and g the strength effect, and the others are at the covariate's mean. A shorter life lowers "
+    "the strength on a ramp too, so the two effects mean little one by one. The check of fit takes "
+    "the pieces as they were tested."
+)
 _BOUND_METHOD = (
     "The bound is the lowest 50-year stress ratio at which the US model's profile likelihood is a "
     "twentieth of its highest, and uses no prior. The draws that are saved come from fitting each "
@@ -80,19 +92,25 @@ def calibration(result: FittedCalibration, *, threads: int | None = None) -> Rep
         f"Characteristic strength ({unit})": result.characteristic_strength,
         "Characteristic strength from": made["characteristic_strength_from"],
     }
+    summary, shown = _answers(result, threads), all_tables(result, betas, threads)
+    if covariate := made["covariate"]:
+        settings[f"At {covariate['name']}"] = covariate["value"]
+        opening, across = calibration_covariate.across_the_range(result, threads)
+        summary, shown = [opening, *summary], [*shown[:-2], *across, *shown[-2:]]
     return Report(
         "Calibration of the damage models",
-        summary=[*_answers(result, threads), *_doubts(result, betas)],
+        summary=[*summary, *_doubts(result, betas)],
         assumptions=_assumptions(result),
         settings=settings | _model_settings(result),
-        method=_method(result),
-        references=[*_REFERENCES, _STACKING] if result.stacking else _REFERENCES,
-        tables=_tables(result, betas, threads),
+        method=method(result),
+        references=references(result),
+        tables=shown,
         charts=_charts(result, threads),
         data={
             "characteristic_strength": result.characteristic_strength,
             "reference_rate": result.reference_rate,
             "bound": result.bound,
+            "covariate": covariate,
             "weights": result.weights(),
             "beta_by_model": betas,
             "fits": result.fits,
@@ -104,7 +122,11 @@ def calibration(result: FittedCalibration, *, threads: int | None = None) -> Rep
     )
 
 
-def _tables(
+def references(result: FittedCalibration) -> list[str]:
+    return [*_REFERENCES, _STACKING] if result.stacking else _REFERENCES
+
+
+def all_tables(
     result: FittedCalibration, betas: dict[str, float], threads: int | None
 ) -> list[ResultTable]:
     groups_shown, groups_saved = tables.groups(result)
@@ -124,6 +146,7 @@ def _betas(result: FittedCalibration, threads: int | None) -> dict[str, float]:
         {model: x[:: -(-len(x) // _DRAWS)] for model, x in result.draws.items()},
         result.bic,
         result.characteristic_strength,
+        result.provenance,
         reference_rate=result.reference_rate,
         stacking=result.stacking,
         laws=result.laws,
@@ -213,12 +236,13 @@ def _assumptions(result: FittedCalibration) -> list[str]:
         parts = (
             [f"the median short-term strength is {stated:.4g} {unit}, as given"] if stated else []
         )
-    parts.append("all groups come from one population")
-    if result.bound:
+    if covariate := made["covariate"]:
         parts.append(
-            "the bound takes the load that pieces can bear to fall in a straight line against the "
-            "logarithm of time, as in the US model"
+            f"apart from {covariate['name']}, all groups come from one population, and each unit "
+            "of it changes times and strengths by a constant factor"
         )
+    else:
+        parts.append("all groups come from one population")
     if any(is_quick(group.protocol) for group in result.groups):
         parts.append("holds with no rate were loaded quickly")
     if (
@@ -227,6 +251,8 @@ def _assumptions(result: FittedCalibration) -> list[str]:
     ):
         parts.append("whatever measure the loads are in, it is called MPa here")
     found = [f"{part[0].upper()}{part[1:]}." for part in parts]
+    if result.bound:
+        found.append(BOUND_ASSUMPTION)
     if len(result.fits) > 1:
         weights = ", ".join(f"{result.fits[m].label} {w:.3f}" for m, w in result.weights().items())
         how = (
@@ -234,9 +260,9 @@ def _assumptions(result: FittedCalibration) -> list[str]:
             if result.stacking
             else "BIC, a score of fit with a penalty for each parameter"
         )
+        what = "The figures above average" if result.bound is None else "A study averages"
         found.append(
-            f"Model weights: {weights}. The figures above average the models with these, which "
-            f"come from {how}."
+            f"Model weights: {weights}. {what} the models with these, which come from {how}."
         )
     fixed = [f"{label}: {value:.4g}." for label, value in _model_settings(result).items()]
     if fixed:
@@ -249,10 +275,13 @@ def _model_settings(result: FittedCalibration) -> dict[str, Any]:
     return {label.replace("MPa", result.provenance["unit"]): value for label, value in pairs}
 
 
+def longest_load(result: FittedCalibration) -> float:
+    """Return the most hours for which any piece was loaded."""
+    return max(float(np.minimum(g.times, phase_ends(g.protocol)[1]).max()) for g in result.groups)
+
+
 def _doubts(result: FittedCalibration, betas: dict[str, float]) -> list[str]:
-    longest = max(
-        float(np.minimum(g.times, phase_ends(g.protocol)[1]).max()) for g in result.groups
-    )
+    longest = longest_load(result)
     beyond = [f"{hours / 8760:g}" for hours in RATIOS.values() if hours > longest]
     text = f"No piece was loaded for more than {duration(longest, 3)}. Any longer time"
     if result.bound == 0:
@@ -277,7 +306,7 @@ def _doubts(result: FittedCalibration, betas: dict[str, float]) -> list[str]:
     return found
 
 
-def _method(result: FittedCalibration) -> list[str]:
+def method(result: FittedCalibration) -> list[str]:
     text = [
         "Each model is fitted to all groups at once. An exact failure time counts as its density "
         "per hour, a rounded one as its interval's probability over its width, and a survivor as "
@@ -294,6 +323,8 @@ def _method(result: FittedCalibration) -> list[str]:
         )
     if result.bound:
         text.append(_BOUND_METHOD)
+    if result.provenance["covariate"]:
+        text.append(_COVARIATE_METHOD)
     if result.stacking:
         text.append(
             "The weights are those of the mixture that best predicts each piece when it is left "
@@ -311,16 +342,20 @@ def _method(result: FittedCalibration) -> list[str]:
     ]
 
 
-def _charts(result: FittedCalibration, threads: int | None) -> list[Chart]:
+def ratio_caption(result: FittedCalibration) -> str:
     what = "Stress ratio" if result.provenance["median_strength"] else "Load"
     curves = "Curves are for the median piece, with 95% credible bands."
     if result.bound is not None:
         curves = "The median piece's curve lies above the bound." if result.bound else ""
-    ratio = Chart(
-        "stress-ratio",
-        f"{what} against time to failure. Each mark is a held piece. {curves}".strip(),
-        partial(result.plot_stress_ratio, threads=threads),
-    )
+    marks = "Each mark is a held piece"
+    if covariate := result.provenance["covariate"]:
+        marks += f", converted to {covariate['name']} = {covariate['value']:.4g} by the fit"
+    return f"{what} against time to failure. {marks}. {curves}".strip()
+
+
+def _charts(result: FittedCalibration, threads: int | None) -> list[Chart]:
+    draw = partial(result.plot_stress_ratio, threads=threads)
+    ratio = Chart("stress-ratio", ratio_caption(result), draw)
     return [ratio] + [
         Chart(
             f"failures-{group.name}",

@@ -233,7 +233,11 @@ def levels_with_lives(result: FittedCalibration) -> list[float]:
     """Return the levels of tests with no ramp at which they give a life, from the highest."""
     if (bound := Bound.of(result.provenance)) is not None and bound.level is not None:
         return [bound.level]
-    return sorted({g.protocol.level for g in result.groups if g.protocol.level}, reverse=True)
+    levels = {group.protocol.level for group in result.groups if group.protocol.level}
+    for group in result.groups:
+        if group.levels is not None and np.ptp(group.levels) > 0.1 * group.levels.min():
+            levels |= {float(group.levels.min()), float(group.levels.max())}
+    return sorted(levels, reverse=True)
 
 
 def lives(result: FittedCalibration, threads: int | None) -> list[ResultTable]:

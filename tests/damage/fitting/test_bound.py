@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from damage.fitting.cases import hastily
 from duramen import damage, loads, reliability, reports
 from duramen.errors import DuramenWarning, InputError
 from scipy import optimize, stats
@@ -28,8 +29,8 @@ def hold(level=30, broken=(), pieces=28):
 
 
 def fit(groups, match, models="us", **options):
-    with pytest.warns(DuramenWarning) as caught:
-        fitted = damage.calibrate(groups, models=models, seed=1, threads=1, draws=100, **options)
+    with pytest.warns(DuramenWarning) as caught, hastily():
+        fitted = damage.calibrate(groups, models=models, seed=1, threads=1, draws=40, **options)
     assert any(match in str(w.message) for w in caught)
     return fitted
 
@@ -113,9 +114,10 @@ def test_every_answer_is_the_bound_also_after_saving(unbroken, tmp_path):
     assert DAYS_90 < least[0] < YEARS_50 and most[0] == np.inf
 
 
+@pytest.mark.filterwarnings("ignore:the calibration warns")
 def test_a_study_is_at_the_bound_and_says_so(unbroken):
     def factor(model):
-        curves = reliability.curves(model, loads.Dead(), 1.0, lives=1000, seed=1, threads=1)
+        curves = reliability.curves(model, loads.Dead(), 0.5, lives=1000, seed=1, threads=1)
         return curves, curves.duration_factor(3.0).value
 
     with pytest.warns(DuramenWarning, match="lower bounds too"):

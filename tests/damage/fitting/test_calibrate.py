@@ -133,7 +133,7 @@ def test_canadian_methods_recover_what_tests_can_measure(hasty, monkeypatch, met
     monkeypatch.setattr(summaries, "_SIMULATIONS", 60)
     # So small a population would not find its way from ABC's own vague priors.
     priors = {f"canadian.{name}": text for name, text in canadian.default_priors().items()}
-    with pytest.warns(DuramenWarning, match="weakly identified.*sigma_c"):
+    with pytest.warns(DuramenWarning, match="weakly identified.*priors carry"):
         fitted = damage.calibrate(
             experiment(CANADIAN),
             models="canadian",
@@ -143,6 +143,7 @@ def test_canadian_methods_recover_what_tests_can_measure(hasty, monkeypatch, met
             seed=1,
         )
     assert_recovers(fitted, CANADIAN)
+    assert fitted.fits["canadian"].prior_share["sigma_c"] > 0.5
 
 
 def test_chains_that_have_not_mixed_say_so(hasty):

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from duramen._checks import Floats
 from duramen.damage.fitting import checks, predictions
+from duramen.damage.fitting.covariate import Covariate
 from duramen.damage.fitting.results import ModelFit
 from duramen.damage.fitting.task import WEAK, Fitting, Maximum, Sample, Task
 from duramen.inference import diagnostics
 from duramen.inference.posterior import MEDIAN_AND_95, mixing_faults, quantiles
+from duramen.inference.priors import Priors
 
 # Predictions are made along chains thinned to about this length, and checks from so many draws.
 _PREDICTED_LENGTH, CHECKED_DRAWS = 160, 200
@@ -21,8 +26,13 @@ def _sparse(drawn: Sample) -> Floats:
     return drawn.chains[:, :: max(drawn.chains.shape[1] // _PREDICTED_LENGTH, 1)]
 
 
+def stored(fit: ModelFit, count: int) -> Floats:
+    """Return the table of draws that a calibration keeps."""
+    return fit._fitting.stored_at_value(kept(fit._sample, fit, count))
+
+
 def kept(drawn: Sample, fit: ModelFit, count: int) -> Floats:
-    """Return the draws that a calibration keeps, evenly spaced in long-term strength.
+    """Return draws that are evenly spaced in long-term strength.
 
     That is what β mostly turns on, so its mean over these is nearly that over the whole chains.
     """
@@ -44,7 +54,10 @@ def predicted(fitting: Fitting, drawn: Sample, task: Task) -> dict[str, Floats]:
 
 
 def _prior_share(fitting: Fitting, drawn: Sample, task: Task) -> Floats:
-    prior = fitting.prior_draws(drawn.priors, 4000, task)
+    named = list(drawn.priors.by_name.items())
+    prior = fitting.prior_draws(Priors(dict(named[: drawn.own])), 4000, task)
+    if effects := dict(named[drawn.own :]):
+        prior = np.hstack([prior, Priors(effects).sample(4000, task.rng)])
     ends = np.array(
         [np.quantile(prior, [0.1, 0.9], axis=0), np.quantile(drawn.chains, [0.1, 0.9], axis=(0, 1))]
     )
@@ -55,7 +68,35 @@ def _prior_share(fitting: Fitting, drawn: Sample, task: Task) -> Floats:
     return np.asarray(after / np.maximum(before, 1e-300))
 
 
-def assess(fitting: Fitting, drawn: Sample, maximum: Maximum, task: Task) -> ModelFit:
+def _summaries(chains: dict[str, Floats]) -> dict[str, tuple[float, float, float]]:
+    return {name: tuple(quantiles(x.ravel(), MEDIAN_AND_95).tolist()) for name, x in chains.items()}
+
+
+def _settings(fitting: Fitting, drawn: Sample) -> dict[str, Any]:
+    names = tuple(drawn.priors.by_name)[: drawn.own]
+    theta = drawn.thinned(1)
+    return fitting.settings(fitting.stored(theta[:, :-2] if fitting.covariate else theta), names)
+
+
+def at_value(fit: ModelFit, covariate: Covariate, task: Task) -> ModelFit:
+    """Return a fit with its predictions for another value of its covariate."""
+    fitting, chains = replace(fit._fitting, covariate=covariate), _sparse(fit._sample)
+    found = predictions.of_population(fitting, fit._sample.rows(chains), task)
+    derived = {name: x.reshape(chains.shape[:2]) for name, x in found.items()}
+    return replace(
+        fit,
+        predictions={**fit.predictions, **_summaries(derived)},
+        rhat={**fit.rhat, **{name: diagnostics.rhat(x) for name, x in derived.items()}},
+        ess={**fit.ess, **{name: diagnostics.ess(x) for name, x in derived.items()}},
+        _fitting=fitting,
+        _predicted={**fit._predicted, **derived},
+    )
+
+
+def assess(
+    fitting: Fitting, drawn: Sample, maximum: Maximum, task: Task, is_bound: bool = False
+) -> ModelFit:
+    """Return a model's fit. If the answer `is_bound`, it does not matter what the priors carry."""
     names = list(drawn.priors.by_name)
     chains = dict(zip(names, np.moveaxis(drawn.chains, 2, 0), strict=True))
     derived = predicted(fitting, drawn, task)
@@ -71,7 +112,11 @@ def assess(fitting: Fitting, drawn: Sample, maximum: Maximum, task: Task) -> Mod
         "ask for more draws, which lengthens them, or tighten the priors",
     )[:1]
     shares = dict(zip(names, _prior_share(fitting, drawn, task).tolist(), strict=True))
-    notes = faults + fitting.remarks([name for name in names if shares[name] > WEAK])
+    notes = list(faults)
+    if not is_bound:
+        notes += fitting.remarks([name for name in names[: drawn.own] if shares[name] > WEAK])
+    if fitting.covariate is not None:
+        notes += fitting.covariate.beyond(chains["time_effect"], fitting.widest_time_factor)
     checked = checks.check_groups_by(
         fitting, drawn.thinned(CHECKED_DRAWS), task.groups, task.threads
     )
@@ -79,10 +124,9 @@ def assess(fitting: Fitting, drawn: Sample, maximum: Maximum, task: Task) -> Mod
         if len(failed) > _MOST_NAMED:
             failed[_MOST_NAMED - 1 :] = [f"{len(failed) - _MOST_NAMED + 1} more groups"]
         notes.append(f"it cannot reproduce the share broken in {' or in '.join(failed)}")
-    theta = drawn.rows(drawn.chains)
     return ModelFit(
         params={name: float(np.median(x)) for name, x in chains.items()},
-        cov=np.cov(theta[:, : len(names)].T),
+        cov=np.cov(drawn.chains.reshape(-1, len(names)).T),
         loglik=maximum.loglik,
         converged=not faults,
         warnings=tuple(f"{fitting.kind.model_label} model: {note}" for note in notes),
@@ -90,9 +134,7 @@ def assess(fitting: Fitting, drawn: Sample, maximum: Maximum, task: Task) -> Mod
         method=drawn.method,
         maximum=dict(zip(names, maximum.theta.tolist(), strict=True)),
         bic=maximum.bic(task.pieces),
-        predictions={
-            name: tuple(quantiles(x.ravel(), MEDIAN_AND_95).tolist()) for name, x in derived.items()
-        },
+        predictions=_summaries(derived),
         rhat=rhat,
         ess=ess,
         priors={name: str(prior) for name, prior in drawn.priors.by_name.items()},
@@ -100,7 +142,7 @@ def assess(fitting: Fitting, drawn: Sample, maximum: Maximum, task: Task) -> Mod
         misfit={row["group"]: row["gap"] for row in checked},
         checks=tuple(checked),
         label=fitting.kind.model_label,
-        settings=fitting.settings(fitting.stored(theta[:1]), tuple(names)),
+        settings=_settings(fitting, drawn),
         _fitting=fitting,
         _sample=drawn,
         _chains=chains,

@@ -14,8 +14,9 @@ import numpy as np
 from duramen import _checks
 from duramen._checks import Floats, Seed
 from duramen.damage.calibration import checked_laws
-from duramen.damage.fitting import assess, data_checks, least_favourable, stacking
+from duramen.damage.fitting import assess, conditions, data_checks, least_favourable, stacking
 from duramen.damage.fitting.bound import Bound
+from duramen.damage.fitting.covariate import EFFECTS, Covariate
 from duramen.damage.fitting.groups import Group, check_groups, describe_protocol, renamed
 from duramen.damage.fitting.likelihood import Likelihood, Record
 from duramen.damage.fitting.results import FittedCalibration, ModelFit, outweighed
@@ -47,6 +48,7 @@ def calibrate(
     median_strength: float | None = None,
     reference_rate: float | None = None,
     weights: Literal["bic", "stacking"] = "bic",
+    covariate: str | None = None,
     draws: int = 500,
     seed: Seed = None,
     threads: int | None = None,
@@ -80,6 +82,11 @@ def calibrate(
     weights : {"bic", "stacking"}
         Weigh the models by their BICs, or so that their mixture best predicts each piece from
         all the others.
+    covariate : str, optional
+        One of the groups' ``conditions``, such as "moisture". Each unit of it multiplies all times
+        by exp(−``time_effect``) and all strengths by exp(−``strength_effect``), which are fitted
+        too. The result is for its mean, and `FittedCalibration.at` gives that for any value. The
+        Canadian model cannot take one.
     draws : int
         Posterior draws to keep of each model, at most 20,000. Asking for more than 1,000 also
         lengthens the chains.
@@ -111,21 +118,27 @@ def calibrate(
         "median_strength": _strength("median_strength", median_strength),
     }
     chosen = _fittings(models, options)
-    given = parse_priors(priors, {name: fitting.names() for name, fitting in chosen.items()})
+    varied, notes = None if covariate is None else Covariate.of(tests, covariate), list[str]()
+    if varied is not None:
+        chosen, notes = conditions.with_covariate(chosen, varied)
+    effects = EFFECTS if varied else ()
+    given = parse_priors(priors, {name: (*x.names(), *effects) for name, x in chosen.items()})
     draws = _checks.count("draws", draws, at_least=2, at_most=MAX_DRAWS)
     stacked = _checks.choice("weights", weights, ("bic", "stacking")) == "stacking"
     key, threads = _checks.seed(seed), _checks.threads(threads)
     for fitting in chosen.values():
         fitting.check(tests, stacked)
-    notes = data_checks.review(tests)
+    notes += data_checks.review(tests)
     fifth = _strength("characteristic_strength", characteristic_strength)
     scale = Scale.of(tests, reference_rate, _strength("median_strength", median_strength), fifth)
-    bound = least_favourable.find_bound(tests, scale)
+    if varied is not None:
+        conditions.check_informative(tests, varied, scale.measured)
+    bound = None if varied else least_favourable.find_bound(tests, scale)
     notes += [least_favourable.warning(bound, tests)] if bound else data_checks.too_short(tests)
     notes += scale.notes
     warn(*notes)
 
-    record = stacking.record_of(tests) if stacked else None
+    record = stacking.record_of(tests, varied) if stacked else None
 
     at_bound: set[str] = set()
 
@@ -148,14 +161,14 @@ def calibrate(
             drawn, maximum = fitting.fit(task)
         except InputError as error:
             raise InputError(f"{fitting.kind.model_label} model: {error}") from None
-        fit, score = assess.assess(fitting, drawn, maximum, task), None
-        table = fitting.stored(assess.kept(drawn, fit, draws))
+        fit, score = assess.assess(fitting, drawn, maximum, task, bound is not None), None
+        table = assess.stored(fit, draws)
         if record is not None:
             score, fit = _scored(fitting, drawn, fit, record, threads)
         if bound is not None:
             fit = least_favourable.bounded(fit, bound)
-            if (worst := least_favourable.draws_at(bound, fitting, task, table)) is not None:
-                table = worst
+            table, reached = least_favourable.draws_at(bound, fitting, task, table)
+            if reached:
                 at_bound.add(model)
         return fit, table, score
 
@@ -175,6 +188,8 @@ def calibrate(
         found = stacking.stack(np.array(list(scores.values())), record.terms[:, 2])
         shares = dict(zip(scores, found.tolist(), strict=True))
     fifth, source, later = scale.characteristic(tests, fifth, fits)
+    if varied is not None:
+        later = []  # the strength at one value is always the models'
     later += [note for fit in fits.values() for note in fit.warnings] + _misfits(tests, fits)
     if bound is not None:
         bound = replace(bound, models=tuple(model for model in fits if model in at_bound))
@@ -182,11 +197,11 @@ def calibrate(
     elif not stacked:
         later += _penalty_decides(fits, sum(map(len, tests)))
     warn(*later)
-    return FittedCalibration(
+    result = FittedCalibration(
         tables,
         {model: fit.bic for model, fit in fits.items()},
         fifth,
-        _provenance(tests, fits, scale, source, key, bound),
+        _provenance(tests, fits, scale, source, key, bound, varied),
         reference_rate=scale.rate,
         stacking=shares,
         laws=tuple(fitting.kind for model, fitting in chosen.items() if model not in MODELS),
@@ -194,6 +209,7 @@ def calibrate(
         fits=fits,
         groups=tests,
     )
+    return result if varied is None else conditions.with_own_strength(result)
 
 
 def _scored(
@@ -311,6 +327,7 @@ def _provenance(
     source: str,
     seed: int,
     bound: Bound | None,
+    covariate: Covariate | None,
 ) -> dict[str, Any]:
     kept = ("method", "loglik", "converged", "maximum", "priors", "rhat", "ess")
     return {
@@ -323,6 +340,7 @@ def _provenance(
         "strength_measured": scale.measured,
         "median_strength": scale.strength if scale.measured or scale.stated else None,
         "bound": plain(bound),
+        "covariate": plain(covariate),
         "unit": groups[0].unit,
         "seed": seed,
         "fits": {

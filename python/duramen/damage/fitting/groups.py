@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -158,6 +158,9 @@ class Group(ReadOnly):
         group. The protocol then gives typical ones, for tables and figures.
     unit : str
         What to call the measure of load in reports, if it is not MPa.
+    conditions : mapping, optional
+        By name, a value for all pieces or for each, as ``{"moisture": 12}``. `calibrate` can take
+        one as its covariate.
 
     Raises
     ------
@@ -173,6 +176,7 @@ class Group(ReadOnly):
     rates: Floats | None
     levels: Floats | None
     unit: str
+    conditions: Mapping[str, np.ndarray]
 
     def __init__(
         self,
@@ -185,6 +189,7 @@ class Group(ReadOnly):
         rates: ArrayLike | None = None,
         levels: ArrayLike | None = None,
         unit: str = "MPa",
+        conditions: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         check_protocol(protocol)
         t = _checks.array("times", times, max_size=MAX_PIECES).copy()
@@ -205,6 +210,7 @@ class Group(ReadOnly):
             "rates": _own("rates", rates, protocol.rate, len(t)),
             "levels": _own("levels", levels, protocol.level, len(t)),
             "unit": str(unit),
+            "conditions": _conditions({} if conditions is None else conditions, len(t)),
         }
         for key, value in {"protocol": protocol, **values_by_name, **own}.items():
             object.__setattr__(self, key, freeze(value))
@@ -265,6 +271,21 @@ def _per_piece(name: str, values: ArrayLike, n: int) -> Floats:
     return x
 
 
+def _conditions(given: Any, n: int) -> dict[str, np.ndarray]:
+    """Return each piece's numbers, which may be missing, or labels."""
+    if not isinstance(given, Mapping):
+        raise InputError("conditions must be a mapping, as {'moisture': 12}")
+    found = {}
+    for name, values in given.items():
+        x = np.atleast_1d(values)
+        if x.dtype.kind != "U":
+            x = _checks.array(f"conditions[{name!r}]", values, finite=False, max_size=MAX_PIECES)
+        if x.shape not in ((1,), (n,)):
+            raise InputError(f"conditions[{name!r}] has {x.size} values, but there are {n} times")
+        found[str(name)] = np.broadcast_to(x.copy(), n)
+    return found
+
+
 def _own(name: str, values: ArrayLike | None, typical: float | None, n: int) -> Floats | None:
     """Return each piece's own setting, or None if all have the protocol's."""
     if values is None:
@@ -308,8 +329,29 @@ def split(groups: Iterable[Group]) -> Iterator[Group]:
 
 
 def renamed(group: Group, name: str, unit: str | None = None) -> Group:
-    given = {key: getattr(group, key) for key in ("censored", "resolution", "rates", "levels")}
+    kept = ("censored", "resolution", "rates", "levels", "conditions")
+    given = {key: getattr(group, key) for key in kept}
     return Group(group.protocol, group.times, name=name, unit=unit or group.unit, **given)
+
+
+def selected(group: Group, chosen: NDArray[np.bool_]) -> Group:
+    """Return some of a group's pieces, under a protocol that is typical of them."""
+    protocol, own = group.protocol, {}
+    if group.rates is not None or group.levels is not None:
+        rates, levels = settings_of(group)[chosen].T
+        middle = np.lexsort((rates, levels))[(len(rates) - 1) // 2]
+        protocol = protocol_at(group, rates[middle], levels[middle])
+        own = {"rates": rates, "levels": levels if protocol.level else None}
+    return Group(
+        protocol,
+        group.times[chosen],
+        censored=group.censored[chosen],
+        resolution=group.resolution[chosen],
+        name=group.name,
+        unit=group.unit,
+        conditions={name: x[chosen] for name, x in group.conditions.items()},
+        **own,
+    )
 
 
 def check_groups(groups: Any) -> tuple[Group, ...]:

@@ -38,8 +38,11 @@ _NARROW = 0.1
 _CUTOFF = -math.log(0.05)
 _RATIOS = np.linspace(0.05, 0.95, 19)
 _HOURS = predictions.RATIOS["ratio_50_years"]
-# So many imagined pieces hold a model to the bound, and it must come this near.
-_IMAGINED, _NEAR = 600, 0.02
+# So many imagined pieces hold a model to the bound. A law's vague priors need fewer, and more would
+# lead its sampler to an absurdly wide strength.
+_IMAGINED, _IMAGINED_FOR_A_LAW = 600, 150
+# A model whose ratio comes this near is at the bound.
+_NEAR = 0.02
 
 
 def _line(ratio: float, v: Floats, rate: float) -> Floats:
@@ -92,18 +95,16 @@ def find_bound(groups: Sequence[Group], scale: Scale) -> Bound | None:
     return Bound(0.0, None, level=commonest)
 
 
-def draws_at(bound: Bound, fitting: Fitting, task: Task, posterior: Floats) -> Floats | None:
-    """Return a model's draws at the bound, as they are stored, or None if it cannot reach it.
+def draws_at(bound: Bound, fitting: Fitting, task: Task, posterior: Floats) -> tuple[Floats, bool]:
+    """Return a model's draws nearest the bound, as they are stored, and whether they reach it.
 
     It is fitted to the tests and to an imagined one, in which the bound's stress breaks half the
     pieces within 50 years. Where there is no limit the `posterior` stays, and studies refuse it.
     """
-    if fitting.has_fixed_curve:
-        return None
-    if bound.line is None:
-        return posterior
+    if fitting.has_fixed_curve or bound.line is None:
+        return posterior, not fitting.has_fixed_curve
     fitting = fitting.by_likelihood()
-    broken = np.arange(_IMAGINED) % 2 == 0
+    broken = np.arange(_IMAGINED if fitting.native else _IMAGINED_FOR_A_LAW) % 2 == 0
     imagined = Group(
         Protocol(fitting.reference_rate, bound.ratio * bound.line[3], _HOURS),
         np.where(broken, _HOURS / 2, _HOURS),
@@ -119,8 +120,8 @@ def draws_at(bound: Bound, fitting: Fitting, task: Task, posterior: Floats) -> F
             fitting, theta[:250], np.full(2, 0.5), np.array([0, _HOURS]), task.strength
         ).T
     except InputError:
-        return None
-    return fitting.stored(theta) if np.median(long / short) < bound.ratio + _NEAR else None
+        return posterior, False
+    return fitting.stored(theta), bool(np.median(long / short) < bound.ratio + _NEAR)
 
 
 def bounded(fit: ModelFit, bound: Bound) -> ModelFit:
@@ -157,6 +158,7 @@ def warning(bound: Bound, groups: Sequence[Group]) -> str:
         )
     return (
         f"{cause}, so the tests give only a lower bound: the 50-year stress ratio is at least "
-        f"{bound.quoted()}. The draws are those at that bound, so a study's β and factors are "
-        "lower bounds too. For an estimate, add a group at a load that breaks about half the pieces"
+        f"{bound.quoted()}. Each model that can fall so low is saved at that bound, so a study's "
+        "β and factors are lower bounds too. For an estimate, add a group at a load that breaks "
+        "about half the pieces"
     )

@@ -10,6 +10,7 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen._core import calibrate as core
+from duramen.damage.fitting.covariate import Covariate, at_origin
 from duramen.damage.fitting.groups import (
     HOLD,
     RAMP,
@@ -70,6 +71,25 @@ class Record:
     constant: float
     #: The least width of an interval, as a share of the time since its phase began.
     narrowest: float
+    #: With a covariate, its offset at each load state.
+    offsets: Floats | tuple[()] = ()
+
+    @classmethod
+    def with_covariate(cls, groups: Sequence[Group], covariate: Covariate) -> Record:
+        """Tabulate the groups, with each piece at its own value."""
+        records, terms, offsets, first = [], [], [], 0
+        for offset, pieces in covariate.parts(groups):
+            records.append(record := cls.of(pieces))
+            terms.append(record.terms + (record.terms >= 0) * np.array([first, first, 0]))
+            offsets.append(np.full(len(record.load_states), offset))
+            first += len(record.load_states)
+        return cls(
+            np.vstack([record.load_states for record in records]),
+            np.vstack(terms),
+            sum(record.constant for record in records),
+            min(record.narrowest for record in records),
+            np.concatenate(offsets),
+        )
 
     @classmethod
     def of(
@@ -183,17 +203,23 @@ class Likelihood:
         # The difference over an interval magnifies the error of its ends.
         tolerance = max(self.precision.tolerance * min(1, 20 * record.narrowest), 1e-9)
         precision = replace(self.precision, tolerance=tolerance)
-        kernel = self.fitting.kernel(width + len(self.fixed), precision)
+        own = width - 2 if len(record.offsets) else width
+        kernel = self.fitting.kernel(own + len(self.fixed), precision)
         return core.Likelihood(
-            kernel, record.load_states, record.terms, self.fixed, record.constant
+            kernel, record.load_states, record.terms, self.fixed, record.constant, record.offsets
         )
 
+    def _rows(self, theta: Floats) -> Floats:
+        if not len(self.record.offsets):
+            return self.fitting.rows(theta)
+        return np.hstack([self.fitting.rows(theta[:, :-2]), theta[:, -2:]])
+
     def __call__(self, theta: Floats, threads: int = 1) -> Floats:
-        return self.native(theta.shape[1]).total(self.fitting.rows(theta), threads)[:, 0]
+        return self.native(theta.shape[1]).total(self._rows(theta), threads)[:, 0]
 
     def pointwise(self, theta: Floats, threads: int = 1) -> Floats:
         """Return the density or probability of each term: (parameter sets, terms)."""
-        return self.native(theta.shape[1]).pointwise(self.fitting.rows(theta), threads)
+        return self.native(theta.shape[1]).pointwise(self._rows(theta), threads)
 
 
 def distributions(
@@ -207,9 +233,22 @@ def distributions(
 
 
 def distribution_of(
-    fitting: Fitting, theta: Floats, points: int, threads: int
+    fitting: Fitting, theta: Floats, points: int, threads: int, offsets: Floats | None = None
 ) -> Callable[[Floats], Floats]:
-    """As `distributions`, prepared for many calls."""
+    """As `distributions`, prepared for many calls.
+
+    With a covariate, each load state has one of the `offsets`, or else all are at its value.
+    """
+    if fitting.covariate is not None:
+        times, strengths = fitting.covariate.factors(theta, offsets)
+        plain = distribution_of(replace(fitting, covariate=None), theta[:, :-2], points, threads)
+
+        def moved(rows: Floats) -> Floats:
+            found = plain(at_origin(rows, times, strengths))
+            found[2] /= times
+            return found
+
+        return moved
     precision = Precision(
         points, 1e-7 if points == PRECISE else 1e-2, points, single=points < PRECISE
     )

@@ -106,19 +106,37 @@ def broken_by(
 
     On a plain ramp, the times are those at the protocol's rate.
     """
-    protocols = [group.protocol]
-    if group.protocol.level is not None and (group.levels is not None or group.rates is not None):
-        settings = settings_of(group)
-        middles = (np.arange(_SETTINGS) + 0.5) / _SETTINGS * len(group)
-        some = np.arange(len(group)) if len(group) <= 5 * _SETTINGS else middles.astype(int)
-        protocols = [protocol_at(group, *row) for row in settings[np.lexsort(settings.T)[some]]]
-    rows = np.vstack([load_states(protocol, np.maximum(times, 1e-12)) for protocol in protocols])
-    found = distribution_of(fitting, theta, POINTS, threads)(rows)[0]
-    return np.asarray(np.clip(found, 0, 1).reshape(len(theta), len(protocols), -1).mean(1))
+    cases = np.column_stack([settings_of(group), np.zeros(len(group))])
+    if group.protocol.level is None:
+        cases[:, 0] = group.protocol.rate
+    if fitting.covariate is not None:
+        cases[:, 2] = fitting.covariate.offsets(group)
+    if len(group) > 5 * _SETTINGS:
+        # Where the level and the covariate both vary, a few pieces would not stand for all.
+        count = 5 * _SETTINGS if np.ptp(cases[:, 1:], axis=0).all() else _SETTINGS
+        middles = (np.arange(count) + 0.5) / count * len(group)
+        cases = cases[np.lexsort(cases.T)[middles.astype(int)]]
+    cases, pieces = np.unique(cases, axis=0, return_counts=True)
+    at = np.maximum(times, 1e-12)
+    rows = np.vstack([load_states(protocol_at(group, *case[:2]), at) for case in cases])
+    offsets = np.repeat(cases[:, 2], len(at))
+    found = distribution_of(fitting, theta, POINTS, threads, offsets)(rows)[0]
+    shares = np.clip(found, 0, 1).reshape(len(theta), len(cases), -1)
+    return np.asarray(np.minimum(np.average(shares, axis=1, weights=pieces), 1))
 
 
 def quantities(fitting: Fitting, theta: Floats, task: Task) -> dict[str, Floats]:
     """Return, for each draw, what tests can measure even where they leave the parameters open."""
+    found = of_population(fitting, theta, task)
+    for group in task.groups:
+        if (end := group.protocol.end) is not None:
+            broken = broken_by(fitting, theta, group, np.array([end]), task.threads)
+            found[f"broken:{group.name}"] = broken[:, 0]
+    return found
+
+
+def of_population(fitting: Fitting, theta: Floats, task: Task) -> dict[str, Floats]:
+    """Return those of the `quantities` that change with the value of a covariate."""
     found, threads = {}, task.threads
     holds = [group for group in task.groups if group.protocol.end is not None]
     if task.measured or task.stated:
@@ -134,9 +152,6 @@ def quantities(fitting: Fitting, theta: Floats, task: Task) -> dict[str, Floats]
         levels = np.array([group.protocol.level for group in holds])
         life = lives(fitting, theta, np.full(len(holds), 0.5), levels, threads)
         found |= {f"hours:{group.name}": x for group, x in zip(holds, life.T, strict=True)}
-    for group in holds:
-        broken = broken_by(fitting, theta, group, np.array([group.protocol.end]), threads)
-        found[f"broken:{group.name}"] = broken[:, 0]
     return found
 
 

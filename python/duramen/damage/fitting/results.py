@@ -13,6 +13,7 @@ from duramen import _checks
 from duramen._checks import Floats
 from duramen.damage.calibration import Calibration
 from duramen.damage.fitting import checks
+from duramen.damage.fitting.covariate import EFFECTS
 from duramen.damage.fitting.groups import Group, check_groups, phase_ends, settings_of
 from duramen.damage.fitting.predictions import RATIOS
 from duramen.damage.fitting.predictive import Predictive
@@ -167,6 +168,22 @@ class FittedCalibration(Calibration):
         """Whether the tests measure a short-term strength. If not, they give only lives."""
         return bool(self.provenance["strength_measured"])
 
+    def at(self, value: float, *, threads: int | None = None) -> FittedCalibration:
+        """Return the calibration for one value of the covariate that `calibrate` was given.
+
+        Its draws, strengths and predictions are for that value. The fits' parameters stay those at
+        the covariate's mean, and a strength that was given is taken to hold at any value.
+
+        Parameters
+        ----------
+        value : float
+            In the covariate's own unit. One outside the tested range gets a warning.
+        threads : int, optional
+        """
+        from duramen.damage.fitting.conditions import at
+
+        return at(self, value, threads)
+
     def prediction(self, name: str, model: str | None = None) -> tuple[float, float, float]:
         """Return the median and 95% interval of one of a `ModelFit`'s ``predictions``.
 
@@ -204,7 +221,9 @@ class FittedCalibration(Calibration):
             )
         tests, predictive, rows = check_groups(groups), Predictive(self, threads), []
         for model in self.models:
-            rows += checks.check_groups_by(*predictive.draws(model), tests, predictive.threads)
+            fit = self.fits[model]
+            drawn = posterior_draws(fit, 250) if fit._fitting.covariate else predictive.draws(model)
+            rows += checks.check_groups_by(*drawn, tests, predictive.threads)
         return checks.Checks(rows=tuple(rows))
 
     def plot(
@@ -252,13 +271,24 @@ class FittedCalibration(Calibration):
 
 
 def held_pieces(calibration: FittedCalibration) -> tuple[Floats, Floats, np.ndarray]:
-    """Return each held piece's hours under load, its level, and whether it outlasted them."""
-    rows = [np.empty((0, 3))]
+    """Return each held piece's hours under load, its level, and whether it outlasted them.
+
+    With a covariate they are converted to its value, by the weightiest model's median effects.
+    """
+    weights = calibration.weights()
+    fit = calibration.fits[max(weights, key=weights.__getitem__)]
+    rows, covariate = [np.empty((0, 3))], fit._fitting.covariate
     for group in calibration.groups:
         if group.protocol.level is not None:
             end = phase_ends(group.protocol)[1]
             hours = np.clip(group.times, np.minimum(group.resolution / 4, end), end)
             survived = group.censored | (group.times > end)
-            rows.append(np.column_stack([hours, settings_of(group)[:, 1], survived]))
+            levels = settings_of(group)[:, 1]
+            if covariate is not None:
+                effects = np.array([[fit.params[name] for name in EFFECTS]])
+                to_value = covariate.value - covariate.origin - covariate.offsets(group)
+                (times,), (strengths,) = covariate.factors(effects, to_value)
+                hours, levels = hours * times, levels * strengths
+            rows.append(np.column_stack([hours, levels, survived]))
     hours, levels, flags = np.vstack(rows).T
     return hours, levels, flags == 1

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from duramen._checks import Floats
+from duramen.damage.fitting.covariate import Covariate
 from duramen.damage.fitting.groups import Group
 from duramen.damage.fitting.likelihood import Record
 
@@ -18,8 +19,10 @@ _MOST_TERMS, _PANELS = 2000, ((0.1, 3), (0.2, 3), (0.1, 3))
 _TOLERANCE = 1e-5
 
 
-def record_of(groups: Sequence[Group]) -> Record:
+def record_of(groups: Sequence[Group], covariate: Covariate | None = None) -> Record:
     """Return the terms on which all models are scored."""
+    if covariate is not None:
+        return Record.with_covariate(groups, covariate)
     record = Record.of(groups)
     return record if len(record.terms) <= _MOST_TERMS else Record.of(groups, _PANELS)
 

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from duramen._checks import Floats
 from duramen._core import calibrate as core
 from duramen._core import inference
-from duramen.damage.fitting.likelihood import Likelihood
-from duramen.damage.fitting.task import Task
+from duramen.damage.fitting.likelihood import Likelihood, Record
+from duramen.damage.fitting.task import Fitting, Task
+from duramen.inference.priors import Priors
 from duramen.inference.smc import sampler
 from duramen.inference.smc.target import Coordinates, TargetDensity
 
@@ -32,6 +33,32 @@ class NativeCoordinates(Coordinates):
 
 
 @dataclass(frozen=True)
+class WithEffects(Coordinates):
+    """A model's coordinates, and then a covariate's two effects as they are."""
+
+    model: Any
+    model_priors: Priors
+    effect_priors: Priors
+
+    def parameters(self, v: Floats) -> tuple[Floats, Floats]:
+        theta, jacobian = self.model.parameters(v[:, :-2])
+        return np.hstack([theta, v[:, -2:]]), jacobian
+
+    def of(self, theta: Floats) -> Floats:
+        """Invert `parameters`."""
+        return np.hstack([self.model.of(theta[:, :-2]), theta[:, -2:]])
+
+    def start(self, priors: Priors, n: int, rng: np.random.Generator) -> Floats:
+        v = self.model.start(self.model_priors, n, rng)
+        return np.hstack([v, self.effect_priors.sample(len(v), rng)])
+
+
+class NativeWithEffects(WithEffects, NativeCoordinates):
+    def native(self) -> core.Coordinates:
+        return core.CoordinatesWithEffects(self.model.native())
+
+
+@dataclass(frozen=True)
 class DamageTarget(TargetDensity):
     """The posterior of a model's parameters, given load-duration tests."""
 
@@ -43,6 +70,26 @@ class DamageTarget(TargetDensity):
     def sample(self, task: Task, rounds: int = 7) -> Floats:
         """Return the parameters along Markov chains, (chains, length, d)."""
         return sampler.sample(self, task.draws, task.rng, task.executor, task.advance, rounds)
+
+    def with_covariate(self, fitting: Fitting, task: Task) -> Self:
+        """Return the posterior of the fitting's covariate's effects too, if it has one."""
+        if (covariate := fitting.covariate) is None:
+            return self
+        assert isinstance(self.likelihood, Likelihood) and isinstance(self.surrogate, Likelihood)
+        effects = Priors.of(fitting.kind.model_key, covariate.priors(), task.priors)
+        is_native = isinstance(self.coordinates, NativeCoordinates)
+        kind = NativeWithEffects if is_native else WithEffects
+        record = Record.with_covariate(task.groups, covariate)
+        exact = surrogate = replace(self.likelihood, record=record)
+        if self.surrogate is not self.likelihood:
+            surrogate = replace(self.surrogate, record=record)
+        return replace(
+            self,
+            coordinates=kind(self.coordinates, self.priors, effects),
+            priors=Priors(self.priors.by_name | effects.by_name),
+            likelihood=exact,
+            surrogate=surrogate,
+        )
 
     def native(self) -> inference.TargetDensity | None:
         priors, exact, surrogate = self.priors.by_name.values(), self.likelihood, self.surrogate

@@ -5,13 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from duramen._checks import Floats, Seed
 from duramen._core import calibrate as core
+from duramen.damage.fitting.covariate import EFFECTS, Covariate
 from duramen.damage.fitting.groups import Group, Protocol
 from duramen.damage.model import Model
 from duramen.damage.pieces import STANDARD_RATE
@@ -83,10 +84,17 @@ class Sample:
     #: Reasons to distrust the draws.
     faults: tuple[str, ...] = ()
 
+    @property
+    def own(self) -> int:
+        """How many of the parameters are the model's. Any after them are a covariate's effects."""
+        has_effects = tuple(self.priors.by_name)[-2:] == EFFECTS
+        return self.chains.shape[2] - (len(EFFECTS) if has_effects else 0)
+
     def rows(self, chains: Floats) -> Floats:
         """Return some of the chains as `theta`."""
         theta = chains.reshape(-1, chains.shape[2])
-        return np.hstack([theta, np.tile(self.fixed, (len(theta), 1))])
+        fixed = np.tile(self.fixed, (len(theta), 1))
+        return np.hstack([theta[:, : self.own], fixed, theta[:, self.own :]])
 
     def thinned(self, count: int) -> Floats:
         """Return `count` evenly spaced draws."""
@@ -116,6 +124,12 @@ class Fitting(ABC):
 
     kind: type[Model]
     reference_rate: float = STANDARD_RATE
+    #: With this, `theta` ends with its two effects, except in the methods that a model overrides.
+    covariate: Covariate | None = field(default=None, kw_only=True)
+    #: Why its draws cannot carry a covariate's effects, if they cannot.
+    refuses_covariate: ClassVar[str] = ""
+    #: Its kernel stays accurate while a covariate multiplies or divides times by no more than this.
+    widest_time_factor: ClassVar[float] = np.inf
     #: Roughly what a fit costs, for the progress bar.
     effort: ClassVar[int] = 200
     #: Whether its kernel integrates over pieces, so that more points make it finer.
@@ -160,6 +174,17 @@ class Fitting(ABC):
     def stored(self, theta: Floats) -> Floats:
         """Return `theta` as a calibration stores it."""
         return theta
+
+    def rescaled(self, draws: Floats, times: Floats, strengths: Floats) -> Floats:
+        """Return stored draws whose times and strengths are each multiplied by a factor."""
+        raise NotImplementedError
+
+    def stored_at_value(self, theta: Floats) -> Floats:
+        """Return `theta` as a calibration stores it, at the value of any covariate."""
+        if self.covariate is None:
+            return self.stored(theta)
+        times, strengths = self.covariate.factors(theta)
+        return self.rescaled(self.stored(theta[:, :-2]), times[:, 0], strengths[:, 0])
 
     def restored(self, draws: Floats) -> Floats:
         """Return stored draws as `theta`."""

@@ -11,6 +11,7 @@ from duramen._checks import Floats
 from duramen.errors import InputError, warn
 from duramen.io.records import counts, outcomes, unused
 from duramen.io.records.contents import Contents
+from duramen.io.records.duration_conditions import numeric_conditions, read_conditions
 from duramen.io.records.patterns import Measured
 from duramen.io.records.roles import ROLES, words
 from duramen.io.records.table import Table
@@ -20,7 +21,11 @@ from duramen.io.tables.units import hours_in, split_time_unit, stress_unit, to_m
 
 # An unused column named like this probably says something that would otherwise be silently lost.
 _NEAR_MISS = r"rate|speed|level|stress|strength|load|hold|dur|\bend|resol|round|time|days|hours"
-_ADVICE = unused.PIECES | {"condition": "calibrate each from a file of its own"}
+_APART = (
+    "put each in a file of its own, or give calibrate --by {column} or, for a number, "
+    "--covariate {column} --at VALUE"
+)
+_ADVICE = unused.PIECES | {"condition": _APART}
 # The share of the scatter in lives that groups must explain to be unlike.
 _UNLIKE = 0.1
 # A time that the piece outlasted, as ">90" or "90+".
@@ -39,6 +44,8 @@ class Entries:
     time_unit: float = 1.0
     #: The unit that each column of loads declares.
     load_units: dict[str, str] = field(default_factory=dict)
+    #: Each row's moisture, temperature or product, by the column's heading.
+    conditions: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __getitem__(self, role: str) -> Floats:
         return self.values.setdefault(role, np.full(len(self.table), np.nan))
@@ -281,13 +288,25 @@ def _warn_of_unlike_groups(entries: Entries) -> None:
         warn(
             f"{entries.table.source}: the groups in column {quoted(column.name)} behave "
             "differently at one level, but are calibrated as one population; if they are not, "
-            "calibrate each from a file of its own; if they are, give --column condition=none"
+            f"put each in a file of its own, or give calibrate --by {column.typed()}; if they are, "
+            "give --column condition=none"
         )
 
 
-def read_entries(table: Table, columns: dict[str, str], unit: str) -> Entries:
-    """Read the columns that `find_columns` gave, and name those that are left and might matter."""
+def read_entries(
+    table: Table,
+    columns: dict[str, str],
+    unit: str,
+    condition: str | None = None,
+    labels: bool = False,
+) -> Entries:
+    """Read the columns that `find_columns` gave, and name those that are left and might matter.
+
+    `condition` and `labels` are for `read_conditions`.
+    """
     entries = Entries(table, dict(columns))
+    if condition is not None:
+        entries.conditions = read_conditions(table, condition, labels)
     for role in ("rate", "reload_rate", "strength", "residual", "level"):
         if role in columns:
             entries.values[role] = _load(entries, role, unit)
@@ -322,6 +341,8 @@ def read_entries(table: Table, columns: dict[str, str], unit: str) -> Entries:
     if (entries.has("level") & entries.has("time")).any() and not table.given("time"):
         advice["time"] = "give --column time={column}"
     unused.judge(table, _samples(entries), advice, like=_NEAR_MISS, survived=standing)
-    if "group" in columns:
+    if condition is None:
+        entries.conditions = numeric_conditions(table)
+    if "group" in columns and condition is None:
         _warn_of_unlike_groups(entries)
     return entries

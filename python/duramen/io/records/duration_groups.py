@@ -38,6 +38,9 @@ class Given:
     rate: float | None
     end: float | None
     resolution: float | None
+    #: The column of the one condition that is wanted, and whether its values are labels.
+    condition: str | None = None
+    labels: bool = False
 
 
 def steps_by_phase(protocol: Protocol, times: Floats, unit: float, censored: np.ndarray) -> Floats:
@@ -230,6 +233,7 @@ class _Builder:
             f"it means a stress over {_ABSURD} times the group's others ({protocol}); check the "
             "units and the protocol",
         )
+        fields["conditions"] = {name: x[self.rows] for name, x in self.entries.conditions.items()}
         try:
             return Group(protocol, times, name=name, **fields)  # type: ignore[arg-type]
         except PieceError as error:

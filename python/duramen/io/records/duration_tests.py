@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -63,6 +64,7 @@ def read_duration_tests(
     resolution: float | None = None,
     rate: float | str | None = None,
     end: float | str | None = None,
+    covariate: str | None = None,
     **options: Any,
 ) -> list[Group]:
     """Read load-duration tests.
@@ -91,6 +93,9 @@ def read_duration_tests(
         no such ramp, it is the rate at which the holds were loaded.
     end : float or str, optional
         The length of the holds, where the record has none: in hours, or as "90 days".
+    covariate : str, optional
+        The column that `duramen.damage.calibrate` is to take as one, so that no warning calls it
+        pooled. By default, all full columns of numbers with no role are the groups' ``conditions``.
     **options
         For `read_table`, such as ``sheet="tests"`` or ``columns={"level": "Weight"}``.
 
@@ -100,7 +105,7 @@ def read_duration_tests(
     """
     if (named := options.get("columns")) is not None:
         options["columns"] = named = Roles(named, shared=True)
-    given = settings(units, rate, end, resolution)
+    given = replace(settings(units, rate, end, resolution), condition=covariate)
     groups = read_with(
         lambda path, **more: read_table(path, **options | more), paths, given, options.get("sheet")
     )
@@ -198,7 +203,7 @@ def read_with(
             name = Path(path).name
             by_name = _RAMP_NAME.fullmatch(name) or _HOLD_NAME.fullmatch(name)
             if _TELLING & set(columns) or ("time" in columns and given.rate and not by_name):
-                entries = read_entries(table, columns, given.unit)
+                entries = read_entries(table, columns, given.unit, given.condition, given.labels)
                 parts.append((entries, sort_ramps_from_holds(entries), stem))
             else:
                 parts.append(_named(table, name, given.resolution))
@@ -206,6 +211,11 @@ def read_with(
     if not seen:
         raise InputError("paths names no file")
     records = [part[0] for part in parts if isinstance(part, tuple)]
+    if given.condition is not None and records:
+        # Files may spell the heading differently.
+        (heading,) = records[0].conditions
+        for entries in records:
+            entries.conditions = dict(zip([heading], entries.conditions.values(), strict=True))
     if complete is not None:
         complete(records)
     unit = _one_measure(records)
@@ -263,7 +273,12 @@ def write_duration_tests(path: FilePath, groups: Group | Iterable[Group]) -> Non
     columns: dict[str, list[Any]] = {
         name: [] for name in ("group", "time", *_SETTINGS, "censored", "resolution")
     }
-    for i, group in enumerate(check_groups(groups), 1):
+    tests = check_groups(groups)
+    names = dict.fromkeys(name for group in tests for name in group.conditions)
+    conditions: dict[str, list[Any]] = {name: [] for name in names if name not in columns}
+    for i, group in enumerate(tests, 1):
+        for name, values in conditions.items():
+            values += group.conditions.get(name, np.full(len(group), None)).tolist()
         columns["group"] += [group.name or f"group {i}"] * len(group)
         columns["time"] += group.times.tolist()
         for name in _SETTINGS:
@@ -273,7 +288,7 @@ def write_duration_tests(path: FilePath, groups: Group | Iterable[Group]) -> Non
             )
         columns["censored"] += group.censored.astype(int).tolist()
         columns["resolution"] += group.resolution.tolist()
-    write_file(path, format_csv(columns))
+    write_file(path, format_csv(columns | conditions))
 
 
 def _named(table: Table, name: str, resolution: float | None) -> Group:

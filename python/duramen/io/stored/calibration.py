@@ -16,6 +16,7 @@ from duramen.damage.calibration import (
     columns_in,
     ensembles,
     kinds_of,
+    stored_kinds,
 )
 from duramen.damage.law import NAMED_LAWS, Law
 from duramen.damage.model import Model
@@ -185,6 +186,7 @@ def read_calibration(
             )
         if name not in files:
             raise InputError(f"{folder} names the law {name!r}, but has no draws_{name}.csv")
+    kinds = stored_kinds(kinds, described.get("provenance", {}))
     draws = {
         m: _draws(kinds[m], read_table(files[m], **options), units) for m in kinds if m in files
     }

@@ -19,8 +19,9 @@ from duramen.io.stored.atomic import write_file
 from duramen.io.tables.reader import read_bytes
 from duramen.io.tables.text import decode
 
-#: Version 2 added a calibration's reference rate, stacking weights and laws.
-FORMAT_VERSION = 2
+#: Version 2 added a calibration's reference rate, stacking weights and laws. Version 3 added its
+#: bound and its covariate, which an older reader would pass over.
+FORMAT_VERSION = 3
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 

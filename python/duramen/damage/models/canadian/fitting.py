@@ -25,6 +25,8 @@ class CanadianFitting(Fitting):
 
     method: str = "likelihood"
     effort, integrates = 300, True
+    # A factor on time would move each piece's a by a power of its own b, and not lognormally.
+    refuses_covariate = "its parameters cannot express a change in the scale of time"
 
     def kernel(self, width: int, precision: Precision) -> core.Kernel:
         return core.CanadianKernel(

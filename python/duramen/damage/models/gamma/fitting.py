@@ -160,6 +160,13 @@ class GammaFitting(Fitting):
     def restored(self, draws: Floats) -> Floats:
         return draws[:, [0, 1, 2, 3, 8, 4, 5, 9, 6, 7]] if draws.shape[1] == 10 else draws
 
+    def rescaled(self, draws: Floats, times: Floats, strengths: Floats) -> Floats:
+        moved = draws.copy()
+        moved[:, 0] /= strengths * times ** draws[:, 1]
+        moved[:, 6] *= strengths
+        moved[:, [4, 5, 9] if draws.shape[1] == 10 else [4, 5]] *= times[:, None]
+        return moved
+
     def prior_draws(self, priors: Priors, n: int, task: Task) -> Floats:
         theta = priors.sample(n, task.rng)
         # tau* is held within this range, so a prior gains no width from what lies outside it.
@@ -172,9 +179,9 @@ class GammaFitting(Fitting):
         if "tau_star" not in weak:
             return []
         return [
-            "these tests say little about the stress below which no damage is done, so its prior "
-            "carries that; the reliability index rises steeply with it, so rely on the band, not "
-            "on the mean"
+            "these tests say little about the threshold below which no damage is done, so its "
+            "prior carries it; the reliability index rises steeply with it, so rely on the band, "
+            "not on the mean"
         ]
 
     def settings(self, draws: Floats, names: tuple[str, ...]) -> dict[str, Any]:
@@ -197,15 +204,17 @@ class GammaFitting(Fitting):
         )
         exact = Likelihood(self, Record.of(task.groups))
         surrogate = Likelihood(self, Record.of(task.groups, _PANELS, _RATE_STEP), _SURROGATE)
-        coordinates = GammaCoordinates(
+        coordinates: Any = GammaCoordinates(
             breakpoints, task.strength, weakest, self.reference_rate, longest
         )
         stride = 4 + 14 * breakpoints
         target = DamageTarget(coordinates, priors, exact, surrogate, stride, task.threads, _ESS)
-        chains = target.sample(task)
+        target = target.with_covariate(self, task)
+        coordinates, chains = target.coordinates, target.sample(task)
         # The maximum is sought by simulated annealing, as the likelihood jumps wherever a
         # breakpoint passes a failure time.
         theta = task.rng.permutation(chains.reshape(-1, chains.shape[2]))[:1500]
         best = tempering.simulated_annealing(target, coordinates.of(theta), task.rng)
         theta = coordinates.parameters(best[None])[0]
-        return Sample("MCMC", priors, chains), Maximum(theta[0], float(exact(theta)[0]))
+        maximum = Maximum(theta[0], float(target.likelihood(theta, 1)[0]))
+        return Sample("MCMC", target.priors, chains), maximum

@@ -112,6 +112,8 @@ class LawFitting(Fitting):
     #: The one law for every row, if there is one. Its fields need not be numbers.
     given: Any = None
     effort, native = 600, False
+    # Beyond this, the rates that a law's table counts as immediate or as harmless are neither.
+    widest_time_factor = 1e5
 
     def law(self, row: Floats) -> Any:
         if self.given is not None:
@@ -151,6 +153,9 @@ class LawFitting(Fitting):
             with contextlib.suppress(*_NONSENSE):
                 row[2:], row[:2] = self.table(self.law(values)), values[-2:]
         return rows
+
+    def rescaled(self, draws: Floats, times: Floats, strengths: Floats) -> Floats:
+        return np.column_stack([draws[:, :-2], times, draws[:, -2] * strengths, draws[:, -1]])
 
     def names(self) -> tuple[str, ...]:
         return self.kind.column_names()
@@ -248,11 +253,13 @@ class LawFitting(Fitting):
         in_logs = _in_logs(priors)
         in_logs[-2:] = True
         strengths = np.exp(rng.normal(np.log([median, 0.2]), [spread, 0.6], (len(fields), 2)))
-        coordinates = LawCoordinates(self, in_logs, hours, np.empty(0))
+        coordinates: Any = LawCoordinates(self, in_logs, hours, np.empty(0))
         coordinates = replace(coordinates, starts=coordinates.of(np.hstack([fields, strengths])))
         exact, sampled, surrogate = self.likelihoods(task.groups)
         target = DamageTarget(coordinates, priors, sampled, surrogate, 3, task.threads)
-        chains = target.sample(task)
+        target = target.with_covariate(self, task)
+        coordinates, chains = target.coordinates, target.sample(task)
+        finest = exact if self.covariate is None else target.likelihood
 
         v = coordinates.of(rng.permutation(chains.reshape(-1, chains.shape[2]))[:500])
         root = np.asarray(np.linalg.cholesky(np.cov(v.T) + 1e-10 * np.eye(v.shape[1])), float)
@@ -260,13 +267,13 @@ class LawFitting(Fitting):
 
         def loglik(v: Floats) -> Floats:
             with np.errstate(all="ignore"):
-                return exact(coordinates.parameters(v)[0], task.threads)
+                return finest(coordinates.parameters(v)[0], task.threads)
 
         start = v[loglik(v).argmax()]
         both = np.array([start, maximise(loglik, start, root, box, flat=0.01, iterations=60)])
         values = loglik(both)
         best = coordinates.parameters(both)[0][values.argmax()]
-        return Sample("MCMC", priors, chains), Maximum(best, float(values.max()))
+        return Sample("MCMC", target.priors, chains), Maximum(best, float(values.max()))
 
 
 @dataclass(frozen=True)
