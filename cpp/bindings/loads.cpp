@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "duramen/loads/pulses.hpp"
+#include "duramen/loads/replayed.hpp"
 #include "duramen/loads/residential.hpp"
 #include "duramen/loads/simulated.hpp"
 #include "duramen/loads/snow.hpp"
@@ -88,6 +89,9 @@ DURAMEN_BINDINGS(loads, m) {
     m.def("snow", &make<Snow, Gumbel, double, double, std::size_t, double, double>);
     m.def("recorded_snow", &recorded_snow);
     m.def("pulses", &make<Pulses, Sizes, std::optional<Sizes>, double, double>);
+    m.def("replayed", [](const Array& time, const Array& size, const Sizes& factor) {
+        return make<Replayed>(to_history(time, size), factor);
+    });
     m.def("simulated", &simulated);
     m.def("sum", [](const std::vector<std::pair<double, Holder>>& terms) {
         require(!terms.empty(), "no loads");

@@ -32,13 +32,15 @@ Array prepare(const Kernel& kernel, const Array& table, int threads) {
 
 Exposure exposure(const std::variant<loads::Loading, Points>& load,
                   const std::optional<Points>& past, double resistance_sd, double effect_sd,
-                  std::vector<double> earlier) {
-    Exposure made{{}, {}, {}, resistance_sd, effect_sd, std::move(earlier)};
+                  std::vector<double> earlier, std::optional<OwnPast> own_past) {
+    Exposure made{{}, {}, {}, resistance_sd, effect_sd, std::move(earlier), std::move(own_past)};
+    require(!(past && made.own_past), "two pasts");
     if (past) made.past = to_history(past->first, past->second);
     if (const auto* points = std::get_if<Points>(&load)) {
         made.history = to_history(points->first, points->second);
         require(!made.history.empty(), "the history has no duration");
         require(made.earlier.empty(), "a history is cut by its caller");
+        require(!made.own_past, "an own past needs a random load");
     } else {
         made.loading = std::get<loads::Loading>(load);
     }
@@ -79,6 +81,15 @@ DURAMEN_BINDINGS(reliability, m) {
     m.attr("law_points") = damage::Rate::points;
     m.attr("batches") = batches;
 
+    py::class_<OwnPast>(m, "OwnPast")
+        .def(py::init([](std::vector<loads::Loading> periods, std::vector<bool> lasting_factor) {
+            require(!periods.empty(), "no periods");
+            for (const loads::Loading& period : periods) {
+                require(period.load->terms() <= std::max<std::size_t>(lasting_factor.size(), 1),
+                        "a period has too many terms");
+            }
+            return OwnPast{std::move(periods), std::move(lasting_factor)};
+        }));
     py::class_<Exposure>(m, "Exposure").def(py::init(&exposure));
     py::class_<damage::Strength>(m, "Strength")
         .def(py::init(

@@ -10,6 +10,9 @@ class Kernel:
     samples_pieces: bool
     def prepare(self, table: Floats, threads: int, /) -> Floats: ...
 
+class OwnPast:
+    def __init__(self, periods: Sequence[Loading], lasting_factor: Sequence[bool], /) -> None: ...
+
 class Exposure:
     def __init__(
         self,
@@ -18,6 +21,7 @@ class Exposure:
         resistance_sd: float,
         effect_sd: float,
         earlier: Sequence[float],
+        own_past: OwnPast | None,
         /,
     ) -> None: ...
 

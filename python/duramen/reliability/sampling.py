@@ -98,7 +98,8 @@ def _replicates(situation: Situation, how: _Sampling, most_bytes: int) -> core.R
         )
     before = (past.time, past.stress) if past else None
     earlier = [YEAR * years for years in situation.earlier]
-    exposure = core.Exposure(stress, before, how.resistance_sd, how.effect_sd, earlier)
+    own = situation.own_past.native() if situation.own_past else None
+    exposure = core.Exposure(stress, before, how.resistance_sd, how.effect_sd, earlier, own)
     size, pool = _sizes(situation, how.few_strata)
     return core.Replicates(
         exposure,
@@ -116,7 +117,8 @@ def _shared_replicates(
     situation: Situation, how: _Sampling, workspace: Workspace
 ) -> core.Replicates:
     # A given history may be very long, and lives cut at each year are many, so neither is kept.
-    if isinstance(situation.load, History) or situation.past is not None or situation.earlier:
+    has_past = situation.past is not None or situation.own_past is not None
+    if isinstance(situation.load, History) or has_past or situation.earlier:
         return _replicates(situation, how, 0)
     key = (
         situation.load_key,
@@ -165,7 +167,7 @@ def native_study(
     )
     # Errors other than sampling's shrink with it.
     tolerance = min(math.sqrt(_USUAL_LIVES / situation.lives), 1)
-    if past is not None:
+    if past is not None or situation.own_past is not None:
         tolerance *= 0.1  # among survivors, p_F is a small difference
     plan = core.Plan(np.log(phi).tolist(), short_term, tolerance, table.native() if table else None)
     return core.Study(_shared_replicates(situation, how, workspace), plan)

@@ -9,6 +9,7 @@ from functools import cached_property
 from duramen.damage.model import StudyModel
 from duramen.loads import History, RandomLoad
 from duramen.reliability.design import Design
+from duramen.reliability.periods import OwnPast
 from duramen.reliability.strengths import StrengthTable
 
 
@@ -35,6 +36,8 @@ class Situation:
     earlier: tuple[float, ...] = ()
     #: The length of the lives of which these are the first `years`, if they are cut short.
     whole_years: float | None = None
+    #: In place of `past`, one that is drawn with each life. φ scales it too.
+    own_past: OwnPast | None = None
     _study: object = field(repr=False, default_factory=object)
 
     def given_strength(self, model: StudyModel) -> bool:

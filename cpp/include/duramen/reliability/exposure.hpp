@@ -18,6 +18,29 @@ using loads::History;
 // three further ones for each of its later terms.
 enum Axis : std::size_t { first, second, third, dead, resistance, effect, further };
 
+// A past that is each member's own. It is drawn with the life to come, and shares with it all that
+// is drawn once a life, so outlasting it is evidence about those too.
+struct OwnPast {
+    // In order of time. Each has the terms below, or is a load that is known exactly.
+    std::vector<loads::Loading> periods;
+    // For each term of the live load, whether its second uniform gives a factor that lasts for
+    // life.
+    std::vector<bool> lasting_factor;
+
+    // The point of a period, in which `member` gives all that lasts.
+    std::vector<double> point(const std::vector<double>& member, Stream& stream) const {
+        std::vector<double> z(member.size());
+        for (double& x : z) x = stream.normal();
+        for (const Axis axis : {dead, resistance, effect}) z[axis] = member[axis];
+        const std::size_t terms = lasting_factor.size();
+        for (std::size_t k = 0; k < terms; ++k) {
+            const std::size_t place = terms + k, axis = place < 3 ? place : further + place - 3;
+            if (lasting_factor[k]) z[axis] = member[axis];
+        }
+        return z;
+    }
+};
+
 struct Exposure {
     // A random load, or else the one history that all of them carry.
     std::optional<loads::Loading> loading;
@@ -28,6 +51,8 @@ struct Exposure {
     double resistance_sd = 0, effect_sd = 0;
     // Increasing hours within a random life, by which failure is counted too.
     std::vector<double> earlier;
+    // In place of `past`, under a random load.
+    std::optional<OwnPast> own_past;
 
     std::size_t axes() const { return further + 3 * (loading->load->terms() - 1); }
 
@@ -37,16 +62,39 @@ struct Exposure {
     // The life at the point z, from one of the load's batches.
     History life(const loads::Load& batch, const double* z, Stream& stream, std::size_t index,
                  loads::Coincidence& coincidence, bool peaks_only) const {
-        std::vector<double> later(z + further, z + axes());
+        return life(*loading, batch, z, stream, index, coincidence, peaks_only);
+    }
+
+    // The own past of the life at the point z, from a batch of each period's load.
+    History past_of(const std::vector<loads::LoadPtr>& batches, const double* z, Stream& stream,
+                    std::size_t index) const {
+        std::vector<double> member(z, z + axes());
+        while (member.size() + 3 < further + 3 * own_past->lasting_factor.size())
+            member.push_back(stream.normal());
+        History whole;
+        for (std::size_t k = 0; k < batches.size(); ++k) {
+            loads::Coincidence how{how.by_chance};
+            const History part =
+                life(own_past->periods[k], *batches[k], own_past->point(member, stream).data(),
+                     stream, index, how, false);
+            whole.insert(whole.end(), part.begin(), part.end());
+        }
+        return whole;
+    }
+
+   private:
+    History life(const loads::Loading& period, const loads::Load& batch, const double* z,
+                 Stream& stream, std::size_t index, loads::Coincidence& coincidence,
+                 bool peaks_only) const {
+        std::vector<double> later(z + further, z + further + 3 * (period.load->terms() - 1));
         for (double& x : later) x = uniform(x);
         const loads::LifeInputs inputs{
             uniform(z[first]), uniform(z[second]), uniform(z[third]), stream, index,
             later.data(),      &coincidence};
         const double factor = weakness(z) * lognormal(effect_sd, z[effect]);
-        return loading->history(batch, inputs, z[dead], factor, peaks_only);
+        return period.history(batch, inputs, z[dead], factor, peaks_only);
     }
 
-   private:
     static double lognormal(double sd, double z) {
         return sd > 0 ? std::exp(sd * (z - sd / 2)) : 1;
     }

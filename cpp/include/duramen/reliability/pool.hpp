@@ -35,6 +35,9 @@ struct Pool {
     Pool(Pool&&) = default;
 
     loads::LoadPtr batch;
+    // One for each period of an own past. They have the key of `batch`, so that a caller's lives
+    // can run through them all.
+    std::vector<loads::LoadPtr> past_batches;
     std::vector<double> normals;
     // From the most severe down.
     std::vector<Sketch> sketches;
@@ -69,7 +72,12 @@ class PoolSampler {
         const std::size_t n = stratified_ + points_.size() * per_point_;
         Stream stream(seed_, batch, round, 6);
         Pool pool;
-        pool.batch = exposure_.loading->batch(stream.bits(), n);
+        const std::uint64_t key = stream.bits();
+        pool.batch = exposure_.loading->batch(key, n);
+        if (exposure_.own_past) {
+            for (const loads::Loading& period : exposure_.own_past->periods)
+                pool.past_batches.push_back(period.batch(key, n));
+        }
         pool.normals.resize(n * axes_);
         pool.sketches.resize(n);
         std::vector<double> densities = draw_stratified(batch, round, pool.normals.data());

@@ -86,7 +86,7 @@ class Sampler {
           size_(size),
           pieces_(std::move(pieces)),
           seed_(seed) {
-        if (has_past()) past_.assign(exposure_.past, for_past, team);
+        if (!exposure_.past.empty()) past_.assign(exposure_.past, for_past, team);
         if (one_life()) {
             fixed_.assign(exposure_.history, for_history, team);
             return;
@@ -103,7 +103,7 @@ class Sampler {
 
     std::size_t size() const { return size_; }
     bool one_life() const { return !exposure_.loading; }
-    bool has_past() const { return !exposure_.past.empty(); }
+    bool has_past() const { return !exposure_.past.empty() || exposure_.own_past; }
     // The times by which failure is counted.
     std::size_t times() const { return exposure_.earlier.size() + 1; }
 
@@ -125,30 +125,37 @@ class Sampler {
         const auto stratum = [&](const Sobol::Point& u) {
             return one_life() ? 0 : static_cast<std::size_t>(u[0] * static_cast<double>(size_));
         };
-        const History past = has_past() ? past_.timeline(stream.uniform()) : History{};
+        History past = exposure_.past.empty() ? History{} : past_.timeline(stream.uniform());
         const std::size_t lives = one_life() ? 1 : size_;
         made.stages.assign(times(), std::vector<Life>(lives));
-        if (has_past()) made.stages.emplace_back(exposure_.resistance_sd > 0 ? lives : 1);
+        const bool own = exposure_.own_past.has_value();
+        if (has_past()) made.stages.emplace_back(own || exposure_.resistance_sd > 0 ? lives : 1);
         if (one_life()) {
-            lay_out(fixed_, past, 1, stream.uniform(), 0, 0, made);
+            lay_out(fixed_, past_, past, 1, stream.uniform(), 0, 0, made);
         } else {
             const Pool pool = pools_->make(batch, round, team);
             std::vector<Candidate> candidates;
-            loads::LoadHistogram histogram;
+            loads::LoadHistogram histogram, own_past;
             for (std::size_t i = 0; i < size_; ++i) {
                 team.check();
                 const Sobol::Point u = point(i);
                 const Sketch& sketch = choose(pool.sketches, chosen_.ends(u[0]), u[1], candidates);
                 const History whole = pools_->life(pool, sketch, batch, round);
                 const double pick = stream.uniform();
+                if (own) {
+                    own_past.assign(
+                        exposure_.past_of(pool.past_batches, sketch.z, stream, sketch.index),
+                        for_random, team);
+                    past = own_past.timeline(stream.uniform());
+                }
                 const auto lay_out_until = [&](std::size_t time, const History& history) {
                     if (short_term_ && !has_past()) {
                         made.stages[time][stratum(u)].peak = loads::peak(history);
                         return;
                     }
                     histogram.assign(history, for_random, team);
-                    lay_out(histogram, past, exposure_.weakness(sketch.z), pick, time, stratum(u),
-                            made);
+                    lay_out(histogram, own ? own_past : past_, past,
+                            own ? 1 : exposure_.weakness(sketch.z), pick, time, stratum(u), made);
                 };
                 for (std::size_t time = 0; time + 1 < times(); ++time)
                     lay_out_until(time, loads::head(whole, exposure_.earlier[time]));
@@ -238,15 +245,16 @@ class Sampler {
 
     // Makes life i up to a time. With a past, it and the past alone hold the very same steps of
     // that, so that their difference is exact.
-    void lay_out(const loads::LoadHistogram& histogram, History past, double weakness, double pick,
-                 std::size_t time, std::size_t i, Replicate& made) const {
+    void lay_out(const loads::LoadHistogram& histogram, const loads::LoadHistogram& of_past,
+                 History past, double weakness, double pick, std::size_t time, std::size_t i,
+                 Replicate& made) const {
         const History timeline = histogram.timeline(pick);
         Life& life = made.stages[time][i];
         if (past.empty()) return life.assign(histogram.peak(), histogram.levels(), timeline);
-        std::vector<loads::Level> before = past_.levels(), both;
+        std::vector<loads::Level> before = of_past.levels(), both;
         for (loads::Level& level : before) level.stress *= weakness;
         for (loads::Segment& s : past) s.from = s.to *= weakness;
-        const double peak = weakness * past_.peak();
+        const double peak = weakness * of_past.peak();
         std::vector<Life>& pasts = made.stages.back();
         if (time == 0 && i < pasts.size()) pasts[i].assign(peak, before, past);
         std::merge(
