@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import astuple
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from matplotlib.figure import Figure
 
 from duramen import plots
 from duramen.damage.law import Madison
+from duramen.damage.qualification.line import band
 from duramen.loads.history import YEAR
+from duramen.plots.durations import name_durations
 
 if TYPE_CHECKING:
     from duramen.damage.qualification.creep import Creep
@@ -21,14 +24,6 @@ if TYPE_CHECKING:
     from duramen.damage.qualification.line import Estimate
     from duramen.damage.qualification.qualify import Qualification
 
-_DURATIONS = {
-    "1 min": 1 / 60,
-    "1 h": 1,
-    "1 day": 24,
-    "1 month": 730,
-    "1 y": YEAR,
-    "50 y": 50 * YEAR,
-}
 _POINTS: dict[str, Any] = {"linestyle": "none", "markersize": 4.5}
 _MOST_COUNTS = 15
 
@@ -40,11 +35,7 @@ def _time_axis(axes: Axes, longest: float) -> None:
     left, right = axes.get_xlim()
     if right > 3 * longest:
         axes.axvspan(longest, right, color="0.93", zorder=0, label="Longer than the test")
-    # Matplotlib's own identity is a lambda, which would keep the figure from pickling.
-    top = axes.secondary_xaxis("top", functions=(np.positive, np.positive))
-    top.tick_params(labelsize=9)
-    top.set_xticks(list(_DURATIONS.values()), list(_DURATIONS))
-    top.minorticks_off()
+    name_durations(axes)
     axes.set_xlim(left, right)
     axes.set_xlabel("Time under load (h)")
 
@@ -81,10 +72,13 @@ def stress_levels(result: Qualification, ax: Any = None) -> Figure:
         if count > 1:
             axes.annotate(str(count), place, (7, -3), textcoords="offset points", fontsize=9)
     if (line := result.line) is not None:
-        hours = np.array([x.years * YEAR for x in line.band])
-        low, high = np.array([[x.low_95, x.high_95] for x in line.band]).T
-        axes.fill_between(hours, low, high, color=blue, alpha=0.14, linewidth=0)
-        axes.plot(hours, [x.value for x in line.band], color=blue, ls="-", label="Median, 95% band")
+        curve = band(holds, result.base or 1, result.ramps.margin() if result.ramps else 0)
+        years, middle, low, high = np.array([astuple(x) for x in curve]).T
+        # An interval with an open end has no height to draw.
+        top = max(np.nanmax(middle, initial=0), level.max())
+        high = np.minimum(high, 1.25 * top)
+        axes.fill_between(years * YEAR, low, high, color=blue, alpha=0.14, linewidth=0)
+        axes.plot(years * YEAR, middle, color=blue, ls="-", label="Median, 95% band")
         _estimates(axes, line.levels, blue, "10 and 50 years")
     if result.base is None:
         axes.set_ylabel(f"Load ({plots.label(result.unit)})")

@@ -4,6 +4,7 @@ import json
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+import openpyxl
 import pandas as pd
 import pytest
 from duramen import cli, damage, io
@@ -21,6 +22,9 @@ LOGGED = (
 )
 ROWS = LOGGED.stack().rename("Deflection (mm)").reset_index()
 PER_CENT = FIVE.assign(**{"Stress (MPa)": 100 * FIVE["Stress (MPa)"] / FIVE.iloc[:, 0].mean()})
+WITH_SIGNS = PER_CENT.assign(
+    **{"Stress (MPa)": PER_CENT["Stress (MPa)"].map("{}%".format, na_action="ignore")}
+)
 
 
 @pytest.fixture
@@ -49,6 +53,7 @@ def headed(frame, heading):
         (headed(PER_CENT, "Stress level (%)"), ""),
         (headed(PER_CENT, "Stress level (%)").iloc[28:, 1:], ""),
         (headed(PER_CENT, "Level"), "--levels percent"),
+        (headed(WITH_SIGNS, "Level"), ""),
         (FIVE.iloc[28:, 1:], "--mean-strength 67.9214"),
     ],
 )
@@ -57,6 +62,18 @@ def test_levels_in_stress_or_per_cent(run, frame, flags):
     rows = found["tables"]["stress_levels"]
     assert not err and list(rows[0]) == ["years", "level", "low_95", "high_95"]
     assert {x["years"]: round(x["level"], 4) for x in rows} == {10: 0.5603, 50: 0.523}
+
+
+@pytest.mark.parametrize("heading", ["Level", "Level (%)"])
+def test_a_workbook_holds_per_cent_as_fractions(tmp_path, heading):
+    book = openpyxl.Workbook()
+    book.active.append([heading, "Time to failure (h)"])
+    for row in [(0.6, 900), (0.6, 400), (0.6, 70), (0.7, 30), (0.7, 5), (0.7, 11)]:
+        book.active.append(row)
+        book.active.cell(book.active.max_row, 1).number_format = "0%"
+    book.save(tmp_path / "record.xlsx")
+    groups, _ = io.read_creep_tests(tmp_path / "record.xlsx")
+    assert [(x.protocol.level, x.unit) for x in groups] == [(60, "%"), (70, "%")]
 
 
 def test_per_cent_that_would_be_read_as_stress_is_questioned(run):

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from duramen._checks import Floats
 from duramen.damage.qualification.holds import YEARS, Holds
 from duramen.errors import warn
 from duramen.inference import censored_regression
@@ -46,8 +45,6 @@ class Line:
         The levels that half of the pieces bear for 10 and for 50 years.
     stresses : tuple of Estimate
         The same in the tests' measure of load. These owe nothing to the mean strength.
-    band : tuple of Estimate
-        The level at times from the first failure to 50 years, for figures.
     """
 
     a: float
@@ -55,7 +52,6 @@ class Line:
     sd: float
     levels: tuple[Estimate, ...]
     stresses: tuple[Estimate, ...]
-    band: tuple[Estimate, ...]
 
 
 def _cutoff(failures: int, coefficients: int, level: float) -> float:
@@ -142,9 +138,8 @@ def fit_line(holds: Holds, base: float, margin: float) -> Line:
         raise NoLine("all pieces were held at one level")
     if np.ptp(holds.stress[holds.broken]) <= 0.01 * holds.stress.max():
         raise NoLine("pieces broke at one level only")
-    timed: Floats = holds.latest[holds.broken & (holds.earliest > 0)]
-    if len(timed) < FEWEST_FAILURES:
-        raise NoLine(f"all but {len(timed)} of the failures came on loading, or too soon to time")
+    if (timed := int((holds.broken & (holds.earliest > 0)).sum())) < FEWEST_FAILURES:
+        raise NoLine(f"all but {timed} of the failures came on loading, or too soon to time")
     found = _Likelihood(holds)
     if found.slope >= 0:
         raise NoLine("the lives do not shorten as the level rises")
@@ -163,13 +158,18 @@ def fit_line(holds: Holds, base: float, margin: float) -> Line:
         warn(
             f"the line reaches zero load within {YEARS[-1]} years, so it cannot hold for that long"
         )
-    earlier = np.geomspace(min(timed.min() / YEAR, 1), YEARS[0], 9)[:-1]
-    band = [*(found.stress(float(years)) for years in earlier), *stresses]
     return Line(
         a=found.middle - found.slope,
         b=-found.slope * base / found.typical,
         sd=found.best.sd,
         levels=tuple(_as_level(x, base, margin) for x in stresses),
         stresses=tuple(_as_level(x, 1, 0) for x in stresses),
-        band=tuple(_as_level(x, base, margin) for x in band),
     )
+
+
+def band(holds: Holds, base: float, margin: float) -> list[Estimate]:
+    """Return the levels of `fit_line` at times from the first failure to 50 years, for a figure."""
+    found = _Likelihood(holds)
+    first = holds.latest[holds.earliest > 0].min() / YEAR
+    times = [*np.geomspace(min(first, 1), YEARS[0], 9).tolist(), YEARS[-1]]
+    return [_as_level(found.stress(years), base, margin) for years in times]

@@ -181,7 +181,8 @@ class CreepReading:
             entries.load_units[column] = unit
             return
         held = entries.has("level")
-        entries["level"][held] = table.numbers(column, allow_missing=True)[held]
+        if entries.load_units.get(column) != "%":  # it may have been converted as a stress
+            entries["level"][held] = table.numbers(column, allow_missing=True)[held]
         if strength is None:
             entries.load_units[column] = unit
         else:
