@@ -115,7 +115,6 @@ DEPTH = {
     "beside sparse water": table(
         "DATE,WESD,SNWD", "{d},{fall},{x}", [(d, x if d.day == 1 else "", x) for d, _, x in ROWS]
     ),
-    "dly": dly({"PRCP": FALL, "SNWD": GROUND}),
     "German": table("STATIONS_ID;MESS_DATUM; RSK;SHK_TAG;eor", "1;{d:%Y%m%d};{fall}.0;{x};eor"),
     "Norwegian": table("Navn;Tid(norsk normaltid);Snødybde;Nedbør", "A;{d:%d.%m.%Y};{x};{fall},5"),
 }
@@ -202,6 +201,19 @@ def test_an_errors_advice_gives_the_right_load(read, text):
 def test_a_closing_note_is_left_out(read, note):
     with pytest.warns(DuramenWarning, match="left out as notes"):
         assert read(with_values(GROUND) + note).maxima == MAXIMA
+
+
+def test_a_depth_is_converted_where_its_unit_is_known(read):
+    direct = loads.Snow.from_record(DAYS, GROUND, measure="depth", unit="mm")
+    assert np.all(np.array(direct.maxima) < 0.25 * np.array(MAXIMA))
+    assert read(dly({"PRCP": FALL, "SNWD": GROUND})).maxima == direct.maxima
+    assert read(DEPTH["German"], unit="mm").maxima == direct.maxima
+    headed = table("date,snow depth (mm)", "{d},{x}")
+    assert (read(headed).maxima, read(headed).unit_load) == (direct.maxima, 0.00980665)
+    with pytest.raises(InputError, match="gives the unit mm, but --snow-unit is cm"):
+        read(headed, unit="cm")
+    with pytest.raises(InputError, match="more than has ever been measured"):
+        read(DEPTH["German"], unit="m")
 
 
 def test_the_advice_on_a_fall_leads_to_the_snow_beside_it(read):

@@ -80,9 +80,23 @@ def command(
     steps: Annotated[
         bool, Flag("", "A file's stress holds until the next row: no ramps.", _LOADS)
     ] = False,
+    snow_family: Annotated[
+        Literal["gumbel", "gamma", "lognormal", "gev"] | None,
+        Flag(
+            "NAME", "Of a record's maxima: gumbel (the default), gamma, lognormal or gev.", _LOADS
+        ),
+    ] = None,
+    snow_unit: Annotated[
+        str | None,
+        Flag("UNIT", "A record's unit, as cm, if its heading has none. A depth needs one.", _LOADS),
+    ] = None,
     code: Annotated[
         Literal["thesis", "eurocode"] | None,
-        Flag("thesis|eurocode", "The factors and words to use (default: thesis).", _DESIGN),
+        Flag(
+            "thesis|eurocode",
+            "Whose factors, words and model of a record's snow (default: thesis).",
+            _DESIGN,
+        ),
     ] = None,
     dead_ratio: Annotated[
         str | None,
@@ -149,6 +163,8 @@ def command(
         units=units,
         load=load or None,
         steps=steps or None,
+        snow_family=snow_family,
+        snow_unit=snow_unit,
         design={name: value for name, value in design.items() if value is not None},
         weights=_numbers("--weights", weights),
         characteristic_strength=characteristic_strength,

@@ -75,7 +75,16 @@ class Snow(RandomLoad):
         return cls(**{"A": A, "B": B, "name": f"snow:{key}", **changes})
 
     @staticmethod
-    def from_record(dates: ArrayLike, values: ArrayLike, **options: Any) -> RecordedSnow:
+    def from_record(
+        dates: ArrayLike,
+        values: ArrayLike,
+        *,
+        family: str = "gumbel",
+        code: str = "thesis",
+        measure: str = "water",
+        unit: str | None = None,
+        **options: Any,
+    ) -> RecordedSnow:
         """Return the snow load of a site, from its daily record of ground snow.
 
         A year starts on 1 October, or on 1 April in the south, and counts if 90% of its days are
@@ -86,12 +95,26 @@ class Snow(RandomLoad):
         dates : array_like
             Increasing days: ISO text, dates or ``datetime64``.
         values : array_like
-            The ground load, or its water equivalent, in any unit. NaN or masked where missing.
+            The snow on the ground, in any unit. NaN or masked where missing.
+        family : {"gumbel", "gamma", "lognormal", "gev"}
+            Of the winters' maxima, fitted by maximum likelihood. Winters without snow have a
+            probability of their own.
+        code : {"thesis", "eurocode"}
+            The thesis has a roof factor of mean 0.6 and CoV 0.42, and designs for the 98% point of
+            the ground load. The Eurocode's committee has 0.81 and 0.26, and designs for the 98%
+            point of the load on the roof.
+        measure : {"water", "depth", "load"}
+            What the values are. A depth is converted to water equivalent if it has a `unit`, and
+            otherwise taken as proportional to the load, with a warning.
+        unit : str, optional
+            Such as "mm", "cm", "in", "kN/m2" or "psf". The result's figures are in this unit.
         **options
-            ``south``, which by default follows the season in which the snow lies, and any
-            parameter of `RecordedSnow`.
+            ``south``, which by default follows the season in which the snow lies; ``nominal``,
+            ``roof_mean``, ``roof_cov`` and ``name``; and the design's, as in `RandomLoad`.
         """
-        return from_record(dates, values, **options)
+        return from_record(
+            dates, values, family=family, code=code, measure=measure, unit=unit, **options
+        )
 
     def _events_per_year(self) -> float:
         return self.segments + 1

@@ -19,19 +19,15 @@ from duramen.io.tables import dates
 from duramen.io.tables.cells import Cell, as_text, listed, parse, quoted, typed
 from duramen.io.tables.dates import HOUR, Dates
 from duramen.io.tables.numbers import with_unit
-from duramen.loads import RecordedSnow, Snow, ground_snow
-from duramen.loads.record import TooFewWinters
+from duramen.loads import RecordedSnow, ground_snow, snow_water
+from duramen.loads.record import TooFewWinters, from_record
 
 # The weather services' marks for a missing value. No gauge drifts to these.
 _MISSING = (-99, -99.9, -99.99, -999, -999.9, -9999, -9999.9, -99999)
 # The less that a heading promises snow on the ground, the more of it must last to the next day.
 _LEAST_LASTING = {WATER: ground_snow.LEAST_LASTING, DEPTH: ground_snow.LEAST_LASTING}
 _LEAST_LASTING |= {UNSAID: 0.7, FALL: 0.8}
-_DEPTH_WARNING = (
-    "is a depth, not a load, but was taken as proportional to the load. Snow settles without "
-    "losing weight, so the load stays high for longer than the depth does, and β and φ come out "
-    "too high; use the water equivalent if the station has it"
-)
+_LOAD_OPTIONS = ("family", "code", "measure", "unit")
 
 
 def _date_column(table: Table) -> str:
@@ -210,30 +206,46 @@ def _warn_of_unused(record: _Record, values: Floats) -> None:
         quality.warn_of_unused(table.take(record.order), rest, values[record.order])
 
 
+def _measure_and_unit(series: Series, options: dict[str, Any]) -> dict[str, Any]:
+    """Return what the values are, by the user's word or else the heading's."""
+    measure = options.get("measure", "depth" if series.kind == DEPTH else "water")
+    headed = snow_water.known_unit(series.table.unit(series.column), measure)
+    if options.get("unit") is None:
+        return {"measure": measure, "unit": headed}
+    unit = snow_water.checked_unit(options["unit"], measure)
+    if headed not in (None, unit):
+        raise InputError(
+            f"the heading {quoted(series.column)} gives the unit {headed}, but --snow-unit is "
+            f"{unit}; correct the one or leave out the other"
+        )
+    return {"measure": measure, "unit": unit}
+
+
 def _load(record: _Record, options: dict[str, Any]) -> RecordedSnow:
     series, table = record.series, record.series.table
     values = _amounts(table, series.column)
     values[quality.flagged(table, series.flags)] = np.nan
     try:
+        stated = _measure_and_unit(series, options)
         days, daily = record.daily(values)
         if not days.size:
             raise TooFewWinters("the snow record has no snow")
-        site = Snow.from_record(days, daily, **options)
+        subject = f"{table.source}: {quoted(series.name)}"
+        site = from_record(days, daily, subject=subject, **options | stated)
     except InputError as error:
         raise type(error)(f"{table.source}: {error}") from None
-    read_as = [table.unit(series.column), "depth" if series.kind == DEPTH else ""]
+    read_as = [site.unit or table.unit(series.column), "depth" if site.measure == "depth" else ""]
     table.use("snow", series.column, " of ".join(filter(None, read_as)))
-    if series.kind == UNSAID:
+    if site.measure == "depth" and site.unit:
+        table.remark(f"depths of up to {daily.max():g} {site.unit}, converted to water equivalent")
+    if series.kind == UNSAID and "measure" not in options and site.measure != "depth":
         table.remark("the snow taken as a load or as water, not as a depth")
     if series.name != series.column:
         table.remark(f"the {len(table):,} rows of {series.name}")
     if len(days) < np.count_nonzero(~np.isnan(values)):
         table.remark("the median of each day's rows")
     _warn_of_unused(record, values)
-    if series.kind != DEPTH:
-        return site
-    warn(note := f"{table.source}: {quoted(series.name)} {_DEPTH_WARNING}")
-    return dataclasses.replace(site, warnings=(*site.warnings, note))
+    return site
 
 
 def from_table(table: Table, **options: Any) -> RecordedSnow:
@@ -258,20 +270,23 @@ def read_snow(path: str | os.PathLike[str], **options: Any) -> RecordedSnow:
     """Read a daily record of ground snow, and return its load; see `Snow.from_record`.
 
     The table has a date, or a year, month and day, and the snow's water equivalent or load in any
-    unit. A depth is taken if there is nothing better, with a warning, and the day's snowfall
-    never. The rows may be in any order. Where the headings leave the columns open, give
-    ``columns={"date": ..., "snow": ...}``.
+    unit. A depth is taken if there is nothing better, and converted if its unit is known; the
+    day's snowfall is never taken. The rows may be in any order. Where the headings leave the
+    columns open, give ``columns={"date": ..., "snow": ...}``.
 
     Parameters
     ----------
     path : str or path-like
     **options
-        For `read_table`.
+        ``family``, ``code``, ``measure`` and ``unit``, as in `Snow.from_record`; by default the
+        last two are the heading's. Any others are for `read_table`.
     """
+    own = {name: options.pop(name) for name in _LOAD_OPTIONS if name in options}
     # In a table with a row for each element, the role may name an element and no column.
     columns = options.pop("columns", None)
     roles = columns if isinstance(columns, Roles) else Roles(columns or {}, shared=True)
-    site = from_table(read_table(path, columns=roles, **options), name=f"snow:{Path(path).name}")
+    table = read_table(path, columns=roles, **options)
+    site = from_table(table, name=f"snow:{Path(path).name}", **own)
     if roles is not columns:
         roles.check()
     return site

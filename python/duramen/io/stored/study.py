@@ -21,6 +21,7 @@ from duramen.io.stored.study_parts import Parts, known_keys
 from duramen.io.tables.reader import read_bytes
 from duramen.io.tables.text import decode
 from duramen.io.tables.units import known_unit, to_mpa
+from duramen.loads.load import leaves
 from duramen.reliability.design import CODES, EUROCODE_TARGET
 from duramen.reliability.factors import INDICES, checked_target
 from duramen.reliability.study import DEFAULT_PHI
@@ -34,9 +35,10 @@ _KEYS = (
     *_PLAIN,
     *("calibration", "models", "strength", "characteristic_strength", "load", "design", "survived"),
     *("target_beta", "target_index", "over_time", "units", "steps", "reading"),
+    *("snow_family", "snow_unit", "sensitivity"),
 )
 _BYTE_SHIFT = 0x10FE80 - 0xDC80
-_BOOLEANS = ("over_time", "steps", "south")
+_BOOLEANS = ("over_time", "sensitivity", "steps", "south")
 _DESIGN_KEYS = [field.name for field in dataclasses.fields(reliability.Design)]
 _READING_KEYS = [
     k for k in inspect.signature(read_table).parameters if k not in ("path", "containing")
@@ -116,6 +118,12 @@ def _design(given: dict[str, Any]) -> tuple[reliability.Design, Any]:
     return design, design.dead_ratio if ratios is None else ratios
 
 
+def _snow_options(given: Mapping[str, Any]) -> dict[str, str]:
+    """Return what a study says of all its snow records."""
+    options = {key: given[f"snow_{key}"] for key in ("family", "unit") if f"snow_{key}" in given}
+    return options | {"code": check.choice("code", given["design"].get("code", CODES[0]), CODES)}
+
+
 def _calibration(folder: str, units: str | None, reading: dict[str, Any], alone: bool) -> Any:
     reading = {key: value for key, value in reading.items() if key != "columns"}
     try:
@@ -172,7 +180,7 @@ def read_study(
 
     def parts(key: str) -> Parts:
         folder = "" if key in keys or path is None else os.path.dirname(path)
-        return Parts(folder, table, units, given.get("steps", False))
+        return Parts(folder, table, units, given.get("steps", False), _snow_options(given))
 
     given = _DEFAULTS | given
     arguments = {key: given[key] for key in _PLAIN if key in given}
@@ -188,6 +196,10 @@ def read_study(
         warn("a load from a file is already a stress; the design equation does not apply to it")
     if given.get("steps", False) and not histories and "survived" not in given:
         warn("--steps has no effect, because no load comes from a file")
+    terms = [term for load in arguments["loads"] for term in leaves(load)]
+    if not any(isinstance(term, loads.RecordedSnow) for term in terms):
+        for key in sorted({"snow_family", "snow_unit"} & given.keys()):
+            warn(f"--{key.replace('_', '-')} has no effect, because no load is a station's record")
     design, ratios = _design(dict(given["design"]))
     if histories < len(chosen):
         arguments |= {"design": design, "dead_ratio": ratios}

@@ -32,7 +32,10 @@ _LOADS: dict[str, Any] = {
     "dead": loads.Dead,
     "pulses": loads.Pulses,
 }
-_RECORD_KEYS = ("file", "south", "nominal", "roof_mean", "roof_cov", "name")
+_RECORD_KEYS = (
+    *("file", "south", "nominal", "roof_mean", "roof_cov", "name"),
+    *("family", "code", "measure", "unit"),
+)
 _FAMILIES = {"lognormal": "MEAN:COV", "weibull": "SHAPE:SCALE", "gumbel": "MEAN:SD"}
 _GRADED = "pseudo-truncated-weibull"
 
@@ -149,6 +152,8 @@ class Parts:
     read: Callable[..., Table]
     units: str | None
     steps: bool
+    #: The study's `family`, `code` and `unit`, for each snow record that states none of its own.
+    snow: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
     def path(self, name: Any) -> str:
         if not isinstance(name, str | os.PathLike):
@@ -226,7 +231,7 @@ class Parts:
             if kind == "history":
                 return self.history(name, table.setdefault("name", name), options.get("steps"))[0]
             options["name"] = table.setdefault("name", f"snow:{os.path.basename(name)}")
-            return snow.from_table(self.read(self.path(name)), **options)
+            return snow.from_table(self.read(self.path(name)), **{**self.snow, **options})
         values = dict(table)
         fields = [f.name for f in dataclasses.fields(_LOADS[kind]) if f.name not in DESIGN_FIELDS]
         if hasattr(_LOADS[kind], "city"):

@@ -32,8 +32,8 @@ def describe(results: Sequence[Curves], executor: Any) -> Section:
             harsh, mild = result.record_interval(model, executor=executor)
             section.summary.append(
                 f"{site.name}: {len(site.winters)} winters used and {len(site.dropped)} dropped. "
-                f"Their maxima are Gumbel with location {site.location:.4g} and scale "
-                f"{site.scale:.4g}, and the nominal load is {site.nominal:.4g}, in the file's "
+                f"Their maxima are {site.distribution}, "
+                f"and the nominal load is {site.nominal:.4g}, in the file's "
                 f"unit. So short a record leaves the 50-year load between {low:.3g} and {high:.3g} "
                 f"(95%), and with it β at φ = {result.phi[j]:g} between {number(harsh)} and "
                 f"{number(mild)}. The bands leave that out."
