@@ -37,7 +37,9 @@ def gather(messages: Iterable[str]) -> list[str]:
         particulars = zip(*map(_PARTICULAR.findall, like), strict=False)
         differing = next((each for each in particulars if len(set(each)) > 1), ())
         names = list(dict.fromkeys(differing))
-        shown = ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)
+        shown = ", ".join(names[:_MOST_NAMED])
+        if len(names) > _MOST_NAMED:
+            shown += ", ..."
         kept.append(f"{like[0]} [{len(like):,} such warnings, for {shown}]")
     return kept
 
