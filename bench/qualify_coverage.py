@@ -2,8 +2,8 @@
 
     python bench/qualify_coverage.py [TESTS]
 
-Each row is of TESTS tests (default 300), and for creep half as many. The target is 92%. A test that
-gives no line is counted apart.
+TESTS (default 1000) are drawn from the regression's own model. The slower rows have fewer: 30% as
+many from the US model, and 15% of creep. The target is 92%. A test with no line is counted apart.
 """
 
 import sys
@@ -61,12 +61,19 @@ def show(what: str, found: list[Estimate | None], truth: float) -> None:
     )
 
 
+def described(design: tuple) -> str:
+    return f"{len(design[0])} levels of {design[1]}, {design[2]} days"
+
+
 def lines(tests: int, rng: np.random.Generator) -> None:
     for design in DESIGNS:
-        what = f"{len(design[0])} levels of {design[1]}, {design[2]} days"
         found = [damage.qualify(from_line(*design, rng)).line for _ in range(tests)]
         truth = (LINE[0] - np.log10(50 * YEAR)) / LINE[1]
-        show(f"{what}, a line", [x and x.levels[-1] for x in found], truth)
+        show(f"{described(design)}, a line", [x and x.levels[-1] for x in found], truth)
+
+
+def models(tests: int, rng: np.random.Generator) -> None:
+    for design in DESIGNS:
         for name, model in (("veneer", VENEER), ("lumber", LUMBER)):
             median, mean = strengths(model)
             borne = (model.A - np.log(50 * YEAR)) / model.B * model.tau_m
@@ -74,7 +81,8 @@ def lines(tests: int, rng: np.random.Generator) -> None:
                 damage.qualify(from_model(model, mean, *design, rng), equal_rank=True, seed=rng)
                 for _ in range(tests)
             ]
-            show(f"{what}, {name}", [x.line and x.line.levels[-1] for x in results], borne / mean)
+            levels = [x.line and x.line.levels[-1] for x in results]
+            show(f"{described(design)}, {name}", levels, borne / mean)
             ranked = [x.equal_rank.levels[-1] if x.equal_rank.levels else None for x in results]
             show("    by equal ranks", ranked, borne / median)
 
@@ -98,6 +106,7 @@ def creep(tests: int, rng: np.random.Generator) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    count = int(sys.argv[1]) if sys.argv[1:] else 300
+    count = int(sys.argv[1]) if sys.argv[1:] else 1000
     lines(count, np.random.default_rng(1))
-    creep(count // 2, np.random.default_rng(2))
+    models(count * 30 // 100, np.random.default_rng(2))
+    creep(count * 15 // 100, np.random.default_rng(3))

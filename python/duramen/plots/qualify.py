@@ -41,7 +41,7 @@ def _time_axis(axes: Axes, longest: float) -> None:
 
 
 def _estimates(axes: Axes, estimates: Sequence[Estimate], colour: str, label: str) -> None:
-    for x in estimates:
+    for x in (x for x in estimates if not np.isnan(x.value)):
         axes.plot([x.years * YEAR] * 2, [x.low_95, x.high_95], color=colour, ls="-", marker="_")
         axes.plot(x.years * YEAR, x.value, color=colour, marker="D", label=label, **_POINTS)
 
@@ -74,9 +74,11 @@ def stress_levels(result: Qualification, ax: Any = None) -> Figure:
     if (line := result.line) is not None:
         curve = band(holds, result.base or 1, result.ramps.margin() if result.ramps else 0)
         years, middle, low, high = np.array([astuple(x) for x in curve]).T
-        # An interval with an open end has no height to draw.
-        top = max(np.nanmax(middle, initial=0), level.max())
-        high = np.minimum(high, 1.25 * top)
+        # A band with a far or an open end runs off the top of the figure.
+        top = 1.25 * max(np.nanmax(middle, initial=0), level.max())
+        if (high > top).any():
+            axes.set_ylim(0, top)
+        high = np.minimum(high, 10 * top)
         axes.fill_between(years * YEAR, low, high, color=blue, alpha=0.14, linewidth=0)
         axes.plot(years * YEAR, middle, color=blue, ls="-", label="Median, 95% band")
         _estimates(axes, line.levels, blue, "10 and 50 years")

@@ -144,8 +144,10 @@ def test_tests_that_give_no_line_say_why(low, high, reason):
 def test_a_slope_that_may_be_chance_leaves_the_interval_open():
     lives = 10 ** (2 + scores(10))
     with pytest.warns(DuramenWarning, match="do not shorten clearly"):
-        found = damage.qualify([held(49, 1.7 * lives), held(52, lives)]).line.levels[1]
-    assert found.low_95 == 0 < found.value < found.high_95 < 49
+        found = damage.qualify([held(49, 1.7 * lives), held(52, lives)])
+    fifty = found.line.levels[1]
+    assert fifty.low_95 == 0 < fifty.value < fifty.high_95 < 49
+    assert "does not show that any stress is borne" in reports.qualification(found).summary[0]
 
 
 def test_a_bend_is_named():

@@ -82,8 +82,11 @@ def _line(result: Qualification) -> Iterator[str]:
     if result.base is not None and result.unit not in SHARES:
         measure += f" of {result.base:.4g} {result.unit}"
     levels = _at_years(line.levels, ".4g" if result.base is None else ".3f")
-    yield f"The stress that half of the pieces bear, {measure}, is {levels}, with 95% intervals."
+    answer = f"The stress that half of the pieces bear, {measure}, is {levels}, with 95% intervals."
     holds, last = result.holds, line.levels[-1].years
+    if not line.levels[-1].low_95 > 0:
+        answer += f" So the line does not show that any stress is borne for {last:g} years."
+    yield answer
     longest = float(holds.hours.max())
     reach = f"; {last:g} years is {last * YEAR / longest:,.0f} times that"
     yield (
