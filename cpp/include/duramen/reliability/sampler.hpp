@@ -45,6 +45,7 @@ struct Replicate {
 
     std::size_t bytes() const {
         std::size_t total = (samples.size() + pieces.size()) * sizeof(WeightedSample);
+        total += points.size() * sizeof(double);
         for (const std::vector<Life>& lives : stages) {
             for (const Life& life : lives) total += life.bytes();
         }
@@ -56,6 +57,8 @@ struct Replicate {
     std::vector<std::vector<Life>> stages;
     // One for each life; and in late rounds, several.
     std::vector<WeightedSample> samples, pieces;
+    // The standard normals behind each random life, a row of the exposure's axes each.
+    std::vector<double> points;
 };
 
 // The pieces that each life carries, for a model that samples them. Few draws outlast the first
@@ -103,6 +106,7 @@ class Sampler {
 
     std::size_t size() const { return size_; }
     bool one_life() const { return !exposure_.loading; }
+    std::size_t axes() const { return one_life() ? 0 : exposure_.axes(); }
     bool has_past() const { return !exposure_.past.empty() || exposure_.own_past; }
     // The times by which failure is counted.
     std::size_t times() const { return exposure_.earlier.size() + 1; }
@@ -134,12 +138,14 @@ class Sampler {
             lay_out(fixed_, past_, past, 1, stream.uniform(), 0, 0, made);
         } else {
             const Pool pool = pools_->make(batch, round, team);
+            made.points.resize(size_ * axes());
             std::vector<Candidate> candidates;
             loads::LoadHistogram histogram, own_past;
             for (std::size_t i = 0; i < size_; ++i) {
                 team.check();
                 const Sobol::Point u = point(i);
                 const Sketch& sketch = choose(pool.sketches, chosen_.ends(u[0]), u[1], candidates);
+                std::copy_n(sketch.z, axes(), &made.points[stratum(u) * axes()]);
                 const History whole = pools_->life(pool, sketch, batch, round);
                 const double pick = stream.uniform();
                 if (own) {

@@ -189,6 +189,7 @@ class Study {
     }
 
     const Plan& plan() const { return plan_; }
+    Replicates& replicates() const { return *replicates_; }
     const Tally& tally(std::size_t model) const { return tallies_.at(model); }
 
     // Runs one round, and returns how many draws need more.
