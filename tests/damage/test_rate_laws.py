@@ -174,7 +174,9 @@ def test_the_order_of_loads_matters_to_nielsens_model():
 @pytest.mark.parametrize("linear", [parts.BarrettFoschi(), damage.Madison(), damage.ShortTerm()])
 @pytest.mark.parametrize("load", [parts.PULSES, loads.Dead(), loads.Snow.city("ottawa")])
 def test_a_linear_law_gives_the_same_in_either_form(linear, load):
-    options = {"strength": LUMBER, "lives": 20_000, "seed": 1}
+    # ShortTerm itself draws only the peaks, so there the two forms do not share their lives.
+    lives = 400_000 if linear == damage.ShortTerm() else 20_000
+    options = {"strength": LUMBER, "lives": lives, "seed": 1}
     betas = [reliability.curves(x, load, 0.8, **options).beta() for x in (linear, AsRate(linear))]
     assert_allclose(*betas, atol=0.008)
 
