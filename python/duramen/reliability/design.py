@@ -99,3 +99,12 @@ class Design:
         if isinstance(given, Mapping):
             return tuple(given.get(term.action, min(given.values())) for _, term in later)
         return (given,) * len(later)
+
+    def factored_load(self, load: RandomLoad) -> float:
+        """Return the load that the member is sized for, over the nominal live load."""
+        sizes = [size for size, _ in load.live_loads()]
+        if not sizes:
+            return self.dead_factor
+        factors = (self.live_factor, *self.companion_factors(load))
+        live = sum(size * factor for size, factor in zip(sizes, factors, strict=True))
+        return self.dead_ratio * self.dead_factor + live

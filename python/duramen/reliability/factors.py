@@ -13,8 +13,10 @@ from duramen import _checks as check
 from duramen._checks import Floats
 from duramen.errors import InputError, warn
 from duramen.inference import Result
+from duramen.inference.distributions import normal_quantile
 from duramen.inference.parallel import Progress
 from duramen.reliability.pooled import Tabular, mixture
+from duramen.reliability.reading import root_influences
 from duramen.reliability.targets import Root, Search, solve
 from duramen.reliability.workspace import Workspace
 
@@ -32,7 +34,7 @@ def checked_target(beta: float) -> float:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Factor(Result):
-    """A design factor with its credible interval. ``float(factor)`` is its value.
+    """A design factor with its interval. ``float(factor)`` is its value.
 
     Attributes
     ----------
@@ -43,11 +45,13 @@ class Factor(Result):
     value : float
         The factor read from the curve of mean β, or of the predictive index.
     low, high : float
-        The equal-tailed interval of the factors that the draws give one by one.
+        For the mean index, the equal-tailed interval of the factors that the draws give one by
+        one. The predictive index has counted that spread already, so its interval is that of its
+        own error, from the finite number of draws.
     level : float
     index : {"mean", "predictive"}
     betas, betas_low, betas_high : ndarray
-        For the φ of a sweep: each situation's index at that φ, and its interval.
+        For the φ of a sweep: each situation's index at that φ, and the band of its draws' β.
     """
 
     name: str
@@ -120,6 +124,29 @@ class Scope:
         }
 
 
+@dataclass(frozen=True)
+class _Found:
+    """A factor's root and, under the predictive index, what each draw does to it."""
+
+    root: Root
+    influences: Floats
+
+    def over(self, other: _Found) -> _Found:
+        return _Found(self.root.over(other.root), self.influences - other.influences)
+
+    def inverse(self) -> _Found:
+        root = self.root
+        return _Found(Root(-root.value, -root.draws, root.weights, root.fault), -self.influences)
+
+    def with_own_error(self, level: float) -> tuple[float, float, float]:
+        """Return a predictive factor, and the ends of its confidence interval."""
+        if self.root.fault:
+            raise InputError(self.root.fault)
+        reach = normal_quantile((1 + level) / 2) * np.linalg.norm(self.influences)
+        value, low, high = np.exp(self.root.value + reach * np.array([0, -1, 1])).tolist()
+        return value, low, high
+
+
 class Targets:
     """The factors of a result that has one weighted situation, or several."""
 
@@ -158,7 +185,7 @@ class Targets:
         beta : float
         model : str
         level : float
-            That of the credible interval.
+            That of the interval; see `Factor`.
         index : {"mean", "predictive"}
             Whether the mean of β over draws must reach the target, or `beta_predictive`.
         executor : concurrent.futures.Executor, optional
@@ -232,30 +259,35 @@ class Targets:
         index: str,
         executor: Executor | None,
         progress: Progress | None,
-    ) -> dict[str, dict[str, Root]]:
+    ) -> dict[str, dict[str, _Found]]:
         target, mixtures = checked_target(beta), {model: self._shares(model) for model in models}
         options = self._scope().options(executor, progress)
         predictive = check.choice("index", index, INDICES) == "predictive"
 
-        def search(short_term: bool) -> dict[str, Root]:
-            return solve(
-                self._situations(),
+        def search(short_term: bool) -> dict[str, _Found]:
+            situations, found = self._situations(), {}
+            roots = solve(
+                situations,
                 mixtures,
                 target,
                 predictive=predictive,
                 short_term=short_term,
                 options=options,
             )
+            for model, root in roots.items():
+                influences = np.zeros(root.draws.size)
+                if predictive and not root.fault:
+                    influences = root_influences(
+                        situations, mixtures[model], root.value, target, options, short_term
+                    )
+                found[model] = _Found(root, influences)
+            return found
 
         found = {"phi": search(False)}
         if "K_D" in names:
             short_term = search(True)
-            found["K_D"] = {
-                model: root.over(short_term[model]) for model, root in found["phi"].items()
-            }
-            found["gamma_M"] = {
-                m: Root(-x.value, -x.draws, x.weights, x.fault) for m, x in short_term.items()
-            }
+            found["K_D"] = {model: x.over(short_term[model]) for model, x in found["phi"].items()}
+            found["gamma_M"] = {model: x.inverse() for model, x in short_term.items()}
         return found
 
     def _one(
@@ -281,8 +313,9 @@ def _beyond(beta: float) -> list[str]:
     return []
 
 
-def _factor(name: str, model: str, beta: float, root: Root, level: float, index: str) -> Factor:
-    value, low, high = root.factor(level)
+def _factor(name: str, model: str, beta: float, found: _Found, level: float, index: str) -> Factor:
+    root = found.root
+    value, low, high = root.factor(level) if index == "mean" else found.with_own_error(level)
     situations: dict[str, Any] = {}
     if root.betas and name == "phi":
         ends = np.array([root.interval(draws, level) for _, draws in root.betas])

@@ -40,11 +40,32 @@ def batch_error(influence: Floats) -> Floats:
     return np.sqrt(np.sum(np.square(influence), 1) / (BATCHES * (BATCHES - 1)))
 
 
+def predictive_index(pf: Mapping[str, Floats], shares: Mapping[str, float]) -> Floats:
+    """Return −Φ⁻¹ of a mixture's mean p_F, from each model's by draw."""
+    return index_of(np.sum([share * pf[name].mean(0) for name, share in shares.items()], 0))
+
+
+def draw_influences(pf: Mapping[str, Floats], shares: Mapping[str, float]) -> Floats:
+    """Return what each draw does to the predictive index, by φ.
+
+    The root of the sum of their squares is the standard error that is due to the finite number of
+    draws, by the delta method. Each model's draws are a sample of their own.
+    """
+    beta = predictive_index(pf, shares)
+    density = np.maximum(np.exp(-(beta**2) / 2) / np.sqrt(2 * np.pi), 1e-300)
+    parts = []
+    for name, share in shares.items():
+        n = len(pf[name])
+        parts.append(share * (pf[name].mean(0) - pf[name]) / np.sqrt(max(n * (n - 1), 1)))
+    return np.asarray(np.concatenate(parts) / density)
+
+
 class PooledDraws:
     """The pooled draws of a mixture of models. Each summary has one value for each φ."""
 
     def __init__(self, estimates: Mapping[str, Estimates], shares: Mapping[str, float]) -> None:
         self._parts = [(estimates[m], share / len(estimates[m].pf)) for m, share in shares.items()]
+        self._pf, self._shares = {m: estimates[m].pf for m in shares}, shares
         self.weights = mixture_weights((len(estimates[m].pf) for m in shares), shares.values())
 
     def pooled(self, name: str) -> Floats:
@@ -57,6 +78,14 @@ class PooledDraws:
 
     def beta_predictive(self) -> Floats:
         return index_of(self.mean("pf"))
+
+    def beta_predictive_se(self) -> Floats:
+        """Return its standard error, from the finite number of draws and from their lives."""
+        of_draws = np.sum(draw_influences(self._pf, self._shares) ** 2, 0)
+        density = np.exp(-(self.beta_predictive() ** 2) / 2) / np.sqrt(2 * np.pi)
+        with np.errstate(all="ignore"):
+            of_lives = batch_error(self.influence("pf_influence")) / density
+        return np.asarray(np.sqrt(of_draws + of_lives**2))
 
     def beta_bound(self) -> Floats:
         """Return about the lower 95% confidence bound of the mean β, for its Monte Carlo error."""

@@ -21,6 +21,8 @@ from duramen.reliability import residual
 from duramen.reliability.design import Design
 from duramen.reliability.engine import Estimates, estimate
 from duramen.reliability.factors import Scope, Targets
+from duramen.reliability.few_draws import FewDraws
+from duramen.reliability.importance import DesignPoint, design_point
 from duramen.reliability.over_time import OverTime, over_time
 from duramen.reliability.pooled import PooledDraws, finite
 from duramen.reliability.resistance import Resistance
@@ -150,6 +152,14 @@ class Curves(Targets, Result):
         """
         return finite(self._pool(model).beta_predictive())
 
+    def beta_predictive_se(self, model: str = "bma") -> Floats:
+        """Return the standard error of `beta_predictive`, mostly from the finite number of draws.
+
+        It is that of the draws in hand. Where a handful of them carry p_F, it is itself rough.
+        """
+        error = self._pool(model).beta_predictive_se()
+        return np.where(np.isnan(self.beta_predictive(model)), np.nan, error)
+
     def interval(self, model: str = "bma", level: float = 0.95) -> tuple[Floats, Floats]:
         """Return the lower and the upper ends of the equal-tailed credible band of β."""
         pool = self._pool(model)
@@ -190,6 +200,55 @@ class Curves(Targets, Result):
             beta_mcse=np.where(np.isnan(beta), np.nan, found.beta_mcse),
             resolved=found.resolved,
         )
+
+    def importance(self, phi: float | None = None, model: str = "bma") -> dict[str, float]:
+        """Return each variable's importance factor, from the largest down. They add up to 1.
+
+        A variable's standard normal score is averaged over the failures, and its square is taken
+        as a share of the sum of squares. Where the limit state is linear, that is FORM's α².
+
+        Parameters
+        ----------
+        phi : float, optional
+            By default, that of `phi` which is nearest to 1.
+        model : str
+            The failures of its draws are pooled, as for `beta_predictive`.
+
+        Returns
+        -------
+        dict
+            Of these, the ones that the study has:
+
+            - "strength": the short-term strength. Where that is the model's own, and not given,
+              it stands for the piece's behaviour under load too.
+            - "damage": a piece's own behaviour under load.
+            - "size": the largest pulse, winter or extraordinary load of a life.
+            - "factor": the factor that is drawn once a life, such as the roof's.
+            - "sustained": the largest sustained load of an occupancy.
+            - "dead", "resistance", "effect": the dead load, and the model uncertainties.
+
+            The second load of a sum has "size_2", and so on.
+        """
+        return self._design_point(phi, model).importance
+
+    def design_point(self, phi: float | None = None, model: str = "bma") -> dict[str, float]:
+        """Return each variable's mean over the failures, which stands for FORM's design point.
+
+        The arguments and the names are those of `importance`. Strength is in MPa, and loads are
+        over their nominal values. A variable that has no one value, as "damage", is left out.
+        """
+        values = self._design_point(phi, model).values
+        return {name: value for name, value in values.items() if not np.isnan(value)}
+
+    def _design_point(self, phi: float | None, model: str) -> DesignPoint:
+        at = check.number("phi", self._nearest if phi is None else phi, at_least=1e-6, at_most=1e6)
+        shares, situation = self._shares(model), self._search.situation
+        models = {name: self._resistance.models[name] for name in shares}
+        options, j = self._scope().options(None), abs(np.log(self.phi / at)).argmin()
+        pf = {name: self._estimates[name].pf[:, j] for name in shares}
+        if not 0.9 < self.phi[j] / at < 1.1:  # other draws may carry p_F there
+            pf = {m: x.pf[:, 0] for m, x in estimate(situation, models, [at], **options).items()}
+        return design_point(situation, models, FewDraws.of(pf, shares), at, options)
 
     def over_time(
         self,
