@@ -67,16 +67,18 @@ struct Exposure {
 
     // The own past of the life at the point z, from a batch of each period's load.
     History past_of(const std::vector<loads::LoadPtr>& batches, const double* z, Stream& stream,
-                    std::size_t index) const {
+                    std::size_t index, bool peaks_only) const {
         std::vector<double> member(z, z + axes());
         while (member.size() + 3 < further + 3 * own_past->lasting_factor.size())
             member.push_back(stream.normal());
         History whole;
         for (std::size_t k = 0; k < batches.size(); ++k) {
+            // A stream each, so that a period's peaks are the same with `peaks_only` and without.
+            Stream own(stream.bits());
+            const std::vector<double> point = own_past->point(member, own);
             loads::Coincidence how{how.by_chance};
             const History part =
-                life(own_past->periods[k], *batches[k], own_past->point(member, stream).data(),
-                     stream, index, how, false);
+                life(own_past->periods[k], *batches[k], point.data(), own, index, how, peaks_only);
             whole.insert(whole.end(), part.begin(), part.end());
         }
         return whole;
@@ -119,6 +121,16 @@ inline Severity severity(const History& history, bool short_term) {
         lasting += s.hours * x4;
     }
     return {peak, short_term ? peak : peak * std::exp(std::log(brief) / 24), lasting};
+}
+
+// How hard a future is on the members that outlasted a past. Only those fail that are weak enough
+// for both together and not for the past alone, and their share grows as about the sixth power of
+// stress. What that leaves out is mostly how hard the past was.
+inline Severity severity_after(const Severity& past, const Severity& future) {
+    const double ratio = std::clamp(past.brief / future.brief, 1e-6, 1e6);
+    const double added = std::expm1(std::log1p(std::pow(ratio, -24)) / 4);
+    const double share = ratio * std::pow(added, 1.0 / 6);
+    return {share * future.peak, share * future.brief, past.brief};
 }
 
 }  // namespace duramen::reliability

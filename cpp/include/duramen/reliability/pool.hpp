@@ -95,6 +95,10 @@ class PoolSampler {
             s.coincident = i >= stratified_ && points_[(i - stratified_) / per_point_].coincident;
             loads::Coincidence how{s.coincident ? how.steered : how.by_chance};
             s.severity = severity(life(*pool.batch, s, batch, round, how, true), short_term_);
+            if (exposure_.own_past) {
+                const Severity before = severity(past(pool, s, batch, round, true), short_term_);
+                s.severity = severity_after(before, s.severity);
+            }
             const double own = i < stratified_ ? densities[i] : stratified_density(z);
             s.weight = 1 / (own + density_about_points(z, how.likelihood_ratio));
         }
@@ -106,6 +110,13 @@ class PoolSampler {
     History life(const Pool& pool, const Sketch& s, std::size_t batch, std::size_t round) const {
         loads::Coincidence how{s.coincident ? how.steered : how.by_chance};
         return life(*pool.batch, s, batch, round, how, false);
+    }
+
+    // Its own past.
+    History past(const Pool& pool, const Sketch& s, std::size_t batch, std::size_t round,
+                 bool peaks_only) const {
+        Stream stream(seed_, batch, round, 9, s.index);
+        return exposure_.past_of(pool.past_batches, s.z, stream, s.index, peaks_only);
     }
 
    private:

@@ -149,9 +149,8 @@ class Sampler {
                 const History whole = pools_->life(pool, sketch, batch, round);
                 const double pick = stream.uniform();
                 if (own) {
-                    own_past.assign(
-                        exposure_.past_of(pool.past_batches, sketch.z, stream, sketch.index),
-                        for_random, team);
+                    own_past.assign(pools_->past(pool, sketch, batch, round, false), for_random,
+                                    team);
                     past = own_past.timeline(stream.uniform());
                 }
                 const auto lay_out_until = [&](std::size_t time, const History& history) {
