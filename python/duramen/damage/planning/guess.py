@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -70,30 +71,37 @@ class Guess:
             raise InputError("the model's parameters are too extreme for this test")
         return broken
 
+    @cached_property
     def _rough_median(self) -> float:
-        """Return the median strength within a fifth, in any measure of load."""
+        """The median strength within a fifth, in any measure of load."""
         levels = np.geomspace(1e-4, 1e8, 80)
         return float(np.exp(np.interp(0.5, self._ramp_and_hold(levels, 0).mean(0), np.log(levels))))
 
     def log_strengths(self, hours: float) -> Floats:
         """Return evenly spaced quantiles of the log stress that breaks a piece in `hours`."""
-        logs = np.log(self._rough_median()) + np.linspace(-4, 2.5, 100)
+        logs = np.log(self._rough_median) + np.linspace(-4, 2.5, 100)
         scores = normal_quantile(
             np.clip(self._ramp_and_hold(np.exp(logs), hours), 1e-300, 1 - 1e-16)
         )
         return np.array([np.interp(normal_quantile(_SHARES), row, logs) for row in scores])
 
+    @cached_property
+    def short_term(self) -> Floats:
+        """The `log_strengths` on the ramp."""
+        return self.log_strengths(0)
+
     def lines(self, hours: float) -> Floats:
         """Return for each draw the line that is most like it in a test of `hours`: (draws, 3)."""
-        short, long = self.log_strengths(0), self.log_strengths(hours)
+        short, long = self.short_term, self.log_strengths(hours)
         log_median = np.median(short, axis=1)
         check_ramp(float(np.exp(np.median(log_median))), self.rate, hours)
         loss = 1 - np.exp(np.median(long, axis=1) - log_median)
         return np.column_stack([np.exp(log_median), _sigma(short), np.clip(loss, *_LOSS)])
 
+    @cached_property
     def ratio(self) -> float:
-        """Return the 50-year stress ratio: the median of the draws' own."""
-        short, long = (np.median(self.log_strengths(t), axis=1) for t in (0, FIFTY_YEARS))
+        """The 50-year stress ratio: the median of the draws' own."""
+        short, long = np.median([self.short_term, self.log_strengths(FIFTY_YEARS)], axis=2)
         return float(np.exp(np.median(long - short)))
 
     def simulate(self, groups: list[tuple[str, Protocol, int]], seed: int) -> list[Group]:
@@ -179,7 +187,7 @@ def _doubts(pilot: Calibration) -> tuple[str, ...]:
 
 def _at_rate(guess: Guess, rate: float | None) -> Guess:
     if rate is None:
-        rate = _usual_rate(float(np.exp(np.median(guess.log_strengths(0)))))
+        rate = _usual_rate(float(np.exp(np.median(guess.short_term))))
     return replace(guess, rate=rate)
 
 

@@ -301,7 +301,7 @@ def _made(guess: Guess, pieces: int, hours: float, own: Any) -> Plan:
         failures_on_loading=on_loading,
         width=None,
         chance_of_bound=float(chance_of_bound(held.sum(), (failures - on_loading).sum())),
-        ratio=guess.ratio(),
+        ratio=guess.ratio,
         fitted_ratio=float(np.median(fifty_year_ratios(us_parameters(lines, hours, rate), rate))),
         guess=guess.description,
         median_strength=median,
