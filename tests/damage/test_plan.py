@@ -246,6 +246,10 @@ def test_the_record_reads_back_once_it_is_filled_in(measure, unit, factor, tmp_p
         assert read.times == pytest.approx(group.times, abs=5e-4)
         assert read.censored.tolist() == group.censored.tolist()
 
+    found = quietly(damage.qualify, io.read_duration_tests(path, units=units))
+    assert found.base == pytest.approx(720 * groups[0].times.mean(), rel=1e-3)
+    assert [x.broken for x in found.held] == [(~group.censored).sum() for group in groups[1:]]
+
 
 def test_the_command_writes_its_folder_and_spares_a_record_in_use(tmp_path, capsys):
     words = ["plan", "--mean", "8700", "--cov", "0.12", "--units", "psi", "--rate", "1740/min"]

@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 
 from duramen._checks import Floats
 from duramen.damage.fitting.groups import Protocol, load_states
+from duramen.damage.fitting.least_favourable import ENOUGH_FAILURES
 from duramen.damage.fitting.likelihood import distributions
 from duramen.damage.fitting.predictions import RATIOS, breaking_stress
 from duramen.damage.models.us.fitting import USFitting
 from duramen.damage.models.us.model import US
 
-ENOUGH_FAILURES = 5
 FIFTY_YEARS = RATIOS["ratio_50_years"]
 # Failure times are counted in so many intervals of a ramp, and of a hold.
 _RAMP_BINS, _HOLD_BINS = 40, 32

@@ -14,9 +14,9 @@ from duramen._checks import Floats, Seed
 from duramen.damage.fitting.calibrate import MAX_PIECES
 from duramen.damage.fitting.data_checks import LEAST_FAILURES
 from duramen.damage.fitting.groups import Group, Protocol, load_states
+from duramen.damage.fitting.least_favourable import ENOUGH_FAILURES
 from duramen.damage.planning.guess import Guess, guess_of
 from duramen.damage.planning.line import (
-    ENOUGH_FAILURES,
     FIFTY_YEARS,
     Information,
     chance_of_bound,
