@@ -51,7 +51,7 @@ def from_model(
 
 def show(what: str, found: list[Estimate | None], truth: float) -> None:
     given = [x for x in found if x is not None]
-    covered = np.mean([not (x.low_95 > truth or x.high_95 < truth) for x in given])
+    covered = np.mean([np.nan_to_num(x.low_95) <= truth <= x.high_95 for x in given])
     width = np.nanmedian([x.high_95 - x.low_95 for x in given])
     error = np.nanmedian([x.value for x in given]) - truth
     print(

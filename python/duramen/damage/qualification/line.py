@@ -146,8 +146,8 @@ def fit_line(holds: Holds, base: float, margin: float) -> Line:
     if not found.falls_clearly():
         warn(
             "the lives do not shorten clearly as the level rises, so the line's slope may be "
-            "chance and the intervals have an open end; test at levels further apart or, with ramps "
-            "to failure, use equal ranks"
+            "chance and the intervals have an open end; test at levels further apart or, with "
+            "ramps to failure, use equal ranks"
         )
     if len(np.unique(holds.stress)) > 2 and found.bends():
         warn(
