@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable
 
 import numpy as np
 
 from duramen._checks import Floats
 
-# SciPy's line search swaps the warning filters for a while, which two threads at once would spoil.
-_ONE_SEARCH = threading.RLock()
+# The step of a difference, in guessed standard deviations.
+_STEP = 1e-4
+# The Wolfe conditions: a step gains at least this share of what the slope promises, and leaves at
+# most this share of the slope.
+_LEAST_GAIN, _MOST_SLOPE = 1e-4, 0.9
+_MOST_TRIALS = 14
 
 
 def maximise(
@@ -25,28 +28,63 @@ def maximise(
     """Return a local maximum within `box` (rows of lower and upper ends), by BFGS.
 
     The gradient is by forward differences, and the box is kept by a quadratic penalty (Nocedal and
-    Wright 2006, chapters 6 and 17).
+    Wright 2006, chapters 6 and 17). Importing SciPy's would take longer than most searches do.
 
     ``root @ root.T`` is a guess at the inverse curvature. The search ends where `f` changes by
     less than `flat` over one such standard deviation.
     """
-    from scipy.optimize import minimize
+    unit, scale = np.eye(len(start)), np.sqrt((root**2).sum(1))
 
-    d, step, scale = len(start), 1e-4, np.sqrt((root**2).sum(1))
-    stencil = np.vstack([np.zeros(d), step * np.eye(d)])
-
-    def cost(z: Floats) -> tuple[float, Floats]:
-        v = start + (z + stencil) @ root.T
+    def penalised(z: Floats) -> Floats:
+        v = start + z @ root.T
         inside = np.clip(v, *box)
-        values = (((v - inside) / scale) ** 2).sum(1) - f(inside)
-        if not np.isfinite(values).all():
-            return 1e30, np.zeros(d)
-        return values[0], (values[1:] - values[0]) / step
+        return np.asarray(f(inside) - (((v - inside) / scale) ** 2).sum(1))
 
-    options = {"gtol": flat, "maxiter": iterations}
-    with _ONE_SEARCH, np.errstate(all="ignore"):
-        found = minimize(cost, np.zeros(d), jac=True, method="BFGS", options=options)
-    return np.asarray(np.clip(start + root @ found.x, *box))
+    with np.errstate(all="ignore"):
+        z, inverse = np.zeros(len(start)), unit
+        value = penalised(z[None])[0]
+        gradient = _gradient(penalised, z, value)
+        for iteration in range(iterations):
+            if not np.abs(gradient).max() > flat:
+                break
+            direction = inverse @ gradient
+            if iteration == 0:
+                direction /= max(np.linalg.norm(direction), 1)
+            if (found := _line_search(penalised, z, value, gradient, direction)) is None:
+                break
+            step, value, new_gradient = found
+            change, z, gradient = gradient - new_gradient, z + step, new_gradient
+            if (bend := step @ change) > 0:
+                turn = unit - np.outer(step, change) / bend
+                inverse = turn @ inverse @ turn.T + np.outer(step, step) / bend
+    return np.asarray(np.clip(start + root @ z, *box))
+
+
+def _gradient(f: Callable[[Floats], Floats], z: Floats, value: float) -> Floats:
+    return (f(z + _STEP * np.eye(len(z))) - value) / _STEP
+
+
+def _line_search(
+    f: Callable[[Floats], Floats], z: Floats, value: float, gradient: Floats, direction: Floats
+) -> tuple[Floats, float, Floats] | None:
+    """Return a step with its value and gradient, or None if no step gains anything.
+
+    It doubles and bisects until the weak Wolfe conditions hold (Lewis and Overton 2013).
+    """
+    slope, found = gradient @ direction, None
+    too_short, length, too_long = 0.0, 1.0, np.inf
+    for _ in range(_MOST_TRIALS):
+        step = length * direction
+        reached = f((z + step)[None])[0]
+        gains = value + _LEAST_GAIN * length * slope < reached < np.inf
+        if gains and np.isfinite(there := _gradient(f, z + step, reached)).all():
+            found, too_short = (step, reached, there), length
+            if there @ direction <= _MOST_SLOPE * slope:
+                break
+        else:
+            too_long = length
+        length = 2 * length if too_long == np.inf else (too_short + too_long) / 2
+    return found
 
 
 def curvature_root(f: Callable[[Floats], Floats], at: Floats, root: Floats) -> Floats | None:
