@@ -196,15 +196,18 @@ void bind_models(py::module_& m) {
             return GammaKernel(checked_breakpoints(count), coarse);
         }));
     shared_class<GammaCoordinates, Coordinates>(m, "GammaCoordinates")
-        .def(py::init([](std::size_t count, double strength, double weakest, double log_hours,
-                         double log_span) {
-            return GammaCoordinates(checked_breakpoints(count), strength, weakest, log_hours,
-                                    log_span);
+        .def(py::init([](std::size_t count, double stress, double weakest, double log_hours,
+                         double log_first, double log_span) {
+            return GammaCoordinates(checked_breakpoints(count), stress, weakest, log_hours,
+                                    log_first, log_span);
         }))
         .attr("soft") = GammaCoordinates::soft;
 
-    shared_class<LawKernel, Kernel>(m, "LawKernel").def(py::init()).attr("width") =
-        LawKernel().width;
+    shared_class<LawKernel, Kernel>(m, "LawKernel")
+        .def(py::init([](std::size_t points, double tolerance) {
+            require(points > 0 && points % simd::max_lanes == 0, "tables must be of whole packs");
+            return LawKernel(points, tolerance);
+        }));
 
     shared_class<Lattices>(m, "Lattices").def(py::init(&lattices));
     shared_class<CanadianKernel, Kernel>(m, "CanadianKernel").def(py::init(&canadian_kernel));
@@ -213,6 +216,12 @@ void bind_models(py::module_& m) {
             require(size(box) == 20, "the box has two ends for each coordinate");
             return CanadianCoordinates(reference_rate, excess, values(box));
         }));
+    shared_class<HeldCoordinates, Coordinates>(m, "HeldCoordinates")
+        .def(py::init<Shared<CanadianCoordinates>, double, double, double, double>())
+        .def("of", [](const HeldCoordinates& c, const Array& v) {
+            return by_row(v, c.size, c.size, 1, 1,
+                          [&](const double* row, double* out, Team&) { c.of(row, out); });
+        });
     m.def("canadian_times", &simulate);
     m.def("canadian_sample", &simulate_random);
 }

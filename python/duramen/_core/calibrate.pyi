@@ -42,15 +42,16 @@ class GammaCoordinates(Coordinates):
     def __init__(
         self,
         breakpoints: int,
-        strength: float,
+        stress: float,
         weakest: float,
         log_hours: float,
+        log_first: float,
         log_span: float,
         /,
     ) -> None: ...
 
 class LawKernel(Kernel):
-    width: ClassVar[int]
+    def __init__(self, points: int, tolerance: float, /) -> None: ...
 
 class Lattices:
     def __init__(self, fewest: int, rows: ArrayLike, /) -> None: ...
@@ -70,6 +71,12 @@ class CanadianKernel(Kernel):
 
 class CanadianCoordinates(Coordinates):
     def __init__(self, reference_rate: float, excess: float, box: ArrayLike, /) -> None: ...
+
+class HeldCoordinates(Coordinates):
+    def __init__(
+        self, plain: Coordinates, early: float, late: float, ramp_hours: float, log_excess: float, /
+    ) -> None: ...
+    def of(self, v: ArrayLike, /) -> Floats: ...
 
 def canadian_times(
     theta: ArrayLike, reference_rate: float, protocol: ArrayLike, scores: ArrayLike, threads: int, /

@@ -114,16 +114,8 @@ class Law(Model, ABC):
             growth = np.nan_to_num(np.asarray(self.growth(r), float))
             return np.asarray(self.source(r), float) + alpha * growth
 
-        self._study_table()
+        self._gather([self])
         return name, rate
-
-    def _study_table(self) -> Floats:
-        """Return the numbers that stand for the law in its study's kernel."""
-        from duramen.damage.models.law import linear, staged
-
-        if self._gives_rate:
-            return staged.staged_table(self, staged.STUDY)
-        return linear.linear_table(self)
 
     @classmethod
     def _fields(cls) -> tuple[str, ...]:
@@ -136,19 +128,32 @@ class Law(Model, ABC):
 
     @classmethod
     def _from_row(cls, row: Floats, reference_rate: float) -> Law:
-        return cls(**dict(zip(cls._fields(), row.tolist(), strict=False)))
+        return cls._maker()(row.tolist())
+
+    @classmethod
+    def _maker(cls) -> Callable[[list[float]], Law]:
+        """Return what makes a law of a row, which may go on past its fields."""
+        names = cls._fields()
+        return lambda row: cls(**dict(zip(names, row, strict=False)))
 
     @classmethod
     def _for_study(cls, table: Floats, reference_rate: float) -> StudyModel:
-        tabulated = cls._gather([cls._from_row(row, reference_rate) for row in table])
+        tabulated = cls._gather(list(map(cls._maker(), table.tolist())))
         tabulated.rows[:, :2] = np.column_stack([np.log(table[:, -2]), table[:, -1]])
         return dataclasses.replace(tabulated, has_strength=True)
 
     @classmethod
     def _gather(cls, models: Sequence[Any]) -> StudyModel:
+        from duramen.damage.models.law import linear, staged
+
         if len(models) > MAX_STUDY_DRAWS:
             raise InputError(f"a law has {len(models):,} draws; the limit is {MAX_STUDY_DRAWS:,}")
-        rows = np.array([np.concatenate([[0, 1], law._study_table()]) for law in models])
+        if cls._gives_rate:
+            rows = np.array([np.r_[0, 1, staged.staged_table(law, staged.STUDY)] for law in models])
+        else:
+            rows = np.empty((len(models), 2 + linear.FULL.width))
+            rows[:, :2] = 0, 1
+            linear.tabulate(models, rows[:, 2:])
         return StudyModel(
             name=cls.model_key,
             label=cls.model_label,

@@ -19,6 +19,7 @@ from duramen.inference.parameters import Space
 from duramen.inference.priors import Priors
 from duramen.inference.smc.mixture import Mixture
 from duramen.inference.smc.target import Coordinates, TargetDensity
+from duramen.inference.smc.tempering import resample
 from duramen.synthetic._simulator import BATCHES
 from duramen.synthetic.model import Setup
 
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
 _PRIOR_DRAWS = 4000
 # The last bits of a parameter may depend on how many points were transformed at once.
 _ROUNDING_BITS = 16
+# A proposal is fitted to so many states. In logs, none counts for more than some ten others.
+_FITTED, _MOST_LOG_RATIO = 3000, 5.0
 
 
 class BoundedPriors(Priors):
@@ -165,6 +168,8 @@ class SimulatorTarget(TargetDensity):
     """The posterior under a `SyntheticLikelihood`."""
 
     likelihood: SyntheticLikelihood
+    # Its proposal is not fitted to cover the tails, so the chains need their short steps.
+    most_jumps = 0.0
     impossible = (
         "the synthetic likelihood is zero nearly all over the prior: the simulations fail there, "
         "or a summary is constant; narrow the bounds, or use method='abc'"
@@ -185,6 +190,20 @@ class SimulatorTarget(TargetDensity):
 
     def fit_mixture(self, points: Floats, components: int, rng: np.random.Generator) -> Mixture:
         return separating_mixture(points, rng)
+
+    def fit_proposal(
+        self, history: Floats, rng: np.random.Generator, last: Mixture | None
+    ) -> Mixture:
+        """Give more weight to the states that the `last` proposal neglected, as in a small mode.
+
+        The log densities are noisy, so the fit leans on them less than the usual one does.
+        """
+        v, weights = history[:, :-1], np.ones(len(history))
+        if last is not None:
+            log_ratio = history[:, -1] - last.logpdf(v)
+            weights = np.exp(0.5 * np.minimum(log_ratio - np.median(log_ratio), _MOST_LOG_RATIO))
+        kept = resample(weights, min(len(v) // 2 + self.particles, _FITTED), rng)
+        return separating_mixture(v[kept], rng)
 
 
 def separating_mixture(points: Floats, rng: np.random.Generator) -> Mixture:

@@ -149,9 +149,13 @@ def test_coarse_integrals_cannot_be_fooled_by_a_small_sigma_a():
 
 @pytest.mark.parametrize(
     ("coordinates", "defaults"),
-    [(canadian.CanadianCoordinates(44, RATE), canadian.default_priors())]
+    [
+        (coordinates, canadian.default_priors())
+        for plain in [canadian.CanadianCoordinates(44, RATE)]
+        for coordinates in (plain, *(canadian.HeldCoordinates(plain, t, 900) for t in (0, 5)))
+    ]
     + [
-        (gamma.GammaCoordinates(m, 44, 6, RATE, YEAR), gamma.default_priors(m, YEAR, 6))
+        (gamma.GammaCoordinates(m, 44, 6, -1, -5, 14), gamma.default_priors(m, YEAR, 6))
         for m in range(4)
     ],
 )

@@ -12,22 +12,27 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 #include "duramen/core/random.hpp"
+#include "duramen/core/simd.hpp"
 #include "duramen/inference/target.hpp"
+
+#define DURAMEN_KERNELS "duramen/inference/mixture_kernels.hpp"
+#include "duramen/core/each_isa.hpp"
 
 namespace duramen::inference {
 
 using Values = std::vector<double>;
 
-// An index, with probability in proportion to its weight.
-inline std::size_t pick(const Values& weights, Stream& stream) {
+// An index below `count`, with probability in proportion to its weight.
+inline std::size_t pick(const Values& weights, std::size_t count, Stream& stream) {
     double total = 0;
-    for (const double weight : weights) total += weight;
+    for (std::size_t k = 0; k < count; ++k) total += weights[k];
     double left = stream.uniform() * total;
     std::size_t k = 0;
-    while (k + 1 < weights.size() && (left -= weights[k]) > 0) ++k;
+    while (k + 1 < count && (left -= weights[k]) > 0) ++k;
     return k;
 }
 
@@ -40,39 +45,50 @@ struct State {
 };
 
 struct Mixture {
-    std::size_t d;
-    double degrees;
     // For each component: its weight, log(weight / volume), mean, and lower Cholesky factor and
     // that factor's inverse, by rows.
-    Values weights, log_heights, means, factors, inverses;
+    Mixture(std::size_t dimensions, double freedom, Values shares, const Values& log_heights,
+            Values centres, Values roots, const Values& inverses)
+        : d(dimensions),
+          degrees(freedom),
+          weights(std::move(shares)),
+          means(std::move(centres)),
+          factors(std::move(roots)),
+          columns(simd::padded(weights.size())),
+          table(columns * (1 + d * (d + 3) / 2)) {
+        std::fill_n(table.begin(), columns, -infinity);
+        for (std::size_t k = 0; k < weights.size(); ++k) {
+            table[k] = log_heights[k];
+            for (std::size_t i = 0, row = 1; i < d; ++i) {
+                double& offset = table[row++ * columns + k];
+                for (std::size_t j = 0; j <= i; ++j) {
+                    const double entry = table[row++ * columns + k] = inverses[(k * d + i) * d + j];
+                    offset -= entry * means[k * d + j];
+                }
+            }
+        }
+    }
+
+    std::size_t d;
+    double degrees;
+    Values weights, means, factors;
+    // What `locate_in` reads.
+    std::size_t columns;
+    Values table;
 
     // Fills in the distances, the shares and the log density (up to a constant).
     void locate(State& state) const {
-        const std::size_t count = weights.size();
-        state.distances.resize(count);
-        state.shares.resize(count);
-        double top = -infinity, total = 0;
-        for (std::size_t k = 0; k < count; ++k) {
-            double distance = 0;
-            for (std::size_t i = 0; i < d; ++i) {
-                const double* row = &inverses[(k * d + i) * d];
-                double z = 0;
-                for (std::size_t j = 0; j <= i; ++j) z += row[j] * (state.v[j] - means[k * d + j]);
-                distance += z * z;
-            }
-            state.distances[k] = distance;
-            const double power = 0.5 * (degrees + static_cast<double>(d));
-            state.shares[k] = log_heights[k] - power * std::log(degrees + distance);
-            top = std::max(top, state.shares[k]);
-        }
-        for (double& share : state.shares) total += share = std::exp(share - top);
-        state.log_mixture = top + std::log(total);
+        state.distances.resize(columns);
+        state.shares.resize(columns);
+        state.log_mixture =
+            DURAMEN_DISPATCH(locate_in)(table.data(), columns, d, degrees, state.v.data(),
+                                        state.distances.data(), state.shares.data());
     }
 
     // A step of a share of a component's spread; 1 is an independent draw.
     void propose(const State& from, double step, Stream& stream, double* to) const {
         const bool independent = step == 1;
-        const std::size_t k = pick(independent ? weights : from.shares, stream);
+        const std::size_t k = pick(independent ? weights : from.shares, weights.size(), stream);
         const double chi2 =
             2 * stream.gamma(0.5 * (degrees + (independent ? 0 : static_cast<double>(d))));
         const double scale =
@@ -143,7 +159,7 @@ inline void run_chains(const TargetDensity& target, const Moves& moves, std::siz
 
     const auto move = [&] {
         for (std::size_t c = 0; c < n; ++c) {
-            which[c] = pick(moves.step_weights, streams[c]);
+            which[c] = pick(moves.step_weights, kinds, streams[c]);
             mixture.propose(now[c], moves.steps[which[c]], streams[c], &rows[c * d]);
         }
         target.log_terms(rows.data(), n, false, found.data(), team);

@@ -141,6 +141,13 @@ class Record:
         return cls(rows[skip:], terms, float(constant), float(narrowest))
 
 
+def failure_states(groups: Sequence[Group]) -> Floats:
+    """Return the load state by which each broken piece had failed."""
+    return np.vstack(
+        [load_states(g.protocol, (g.times + g.resolution / 2)[~g.censored]) for g in split(groups)]
+    )
+
+
 def _tidied(protocol: Protocol) -> Protocol:
     """Drop the last bits of the rates, in which two conversions of one rate may differ."""
     rate, reload_rate = (float(f"{x or 0:.12g}") for x in (protocol.rate, protocol.reload_rate))

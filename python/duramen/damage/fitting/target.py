@@ -106,11 +106,14 @@ class DamageTarget(TargetDensity):
         return core.target(self.coordinates.native(), table, exact.native(d), surrogate.native(d))
 
     def refined(self) -> Self:
-        """Double the points of the surrogate's integral, up to half of the likelihood's."""
+        """Double the points of the surrogate's integral or tables, up to half of the exact ones."""
         surrogate, exact = self.surrogate, self.likelihood
         if not (isinstance(surrogate, Likelihood) and isinstance(exact, Likelihood)):
             return self
-        finer = replace(surrogate.precision, points=2 * surrogate.precision.points)
+        if (fitting := surrogate.fitting.finer()) is not None:
+            return replace(self, surrogate=replace(surrogate, fitting=fitting))
+        now = surrogate.precision
+        finer = replace(now, points=2 * now.points, most=min(4 * now.most, exact.precision.most))
         if surrogate.fitting.integrates and finer.points <= exact.precision.points // 2:
             return replace(self, surrogate=replace(surrogate, precision=finer))
         return self

@@ -153,6 +153,10 @@ class Fitting(ABC):
         """Whether only the strength is fitted, so that the stress ratios are the model's own."""
         return False
 
+    def finer(self) -> Self | None:
+        """Return a copy whose `rows` are finer tables, if this one's are a surrogate's."""
+        return None
+
     def by_likelihood(self) -> Self:
         """Return a copy whose method takes any tests."""
         return self

@@ -9,7 +9,8 @@ import numpy as np
 from duramen._checks import Floats
 from duramen._core import inference as core
 
-_DEGREES = 8.0
+#: The degrees of freedom of every component.
+DEGREES = 8.0
 
 
 @dataclass(frozen=True)
@@ -80,8 +81,8 @@ class Mixture:
         return np.einsum("knd,knd->kn", z, z)
 
     def _terms(self, distances: Floats) -> Floats:
-        power = (_DEGREES + self.means.shape[1]) / 2
-        return self.log_heights[:, None] - power * np.log(_DEGREES + distances)
+        power = (DEGREES + self.means.shape[1]) / 2
+        return self.log_heights[:, None] - power * np.log(DEGREES + distances)
 
     def logpdf(self, x: Floats) -> Floats:
         """Log density of each row, up to a constant."""
@@ -90,9 +91,9 @@ class Mixture:
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         k = rng.choice(len(self.means), n, p=np.exp(self.log_weights))
         noise = rng.standard_normal((n, self.means.shape[1], 1))
-        scale = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (n, 1)))
+        scale = np.sqrt(DEGREES / rng.chisquare(DEGREES, (n, 1)))
         return self.means[k] + scale * (self.factors[k] @ noise)[..., 0]
 
     def native(self) -> core.Mixture:
         weights, inverses = np.exp(self.log_weights), self.inverses.transpose(0, 2, 1)
-        return core.Mixture(_DEGREES, weights, self.log_heights, self.means, self.factors, inverses)
+        return core.Mixture(DEGREES, weights, self.log_heights, self.means, self.factors, inverses)

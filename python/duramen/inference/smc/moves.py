@@ -33,11 +33,18 @@ class Trace(NamedTuple):
         density = self.log_terms.sum(2, keepdims=True)
         return by_time(np.concatenate([self.states, density], axis=2))
 
-    def step_weights(self) -> Floats:
-        """Favour the step lengths that moved furthest per try, but keep trying them all."""
+    def step_weights(self, most_jumps: float = 0.0) -> Floats:
+        """Favour the step lengths that moved furthest per try, but keep trying them all.
+
+        Where independent draws are often accepted they mix several times faster than any step, and
+        are given a share of the tries outright, up to `most_jumps`.
+        """
         tried, accepted = self.counts.sum(0)[:-1].reshape(2, -1)
-        gain = accepted / np.maximum(tried, 1) * STEPS**2 + 1e-9
-        return np.asarray(0.7 * gain / gain.sum() + 0.3 / len(STEPS))
+        rates = accepted / np.maximum(tried, 1)
+        gain, jumps = rates * STEPS**2 + 1e-9, min(3 * rates[0], most_jumps)
+        weights = (1 - jumps) * (0.7 * gain / gain.sum() + 0.3 / len(STEPS))
+        weights[0] += jumps
+        return np.asarray(weights)
 
     def delayed_rejections(self) -> float:
         return float(self.counts[:, -1].sum())

@@ -15,7 +15,7 @@ from duramen._checks import Floats
 from duramen.inference import diagnostics
 from duramen.inference.smc.moves import Moves
 from duramen.inference.smc.target import TargetDensity
-from duramen.inference.smc.tempering import Advance, fit_proposal, ignore, tempered_smc
+from duramen.inference.smc.tempering import Advance, ignore, tempered_smc
 
 CHAINS = 16
 _WARMUP = 8
@@ -24,9 +24,9 @@ _RHAT_GOAL, _RHAT_DOUBT = 1.03, 1.1
 # A later round is of about the length that the goals need, but at least this share of the first.
 # The longest grows slowly, as one stray chain overstates the need.
 _SHORTEST, _GROWTH = 0.25, 1.4
-# The surrogate is refined where its error has a larger standard deviation than this, or once
-# delayed acceptance rejects a larger share of the strides than such an error would cause.
-_MOST_ERROR, _MOST_REJECTED = 0.55, 0.35
+# The surrogate is refined, and then again, where its error has a larger standard deviation than
+# these; and once delayed acceptance rejects a larger share of the strides than that would cause.
+_MOST_ERRORS, _MOST_REJECTED = (0.3, 0.55), 0.35
 
 
 def first_length(draws: int) -> int:
@@ -56,7 +56,7 @@ def sample(
     for round_ in range(rounds):
         advance(0.8 - 0.5 / 2**round_)
         warmup = 0 if round_ else _WARMUP
-        proposal = fit_proposal(target, history, rng, proposal)
+        proposal = target.fit_proposal(history, rng, proposal)
         moves = Moves(target, proposal, step_weights, length + warmup, target.stride, delayed)
         trace = moves.run(points, target.log_terms(points), rng, executor)
         states = trace.states[:, warmup:]
@@ -73,7 +73,7 @@ def sample(
         if rhat > _RHAT_DOUBT:
             chains = latest if round_ else chains[:, :0]
         history = np.concatenate([history, trace.history()])
-        points, step_weights = states[:, -1], trace.step_weights()
+        points, step_weights = states[:, -1], trace.step_weights(target.most_jumps)
         if trace.delayed_rejections() > _MOST_REJECTED * CHAINS * moves.length:
             target = target.refined()
     return chains
@@ -81,13 +81,15 @@ def sample(
 
 def _fine_enough(target: TargetDensity, points: Floats) -> TargetDensity:
     """Refine a surrogate that did for tempering, but would have the chains reject too often."""
-    target = target.refined()
-    finer = target.refined()
-    if finer is target:
+    if target.refined() is target:
         return target
-    with np.errstate(invalid="ignore"):
-        error = (target.log_terms(points, exact=True) - target.log_terms(points))[:, 1].std()
-    return target if error < _MOST_ERROR else finer
+    exact = target.log_terms(points, exact=True)
+    for most in _MOST_ERRORS:
+        with np.errstate(invalid="ignore"):
+            if (exact - target.log_terms(points))[:, 1].std() < most:
+                break
+        target = target.refined()
+    return target
 
 
 def _worst_diagnostics(chains: Floats) -> tuple[float, float]:

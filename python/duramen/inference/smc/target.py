@@ -12,6 +12,7 @@ import numpy as np
 from duramen._checks import Floats
 from duramen._core import inference as core
 from duramen.inference.priors import Priors
+from duramen.inference.smc.covering import covering_mixture
 from duramen.inference.smc.mixture import Mixture
 
 #: Called as ``f(theta, threads)``, with a row of parameters for each value that it returns.
@@ -48,6 +49,8 @@ class TargetDensity:
     #: The effective sample size at which the chains may stop.
     ess: int = 400
     particles: ClassVar[int] = 300
+    #: See `Trace.step_weights`. It applies once the posterior has been explored.
+    most_jumps: ClassVar[float] = 0.8
     #: The error's text if hardly any draw from the prior has a likelihood.
     impossible: ClassVar[str] = "the data have next to no chance under the prior"
 
@@ -75,6 +78,12 @@ class TargetDensity:
     def fit_mixture(self, points: Floats, components: int, rng: np.random.Generator) -> Mixture:
         """Return a proposal like these points, of about so many components."""
         return Mixture.fit(points, components, rng, sweeps=5)
+
+    def fit_proposal(
+        self, history: Floats, rng: np.random.Generator, last: Mixture | None
+    ) -> Mixture:
+        """Return a proposal for the posterior, from its states and then their log densities."""
+        return covering_mixture(history[:, :-1], history[:, -1], rng)
 
     def refined(self) -> Self:
         """Return a copy with a more accurate surrogate, or this one if there is none."""

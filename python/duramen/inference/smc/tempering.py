@@ -21,10 +21,6 @@ from duramen.inference.smc.moves import STEPS, Moves, by_time
 from duramen.inference.smc.target import TargetDensity
 
 _KEPT_SHARE, _MOST_STAGES = 0.4, 150
-# The size of a proposal, and of the sample that it is fitted to.
-_COMPONENTS, _FITTED = 10, 3000
-# In logs: no state counts for more than some ten others in the fit of a proposal.
-_MOST_LOG_RATIO = 5.0
 
 #: Told the share of the work that is done.
 Advance = Callable[[float], None]
@@ -91,21 +87,6 @@ def resample(weights: Floats, n: int, rng: np.random.Generator) -> NDArray[np.in
     """Return `n` indices by systematic resampling (Kitagawa 1996)."""
     total = np.cumsum(weights)
     return np.searchsorted(total, (np.arange(n) + rng.random()) / n * total[-1])
-
-
-def fit_proposal(
-    target: TargetDensity, history: Floats, rng: np.random.Generator, last: Mixture | None
-) -> Mixture:
-    """Fit a mixture to the history, with more weight on the states that the `last` one neglected.
-
-    Chains stick where the posterior is dense and the mixture thin, as in a small mode.
-    """
-    v, weights = history[:, :-1], np.ones(len(history))
-    if last is not None:
-        log_ratio = history[:, -1] - last.logpdf(v)
-        weights = np.exp(0.5 * np.minimum(log_ratio - np.median(log_ratio), _MOST_LOG_RATIO))
-    kept = resample(weights, min(len(v) // 2 + target.particles, _FITTED), rng)
-    return target.fit_mixture(v[kept], _COMPONENTS, rng)
 
 
 def _first_particles(
@@ -178,11 +159,11 @@ def _explore(target: TargetDensity, population: Population, rng: np.random.Gener
     points, history, step_weights = population.points, population.history, population.step_weights
     log_terms, proposal = target.log_terms(points), None
     for _ in range(4):
-        proposal = fit_proposal(target, history, rng, proposal)
-        moves = Moves(target, proposal, step_weights, 5, min(target.stride // 2, 8))
+        proposal = target.fit_proposal(history, rng, proposal)
+        moves = Moves(target, proposal, step_weights, 5, min((target.stride + 1) // 2, 8))
         trace = moves.run(points, log_terms, rng)
         points, log_terms = trace.states[:, -1], trace.log_terms[:, -1]
         step_weights = trace.step_weights()
         # The older half of the history may still remember the tempering.
         history = np.concatenate([history[len(history) // 2 :], trace.history()])
-    return Population(points, history, step_weights, proposal)
+    return Population(points, history, trace.step_weights(target.most_jumps), proposal)

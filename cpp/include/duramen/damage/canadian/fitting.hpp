@@ -8,6 +8,7 @@
 #include "duramen/core/singles.hpp"
 #include "duramen/core/special.hpp"
 #include "duramen/damage/fitting/target.hpp"
+#include "duramen/damage/stepping.hpp"
 
 namespace duramen::damage::fitting {
 
@@ -119,6 +120,68 @@ struct CanadianCoordinates : Coordinates {
    private:
     double rate_, log_excess_;
     std::vector<double> box_;
+};
+
+// Holds measure the stress L(t) that breaks the median piece in t hours, which is a thin and curved
+// ridge in b, Q and sigma_0. So in place of the `plain` coordinates' strength stands log L(early),
+// and in place of logit sigma_0, log(L(late) / L(early)). L(0) is the strength. Log Q, which has a
+// long lower tail, is `ceiling` less an exponential.
+struct HeldCoordinates : Coordinates {
+    static constexpr double ceiling = 6;
+
+    // A ramp does the damage of its peak in `ramp_hours`. The reference ramp's excess is
+    // e^log_excess times the one at which the plain coordinates take Q.
+    HeldCoordinates(std::shared_ptr<const Coordinates> plain, double early, double late,
+                    double ramp_hours, double log_excess)
+        : Coordinates(10), plain_(std::move(plain)), hours_{early, late}, log_excess_(log_excess) {
+        for (std::size_t i = 0; i < 2; ++i) log_gains_[i] = std::log1p(hours_[i] / ramp_hours);
+    }
+
+    double parameters(const double* w, double* theta) const override {
+        double v[10];
+        std::copy_n(w, size, v);
+        v[4] = ceiling - std::exp(w[4]);
+        const auto [early, late] = drops(v);
+        const double rest = -std::expm1(w[8]) / (late - std::exp(w[8]) * early);  // 1 - sigma_0
+        v[0] -= std::log1p(-rest * early);
+        v[8] = std::log(1 / rest - 1);
+        const double stretch =
+            (1 - rest * early) * (1 - rest * late) / (rest * (1 - rest) * (late - early));
+        const double jacobian = plain_->parameters(v, theta) + w[4] + std::log(stretch);
+        return w[8] < 0 && rest < 1 ? jacobian : -infinity;
+    }
+
+    // Inverts the change from the plain coordinates.
+    void of(const double* v, double* w) const {
+        std::copy_n(v, size, w);
+        const auto [early, late] = drops(v);
+        const double rest = 1 / (1 + std::exp(v[8]));
+        w[0] += std::log1p(-rest * early);
+        w[4] = std::log(ceiling - v[4]);
+        w[8] = std::log1p(-rest * late) - std::log1p(-rest * early);
+    }
+
+   private:
+    // Roughly, 1 - x / x_s at both times, for the excess x that lasts so long. Any function of b, n
+    // and Q that rises with time would do; a good one only makes the posterior straighter.
+    std::pair<double, double> drops(const double* v) const {
+        const double b = std::exp(v[2]), n = std::exp(v[6]);
+        double found[2], by_q = 0;
+        for (std::size_t i = 0; i < 2; ++i) {
+            // Q t falls as e^(-n y) when log x falls by y, and b y must make up for it: Lambert's
+            // W.
+            const double y = log_gains_[i] / b;
+            const double g = hours_[i] * std::exp(std::min(v[4] + n * (log_excess_ - y), 200.0));
+            const double log_lift = g > 1e-8 ? g + log_mean_decay(g) : g / 2;
+            const double u = std::log1p(n * log_lift / b);
+            by_q = std::max(by_q, u * (1 - std::log1p(u) / (2 + u)) / n);
+            found[i] = -std::expm1(-y - by_q);
+        }
+        return {found[0], found[1]};
+    }
+
+    std::shared_ptr<const Coordinates> plain_;
+    double hours_[2], log_gains_[2], log_excess_;
 };
 
 inline void canadian_times(const double* theta, double reference_rate, const Protocol& test,

@@ -4,137 +4,162 @@
 
 #include <algorithm>
 #include <cmath>
-#include <vector>
+#include <memory>
+#include <numeric>
+#include <utility>
 
 #include "duramen/core/roots.hpp"
 #include "duramen/core/special.hpp"
 #include "duramen/damage/fitting/likelihood.hpp"
 #include "duramen/damage/law/model.hpp"
-#include "duramen/damage/stepping.hpp"
+
+#define DURAMEN_KERNELS "duramen/damage/law/fitting_kernels.hpp"
+#include "duramen/core/each_isa.hpp"
 
 namespace duramen::damage::fitting {
 
-// The damage that a ramp and a hold do under one law. Its source is taken as a power of r between
+// The damage that ramps and holds do under one law. Its source is taken as a power of r between
 // the points of its table, since a density needs the slope, and a straight line's would jump.
 class LawLegs {
    public:
-    explicit LawLegs(const double* numbers)
-        : source_(numbers + 1), growth_(numbers + 1 + Rate::width), floor_(numbers[Rate::head]) {
+    // The law at one stress ratio: both rates, and the integrals over r up to there of the source,
+    // of the growth, and of the growth times the first of those.
+    struct Point {
+        std::size_t cell;
+        double source, growth, source_sum, growth_sum, lag;
+    };
+
+    // Damage as value e^lift, which spares logarithms until it grows beyond a double.
+    struct Damage {
+        double value, lift;
+
+        double log() const { return std::log(value) + lift; }
+    };
+
+    // `points` is a multiple of simd::max_lanes.
+    LawLegs(const double* numbers, std::size_t points)
+        : source_(numbers + 1, points),
+          growth_(numbers + 1 + Rate::head + points, points),
+          floor_(numbers[Rate::head]),
+          grows_(growth_.most() > 0),
+          store_(new double[7 * (points + 1)]) {
+        double* next = store_.get();
+        for (double** column :
+             {&rates_, &ratios_, &powers_, &source_sums_, &growths_, &growth_sums_, &lags_})
+            *column = std::exchange(next, next + points + 1);
         const double* values = numbers + 1 + Rate::head;
-        double y = source_.first(), r = std::exp(y);
-        nodes_.reserve(Rate::points);
-        nodes_.push_back({std::log(std::max(values[0], least_rate)), floor_ * r, 0, 0});
-        for (std::size_t i = 1; i < Rate::points; ++i) {
-            const Node& last = nodes_.back();
-            const double step = width(i - 1), widen = std::exp(step);
-            const double rate = std::max(values[i], least_rate), log_source = std::log(rate);
-            const double rise = log_source - last.log_source + step;
-            const double mean =
-                rise > 1e-6 ? (rate * widen - std::max(values[i - 1], least_rate)) / rise : rate;
-            const double added = mean * r * step;
-            const double grown = growth_(y + step / 2).first * r * (widen - 1);
-            nodes_.push_back({log_source, last.source + added, last.growth + grown,
-                              last.lag + grown * (last.source + added / 2)});
-            y += step;
-            r *= widen;
-        }
+        for (std::size_t i = 0; i < points; ++i) rates_[i] = std::max(values[i], least_rate);
+        rates_[points] = rates_[points - 1];
+        DURAMEN_DISPATCH(source_cells)
+        (source_.first(), numbers[2], rates_, points, ratios_, powers_, source_sums_ + 1);
+        source_sums_[0] = floor_ * ratios_[0];
+        std::partial_sum(source_sums_, source_sums_ + points, source_sums_);
+        if (grows_) sum_growth(points);
     }
 
-    // Both rates at y = log r.
-    std::pair<double, double> rates(double y) const {
-        return {std::exp(at(y).log_source), growth_(y).first};
+    // At y = log r.
+    Point at(double y, double r) const {
+        const double growth = grows_ ? growth_(y).first : 0;
+        if (y < source_.first()) return {0, floor_, growth, floor_ * r, 0, 0};
+        const std::size_t i = source_.below(y);
+        const double part = std::max(y - source_.at(static_cast<double>(i)), 0.0);
+        const double source = rates_[i] * std::exp(powers_[i] * part);
+        const double added = std::max(source * r - rates_[i] * ratios_[i], 0.0) / (powers_[i] + 1);
+        if (!grows_) return {i, source, 0, source_sums_[i] + added, 0, 0};
+        const double grown = growths_[i] * (r - ratios_[i]);
+        return {i,
+                source,
+                growth,
+                source_sums_[i] + added,
+                growth_sums_[i] + grown,
+                lags_[i] + grown * (source_sums_[i] + added / 2)};
     }
 
-    // The log damage after a ramp from zero to y, which takes `hours` for each unit of r.
-    double ramp(double log_alpha, double y, double hours) const {
-        const Node top = at(y);
-        const double lift = hours * top.growth;
-        double total = top.source;
-        if (lift < mild) {
-            total += hours * top.lag;
-        } else if (top.source > 0) {
-            // Each step's damage grows through the rest of the ramp. The sum is over e^lift.
-            Node above = top;
-            total = 0;
-            for (std::size_t i = index(y) + 1; i-- > 0; above = nodes_[i]) {
-                total += (above.source - nodes_[i].source) *
-                         std::exp(-hours * (above.growth + nodes_[i].growth) / 2);
-            }
-            return log_add_exp(log_alpha, std::log(hours * (total + above.source))) + lift;
-        }
-        return log_add_exp(log_alpha + lift, std::log(hours * total));
+    // What a ramp from zero does to a new piece. It takes `hours` for each unit of r.
+    Damage ramp(const Point& top, double hours) const {
+        const double lift = hours * top.growth_sum;
+        if (lift < mild) return {hours * (top.source_sum + hours * top.lag), 0};
+        // Each cell's damage grows through the rest of the ramp.
+        const std::size_t i = top.cell;
+        const double last = (top.source_sum - source_sums_[i]) *
+                            std::exp(-hours * (top.growth_sum + growth_sums_[i]) / 2);
+        const double whole =
+            DURAMEN_DISPATCH(discounted_source)(source_sums_, growth_sums_, i, hours);
+        return {hours * (source_sums_[0] + whole + last), lift};
     }
 
-    double hold(double log_alpha, double y, double hours) const {
-        const double g = growth_(y).first * hours;
-        return g + log_add_exp(log_alpha, at(y).log_source + std::log(hours) + log_mean_decay(g));
+    // The log damage after a hold.
+    static double hold(Damage before, const Point& top, double hours) {
+        const double g = top.growth * hours;
+        const double added = g > 0 ? -std::expm1(-g) / top.growth * top.source : top.source * hours;
+        return g + (before.lift == 0 ? std::log(before.value + added)
+                                     : log_add_exp(before.log(), std::log(added)));
     }
 
    private:
     // A rate of zero within the table stands as this, whose log is finite.
-    static constexpr double least_rate = 1e-300;
+    static constexpr double least_rate = 1e-290;
     // Below this growth over a whole ramp, its first order leaves less than 1e-4 of the damage.
     static constexpr double mild = 0.02;
 
-    // The log of the source, and the integrals over r of the source, of the growth, and of the
-    // growth times the first of those.
-    struct Node {
-        double log_source, source, growth, lag;
-    };
-
-    std::size_t index(double y) const { return source_.below(std::max(y, source_.first())); }
-
-    // From point i to the next.
-    double width(std::size_t i) const {
-        return std::max(source_.at(static_cast<double>(i + 1)) - source_.at(static_cast<double>(i)),
-                        1e-300);
-    }
-
-    Node at(double y) const {
-        if (y < source_.first()) return {std::log(floor_), floor_ * std::exp(y), 0, 0};
-        const std::size_t i = index(y);
-        const Node& below = nodes_[i];
-        const double start = source_.at(static_cast<double>(i)), step = width(i);
-        const double part = std::max(y - start, 0.0), r = std::exp(start);
-        const double power =
-            i + 1 < Rate::points ? (nodes_[i + 1].log_source - below.log_source) / step : 0;
-        const double log_source = below.log_source + power * part;
-        const double added = std::exp(log_source + y + log_mean_decay((power + 1) * part)) * part;
-        const double grown = growth_(start + step / 2).first * r * std::expm1(part);
-        return {log_source, below.source + added, below.growth + grown,
-                below.lag + grown * (below.source + added / 2)};
+    // A cell's growth is that at its middle.
+    void sum_growth(std::size_t points) {
+        double sum = 0, lag = 0;
+        for (std::size_t i = 0; i < points; ++i) {
+            const auto place = static_cast<double>(i);
+            growths_[i] = growth_((source_.at(place) + source_.at(place + 1)) / 2).first;
+        }
+        for (std::size_t i = 0; i < points; ++i) {
+            growth_sums_[i] = sum;
+            lags_[i] = lag;
+            if (i + 1 == points) break;
+            const double grown = growths_[i] * (ratios_[i + 1] - ratios_[i]);
+            sum += grown;
+            lag += grown * (source_sums_[i] + source_sums_[i + 1]) / 2;
+        }
     }
 
     Rate source_, growth_;
     double floor_;
-    std::vector<Node> nodes_;
+    bool grows_;
+    // By point, or by the cell above it.
+    std::unique_ptr<double[]> store_;
+    double *rates_, *ratios_, *powers_, *source_sums_, *growths_, *growth_sums_, *lags_;
 };
 
 // A row is the median and sigma, and then the law's numbers. A median of NaN marks an invalid law.
 struct LawKernel : Kernel {
     // Strengths further out than this score have no probability that a double can hold.
     static constexpr double max_score = 37;
-    // In log strength: the step of a difference, and the end of a search.
-    static constexpr double step = 1e-6, tolerance = 1e-10;
+    // The step of a difference, in log strength.
+    static constexpr double step = 1e-6;
 
-    LawKernel() : Kernel(2 + Law::width, 100) {}
+    // Each rate has `count` points. A search ends at a step of `close` in log strength.
+    LawKernel(std::size_t count, double close)
+        : Kernel(3 + 2 * (Rate::head + count), 30), points(count), tolerance(close) {}
+
+    std::size_t points;
+    double tolerance;
 
     void distribution(const double* theta, const LoadStates& at, Distribution& out,
                       Team& team) const override {
         if (!(theta[0] > 0 && theta[1] > 0)) return;
-        const LawLegs law(theta + 2);
+        const LawLegs law(theta + 2, points);
         const double centre = std::log(theta[0]), sigma = theta[1], limit = theta[2];
-        double root = centre;
+        double root = centre, last_peak = not_a_number;
         for (const std::size_t i : at.slot) {
             team.check(i);
             const LoadState m = at[i];
-            const double first = std::log(m.level), second = std::log(m.reloaded);
+            const double first = std::log(m.level),
+                         second = m.reloaded > 0 ? std::log(m.reloaded) : -infinity;
             const auto log_damage = [&](double x) {
                 const double strength = std::exp(x);
-                double log_alpha = law.ramp(-infinity, first - x, strength / m.rate);
-                if (m.held > 0) log_alpha = law.hold(log_alpha, first - x, m.held);
-                return m.reloaded > 0 ? law.ramp(log_alpha, second - x, strength / m.reload_rate)
-                                      : log_alpha;
+                const LawLegs::Point top = law.at(first - x, m.level / strength);
+                const double held = LawLegs::hold(law.ramp(top, strength / m.rate), top, m.held);
+                if (m.reloaded == 0) return held;
+                const LawLegs::Point again = law.at(second - x, m.reloaded / strength);
+                const double hours = strength / m.reload_rate;
+                return log_add_exp(held + hours * again.growth_sum, law.ramp(again, hours).log());
             };
             double slope = 0;
             const auto spared = [&](double x) {
@@ -143,8 +168,10 @@ struct LawKernel : Kernel {
                 return std::pair{-here, slope};
             };
             // Below `sudden` a piece fails as soon as it meets the peak.
-            const double sudden = std::max(first, second) - limit,
+            const double peak = std::max(first, second), sudden = peak - limit,
                          high = centre + max_score * sigma;
+            // The last state's root is a good start, as a stress ratio.
+            const double start = root + peak - std::exchange(last_peak, peak);
             const double low = std::clamp(sudden, centre - max_score * sigma, high);
             double speed = 0;  // of the root, per hour
             if (log_damage(low) <= 0) {
@@ -155,17 +182,20 @@ struct LawKernel : Kernel {
             } else if (log_damage(high) >= 0) {
                 root = high;
             } else {
-                root = newton_root(spared, low, high,
-                                   root > low && root < high ? root : std::clamp(centre, low, high),
-                                   tolerance);
+                root = newton_root(
+                    spared, low, high,
+                    start > low && start < high ? start : std::clamp(centre, low, high), tolerance);
                 if (std::isnan(root)) return;
-                const auto [source, growth] = law.rates((m.reloaded > 0 ? second : first) - root);
-                speed = (source + growth) / slope;
+                const double y = (m.reloaded > 0 ? second : first) - root;
+                const LawLegs::Point now = law.at(y, std::exp(y));
+                speed = (now.source + now.growth) / slope;
             }
             const double z = (root - centre) / sigma;
-            out.cdf[i] = norm_cdf(z);
-            out.sf[i] = norm_cdf(-z);
             out.pdf[i] = norm_pdf(z) * speed / sigma;
+            if (!at.wants_tails[i]) continue;
+            const double tail = norm_cdf(-std::abs(z));
+            out.cdf[i] = z < 0 ? tail : 1 - tail;
+            out.sf[i] = z < 0 ? 1 - tail : tail;
         }
     }
 };

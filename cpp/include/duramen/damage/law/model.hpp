@@ -21,20 +21,26 @@ class Rate {
     // and then the rates at the points. Past the last, it stays level.
     static constexpr std::size_t points = 1024, head = 3, width = head + points;
 
-    explicit Rate(const double* numbers)
-        : first_(numbers[0]), density_(numbers[1]), floor_(numbers[2]), values_(numbers + head) {}
+    // A sampler's surrogate has fewer points than the usual number.
+    explicit Rate(const double* numbers, std::size_t count = points)
+        : first_(numbers[0]),
+          density_(numbers[1]),
+          floor_(numbers[2]),
+          values_(numbers + head),
+          top_(count - 1),
+          last_place_(static_cast<double>(top_)) {}
 
     // The y below which it is zero.
     double start() const { return floor_ > 0 ? -infinity : first_; }
     double first() const { return first_; }
-    double last() const { return at(points - 1); }
-    double most() const { return values_[points - 1]; }
+    double last() const { return at(last_place_); }
+    double most() const { return values_[top_]; }
 
     // The rate and its slope in y.
     std::pair<double, double> operator()(double y) const {
         if (y < first_) return {floor_, 0};
         const double place = std::sqrt((y - first_) * density_);
-        if (!(place < points - 1)) return {most(), 0};
+        if (!(place < last_place_)) return {most(), 0};
         const auto i = static_cast<int>(place);
         const double rise = values_[i + 1] - values_[i];
         return {values_[i] + rise * (place - i), rise * density_ / (2 * i + 1)};
@@ -49,16 +55,18 @@ class Rate {
     // The y of point i, and the point at or below a y that is in the table or past it.
     double at(double i) const { return first_ + i * i / density_; }
     std::size_t below(double y) const {
-        return static_cast<std::size_t>(std::min(std::sqrt((y - first_) * density_), points - 1.0));
+        return static_cast<std::size_t>(std::min(std::sqrt((y - first_) * density_), last_place_));
     }
 
    private:
     double index(double rate) const {
-        return static_cast<double>(std::lower_bound(values_, values_ + points - 1, rate) - values_);
+        return static_cast<double>(std::lower_bound(values_, values_ + top_, rate) - values_);
     }
 
     double first_, density_, floor_;
     const double* values_;
+    std::size_t top_;
+    double last_place_;
 };
 
 class Law {

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from duramen._checks import Floats
 from duramen._core import calibrate as core
 from duramen.damage.fitting.data_checks import log_spread
-from duramen.damage.fitting.likelihood import Likelihood, Record
+from duramen.damage.fitting.likelihood import Likelihood, Record, failure_states
 from duramen.damage.fitting.target import DamageTarget, NativeCoordinates
 from duramen.damage.fitting.task import PRECISE, Fitting, Maximum, Precision, Sample, Task
 from duramen.inference.optimise.smooth import maximise
@@ -33,6 +33,10 @@ _FINE = ((0.25, 4), (0.75, 4), (0.06, 4))
 _RATE_STEP = 0.3
 # A typical excess over the threshold during a hold, as a share of the strength.
 _EXCESS = 0.1
+# That of a ramp when it breaks a piece, and the share of its time that does the same at its peak.
+_RAMP_EXCESS, _PEAK_SHARE = 0.4, 1 / 75
+# With fewer failures in holds, the tests fix no long-term strength on which to build coordinates.
+_FEWEST_HELD = 10
 # The spread of log strength from which on hemlock's priors apply as they are.
 _WIDE = 0.35
 
@@ -99,6 +103,41 @@ class CanadianCoordinates(NativeCoordinates):
         return v + 1e-3 * rng.standard_normal(v.shape)
 
 
+@dataclass(frozen=True)
+class HeldCoordinates(NativeCoordinates):
+    """The same, but for the stresses that break the median piece at two times of the holds.
+
+    They replace the strength and logit sigma_0; see canadian/fitting.hpp.
+    """
+
+    plain: CanadianCoordinates
+    #: In hours. An early time of zero stands for the short-term strength.
+    early: float
+    late: float
+
+    def native(self) -> core.HeldCoordinates:
+        plain = self.plain
+        ramp_hours = _PEAK_SHARE * plain.strength / plain.reference_rate
+        log_excess = np.log(_RAMP_EXCESS / _EXCESS)
+        return core.HeldCoordinates(plain.native(), self.early, self.late, ramp_hours, log_excess)
+
+    def of(self, theta: Floats) -> Floats:
+        """Invert `parameters`."""
+        return self.native().of(self.plain.of(theta))
+
+    def start(self, priors: Priors, n: int, rng: np.random.Generator) -> Floats:
+        return self.native().of(self.plain.start(priors, n, rng))
+
+
+def _straightest(plain: CanadianCoordinates, task: Task) -> NativeCoordinates:
+    _, _, held, _, reloaded = failure_states(task.groups).T
+    hours = held[(held > 0) & (reloaded == 0)]
+    if len(hours) < _FEWEST_HELD:
+        return plain
+    early, late = np.quantile(hours, [0.25, 0.9])
+    return HeldCoordinates(plain, 0.0 if task.measured else min(early, late / 3), late)
+
+
 def _doublings(task: Task) -> int:
     # The integral's error in the log-likelihood grows as the root of the number of pieces.
     return int(np.clip(np.round(0.5 * np.log2(task.pieces / 500)), 0, 3))
@@ -112,11 +151,12 @@ def _likelihood(fitting: Fitting, task: Task, tolerance: float, single: bool = F
 def target_of(fitting: Fitting, task: Task) -> DamageTarget:
     """Return the posterior under the simulated likelihood."""
     likelihood = _likelihood(fitting, task, 0.1, single=True)
-    precision = Precision(64 << _doublings(task), 1.0, caution=1.5, single=True)
+    points = 64 << _doublings(task)
+    precision = Precision(points, 1.0, most=4 * points, caution=1.5, single=True)
     surrogate = Likelihood(fitting, Record.of(task.groups, _SURROGATE, _RATE_STEP), precision)
     priors = Priors.of("canadian", default_priors(task.scale, log_spread(task.groups)), task.priors)
     coordinates = CanadianCoordinates(task.strength, fitting.reference_rate)
-    return DamageTarget(coordinates, priors, likelihood, surrogate, 7, task.threads, 700)
+    return DamageTarget(coordinates, priors, likelihood, surrogate, 5, task.threads, 700)
 
 
 def _precise(fitting: Fitting, task: Task) -> Likelihood:
@@ -125,7 +165,8 @@ def _precise(fitting: Fitting, task: Task) -> Likelihood:
 
 def sample(fitting: Fitting, task: Task) -> Sample:
     """Sample by MCMC, and check the likelihood that was used against a far finer one."""
-    target = target_of(fitting, task)
+    plain = CanadianCoordinates(task.strength, fitting.reference_rate)
+    target = replace(target_of(fitting, task), coordinates=_straightest(plain, task))
     chains = target.sample(task)
     some = chains[::2, -1]
     with np.errstate(invalid="ignore"):

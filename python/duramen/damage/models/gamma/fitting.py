@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,8 +11,8 @@ import numpy as np
 from duramen import _checks
 from duramen._checks import Floats
 from duramen._core import calibrate as core
-from duramen.damage.fitting.groups import Group, load_states, split
-from duramen.damage.fitting.likelihood import Likelihood, Record
+from duramen.damage.fitting.groups import Group
+from duramen.damage.fitting.likelihood import Likelihood, Record, failure_states
 from duramen.damage.fitting.target import DamageTarget, NativeCoordinates
 from duramen.damage.fitting.task import Fitting, Maximum, Precision, Sample, Task
 from duramen.errors import InputError
@@ -27,6 +27,8 @@ _RATE_STEP = 0.3
 _SURROGATE = Precision(single=True)
 # Its moves are cheap, and the tails of tau* matter to the reliability index.
 _ESS = 1600
+# The search starts where the score of failure rises by no more than this for each unit of log time.
+_STEEPEST = 4.0
 
 
 def default_priors(
@@ -47,61 +49,61 @@ def default_priors(
 
 @dataclass(frozen=True)
 class GammaCoordinates(NativeCoordinates):
-    """Coordinates that keep the exponents in order, and tau* below the weakest piece.
+    """Coordinates in what tests measure: the normal score of failure, and its slopes.
 
-    In place of u stands the damage at the typical strength, which the tests measure well.
+    They keep the exponents in order, and tau* below the weakest piece; see gamma/fitting.hpp.
     """
 
     breakpoints: int
-    strength: float
+    #: The stress of a typical failure, and the least of any.
+    stress: float
     weakest: float
-    reference_rate: float
-    #: The hours of the longest test.
-    longest: float
+    #: The log hours under that stress of a typical failure, and of an early one.
+    log_hours: float
+    log_first: float
+    #: The log of the longest test over that early time.
+    log_span: float
 
-    @property
-    def _log_hours(self) -> float:
-        """How long, roughly, the stresses that do the damage on the reference ramp have stood."""
-        return float(np.log(0.3 * self.strength / self.reference_rate))
-
-    @property
-    def _log_span(self) -> float:
-        return max(float(np.log(self.longest)) - self._log_hours, 1.0)
-
-    def _log_damage(self, theta: Floats, log_t: Floats) -> Floats:
-        """Log of the mean damage per unit u, roughly, when the ramp reaches `strength`."""
-        m, when = self.breakpoints, self._log_hours
-        rises = theta[:, 2 : m + 2] - theta[:, 1 : m + 1]
-        log_g = theta[:, 1] * when + (rises * np.maximum(when - log_t, 0)).sum(1)
-        return log_g + np.log(theta[:, -1] * (self.strength + self.weakest - theta[:, -2]))
+    @classmethod
+    def for_tests(cls, breakpoints: int, groups: Sequence[Group]) -> Self:
+        rate, level, held, _, reloaded = failure_states(groups).T
+        peak = np.maximum(level, reloaded)
+        # On a ramp, the stresses that do the damage have stood for about a third of its time.
+        logs = np.log(np.where(reloaded > 0, 0, held) + 0.3 * peak / rate)
+        first, longest = np.quantile(logs, 0.1), max(group.times.max() for group in groups)
+        span, weakest = max(np.log(longest) - first, 1.0), weakest_break(groups)
+        stress = max(np.exp(np.log(peak).mean()), 1.01 * weakest)
+        return cls(breakpoints, stress, weakest, logs.mean(), first, span)
 
     def native(self) -> core.Coordinates:
-        return core.GammaCoordinates(
-            self.breakpoints, self.strength, self.weakest, self._log_hours, self._log_span
-        )
+        return core.GammaCoordinates(*astuple(self))
 
     def of(self, theta: Floats) -> Floats:
         """Invert `parameters`."""
-        m = self.breakpoints
-        steps = np.maximum(
-            np.diff(theta[:, 1 : m + 2], prepend=0) / core.GammaCoordinates.soft, 1e-12
-        )
-        v = np.log(theta)
-        v[:, 0] += self._log_damage(theta, v[:, m + 2 : -2])
+        m, v = self.breakpoints, np.log(theta)
+        log_t, spread = v[:, m + 2 : -2], np.sqrt(theta[:, -1])
+        excess, rises = self.stress - theta[:, -2], np.diff(theta[:, 1 : m + 2], prepend=0)
+        log_g = rises[:, 0] * self.log_hours
+        log_g += (rises[:, 1:] * np.maximum(self.log_hours - log_t, 0)).sum(1)
+        v[:, 0] = (v[:, 0] + v[:, -1] + np.log(excess) + log_g) / spread
+
+        steps = np.maximum(rises / (core.GammaCoordinates.soft * spread[:, None]), 1e-12)
+        later = np.clip(1 - (log_t - self.log_first) / self.log_span, 0, 1)
         v[:, 1 : m + 2] = steps + np.log(-np.expm1(-steps))
-        later = np.clip(1 - (v[:, m + 2 : -2] - self._log_hours) / self._log_span, 0, 1)
         v[:, 1] += (later * steps[:, 1:]).sum(1)
         v[:, -2] -= np.log(np.maximum(self.weakest - theta[:, -2], 1e-12))
+        v[:, -1] = np.log(spread * excess / self.stress)
         return v
 
     def start(self, priors: Priors, n: int, rng: np.random.Generator) -> Floats:
         m = self.breakpoints
         theta = in_order(np.clip(priors.sample(n, rng), 1e-12, 1e12))
-        theta[:, 1 : m + 2] = np.minimum(theta[:, 1 : m + 2], 2) + 1e-5 * np.arange(m + 1)
         theta[:, -2] = np.clip(theta[:, -2], 1e-4 * self.weakest, 0.9999 * self.weakest)
         theta[:, -1] = np.clip(theta[:, -1], 1e-4, 100)
+        steepest = _STEEPEST * np.sqrt(theta[:, -1:])
+        theta[:, 1 : m + 2] = np.minimum(theta[:, 1 : m + 2], steepest) + 1e-5 * np.arange(m + 1)
         v = self.of(theta)
-        v[:, 0] = 0.3 * rng.standard_normal(n)
+        v[:, 0] = rng.standard_normal(n)
         return v + 1e-3 * rng.standard_normal(v.shape)
 
 
@@ -114,9 +116,7 @@ def in_order(theta: Floats) -> Floats:
 
 def weakest_break(groups: Sequence[Group]) -> float:
     """Return the lowest peak stress that a broken piece can have seen."""
-    rows = np.vstack(
-        [load_states(g.protocol, (g.times + g.resolution / 2)[~g.censored]) for g in split(groups)]
-    )
+    rows = failure_states(groups)
     return float(np.maximum(rows[:, 1], rows[:, 4]).min(initial=np.inf))
 
 
@@ -204,10 +204,8 @@ class GammaFitting(Fitting):
         )
         exact = Likelihood(self, Record.of(task.groups))
         surrogate = Likelihood(self, Record.of(task.groups, _PANELS, _RATE_STEP), _SURROGATE)
-        coordinates: Any = GammaCoordinates(
-            breakpoints, task.strength, weakest, self.reference_rate, longest
-        )
-        stride = 4 + 14 * breakpoints
+        coordinates: Any = GammaCoordinates.for_tests(breakpoints, task.groups)
+        stride = 4 + 6 * breakpoints
         target = DamageTarget(coordinates, priors, exact, surrogate, stride, task.threads, _ESS)
         target = target.with_covariate(self, task)
         coordinates, chains = target.coordinates, target.sample(task)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
@@ -20,6 +19,8 @@ from duramen.damage.fitting.likelihood import Likelihood, Record
 from duramen.damage.fitting.target import DamageTarget
 from duramen.damage.fitting.task import Fitting, Maximum, Precision, Sample, Task
 from duramen.damage.law import STRENGTH_COLUMNS
+from duramen.damage.models.law import linear
+from duramen.damage.models.law.stacked import NONSENSE, StackedFunction
 from duramen.damage.models.law.staged import (
     COARSE,
     FINE,
@@ -44,18 +45,19 @@ _USUAL, _LEEWAY = np.log([1, 0.6]), np.array([0.05, 0.3])
 # Laws are tried in batches of this size, and the best tenth leads to the next.
 _BATCH, _BATCHES = 1500, 10
 _LOG_RATIOS = np.linspace(-2.5, 1.5, 81)
-_PANELS = ((0.3, 3), (1.5, 3), (0.15, 3))
-#: What a law may raise for parameters that make no sense to it.
-_NONSENSE = (ArithmeticError, ValueError)
+# How far the times are condensed for the chains of a large test, and for any surrogate.
+_PANELS, _SURROGATE = ((0.3, 3), (1.5, 3), (0.15, 3)), ((1.2, 3), (4.0, 3), (0.4, 3))
+# A search for a strength ends at a step of this in its log, with full tables and with rough ones.
+_CLOSE, _ROUGHLY = 1e-7, 1e-4
 
 
 def _breaking_ratios(fitting: LawFitting, fields: Floats, hours: list[float]) -> Floats:
     """Return, roughly, the log r that breaks a piece in each time, ignoring growth; or NaN."""
-    logs, r = np.full((len(fields), len(_LOG_RATIOS)), np.nan), np.exp(_LOG_RATIOS)
+    logs, (laws, valid) = np.full((len(fields), len(_LOG_RATIOS)), np.nan), fitting.laws(fields)
+    if laws:
+        source = StackedFunction(laws, "source", strict=False)
+        logs[valid] = source(np.tile(np.exp(_LOG_RATIOS), (len(laws), 1)))
     with np.errstate(all="ignore"):
-        for i, row in enumerate(fields):
-            with contextlib.suppress(*_NONSENSE):
-                logs[i] = np.real(fitting.law(row).source(r))
         logs = np.clip(np.log(logs), -700, 700)
         found, rows = [], np.arange(len(fields))
         for level in -np.log(hours):
@@ -111,47 +113,69 @@ class LawFitting(Fitting):
     guess: Mapping[str, float] = dataclasses.field(default_factory=dict)
     #: The one law for every row, if there is one. Its fields need not be numbers.
     given: Any = None
+    grid: linear.Grid = linear.FULL
     effort, native = 600, False
-    # Beyond this, the rates that a law's table counts as immediate or as harmless are neither.
-    widest_time_factor = 1e5
 
-    def law(self, row: Floats) -> Any:
+    def laws(self, rows: Floats) -> tuple[list[Any], list[int]]:
+        """Return the laws of those rows that make one, and the rows' numbers."""
         if self.given is not None:
-            return self.given
-        return self.kind._from_row(row, self.reference_rate)
+            return [self.given] * len(rows), list(range(len(rows)))
+        make, laws, valid = self._law_class._maker(), [], []
+        for i, row in enumerate(rows.tolist()):
+            try:
+                laws.append(make(row))
+            except NONSENSE:
+                continue
+            valid.append(i)
+        return laws, valid
+
+    @property
+    def _law_class(self) -> Any:
+        return self.kind
 
     def kernel(self, width: int, precision: Precision) -> core.Kernel:
-        return core.LawKernel()
+        full = self.grid.points == linear.FULL.points
+        return core.LawKernel(self.grid.points, _CLOSE if full else _ROUGHLY)
 
     @property
     def table_width(self) -> int:
-        return core.LawKernel.width - len(STRENGTH_COLUMNS)
+        return self.grid.width
 
-    def table(self, law: Any) -> Floats:
-        """Return the numbers that stand for a law in the kernel, or refuse it."""
-        return np.asarray(law._study_table())
+    def tabulate(self, laws: Sequence[Any], out: Floats, strict: bool) -> None:
+        """Write the numbers that stand for each law in the kernel, as `linear.tabulate` does."""
+        linear.tabulate(laws, out, self.grid, strict)
+
+    def refuse_if_faulty(self, law: Any) -> None:
+        self.tabulate([law], np.empty((1, self.table_width)), strict=True)
 
     def likelihoods(self, groups: Sequence[Group]) -> tuple[Likelihood, Likelihood, Likelihood]:
         """Return the likelihood to maximise, the one to sample, and a surrogate for that."""
-        exact = Likelihood(self, Record.of(groups))
-        sampled = exact
+        exact = sampled = Likelihood(self, Record.of(groups))
         if len(exact.record.load_states) >= 300:
             sampled = Likelihood(self, Record.of(groups, _PANELS))
-        # Tabulating the law costs more than its likelihood, so a surrogate would save nothing.
-        return exact, sampled, sampled
+        rough = replace(self, grid=linear.ROUGH)
+        return exact, sampled, Likelihood(rough, Record.of(groups, _SURROGATE))
+
+    def finer(self) -> Self | None:
+        if 4 * self.grid.points > linear.FULL.points:
+            return None
+        return replace(self, grid=replace(self.grid, points=2 * self.grid.points))
 
     def for_one(self, law: Any) -> LawFitting:
         """Return the fitting of a given law, which may be finer. Its `theta` is the strength's."""
-        self.table(law)  # for its errors
+        self.refuse_if_faulty(law)
         return replace(self, given=law)
 
     def rows(self, theta: Floats) -> Floats:
-        rows = np.empty((len(theta), len(STRENGTH_COLUMNS) + self.table_width))
-        rows[:, :2] = np.nan
-        for row, values in zip(rows, theta, strict=True):
-            # Parameters that make the law invalid have no likelihood.
-            with contextlib.suppress(*_NONSENSE):
-                row[2:], row[:2] = self.table(self.law(values)), values[-2:]
+        laws, valid = self.laws(theta)
+        found = np.empty((len(laws), len(STRENGTH_COLUMNS) + self.table_width))
+        self.tabulate(laws, found[:, 2:], strict=False)
+        # Parameters that make the law invalid have no likelihood.
+        found[:, :2] = np.where(np.isnan(found[:, 2:3]), np.nan, theta[valid, -2:])
+        if len(valid) == len(theta):
+            return found
+        rows = np.full((len(theta), found.shape[1]), np.nan)
+        rows[valid] = found
         return rows
 
     def rescaled(self, draws: Floats, times: Floats, strengths: Floats) -> Floats:
@@ -170,7 +194,7 @@ class LawFitting(Fitting):
         label = self.kind.__name__
         guess = {k: _checks.number(f"{label}.{k}", x) for k, x in found.items() if x is not None}
         if len(guess) == len(found):
-            self.table(self.law(np.array(list(guess.values()))))  # for its errors
+            self.refuse_if_faulty(self._law_class(**guess))
         return replace(self, guess=guess)
 
     def remarks(self, weak: list[str]) -> list[str]:
@@ -227,8 +251,7 @@ class LawFitting(Fitting):
             found = self._plausible(Priors.of(key, defaults, task.priors), hours, task.rng)
             if found is not None:
                 return defaults, found
-        tried = np.array([self.guess.get(name, 1.0) for name in fields])
-        self.table(self.law(tried))  # for its errors
+        self.refuse_if_faulty(self._law_class(**{x: self.guess.get(x, 1.0) for x in fields}))
         raise InputError(
             "no values of its fields were found under which a short ramp breaks a piece near its "
             f"strength; pass an instance with rough values, as {self.kind.__name__}(...), or priors"
@@ -256,7 +279,7 @@ class LawFitting(Fitting):
         coordinates: Any = LawCoordinates(self, in_logs, hours, np.empty(0))
         coordinates = replace(coordinates, starts=coordinates.of(np.hstack([fields, strengths])))
         exact, sampled, surrogate = self.likelihoods(task.groups)
-        target = DamageTarget(coordinates, priors, sampled, surrogate, 3, task.threads)
+        target = DamageTarget(coordinates, priors, sampled, surrogate, 2, task.threads)
         target = target.with_covariate(self, task)
         coordinates, chains = target.coordinates, target.sample(task)
         finest = exact if self.covariate is None else target.likelihood
@@ -291,8 +314,17 @@ class StagedLawFitting(LawFitting):
     def table_width(self) -> int:
         return table_width(self.resolution)
 
-    def table(self, law: Any) -> Floats:
-        return staged_table(law, self.resolution)
+    def tabulate(self, laws: Sequence[Any], out: Floats, strict: bool) -> None:
+        for law, row in zip(laws, out, strict=True):
+            try:
+                row[:] = staged_table(law, self.resolution)
+            except NONSENSE:
+                if strict:
+                    raise
+                row[:] = np.nan
+
+    def finer(self) -> None:
+        return None
 
     def likelihoods(self, groups: Sequence[Group]) -> tuple[Likelihood, Likelihood, Likelihood]:
         finer, condensed = replace(self, resolution=USUAL), Record.of(groups, _PANELS)

@@ -43,6 +43,11 @@ def called(name: str, function: Callable[..., Any], *arrays: Floats) -> Floats:
         ) from error
 
 
+def falls(rates: Floats) -> np.ndarray:
+    """Tell where the next rate in a row is lower, by more than rounding."""
+    return rates[:, 1:] < rates[:, :-1] * (1 - 1e-9)
+
+
 def refuse_faults(name: str, rates: Floats, y: Floats, alpha: Floats | None = None) -> None:
     """Refuse a rate that is NaN or negative, or that falls as stress rises.
 
@@ -64,8 +69,8 @@ def refuse_faults(name: str, rates: Floats, y: Floats, alpha: Floats | None = No
             f"{name} returns {fault} at the stress ratio {place}; give 0 where no damage is done, "
             "and np.inf where the piece fails at once"
         )
-    if (falls := rates[:, 1:] < rates[:, :-1] * (1 - 1e-9)).any():
+    if (falling := falls(rates)).any():
         raise InputError(
-            f"{name} falls as stress rises past the ratio {first(falls)[1]}; a higher stress must "
-            "do no less damage"
+            f"{name} falls as stress rises past the ratio {first(falling)[1]}; a higher stress "
+            "must do no less damage"
         )

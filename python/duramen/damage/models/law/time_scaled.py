@@ -5,6 +5,7 @@ No field of a law need be a scale of time, so its draws carry the factor in a co
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,8 +52,9 @@ def with_time_factor(kind: Any) -> type[Law]:
             return (*kind._fields(), TIME_FACTOR, *STRENGTH_COLUMNS)
 
         @classmethod
-        def _from_row(cls, row: Floats, reference_rate: float) -> Law:
-            return scaled(kind._from_row(row, reference_rate), float(row[-3]))
+        def _maker(cls) -> Callable[[list[float]], Law]:
+            make = kind._maker()
+            return lambda row: scaled(make(row), row[-3])
 
         @classmethod
         def check_draws(cls, draws: Floats, place: Place) -> None:
