@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from duramen import damage, io, loads, reliability
 
-V1, V2 = (Path(__file__).with_name(name) for name in ("v1", "v2"))
+V1, V2, V3 = (Path(__file__).with_name(name) for name in ("v1", "v2", "v3"))
 
 
 @dataclass(frozen=True)
@@ -82,3 +82,27 @@ def test_a_study_file_of_version_2_repeats_the_results_stored_beside_it():
     rows = io.load_result(V2 / "reliability.json", "reliability")["tables"]["reliability"]
     again = study.run().to_dict()["table"]
     assert again["beta"] == pytest.approx([row["beta"] for row in rows], abs=0.02)
+
+
+def test_a_result_of_version_3():
+    stored = json.loads((V3 / "calibrate.json").read_text(encoding="utf-8"))
+    assert (stored["format_version"], stored["covariate"]["value"]) == (3, 16)
+    assert io.load_result(V3 / "calibrate.json", "calibrate") == stored
+
+
+def test_a_calibration_of_version_3_at_a_covariates_value(tmp_path):
+    damage.Calibration.load(V3 / "covariate", laws=[Gerhards]).save(tmp_path)
+    for folder in (V3 / "covariate", tmp_path):
+        opened = damage.Calibration.load(folder, laws=[Gerhards])
+        assert opened.provenance["covariate"]["value"] == 20
+        ratios = [opened.stress_ratio(model, [438_000])[0][0] for model in ("us", "gerhards")]
+        assert ratios == pytest.approx([0.4546, 0.4530], abs=2e-4)
+
+
+@pytest.mark.filterwarnings("ignore:the calibration warns")
+def test_a_calibration_of_version_3_at_a_bound(tmp_path):
+    damage.Calibration.load(V3 / "bound").save(tmp_path)
+    for opened in map(damage.Calibration.load, (V3 / "bound", tmp_path)):
+        assert opened.bound == pytest.approx(0.32046, abs=1e-5)
+        curves = reliability.curves(opened, loads.Dead(), [0.3], lives=1000, seed=1)
+        assert "lower bounds" in curves.assumptions[0]

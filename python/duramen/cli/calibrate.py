@@ -174,14 +174,14 @@ def _each_condition(fit: Callable[..., Any], groups: Any, name: str, job: Cluste
     from duramen.io.stored.results import file_name
     from duramen.reports.calibration_conditions import by_condition
 
-    results = {}
-    for label, part in parted(groups, name).items():
+    results, (parts, left_out) = {}, parted(groups, name)
+    for label, part in parts.items():
         try:
             with silenced():  # the report gives each warning with its condition
                 results[label] = fit(part, progress=job.progress(f"Calibrating {label}"))
         except InputError as error:
             raise InputError(f"{name} {label}: {error}") from None
-    report = by_condition(results, name, job.threads)
+    report = by_condition(results, name, job.threads, left_out)
     if job.out is None:
         return replace(report, hint=_UNSAVED)
     folders: dict[str, Any] = {}

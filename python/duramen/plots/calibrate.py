@@ -15,31 +15,22 @@ from duramen._checks import Floats
 from duramen.damage.fitting import predictions
 from duramen.damage.fitting.checks import clock
 from duramen.damage.fitting.data_checks import median_strength
-from duramen.damage.fitting.groups import (
-    HOLD,
-    RAMP,
-    RELOAD,
-    Group,
-    is_quick,
-    phase_ends,
-)
+from duramen.damage.fitting.groups import HOLD, RAMP, RELOAD, Group, is_quick, phase_ends
 from duramen.damage.fitting.predictive import Predictive
-from duramen.damage.fitting.results import FittedCalibration, held_pieces, posterior_draws
+from duramen.damage.fitting.results import (
+    FittedCalibration,
+    held_pieces,
+    longest_load,
+    posterior_draws,
+)
 from duramen.damage.law import Madison
 from duramen.damage.models import MODELS
 from duramen.inference.posterior import credible_interval
 from duramen.loads.history import YEAR
+from duramen.plots.durations import name_durations
 
 _PHASES = {RAMP: "ramp", HOLD: "hold", RELOAD: "reload"}
 _SOONEST = 1 / 60
-_DURATIONS = {
-    "1 min": 1 / 60,
-    "1 h": 1,
-    "1 day": 24,
-    "1 month": 730,
-    "1 y": YEAR,
-    "50 y": 50 * YEAR,
-}
 
 
 def _band(
@@ -172,8 +163,8 @@ def stress_ratio(
     """Draw the held pieces, and each model's stress ratio or stress, against time to failure."""
     _, (axes,) = plots.panels(1, ax)
     times, loads, survived = held_pieces(calibration)
-    longest = times.max(initial=0) or max(group.times.max() for group in calibration.groups)
-    hours = np.geomspace(_SOONEST, max(50 * YEAR, longest), 24)
+    longest = longest_load(calibration)
+    hours = np.geomspace(_SOONEST, times.max(initial=50 * YEAR), 24)
     _curves(axes, calibration, hours, threads)
     strength = calibration.provenance["median_strength"]
     if calibration.ramped:
@@ -187,11 +178,7 @@ def stress_ratio(
         label = "Longer than any test"
         axes.axvspan(max(longest, hours[0]), hours[-1], color="0.93", zorder=0, label=label)
     plots.log_scale(axes, "x")
-    # Matplotlib's own identity is a lambda, which would keep the figure from pickling.
-    top = axes.secondary_xaxis("top", functions=(np.positive, np.positive))
-    top.tick_params(labelsize=9)
-    top.set_xticks(list(_DURATIONS.values()), list(_DURATIONS))
-    top.minorticks_off()
+    name_durations(axes)
     axes.set_xlabel("Time to failure under constant load (h)")
     axes.margins(x=0)
     return plots.with_legend([axes], 3)

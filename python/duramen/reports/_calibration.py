@@ -8,9 +8,9 @@ import numpy as np
 from duramen import loads, reliability
 from duramen.damage import Calibration, FittedCalibration, Madison
 from duramen.damage.fitting.bound import rounded_down
-from duramen.damage.fitting.groups import describe_protocol, is_quick, phase_ends
+from duramen.damage.fitting.groups import describe_protocol, is_quick
 from duramen.damage.fitting.predictions import RATIOS
-from duramen.damage.fitting.results import outweighed
+from duramen.damage.fitting.results import longest_load, outweighed
 from duramen.errors import InputError, gathered
 from duramen.io.stored.calibration import calibration_files
 from duramen.reports import calibration_covariate
@@ -46,7 +46,8 @@ _REFERENCES = [
 ]
 BOUND_ASSUMPTION = (
     "The bound takes the load that pieces can bear to fall in a straight line against the "
-    "logarithm of time, as in the US model."
+    "logarithm of time, as in the US model. A product that weakens faster than that after the test "
+    "has ended can fall below it."
 )
 _COVARIATE_METHOD = (
     "Each piece is fitted at its own value x of the covariate, which multiplies all its times by "
@@ -273,11 +274,6 @@ def _assumptions(result: FittedCalibration) -> list[str]:
 def _model_settings(result: FittedCalibration) -> dict[str, Any]:
     pairs = (pair for fit in result.fits.values() for pair in fit.settings.items())
     return {label.replace("MPa", result.provenance["unit"]): value for label, value in pairs}
-
-
-def longest_load(result: FittedCalibration) -> float:
-    """Return the most hours for which any piece was loaded."""
-    return max(float(np.minimum(g.times, phase_ends(g.protocol)[1]).max()) for g in result.groups)
 
 
 def _doubts(result: FittedCalibration, betas: dict[str, float]) -> list[str]:

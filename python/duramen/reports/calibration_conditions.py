@@ -1,6 +1,6 @@
 """The report of tests under several conditions, each of which was calibrated on its own."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,6 +11,8 @@ from duramen.damage import FittedCalibration
 from duramen.damage.fitting.bound import rounded_down
 from duramen.damage.fitting.conditions import p_alike
 from duramen.damage.fitting.predictions import RATIOS
+from duramen.damage.fitting.results import longest_load
+from duramen.io.tables.cells import listed
 from duramen.reports import _calibration as one
 from duramen.reports import calibration_tables as tables
 from duramen.reports.report import Chart, Report, ResultTable
@@ -26,22 +28,27 @@ _METHOD = (
 
 
 def by_condition(
-    results: Mapping[str, FittedCalibration], name: str, threads: int | None = None
+    results: Mapping[str, FittedCalibration],
+    name: str,
+    threads: int | None = None,
+    left_out: Sequence[str] = (),
 ) -> Report:
-    """Report the calibration for each value of the column `name`, and whether they differ."""
+    """Report the calibration for each value of the column `name`, and whether they differ.
+
+    `left_out` are the values that had too few failures.
+    """
     first = next(iter(results.values()))
     p_all = p_alike([result.groups for result in results.values()], threads)
     p_ratios = _p_ratios(results)
     every = {label: one.all_tables(result, {}, threads) for label, result in results.items()}
-    longest = min(one.longest_load(result) for result in results.values())
+    shortest = min(longest_load(result) for result in results.values())
     return Report(
         f"Calibration of the damage models, by {name}",
         summary=[
-            _verdict(name, len(results), p_all, p_ratios),
-            *_answers(results, threads),
-            f"Under some or all conditions, no piece was loaded for more than "
-            f"{tables.duration(longest, 3)}. Any longer time is an extrapolation that rests on "
-            "each model's form.",
+            _verdict(name, len(results), p_all, p_ratios) + _absent(name, left_out),
+            *_answers(results, name, threads),
+            f"The shortest of these tests lasted {tables.duration(shortest, 3)}. Any time beyond a "
+            "condition's test is an extrapolation that rests on each model's form.",
         ],
         assumptions=[
             f"The pieces that share a value of {name} come from one population.",
@@ -64,7 +71,7 @@ def by_condition(
             )
             for label, result in results.items()
         ],
-        data={"by": name, "p_alike": p_all, "p_ratios_alike": p_ratios},
+        data={"by": name, "p_alike": p_all, "p_ratios_alike": p_ratios, "left_out": left_out},
         warnings=_warnings(results),
         kind="calibrate",
         seed=first.provenance["seed"],
@@ -92,7 +99,7 @@ def _p(value: float) -> str:
 
 
 def _verdict(name: str, count: int, p_all: float, p_ratios: float | None) -> str:
-    subject = f"The {count} values of {name}"
+    subject = f"The {count} conditions in {name}"
     if p_all >= _SIGNIFICANCE:
         text = (
             f"{subject} show no clear difference in strength or life ({_p(p_all)}), though a test "
@@ -104,6 +111,12 @@ def _verdict(name: str, count: int, p_all: float, p_ratios: float | None) -> str
         how = "differ" if p_ratios < _SIGNIFICANCE else "do not differ clearly"
         text += f" Their 50-year stress ratios {how} ({_p(p_ratios)})."
     return text
+
+
+def _absent(name: str, labels: Sequence[str]) -> str:
+    if not labels:
+        return ""
+    return f" Too few pieces broke to calibrate {name} {listed(labels, _MOST_NAMED)}."
 
 
 def _ratio(result: FittedCalibration, name: str = "ratio_50_years") -> str:
@@ -120,7 +133,7 @@ def _life(result: FittedCalibration, threads: int | None) -> str:
     return f"{tables.life(found)} under {level:.4g} {result.provenance['unit']}"
 
 
-def _answers(results: Mapping[str, FittedCalibration], threads: int | None) -> list[str]:
+def _answers(results: Mapping[str, FittedCalibration], name: str, threads: int | None) -> list[str]:
     found = []
     ratios = {x: r.prediction("ratio_50_years")[0] for x, r in results.items() if _has_ratio(r)}
     if ratios:
@@ -129,14 +142,14 @@ def _answers(results: Mapping[str, FittedCalibration], threads: int | None) -> l
         if len(labels) > _MOST_NAMED:
             labels = [pick(ratios, key=ratios.__getitem__) for pick in (min, max)]
             opening = "The lowest and the highest 50-year stress ratios are"
-        each = "; ".join(f"{_ratio(results[label])} for {label}" for label in labels)
+        each = "; ".join(f"{_ratio(results[label])} for {name} {label}" for label in labels)
         found.append(
             f"{opening} {each}. That share of a condition's median short-term strength breaks half "
             "its pieces within 50 years. Ranges and bounds are at 95%."
         )
     lives = {x: r for x, r in results.items() if not r.ramped and x not in ratios}
     if 0 < len(lives) <= _MOST_NAMED:
-        each = "; ".join(f"{_life(result, threads)} for {x}" for x, result in lives.items())
+        each = "; ".join(f"{_life(result, threads)} for {name} {x}" for x, result in lives.items())
         found.append(f"Half the pieces break within {each}. The ranges are 95% intervals.")
     return found
 

@@ -32,7 +32,7 @@ def duration(hours: float, digits: int = 2) -> str:
 def life(found: Any) -> str:
     """Return a time and its interval, as "12 d (8.1 d to 19 d)"."""
     median, low, high = map(duration, found)
-    return f"{median} ({low} to {high})"
+    return median if low == high else f"{median} ({low} to {high})"
 
 
 def models(result: FittedCalibration) -> list[ResultTable]:

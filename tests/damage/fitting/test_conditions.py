@@ -123,6 +123,9 @@ def test_it_is_an_ordinary_calibration(fitted):
     assert beta(opened) == beta(wet) < beta(dry) - 0.5
     assert "Moisture" in str(opened).splitlines()[0]
     assert all(row["fits"] for row in wet.check().rows)
+    # Converted pieces last for decades, but no test did.
+    (beyond,) = dry.plot_stress_ratio(threads=1).axes[0].patches
+    assert beyond.get_x() == 4320
 
 
 def test_a_value_outside_the_tests_gets_a_warning(fitted):
@@ -156,6 +159,18 @@ def test_a_law_that_is_stretched_too_far_in_time_gets_a_warning(groups):
     )
     assert not moisture.beyond(np.array([1.2]), widest)
     assert "use another model" in moisture.beyond(np.array([-4.1]), widest)[0]
+
+
+def test_an_uneven_effect_gets_a_warning(fitted):
+    assert not fitted.warnings
+    tests = []
+    for moisture, a, level in ((12, 36.2, 45), (16, 36.2, 45), (20, 26.6, 31)):
+        for protocol in (damage.Protocol(720), damage.Protocol(720, level, 2160)):
+            drawn = damage.simulate_test(damage.US(a, 38.7, 0.12, 60), protocol, 25, seed=len(tests))
+            tests += under([drawn], moisture=moisture)
+    with pytest.warns(DuramenWarning) as caught:
+        bent = damage.calibrate(tests, models="us", covariate="moisture", draws=40, seed=1)
+    assert "not even over its range" in str(caught[-1].message) == bent.at(16).warnings[-1]
 
 
 def test_the_canadian_model_says_that_it_cannot(groups):
@@ -221,6 +236,14 @@ def test_tests_with_no_ramp_are_compared_by_their_lives(capsys):
     found = answer(capsys, TWO_TEMPERATURES, "--by", "temperature")
     assert found["p_alike"] < 1e-6 and "Half the pieces break within" in found["summary"][1]
     assert [row["condition"] for row in found["tables"]["conditions"]] == ["20", "60"]
+
+
+def test_a_condition_with_few_failures_is_left_out(capsys):
+    lots = [*under(veneer(0, 15), lot=9), *under(veneer(1, 3), lot=5), *under(veneer(2, 15), lot=1)]
+    io.write_duration_tests("lots.csv", lots)
+    found = answer(capsys, "lots.csv", "--by", "lot", "--draws", 40)
+    assert [row["condition"] for row in found["tables"]["conditions"]] == ["1", "9"]
+    assert found["summary"][0].endswith("Too few pieces broke to calibrate lot '5'.")
 
 
 def test_twelve_like_lots_get_a_short_plain_answer(capsys):

@@ -8,10 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from duramen import _checks
+from duramen._checks import Floats
 from duramen.damage.fitting import assess, data_checks
 from duramen.damage.fitting.covariate import EFFECTS, Covariate
 from duramen.damage.fitting.groups import Group, selected, settings_of
-from duramen.damage.fitting.results import FittedCalibration
+from duramen.damage.fitting.likelihood import Likelihood, Record
+from duramen.damage.fitting.results import FittedCalibration, posterior_draws
 from duramen.damage.fitting.task import Fitting, Task
 from duramen.damage.models.law.time_scaled import TIME_FACTOR
 from duramen.damage.models.us.fitting import USFitting
@@ -23,6 +25,9 @@ from duramen.inference.result import plain
 _ENOUGH_ON_A_SIDE = 3
 # A value so many times the tested range outside it is in another unit, or a slip.
 _FAR = 5
+# The sizes of bend that are tried, on so many draws. Chance gives twice the log of their likelihood
+# ratio this value in one test of 200.
+_BENDS, _BENT_DRAWS, _CLEARLY_BENT = np.array([0.03, 0.1, 0.25, 0.6]), 100, 7.9
 
 
 def with_covariate(
@@ -101,6 +106,43 @@ def at(result: FittedCalibration, value: float, threads: int | None) -> FittedCa
     return with_own_strength(moved)
 
 
+def finished(result: FittedCalibration, threads: int) -> FittedCalibration:
+    """Return a calibration with a covariate as `calibrate` gives it."""
+    notes = _uneven_effect(result, threads)
+    warn(*notes)
+    return with_own_strength(replace(result, warnings=(*result.warnings, *notes)))
+
+
+def _uneven_effect(result: FittedCalibration, threads: int) -> list[str]:
+    """Return a warning if the tests are far likelier with a bend in the covariate's scale.
+
+    The bend is the part of x² that no straight line gives. Its likelihood ratio is averaged over
+    the best model's posterior, which allows for the other parameters' moving with it.
+    """
+    fitting, theta = posterior_draws(min(result.fits.values(), key=lambda x: x.bic), _BENT_DRAWS)
+    covariate = Covariate(**result.provenance["covariate"])
+    x = np.concatenate([covariate.offsets(group) for group in result.groups]) / covariate.spread
+    if len(np.unique(x)) < 3:
+        return []
+    record = Record.with_covariate(result.groups, covariate)
+    z = np.asarray(record.offsets) / covariate.spread
+    bend = covariate.spread * (z**2 - np.polyval(np.polyfit(x, x**2, 1), z))
+
+    def loglik(size: float) -> Floats:
+        bent = replace(record, offsets=record.offsets + size * bend)
+        return Likelihood(fitting, bent)(theta, threads)
+
+    straight = loglik(0)
+    gain = max(np.logaddexp.reduce(loglik(size) - straight) for size in (*_BENDS, *-_BENDS))
+    if not 2 * (gain - np.log(len(theta))) > _CLEARLY_BENT:
+        return []
+    return [
+        f"the effect of {covariate.name} is not even over its range, as the fit takes it to be, so "
+        "the results may be off by more than their intervals; fit each condition on its own with "
+        "--by, or give the covariate on another scale, such as its logarithm"
+    ]
+
+
 def with_own_strength(result: FittedCalibration) -> FittedCalibration:
     """Return a calibration with the strengths that its models give at its covariate's value.
 
@@ -116,8 +158,11 @@ def with_own_strength(result: FittedCalibration) -> FittedCalibration:
     return replace(result, characteristic_strength=fifth, provenance=made)
 
 
-def parted(groups: Sequence[Group], name: str) -> dict[str, list[Group]]:
-    """Return the groups' pieces by their label under the condition `name`."""
+def parted(groups: Sequence[Group], name: str) -> tuple[dict[str, list[Group]], list[str]]:
+    """Return the groups' pieces by their label under the condition `name`.
+
+    Labels with too few failures to calibrate are returned apart.
+    """
     parts: dict[str, list[Group]] = {}
     for group in groups:
         if name not in group.conditions:
@@ -127,7 +172,23 @@ def parted(groups: Sequence[Group], name: str) -> dict[str, list[Group]]:
             parts.setdefault(label, []).append(selected(group, labels == label))
     if len(parts) < 2:
         raise InputError(f"{name!r} does not vary: it is {next(iter(parts))} for all pieces")
-    return parts
+    least = data_checks.LEAST_FAILURES
+    few = [x for x, part in parts.items() if sum((~g.censored).sum() for g in part) < least]
+    if len(parts) - len(few) < 2:
+        raise InputError(
+            f"a calibration needs {least} pieces that broke, which {len(few)} of the {len(parts)} "
+            f"conditions in {name!r} lack; if it is a number, fit them together with --covariate"
+        )
+    order = sorted(parts, key=_leading_number)
+    return {label: parts[label] for label in order if label not in few}, few
+
+
+def _leading_number(label: str) -> float:
+    """Return what sorts labels such as "20" and "10.3 to 13.1". Words keep their order."""
+    try:
+        return float(label.partition(" ")[0])
+    except ValueError:
+        return np.inf
 
 
 def p_alike(parts: Sequence[Sequence[Group]], threads: int | None) -> float:

@@ -270,6 +270,12 @@ class FittedCalibration(Calibration):
         }
 
 
+def longest_load(calibration: FittedCalibration) -> float:
+    """Return the most hours for which any piece was loaded."""
+    hours = (np.minimum(x.times, phase_ends(x.protocol)[1]) for x in calibration.groups)
+    return max(float(x.max()) for x in hours)
+
+
 def held_pieces(calibration: FittedCalibration) -> tuple[Floats, Floats, np.ndarray]:
     """Return each held piece's hours under load, its level, and whether it outlasted them.
 
