@@ -48,8 +48,9 @@ def across_the_range(
         x: _measured(result if x == value else result.at(x, threads=threads), level, threads)
         for x in sorted({low, value, high})
     }
+    beyond = "" if low <= value <= high else ", an extrapolation from the tests"
     opening = (
-        f"These results are for {name} = {value:.4g}. Over the tested range, {low:.4g} to "
+        f"These results are for {name} = {value:.4g}{beyond}. Over the tested range, {low:.4g} to "
         f"{high:.4g}, {_trend(found[low], found[high], level, unit)}."
     )
     shown = [{name: x, **_cells(each, level, unit)} for x, each in found.items()]

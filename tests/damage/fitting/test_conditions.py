@@ -131,7 +131,8 @@ def test_it_is_an_ordinary_calibration(fitted):
 def test_a_value_outside_the_tests_gets_a_warning(fitted):
     with pytest.warns(DuramenWarning, match="25 is outside the tested range"):
         outside = fitted.at(25)
-    assert "outside" in reports.calibration(outside, threads=1).warnings[0]
+    report = reports.calibration(outside, threads=1)
+    assert "outside" in report.warnings[0] and "= 25, an extrapolation" in report.summary[0]
     assert not outside.at(16).warnings
     with pytest.raises(InputError, match="check its unit"):
         fitted.at(1600)
