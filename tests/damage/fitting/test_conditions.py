@@ -167,7 +167,9 @@ def test_an_uneven_effect_gets_a_warning(fitted):
     tests = []
     for moisture, a, level in ((12, 36.2, 45), (16, 36.2, 45), (20, 26.6, 31)):
         for protocol in (damage.Protocol(720), damage.Protocol(720, level, 2160)):
-            drawn = damage.simulate_test(damage.US(a, 38.7, 0.12, 60), protocol, 25, seed=len(tests))
+            drawn = damage.simulate_test(
+                damage.US(a, 38.7, 0.12, 60), protocol, 25, seed=len(tests)
+            )
             tests += under([drawn], moisture=moisture)
     with pytest.warns(DuramenWarning) as caught:
         bent = damage.calibrate(tests, models="us", covariate="moisture", draws=40, seed=1)

@@ -209,7 +209,7 @@ def calibrate(
         fits=fits,
         groups=tests,
     )
-    return result if varied is None else conditions.with_own_strength(result)
+    return result if varied is None else conditions.finished(result, threads)
 
 
 def _scored(

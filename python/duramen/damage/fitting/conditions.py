@@ -103,14 +103,14 @@ def at(result: FittedCalibration, value: float, threads: int | None) -> FittedCa
         warnings=(*covariate.outside(), *(x for x in result.warnings if x not in before.outside())),
         fits=fits,
     )
-    return with_own_strength(moved)
+    return _with_own_strength(moved)
 
 
 def finished(result: FittedCalibration, threads: int) -> FittedCalibration:
     """Return a calibration with a covariate as `calibrate` gives it."""
     notes = _uneven_effect(result, threads)
     warn(*notes)
-    return with_own_strength(replace(result, warnings=(*result.warnings, *notes)))
+    return _with_own_strength(replace(result, warnings=(*result.warnings, *notes)))
 
 
 def _uneven_effect(result: FittedCalibration, threads: int) -> list[str]:
@@ -143,7 +143,7 @@ def _uneven_effect(result: FittedCalibration, threads: int) -> list[str]:
     ]
 
 
-def with_own_strength(result: FittedCalibration) -> FittedCalibration:
+def _with_own_strength(result: FittedCalibration) -> FittedCalibration:
     """Return a calibration with the strengths that its models give at its covariate's value.
 
     Those of the tests as a whole are of a mixture of conditions.
