@@ -143,8 +143,15 @@ def test_a_calibration_gives_its_own_product_or_only_its_loss():
 def test_a_pilot_that_gave_only_a_bound_is_not_taken_on_trust(monkeypatch):
     pilot = damage.Calibration({"us": [36.2, 38.7, 0.12, 60]})
     monkeypatch.setattr(damage.Calibration, "bound", 0.55)
-    with pytest.warns(DuramenWarning, match="takes the product to be at that bound"):
-        damage.plan(pilot, 60, 2160)
+    with pytest.warns(DuramenWarning, match="only a lower bound"):
+        test = damage.plan(pilot, 60, 2160, rate=720)
+    assert "as on the Madison curve" in test.guess
+    assert test.ratio == pytest.approx(0.59, abs=0.01)
+    assert (test.median_strength, test.cov) == pytest.approx((65.6, 0.117), rel=0.02)
+    # A bound above the Madison curve rules that curve out.
+    durable = damage.Calibration({"us": [57.5, 60, 0.12, 60]})
+    test = quietly(damage.plan, durable, 60, 2160, rate=720)
+    assert test.ratio == pytest.approx(us_ratio(57.5, 60), abs=0.005)
     monkeypatch.setattr(damage.Calibration, "bound", 0.0)
     with pytest.raises(InputError, match="say nothing of long loads"):
         damage.plan(pilot, 60, 2160)

@@ -77,7 +77,8 @@ def plan(test: Plan, *, units: str | None = None) -> Report:
             f"The guess is {test.guess}: a median strength of {median}, a CoV of "
             f"{test.cov:.2g}, and a 50-year ratio of {test.ratio:.2f}.",
             "The width is for the US model, a straight line in log time, calibrated to this test "
-            "alone. It leaves out the doubt whether that line holds for 50 years.",
+            "alone. It leaves out the doubt whether that line holds for 50 years. A regression on "
+            "the held pieces alone can give an interval several times as wide.",
             "Failures are timed as they happen. Daily inspections would widen the interval.",
         ],
         settings={

@@ -173,9 +173,9 @@ def _doubts(pilot: Calibration) -> tuple[str, ...]:
     doubts = []
     if pilot.bound is not None:
         doubts.append(
-            "the calibration's tests give only a lower bound on the 50-year ratio, and the plan "
-            "takes the product to be at that bound. If it is better, fewer pieces will break than "
-            "expected here; compare a plan for a higher ratio"
+            "the calibration's tests give only a lower bound on the 50-year ratio, so the loss of "
+            "strength is a guess. If the product is better, fewer pieces will break than expected "
+            "here; compare a plan for a higher ratio"
         )
     if not pilot.provenance.get("strength_measured", True):
         doubts.append(
@@ -222,6 +222,10 @@ def check_ramp(median: float, rate: float, hours: float) -> None:
         )
 
 
+def _madison_loss(hours: float) -> float:
+    return 1 - float(Madison.stress_ratio(hours))
+
+
 def guess_of(model: Any, strength: Any, hours: float, rate: float | None) -> Guess:
     """Return what `plan`'s arguments stand for, in a test of `hours`."""
     if rate is not None:
@@ -244,12 +248,19 @@ def guess_of(model: Any, strength: Any, hours: float, rate: float | None) -> Gue
             whole = _of_model(model, f"the {model.model_label} model", rate)
         else:
             whole = _of_calibration(model, rate)
-        if strength is None:
+        bounded = isinstance(model, Calibration) and model.bound is not None
+        if strength is None and not bounded:
             return whole
         doubts, unit = whole.doubts, whole.unit
-        like, loss = f"as in {whole.description}", float(np.median(whole.lines(hours)[:, 2]))
+        median, sigma, loss = np.median(whole.lines(hours), axis=0).tolist()
+        like = f"as in {whole.description}"
+        # A bound is the worst case, and levels chosen for it would be too low to break anything.
+        if bounded and loss > _madison_loss(hours):
+            like, loss = "as on the Madison curve", _madison_loss(hours)
+        if strength is None:
+            strength, rate = lognormal(median, sigma), whole.rate
     elif isinstance(model, str) and model == "madison":
-        like, loss = "as on the Madison curve", 1 - float(Madison.stress_ratio(hours))
+        like, loss = "as on the Madison curve", _madison_loss(hours)
     elif isinstance(model, Real):
         ratio = _checks.number("the guessed 50-year ratio", model, at_least=0.25, at_most=0.95)
         like, loss, hours = f"to a ratio of {ratio:g} in 50 years", 1 - ratio, FIFTY_YEARS
