@@ -28,7 +28,7 @@ def patterns(command: str, flags: Mapping[str, Any]) -> list[str]:
     """Return the patterns of the names that a command may write, as far as its flags tell."""
     names = ["results.json", "report.html"]
     if command == "reliability":
-        names += ["reliability.csv", "reliability.png"]
+        names += ["reliability.csv", "reliability.png", "importance.csv"]
     elif command == "calibrate":
         from duramen.io.stored.calibration import opened_with_it
 
@@ -86,12 +86,14 @@ def study_files(study: "Study") -> list[str]:
             names += [*_tables("common", "situations"), "situations.png"]
     if keys["over_time"] or "survived" in keys:
         names += ["over-time.csv", "over-time.png"]
+    if keys.get("sensitivity"):
+        names += ["sensitivity.csv", "sensitivity.png"]
     if "survived" in keys:
         names += _tables("residual-strength")
     if "survived" in keys or any(isinstance(load, History) for load in loads):
         names += ["histories.png"]
     if any(isinstance(term, RecordedSnow) for load in loads for term in leaves(load)):
-        names += ["winters.csv", "snow-record.png", "snow-record-[2-9].png"]
+        names += ["winters.csv", "snow-families.csv", "snow-record.png", "snow-record-[2-9].png"]
     return names
 
 

@@ -28,7 +28,11 @@ def command(
     ] = None,
     target_index: Annotated[
         Literal["mean", "predictive"] | None,
-        Flag("mean|predictive", "The index that must reach it (default: mean).", _QUESTION),
+        Flag(
+            "mean|predictive",
+            "Both are reported; the plain columns are this one's (default: mean).",
+            _QUESTION,
+        ),
     ] = None,
     years: Annotated[
         float | None,
@@ -36,6 +40,9 @@ def command(
     ] = None,
     over_time: Annotated[
         bool, Flag("", "Also give β and the annual index year by year.", _QUESTION)
+    ] = False,
+    sensitivity: Annotated[
+        bool, Flag("", "Rank how far the answer moves with each assumption.", _QUESTION)
     ] = False,
     survived: Annotated[
         str | None, Flag("FILE", "A history of stress that the member has outlasted.", _QUESTION)
@@ -154,6 +161,7 @@ def command(
         target_index=target_index,
         years=years,
         over_time=over_time or None,
+        sensitivity=sensitivity or None,
         survived=survived,
         lives=lives,
         calibration=calibration,

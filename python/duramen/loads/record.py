@@ -57,13 +57,6 @@ def _holds(days: Floats) -> tuple[Floats, Floats]:
     return lengths * YEAR / shape.size, np.add.reduceat(shape, starts) / lengths
 
 
-def _nominal(fitted: Maxima, code: str, roof_mean: float, roof_cov: float) -> float:
-    """Return the load that a code designs for, in the record's unit."""
-    if code == "eurocode":
-        return fitted.times_factor(roof_mean, roof_cov)
-    return float(fitted.isf(NOMINAL_CHANCE))
-
-
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RecordedSnow(RandomLoad):
     """Snow on a roof at a site with a record. `Snow.from_record` makes one.
@@ -142,6 +135,12 @@ class RecordedSnow(RandomLoad):
         """The kN/m² of one of the record's units, if that is known."""
         return None if self.unit is None else snow_water.unit_load(self.unit)
 
+    def nominal_by_code(self) -> float:
+        """Return the load that `code` designs for, which `nominal` is unless it was given."""
+        if self.code == "eurocode":
+            return self.distribution.times_factor(self.roof_mean, self.roof_cov)
+        return float(self.distribution.isf(NOMINAL_CHANCE))
+
     def with_family(self, family: str) -> RecordedSnow:
         """Return the load with another family fitted to its winters. It keeps `nominal`."""
         family = check.choice("snow family", family, FAMILIES)
@@ -151,8 +150,8 @@ class RecordedSnow(RandomLoad):
     def with_code(self, code: str) -> RecordedSnow:
         """Return the load with a code's roof factor, and with that code's nominal load."""
         mean, cov = ROOF_FACTORS[check.choice("code", code, ROOF_FACTORS)]
-        nominal = _nominal(self.distribution, code, mean, cov)
-        return dataclasses.replace(self, code=code, roof_mean=mean, roof_cov=cov, nominal=nominal)
+        site = dataclasses.replace(self, code=code, roof_mean=mean, roof_cov=cov)
+        return dataclasses.replace(site, nominal=site.nominal_by_code())
 
     def limits(self, level: float = 0.95) -> tuple[RecordedSnow, RecordedSnow]:
         """Return the mildest and the harshest climate that so short a record allows.
@@ -301,4 +300,4 @@ def from_record(
     )
     if "nominal" in options:
         return site
-    return dataclasses.replace(site, nominal=_nominal(fitted, code, site.roof_mean, site.roof_cov))
+    return dataclasses.replace(site, nominal=site.nominal_by_code())

@@ -10,12 +10,18 @@ from matplotlib.figure import Figure
 
 from duramen import plots
 from duramen.reliability import Curves, OverTime
+from duramen.reliability.answer import Effect
 from duramen.reliability.pooled import distinct
 from duramen.reliability.results import parts_of
+from duramen.reliability.traces import Trace, trace
 
 _BAND = "#d9dce0"
 _AVERAGE: dict[str, Any] = {"color": plots.INK, "linestyle": "-", "linewidth": 2.0}
+_PREDICTIVE: dict[str, Any] = {"linestyle": (0, (3, 1, 1, 1, 1, 1)), "linewidth": 1.6}
 _BETA = "Reliability index β"
+
+#: For each target, the φ that a figure must reach.
+Answers = dict[float, list[float]]
 
 
 def _grid(
@@ -48,11 +54,10 @@ def _grid(
     return figure
 
 
-def _curve(axes: Axes, result: Curves, model: str, x: Any, line: dict[str, Any], band: str) -> None:
-    """Draw one model's β, with its band "filled", as "lines", or as "none"."""
-    order = np.argsort(result.phi)
-    beta, sure = result.beta(model)[order], result.resolved(model)[order]
-    low, high = (np.where(sure, end[order], np.nan) for end in result.interval(model))
+def _curve(axes: Axes, own: Trace, x: Any, line: dict[str, Any], band: str) -> None:
+    """Draw one model's mean β, with its band "filled", as "lines", or as "none"."""
+    beta, sure = own.beta, own.resolved
+    low, high = (np.where(sure, end, np.nan) for end in (own.low, own.high))
     thin: dict[str, Any] = line | {"linewidth": 0.8, "label": None}
     if band != "none" and (high > low).any():
         if np.ptp(x) == 0:
@@ -66,22 +71,26 @@ def _curve(axes: Axes, result: Curves, model: str, x: Any, line: dict[str, Any],
         axes.plot(x[~sure], beta[~sure], "x", color=line["color"], label="not resolved")
 
 
-def _models(axes: Axes, result: Curves) -> None:
-    phi, models = np.sort(result.phi), distinct(result.models, result.weights)
+def _predictive(axes: Axes, own: Trace, x: Any, colour: Any, label: str | None) -> None:
+    if (own.high > own.low).any():
+        marker = "s" if own.phi.size < 4 else ""
+        beta = np.where(own.resolved, own.predictive, np.nan)
+        axes.plot(x, beta, color=colour, marker=marker, label=label, **_PREDICTIVE)
+
+
+def _models(axes: Axes, result: Curves, answers: Answers) -> None:
+    models, single = distinct(result.models, result.weights), np.ptp(result.phi) == 0
     labels = parts_of(result).labels | {"bma": "Bayesian average"}
     for i, model in enumerate(models):
         look = _AVERAGE if model == "bma" else plots.dashed(i % 5)
+        own = trace(result, model, answers)
         # Side by side, where there is one φ. Only one band is filled, as fills cannot be told
         # apart.
-        x = phi * (1 + 0.01 * (i - (len(models) - 1) / 2)) if np.ptp(phi) == 0 else phi
-        _curve(
-            axes,
-            result,
-            model,
-            x,
-            look | {"label": labels[model]},
-            "filled" if model == models[-1] else "lines",
-        )
+        x = own.phi * (1 + 0.01 * (i - (len(models) - 1) / 2)) if single else own.phi
+        last = model == models[-1]
+        _curve(axes, own, x, look | {"label": labels[model]}, "filled" if last else "lines")
+        if model == "bma" or list(result.weights) == [model]:
+            _predictive(axes, own, x, look["color"], "its predictive β")
     if result.new is not None and result.weights:
         look = {
             "color": plots.COLOURS[5],
@@ -89,38 +98,82 @@ def _models(axes: Axes, result: Curves) -> None:
             "linestyle": (0, (1, 1)),
             "label": "when new",
         }
-        _curve(axes, result.new, "bma", phi * (1.04 if np.ptp(phi) == 0 else 1), look, "none")
-    if np.ptp(phi) == 0:
-        axes.set_xticks(phi[:1], [f"{phi[0]:g}"])
-        axes.set_xlim(0.93 * phi[0], 1.07 * phi[0])
+        new = trace(result.new, "bma")
+        _curve(axes, new, new.phi * (1.04 if single else 1), look, "none")
+    if single:
+        axes.set_xticks(result.phi[:1], [f"{result.phi[0]:g}"])
+        axes.set_xlim(0.93 * result.phi[0], 1.07 * result.phi[0])
 
 
-def _ratios(axes: Axes, results: Sequence[Curves]) -> None:
+def _ratios(axes: Axes, results: Sequence[tuple[Curves, Answers]]) -> None:
     """Draw the last model, which is the average if there is one, at each dead ratio."""
-    for i, result in enumerate(results):
-        colour = colormaps["viridis"](0.7 * i / max(len(results) - 1, 1))
+    for i, (result, answers) in enumerate(results):
+        colour = colormaps["viridis"](0.75 * i / max(len(results) - 1, 1))
         label = f"dead ratio {result.design.dead_ratio:g}" if result.design else None
-        look = {"color": colour, "linestyle": plots.DASHES[i % len(plots.DASHES)], "label": label}
-        _curve(axes, result, result.models[-1], np.sort(result.phi), look, "none")
+        own = trace(result, result.models[-1], answers)
+        look = {"color": colour, "marker": plots.MARKERS[i % len(plots.MARKERS)], "markersize": 3}
+        beta = np.where(own.resolved, own.beta, np.nan)
+        axes.plot(own.phi, beta, linestyle="-", label=label, **look)
+        if not own.resolved.all():
+            doubtful = own.phi[~own.resolved], own.beta[~own.resolved]
+            axes.plot(*doubtful, "x", color=colour, label="not resolved")
+        _predictive(axes, own, own.phi, colour, None)
+    if (own.high > own.low).any():
+        axes.plot([], [], color=plots.INK, linestyle="-", label="mean β")
+        axes.plot([], [], color=plots.INK, label="predictive β", **_PREDICTIVE)
 
 
 @plots.style()
 def curves(
-    results: Sequence[Curves], targets: Sequence[float] = (), ax: Axes | None = None
+    results: Sequence[Curves],
+    targets: Sequence[float] = (),
+    ax: Axes | None = None,
+    answers: Sequence[Answers] = (),
 ) -> Figure:
     """Draw β against φ, one panel for each load: each model, or else each dead ratio."""
-    by_load: dict[str, list[Curves]] = {}
-    for result in results:
-        by_load.setdefault(result.load, []).append(result)
+    by_load: dict[str, list[tuple[Curves, Answers]]] = {}
+    for result, own in zip(results, answers or [{}] * len(results), strict=True):
+        by_load.setdefault(result.load, []).append((result, own))
 
-    def panel(own: list[Curves]) -> Callable[[Axes], None]:
+    def panel(own: list[tuple[Curves, Answers]]) -> Callable[[Axes], None]:
         def draw(axes: Axes) -> None:
-            _ratios(axes, own) if len(by_load) < len(results) else _models(axes, own[0])
-            axes.set_title(f"{plots.label(own[0].load)}, {own[0].years:.4g} years")
+            if len(by_load) < len(results):
+                _ratios(axes, own)
+            else:
+                _models(axes, *own[0])
+            first = own[0][0]
+            axes.set_title(f"{plots.label(first.load)}, {first.years:.4g} years")
 
         return draw
 
     return _grid(list(map(panel, by_load.values())), "Performance factor φ", targets, ax)
+
+
+@plots.style()
+def sensitivity(ranked: Sequence[tuple[str, Sequence[Effect]]]) -> Figure:
+    """Draw a tornado diagram for each answer: the change of β with each assumption."""
+    counts = [len(effects) for _, effects in ranked]
+    figure, every = plots.subplots(
+        len(ranked),
+        size=(8.0, 0.7 + 0.45 * len(ranked) + 0.26 * sum(counts)),
+        squeeze=False,
+        sharex=True,
+        height_ratios=counts,
+    )
+    for axes, (title, effects) in zip(every[:, 0], ranked, strict=True):
+        rows = np.arange(len(effects))
+        mean, predictive = np.array([effect.change for effect in effects]).T
+        if np.allclose(mean, predictive, equal_nan=True):
+            axes.barh(rows, mean, 0.7, color=plots.COLOURS[0])
+        else:
+            axes.barh(rows - 0.19, mean, 0.38, color=plots.COLOURS[4], label="mean β")
+            axes.barh(rows + 0.19, predictive, 0.38, color=plots.INK, label="predictive β")
+        axes.axvline(0, color=plots.INK, linewidth=0.8)
+        axes.set_yticks(rows, [plots.label(effect.label, 64) for effect in effects])
+        axes.set(ylim=(len(rows) - 0.4, -0.6), title=plots.label(title))
+        axes.grid(False, axis="y")
+    every[-1, 0].set_xlabel("Change of β")
+    return plots.with_legend(figure)
 
 
 @plots.style()
@@ -138,8 +191,9 @@ def situations(rows: Sequence[Mapping[str, Any]]) -> Figure:
             x = places + 0.3 * (i - (len(loads) - 1) / 2) / len(loads)
             look = plots.series(i, marker=True)
             axes.plot(x, [row["beta"] for row in own], label=plots.label(load, 28), **look)
-            low, high = ([row[end] for row in own] for end in ("beta_low", "beta_high"))
-            axes.vlines(x, low, high, color=look["color"], linewidth=0.8)
+            if own[0]["index"] == "mean":  # the band is not a predictive index's
+                low, high = ([row[end] for row in own] for end in ("beta_low", "beta_high"))
+                axes.vlines(x, low, high, color=look["color"], linewidth=0.8)
         axes.set_xticks(range(len(ratios)), [f"{ratio:.3g}" for ratio in ratios])
         axes.set_title(f"At φ = {rows[0]['phi']:.3f}")
 

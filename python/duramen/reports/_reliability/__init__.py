@@ -12,9 +12,12 @@ from duramen import _checks
 from duramen.errors import InputError
 from duramen.inference.parallel import Progress, run_jobs
 from duramen.loads import History, RandomLoad
-from duramen.reliability import Curves, Factors, Sweep
+from duramen.reliability import Curves, Sweep
+from duramen.reliability.factors import INDICES
 from duramen.reliability.results import parts_of
-from duramen.reports._reliability import ageing, curves, factors, records, text
+from duramen.reports._reliability import ageing, answers, curves, factors, load_words, text
+from duramen.reports._reliability.factors import Both
+from duramen.reports._reliability.section import Section
 from duramen.reports.report import Chart, Report
 
 if TYPE_CHECKING:
@@ -31,6 +34,7 @@ def reliability(
     *,
     index: str = "mean",
     over_time: bool = False,
+    sensitivity: bool = False,
     study: Study | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -44,11 +48,13 @@ def reliability(
     target_beta : array_like
         Find φ and K_D for each of these.
     index : {"mean", "predictive"}
-        The index that must reach them.
+        Both are reported. This one's factors fill the plain columns, such as ``phi``.
     over_time : bool
         Add β year by year. A study of survivors always has it.
+    sensitivity : bool
+        Rank how far the answer moves with each assumption that the bands leave out.
     study : duramen.io.Study, optional
-        What was run. It gives the three arguments above, and is saved as ``study.toml``.
+        What was run. It gives the four arguments above, and is saved as ``study.toml``.
     executor : concurrent.futures.Executor, optional
     progress : callable, optional
 
@@ -65,33 +71,34 @@ def reliability(
         )
     described: Any = {} if study is None else study.description
     targets = np.atleast_1d(described.get("target_beta", target_beta)).tolist()
-    index = described.get("target_index", index)
+    index = _checks.choice("index", described.get("target_index", index), INDICES)
     first, loads = results[0], {x.load: parts_of(x).situation.load for x in results}
     over_time = described.get("over_time", over_time) or first.new is not None
     swept = len(loads) < len(results)
 
-    def each_target(x: Curves, progress: Progress) -> list[tuple[Curves, Factors]]:
-        def one(beta: float, progress: Progress) -> tuple[Curves, Factors]:
-            return x, x.factors(beta, index=index, executor=executor, progress=progress)
+    def each_target(x: Curves, progress: Progress) -> list[tuple[Curves, Both]]:
+        def one(beta: float, progress: Progress) -> tuple[Curves, Both]:
+            return x, Both.find(x, beta, index, executor, progress)
 
         return run_jobs([partial(one, beta) for beta in targets], progress=progress)
 
     threads = _checks.threads(parts_of(first).threads)
     jobs = [partial(each_target, x) for x in results if targets]
     found = [pair for pairs in run_jobs(jobs, threads, executor, progress) for pair in pairs]
-    parts = []
+    parts, common = [], None
     if isinstance(result, Sweep) and (swept or np.ptp(result.weights) or "weights" in described):
-        common = [result.factors(beta, index=index, executor=executor) for beta in targets]
-        parts.append(factors.common(result, common))
-    parts += [
-        factors.each_situation(found, brief=swept),
-        curves.describe(results, targets, brief=swept),
-    ]
+        common = result, [Both.find(result, beta, index, executor) for beta in targets]
+        parts.append(factors.common(*common))
+    parts.append(factors.each_situation(found, brief=swept))
+    leads = answers.leading_answers(results, found, common, executor)
+    basis = answers.describe(results, leads, index, described.get("sensitivity", sensitivity))
+    by_phi = curves.describe(results, answers.to_reach(results, found, common), brief=swept)
+    parts += [*basis, by_phi] if targets else [by_phi, *basis]
     if first.new is not None:
         parts.append(ageing.survivors(results, executor))
     if over_time:
         parts.append(ageing.over_time(results, targets, index, executor))
-    parts.append(records.describe(results, executor))
+    parts.append(Section(warnings=load_words.not_the_committees(results)))
 
     histories = [load for load in loads.values() if isinstance(load, History)]
     if (past := parts_of(first).situation.past) is not None:
@@ -103,6 +110,7 @@ def reliability(
         return loads.histories(histories)
 
     charts = [chart for part in parts for chart in part.charts]
+    charts.sort(key=lambda chart: chart.name != "reliability")
     if histories:
         caption = "The histories of stress as they were read; a load's is that at φ = 1."
         charts.append(Chart("histories", caption, draw_histories))
@@ -113,7 +121,8 @@ def reliability(
     return Report(
         "Reliability of the survivors" if first.new else "Reliability over the service life",
         summary=summary,
-        assumptions=text.assumed(results, described),
+        assumptions=text.assumed(results, described)
+        + [line for part in parts for line in part.assumptions],
         settings=text.settings(results, described),
         method=text.method(results) + [line for part in parts for line in part.method],
         references=text.references(results),

@@ -26,13 +26,21 @@ from duramen.reports._reliability.section import (
 from duramen.reports.report import Chart, ResultTable
 
 # What a terminal has for a table's models, beside φ and the band; and what one takes at least.
-_ROOM, _CELL = 63, 9
+_ROOM, _CELL = 63, 10
 
 
 def design_fields(results: Sequence[Curves], load: str) -> dict[str, float]:
     """Return the design under which a load was first studied, by the load's own field names."""
     design = next(x.design for x in results if x.load == load)
     return {name: getattr(design, name) for name in DESIGN_FIELDS}
+
+
+def _cells(result: Curves, model: str) -> list[str]:
+    both = zip(result.beta(model), result.beta_predictive(model), strict=True)
+    cells = [f"{number(mean)}/{number(predictive)}" for mean, predictive in both]
+    if (resolved := result.resolved(model)).all():
+        return cells
+    return [cell + (" " if sure else "*") for cell, sure in zip(cells, resolved, strict=True)]
 
 
 def _by_phi(result: Curves, brief: bool) -> list[ResultTable]:
@@ -45,23 +53,14 @@ def _by_phi(result: Curves, brief: bool) -> list[ResultTable]:
         for model in (
             m for m, end in zip(models, widths, strict=True) if (end - 1) // _ROOM == part
         ):
-            cells = zip(
-                result.beta(model),
-                result.beta_predictive(model),
-                result.resolved(model),
-                strict=True,
-            )
-            columns[parts.labels[model]] = [
-                f"{number(mean)}{'/' if sure else '?'}{number(predictive)}"
-                for mean, predictive, sure in cells
-            ]
+            columns[parts.labels[model]] = _cells(result, model)
         low, high = result.interval(model)
         note = "Mean β / predictive β."
         if (high > low).any():
             columns["95% band"] = list(map(band, low, high))
             note += " The band is that of the column before it."
         if not all(result.resolved(model).all() for model in models):
-            note += " ? or –: not resolved."
+            note += " *: not resolved, so do not rely on it; the warnings say why."
         title = f"{parts.heading}, {result.years:.4g} years"
         if result.new is not None:
             title += f", after {result.survived}"
@@ -78,12 +77,14 @@ def _finding(result: Curves, model: str) -> str:
     j = nearest(result)
     low, high = (end[j] for end in result.interval(model))
     sign = relation(result, model)
-    line = (
-        f"{subject(result, model)}: β {sign} {result.beta(model)[j]:.2f} at φ = {result.phi[j]:g}"
-    )
+    line = f"β {sign} {result.beta(model)[j]:.2f} at φ = {result.phi[j]:g}"
     if high > low:
-        line += f" (95% band {low:.2f} to {high:.2f})"
-        line += f", predictive β {sign} {result.beta_predictive(model)[j]:.2f}"
+        predictive, error = result.beta_predictive(model)[j], result.beta_predictive_se(model)[j]
+        line = (
+            f"mean {line} (95% band {low:.2f} to {high:.2f}), predictive β {sign} "
+            f"{predictive:.2f} (standard error {error:.2f})"
+        )
+    line = f"{subject(result, model)}: {line}"
     if result.new is not None:
         line += f"; a new member has β = {number(result.new.beta(model)[j])}"
     if (table := parts_of(result).resistance.strength) and table.weakest:
@@ -93,31 +94,32 @@ def _finding(result: Curves, model: str) -> str:
     return line + "."
 
 
-def describe(results: Sequence[Curves], targets: Sequence[float], *, brief: bool) -> Section:
-    """β against φ. A `brief` one gives the terminal a row for each situation."""
+def describe(
+    results: Sequence[Curves], answers: Sequence[dict[float, list[float]]], *, brief: bool
+) -> Section:
+    """β against φ. A `brief` one gives the terminal a row for each situation.
+
+    `answers` has, for each result and each target, the φ that its figure must reach.
+    """
+    targets = list(answers[0])
     found, first = Section(), results[0]
     if brief:
         j = nearest(first)
         rows = [
             {"load": x.load, "dead ratio": dead_ratio(x)}
             | ({} if x.weights else {"model": parts_of(x).labels[m]})
-            | {"β": x.beta(m)[j], "95% band": band(*(end[j] for end in x.interval(m)))}
+            | {"mean β": x.beta(m)[j], "95% band": band(*(end[j] for end in x.interval(m)))}
             | {"predictive β": x.beta_predictive(m)[j]}
             for x in results
             for m in leading(x)
         ]
-        formats = dict.fromkeys(("β", "predictive β"), ".2f")
+        formats = dict.fromkeys(("mean β", "predictive β"), ".2f")
         title = f"Each situation at φ = {first.phi[j]:g}"
         found.tables.append(ResultTable.from_rows("", title, rows, formats=formats, save=False))
     else:
         found.summary = [
             _finding(x, m) for x in results for m in leading(x) if x.resolved(m)[nearest(x)]
         ]
-    if any(len(model) > 1 for model in parts_of(first).resistance.models.values()):
-        found.summary.append(
-            "Design with the predictive β, which counts doubt about the model as risk; compare "
-            "models by the mean β."
-        )
     found.tables += [table for x in results for table in _by_phi(x, brief)]
     indices = (
         "beta",
@@ -148,7 +150,9 @@ def describe(results: Sequence[Curves], targets: Sequence[float], *, brief: bool
     caption += (
         ", for each dead ratio."
         if brief
-        else ": the mean over draws and, where a model has several, their 95% band."
+        else ". A model with several draws has their mean, with its 95% band."
     )
-    found.charts.append(Chart("reliability", caption, figure("curves", results, targets)))
+    found.charts.append(
+        Chart("reliability", caption, figure("curves", results, targets, None, answers))
+    )
     return found

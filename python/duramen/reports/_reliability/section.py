@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from duramen.reliability import Curves
+from duramen.reliability.pooled import mixture
 from duramen.reliability.results import parts_of
 from duramen.reports.report import Chart, ResultTable
 
@@ -17,6 +18,7 @@ from duramen.reports.report import Chart, ResultTable
 @dataclass
 class Section:
     summary: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
     tables: list[ResultTable] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
     method: list[str] = field(default_factory=list)
@@ -38,6 +40,18 @@ def number(value: float, digits: int = 2) -> str:
 
 def band(low: float, high: float, digits: int = 2) -> str:
     return f"[{number(low, digits)},{number(high, digits)}]"
+
+
+def listed(items: Sequence[str], comma: str = ",") -> str:
+    if len(items) < 3:
+        return " and ".join(items)
+    return f"{f'{comma} '.join(items[:-1])}{comma} and {items[-1]}"
+
+
+def is_uncertain(result: Curves, model: str) -> bool:
+    """Tell whether a model has several draws, without which its two indices are one."""
+    models = parts_of(result).resistance.models
+    return sum(len(models[name]) for name in mixture(model, result.weights)) > 1
 
 
 def leading(result: Curves) -> tuple[str, ...]:

@@ -10,7 +10,9 @@ import numpy as np
 from duramen.loads import History, RandomLoad, Sum
 from duramen.loads.load import sources
 from duramen.reliability import Curves
+from duramen.reliability.pooled import mixture
 from duramen.reliability.results import parts_of
+from duramen.reports._reliability import load_words
 
 _HEMLOCK = "western hemlock (built in: an approximation to the published posterior)"
 
@@ -22,6 +24,19 @@ def _source(first: Curves, described: Mapping[str, Any]) -> str | None:
     if str(calibration.provenance.get("description")).startswith("Western hemlock, built in"):
         return _HEMLOCK
     return str(described.get("calibration", calibration.provenance.get("description", "as given")))
+
+
+def resting_on(first: Curves, model: str) -> str:
+    """Return, in a few words, where a model's duration of load comes from."""
+    parts = parts_of(first)
+    source = _source(first, {})
+    if source is None or not all(
+        name in parts.resistance.calibration.models  # type: ignore[union-attr]
+        for name in mixture(model, first.weights)
+    ):
+        return f"the {parts.labels[model]} model, as given"
+    tests = "the built-in western hemlock" if source == _HEMLOCK else "your calibration"
+    return f"{tests}, with its strength replaced" if first.strength else tests
 
 
 def _between_rows(results: Sequence[Curves], described: Mapping[str, Any]) -> str | None:
@@ -50,6 +65,7 @@ def assumed(results: Sequence[Curves], described: Mapping[str, Any]) -> list[str
         lines.append(f"Strength: {first.strength}.")
     if designed := [x for x in results if x.design]:
         lines.append(f"Characteristic strength: {designed[0].characteristic_strength:.4g} MPa.")
+    lines += load_words.constants(results)
     for x in {x.load: x for x in designed}.values():
         load = parts_of(x).situation.load
         if isinstance(load, Sum) and x.design and (factors := x.design.companion_factors(load)):
@@ -118,7 +134,8 @@ def method(results: Sequence[Curves]) -> list[str]:
         draws.append(
             "The tests leave a damage model's parameters uncertain, so it is run at many plausible "
             "sets of them, its posterior draws. The tables give the mean of β over the draws, the "
-            "band that holds 95% of them, and the predictive index, which is that of the mean p_F. "
+            "band that holds 95% of them, and the predictive index, which is that of the mean p_F "
+            "and has an error of its own, from the finite number of draws. "
             "The bands take the loads, the strength and the models' forms as given."
         )
     if len(first.weights) > 1:
