@@ -62,3 +62,6 @@ if(DURAMEN_SANITIZE)
   target_link_options(_core PRIVATE -fsanitize=address,undefined)
 endif()
 install(TARGETS _core DESTINATION duramen)
+# For `duramen examples`.
+file(GLOB example_files CONFIGURE_DEPENDS examples/*.csv)
+install(FILES ${example_files} DESTINATION duramen/examples)

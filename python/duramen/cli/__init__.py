@@ -41,6 +41,7 @@ COMMANDS = {
     "qualify": "Stress level against time, creep and a verdict, with no model.",
     "proofload": "Detect proof-load damage; correlate two destructive strengths.",
     "strength": "Model the lower tail of the strength of graded lumber.",
+    "examples": "Copy the invented files that the manual's commands read.",
     "info": "Show the version, the vector instructions and the threads in use.",
 }
 
