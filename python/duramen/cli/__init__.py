@@ -36,6 +36,7 @@ from collections.abc import Sequence
 
 COMMANDS = {
     "reliability": "Reliability over a service life, and the factors for a target.",
+    "assess": "May this member stay? In its own section, span and loads.",
     "plan": "Plan a load-duration test, or judge your own plan.",
     "calibrate": "Calibrate the damage models to load-duration tests.",
     "qualify": "Stress level against time, creep and a verdict, with no model.",

@@ -29,6 +29,9 @@ def patterns(command: str, flags: Mapping[str, Any]) -> list[str]:
     names = ["results.json", "report.html"]
     if command == "reliability":
         names += ["reliability.csv", "reliability.png", "importance.csv"]
+    elif command == "assess":
+        names += _tables("assessment", "stresses", "models", "over-time")
+        names += ["assessment.png", "snow-record.png"]
     elif command == "calibrate":
         from duramen.io.stored.calibration import opened_with_it
 
@@ -98,8 +101,13 @@ def study_files(study: "Study") -> list[str]:
 
 
 def check_study(folder: Path, study: "Study") -> None:
-    """Do so for a study. A study file of the user's may stay, if it repeats this very study."""
+    """Do so for a study."""
+    check_free(folder, study_files(study))
+    check_study_file(folder, study)
+
+
+def check_study_file(folder: Path, study: "Study") -> None:
+    """Do so for ``study.toml``. One of the user's may stay, if it repeats this very study."""
     from duramen.io.stored.study import repeats
 
-    check_free(folder, study_files(study))
     check_free(folder, ["study.toml"], equivalent=lambda path: repeats(path, study.to_toml()))

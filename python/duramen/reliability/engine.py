@@ -241,6 +241,7 @@ def _block(
     most = 4.0 * situation.lives
     if model.name in situation.low_weight:
         most = situation.lives / (100 if costly else 10)
+    most = min(most, situation.most_samples)
     return _DrawBlock(model.kernel, model.rows[draws], wanted[draws], least, most, rare_error)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -38,6 +39,8 @@ class Situation:
     whole_years: float | None = None
     #: In place of `past`, one that is drawn with each life. φ scales it too.
     own_past: OwnPast | None = None
+    #: The most samples that a draw may take, if only the mean over draws need be precise.
+    most_samples: float = math.inf
     _study: object = field(repr=False, default_factory=object)
 
     def given_strength(self, model: StudyModel) -> bool:

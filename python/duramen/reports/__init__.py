@@ -8,6 +8,7 @@ from duramen.reports.report import Chart, Report, ResultTable
 # The report of a subject is the function NAME in the module _NAME. It loads on first use, so that
 # a command pays only for its own. A new one takes a line here and, for type checkers, one below.
 _SUBJECTS: list[str] = [
+    "assessment",
     "calibration",
     "plan",
     "qualification",
@@ -16,6 +17,7 @@ _SUBJECTS: list[str] = [
     "strength",
 ]
 if TYPE_CHECKING:
+    from duramen.reports._assessment import assessment as assessment
     from duramen.reports._calibration import calibration as calibration
     from duramen.reports._plan import plan as plan
     from duramen.reports._proofload import proofload as proofload

@@ -15,7 +15,15 @@ from duramen.loads import History, RandomLoad
 from duramen.reliability import Curves, Sweep
 from duramen.reliability.factors import INDICES
 from duramen.reliability.results import parts_of
-from duramen.reports._reliability import ageing, answers, curves, factors, load_words, text
+from duramen.reports._reliability import (
+    ageing,
+    answers,
+    curves,
+    factors,
+    load_words,
+    stresses,
+    text,
+)
 from duramen.reports._reliability.factors import Both
 from duramen.reports._reliability.section import Section
 from duramen.reports.report import Chart, Report
@@ -95,7 +103,7 @@ def reliability(
     by_phi = curves.describe(results, answers.to_reach(results, found, common), brief=swept)
     parts += [*basis, by_phi] if targets else [by_phi, *basis]
     if first.new is not None:
-        parts.append(ageing.survivors(results, executor))
+        parts += [ageing.survivors(results, executor), stresses.beside_past(results)]
     if over_time:
         parts.append(ageing.over_time(results, targets, index, executor))
     parts.append(Section(warnings=load_words.not_the_committees(results)))

@@ -13,29 +13,19 @@ from duramen.reliability import Curves
 from duramen.reliability.pooled import mixture
 from duramen.reliability.results import parts_of
 from duramen.reports._reliability import load_words
-
-_HEMLOCK = "western hemlock (built in: an approximation to the published posterior)"
-
-
-def _source(first: Curves, described: Mapping[str, Any]) -> str | None:
-    calibration = parts_of(first).resistance.calibration
-    if calibration is None:
-        return None
-    if str(calibration.provenance.get("description")).startswith("Western hemlock, built in"):
-        return _HEMLOCK
-    return str(described.get("calibration", calibration.provenance.get("description", "as given")))
+from duramen.reports.provenance import HEMLOCK, calibration_source
 
 
 def resting_on(first: Curves, model: str) -> str:
     """Return, in a few words, where a model's duration of load comes from."""
     parts = parts_of(first)
-    source = _source(first, {})
+    source = calibration_source(parts.resistance, {})
     if source is None or not all(
         name in parts.resistance.calibration.models  # type: ignore[union-attr]
         for name in mixture(model, first.weights)
     ):
         return f"the {parts.labels[model]} model, as given"
-    tests = "the built-in western hemlock" if source == _HEMLOCK else "your calibration"
+    tests = "the built-in western hemlock" if source == HEMLOCK else "your calibration"
     return f"{tests}, with its strength replaced" if first.strength else tests
 
 
@@ -54,7 +44,7 @@ def assumed(results: Sequence[Curves], described: Mapping[str, Any]) -> list[str
     """Return what the answers rest on, in a sentence each."""
     first, labels = results[0], parts_of(results[0]).labels
     lines = []
-    if source := _source(first, described):
+    if source := calibration_source(parts_of(first).resistance, described):
         lines.append(f"Calibration: {source}.")
     if len(first.weights) > 1:
         weights = ", ".join(f"{labels[model]} {w:.3f}" for model, w in first.weights.items())
@@ -83,7 +73,7 @@ def settings(results: Sequence[Curves], described: Mapping[str, Any]) -> dict[st
     first, resistance = results[0], parts_of(results[0]).resistance
     prior = ", ".join(f"{m} {float(w):g}" for m, w in (resistance.prior or {}).items())
     found: dict[str, Any] = {
-        "Calibration": _source(first, described),
+        "Calibration": calibration_source(parts_of(first).resistance, described),
         "Draws": ", ".join(f"{x.label} {len(x)}" for x in resistance.models.values()),
         "Prior model weights": (prior or "equal") if len(first.weights) > 1 else None,
         "Strength": first.strength,
@@ -156,7 +146,7 @@ def method(results: Sequence[Curves]) -> list[str]:
 
 def references(results: Sequence[Curves]) -> list[str]:
     """Return the literature that this run rests on."""
-    first, resistance = results[0], parts_of(results[0]).resistance
+    resistance = parts_of(results[0]).resistance
     found = ["Yang (2025), chapter 2: the study, and the Bayesian average of damage models."]
     found += [text for x in results for text in sources(parts_of(x).situation.load)]
     found += [model.source for model in resistance.models.values() if model.source]
@@ -164,7 +154,7 @@ def references(results: Sequence[Curves]) -> list[str]:
         found.append(
             "JCSS, CodeCal 2.0: the Eurocode's factors and uncertainties. No compliance is claimed."
         )
-    if _source(first, {}) == _HEMLOCK:
+    if calibration_source(resistance, {}) == HEMLOCK:
         found.append(
             "Foschi and Barrett (1982): the western hemlock tests behind the built-in calibration."
         )
