@@ -37,6 +37,7 @@ from collections.abc import Sequence
 COMMANDS = {
     "reliability": "Reliability over a service life, and the factors for a target.",
     "assess": "May this member stay? In its own section, span and loads.",
+    "factors": "Our factor for each class of load, beside a code's.",
     "plan": "Plan a load-duration test, or judge your own plan.",
     "calibrate": "Calibrate the damage models to load-duration tests.",
     "qualify": "Stress level against time, creep and a verdict, with no model.",

@@ -32,6 +32,8 @@ def patterns(command: str, flags: Mapping[str, Any]) -> list[str]:
     elif command == "assess":
         names += _tables("assessment", "stresses", "models", "over-time")
         names += ["assessment.png", "snow-record.png"]
+    elif command == "factors":
+        names += ["factors.csv", "factors.png"]
     elif command == "calibrate":
         from duramen.io.stored.calibration import opened_with_it
 

@@ -177,6 +177,26 @@ def sensitivity(ranked: Sequence[tuple[str, Sequence[Effect]]]) -> Figure:
 
 
 @plots.style()
+def code_factors(rows: Sequence[Mapping[str, Any]], symbol: str) -> Figure:
+    """Draw a code's factor for each class of load, and ours by both indices."""
+    figure, axes = plots.subplots()
+    x = np.arange(len(rows))
+    code = [row["code"] for row in rows]
+    axes.hlines(code, x - 0.35, x + 0.35, color=plots.INK, linewidth=2, label="the code's")
+    for i, index in enumerate(("mean", "predictive")):
+        value, low, high = ([row[index + end] for row in rows] for end in ("", "_low", "_high"))
+        look, at = plots.series(i, marker=True) | {"linestyle": ""}, x + 0.2 * (i - 0.5)
+        least = "at least, " if rows[0]["lower_bound"] else ""
+        axes.plot(at, value, markersize=6, label=f"ours, {least}{index} index", **look)
+        if not least:
+            axes.vlines(at, low, high, color=look["color"], linewidth=1)
+    axes.set_xticks(x, [row["class"] for row in rows])
+    axes.set(xlabel="Class of load", ylabel=symbol, ylim=(0, None))
+    axes.grid(False, axis="x")
+    return plots.with_legend(figure)
+
+
+@plots.style()
 def situations(rows: Sequence[Mapping[str, Any]]) -> Figure:
     """Draw each situation's β at a common φ against its dead ratio."""
     loads = list(dict.fromkeys(row["load"] for row in rows))

@@ -125,18 +125,18 @@ class Scope:
 
 
 @dataclass(frozen=True)
-class _Found:
+class Found:
     """A factor's root and, under the predictive index, what each draw does to it."""
 
     root: Root
     influences: Floats
 
-    def over(self, other: _Found) -> _Found:
-        return _Found(self.root.over(other.root), self.influences - other.influences)
+    def over(self, other: Found) -> Found:
+        return Found(self.root.over(other.root), self.influences - other.influences)
 
-    def inverse(self) -> _Found:
+    def inverse(self) -> Found:
         root = self.root
-        return _Found(Root(-root.value, -root.draws, root.weights, root.fault), -self.influences)
+        return Found(Root(-root.value, -root.draws, root.weights, root.fault), -self.influences)
 
     def with_own_error(self, level: float) -> tuple[float, float, float]:
         """Return a predictive factor, and the ends of its confidence interval."""
@@ -237,7 +237,7 @@ class Targets:
         for model in models:
             for name in names:
                 try:
-                    found[name][model] = _factor(
+                    found[name][model] = factor_of(
                         name, model, beta, roots[name][model], level, index
                     )
                 except InputError as error:
@@ -259,12 +259,12 @@ class Targets:
         index: str,
         executor: Executor | None,
         progress: Progress | None,
-    ) -> dict[str, dict[str, _Found]]:
+    ) -> dict[str, dict[str, Found]]:
         target, mixtures = checked_target(beta), {model: self._shares(model) for model in models}
         options = self._scope().options(executor, progress)
         predictive = check.choice("index", index, INDICES) == "predictive"
 
-        def search(short_term: bool) -> dict[str, _Found]:
+        def search(short_term: bool) -> dict[str, Found]:
             situations, found = self._situations(), {}
             roots = solve(
                 situations,
@@ -280,7 +280,7 @@ class Targets:
                     influences = root_influences(
                         situations, mixtures[model], root.value, target, options, short_term
                     )
-                found[model] = _Found(root, influences)
+                found[model] = Found(root, influences)
             return found
 
         found = {"phi": search(False)}
@@ -302,7 +302,7 @@ class Targets:
     ) -> Factor:
         level = check.level(level)
         root = self._roots([name], beta, [model], index, executor, progress)[name][model]
-        factor = _factor(name, model, beta, root, level, index)
+        factor = factor_of(name, model, beta, root, level, index)
         warn(*factor.warnings)
         return factor
 
@@ -313,7 +313,7 @@ def _beyond(beta: float) -> list[str]:
     return []
 
 
-def _factor(name: str, model: str, beta: float, found: _Found, level: float, index: str) -> Factor:
+def factor_of(name: str, model: str, beta: float, found: Found, level: float, index: str) -> Factor:
     root = found.root
     value, low, high = root.factor(level) if index == "mean" else found.with_own_error(level)
     situations: dict[str, Any] = {}

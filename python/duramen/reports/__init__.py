@@ -10,6 +10,7 @@ from duramen.reports.report import Chart, Report, ResultTable
 _SUBJECTS: list[str] = [
     "assessment",
     "calibration",
+    "factors",
     "plan",
     "qualification",
     "reliability",
@@ -19,6 +20,7 @@ _SUBJECTS: list[str] = [
 if TYPE_CHECKING:
     from duramen.reports._assessment import assessment as assessment
     from duramen.reports._calibration import calibration as calibration
+    from duramen.reports._factors import factors as factors
     from duramen.reports._plan import plan as plan
     from duramen.reports._proofload import proofload as proofload
     from duramen.reports._qualification import qualification as qualification

@@ -13,7 +13,10 @@ class Term(NamedTuple):
     kinds: tuple[str, ...] = ()  # the reports in which it means this; by default, all
 
 
-_STUDY = ("reliability",)
+_STUDY = (
+    "reliability",
+    "factors",
+)
 TERMS = (
     Term(
         "β",

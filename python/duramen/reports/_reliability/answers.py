@@ -17,8 +17,8 @@ from duramen.reports._reliability.factors import Both
 from duramen.reports._reliability.section import Section, is_uncertain, leading, nearest
 
 #: Each situation's factors for each target; and a sweep's common ones, if it has any.
-Found = Sequence[tuple[Curves, Both]]
-Common = tuple[Sweep, Sequence[Both]] | None
+_Each = Sequence[tuple[Curves, Both]]
+_Common = tuple[Sweep, Sequence[Both]] | None
 
 
 def _answer(
@@ -36,7 +36,7 @@ def _answer(
 
 
 def leading_answers(
-    results: Sequence[Curves], found: Found, common: Common, executor: Any
+    results: Sequence[Curves], found: _Each, common: _Common, executor: Any
 ) -> list[tuple[Answer, Curves | Sweep]]:
     """Return one answer for a common factor, or else one for each load, with whose it is."""
     if common is not None and common[1]:
@@ -52,7 +52,7 @@ def leading_answers(
 
 
 def to_reach(
-    results: Sequence[Curves], found: Found, common: Common
+    results: Sequence[Curves], found: _Each, common: _Common
 ) -> list[dict[float, list[float]]]:
     """Return, for each result and each target, the φ that the default ones must be extended to."""
     reach = []

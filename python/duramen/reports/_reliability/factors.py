@@ -82,12 +82,18 @@ class Both:
         return [*self.asked.warnings, *lacking]
 
 
-def cell(factor: Factor | None, digits: int = 3) -> str:
+def cell(factor: Factor | None, digits: int = 3, sign: str = "=") -> str:
     if factor is None:
         return "–"
+    if sign != "=":  # an interval of a bound would read as that of the factor
+        return f"{sign} {factor.value:.{digits}f}"
     if round(factor.high - factor.low, digits):
         return f"{factor.value:.{digits}f} {band(factor.low, factor.high, digits)}"
     return f"{factor.value:.{digits}f}"
+
+
+def _sign(result: Curves, name: str, model: str) -> str:
+    return "=" if name == "gamma_m" else relation(result, model)
 
 
 def _names(result: Curves) -> dict[str, str]:
@@ -103,8 +109,7 @@ def _needs(result: Curves, found: Both, model: str, index: str) -> str:
         if (x := found.factor(name, model, index)) is not None:
             wide = round(x.high - x.low, 2)
             interval = f" ({x.low:.2f} to {x.high:.2f})" if wide else ""
-            sign = "=" if name == "gamma_m" else relation(result, model)
-            said.append(f"{label} {sign} {x.value:.2f}{interval}")
+            said.append(f"{label} {_sign(result, name, model)} {x.value:.2f}{interval}")
     return f"needs {' and '.join(said)}" if said else "is out of reach"
 
 
@@ -126,7 +131,8 @@ def _saved(result: Curves, found: Both) -> dict[str, Any]:
     if "gamma_m" in _names(result):
         columns |= {f"k_mod{end}": columns[f"k_d{end}"] for end in ("", "_low", "_high")}
         names["k_mod"] = "k_d"
-    return columns | _by_index(found, models, names)
+    bounds = [relation(result, model) != "=" for model in models]
+    return columns | _by_index(found, models, names) | {"lower_bound": bounds}
 
 
 def _by_index(found: Both, models: Sequence[str], names: Mapping[str, str]) -> dict[str, Any]:
@@ -144,7 +150,10 @@ def _shown(result: Curves, found: Both, models: Sequence[str]) -> list[dict[str,
     return [
         {"model": labels[model], "index": index if is_uncertain(result, model) else "either"}
         | {"β": found.asked.beta}
-        | {label: cell(found.factor(name, model, index)) for name, label in names.items()}
+        | {
+            label: cell(found.factor(name, model, index), 3, _sign(result, name, model))
+            for name, label in names.items()
+        }
         for model in models
         for index in (INDICES if is_uncertain(result, model) else [found.index])
     ]

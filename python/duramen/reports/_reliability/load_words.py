@@ -14,9 +14,10 @@ from duramen.reliability.results import parts_of
 
 
 def duration(hours: float) -> str:
-    units = (("year", YEAR), ("day", 24.0), ("hour", 1.0), ("second", 1 / 3600))
+    units = (("year", YEAR), ("day", 24.0), ("hour", 1.0), ("minute", 1 / 60), ("second", 1 / 3600))
     name, size = next((x for x in units if hours >= x[1]), units[-1])
-    return f"1 {name}" if hours == size else f"{hours / size:.3g} {name}s"
+    count = f"{hours / size:.3g}"
+    return f"1 {name}" if count == "1" else f"{count} {name}s"
 
 
 def _roof(load: Snow | RecordedSnow) -> str:
@@ -77,9 +78,10 @@ def _residential(load: Residential) -> str:
 
 def _pulses(load: Pulses) -> str:
     size, factor = (describe(x) if is_distribution(x) else x for x in (load.size, load.factor))
+    period = duration(load.every).removeprefix("1 ")
     text = (
-        f"a pulse of {duration(load.hours)} every {duration(load.every)}, whose size over the "
-        f"nominal load is {size}"
+        f"a pulse of {duration(load.hours)} every {period}, whose size over the nominal load is "
+        f"{size}"
     )
     return f"{text}." if factor is None else f"{text}, times a factor for life that is {factor}."
 
