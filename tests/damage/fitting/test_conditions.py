@@ -217,6 +217,13 @@ def test_conditions_are_written_and_read_back(groups):
         assert_array_equal(*old.conditions.values(), *new.conditions.values())
 
 
+def test_a_covariate_may_be_written_as_a_percentage(groups):
+    text = WET_AND_DRY.read_text(encoding="utf-8").replace("Moisture (%)", "MC")
+    Path("marked.csv").write_text(re.sub(r"(?m)^([\d.]+),", r"\1%,", text), encoding="utf-8")
+    marked = io.read_duration_tests("marked.csv", rate=720, covariate="MC")
+    assert_array_equal(marked[0].conditions["MC"], groups[0].conditions["Moisture (%)"])
+
+
 def test_the_command_at_a_value(capsys, fitted):
     found = answer(capsys, WET_AND_DRY, "--rate", 720, "--covariate", "moisture", "--at", 16)
     row = found["tables"]["stress_ratios"][1]

@@ -6,6 +6,7 @@ import numpy as np
 
 from duramen.errors import InputError, silenced
 from duramen.io.records.contents import Contents
+from duramen.io.records.per_cent import per_cent
 from duramen.io.records.table import Table
 from duramen.io.tables.cells import quoted
 
@@ -28,6 +29,9 @@ def read_conditions(table: Table, named: str, labels: bool) -> dict[str, np.ndar
         raise table.lacks(named, "the condition must be a column of every record")
     column = Contents(table, named)
     table.refuse_missing(table.is_missing(column.name), column.name)
+    if not labels and (shown := per_cent(table, column.name)) is not None:
+        table.use("condition", column.name, "%")
+        return {str(column.name): shown}
     if not labels and column.numbers is None and not any(x[-1].isdigit() for x in column.kinds):
         raise InputError(
             f"{table.source}: column {quoted(column.name)} holds words, and a covariate is a "

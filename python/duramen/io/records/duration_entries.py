@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from duramen._checks import Floats
-from duramen.errors import InputError, silenced, warn
+from duramen.errors import InputError, warn
 from duramen.io.records import counts, outcomes, unused
 from duramen.io.records.contents import Contents
 from duramen.io.records.duration_conditions import numeric_conditions, read_conditions
 from duramen.io.records.patterns import Measured
+from duramen.io.records.per_cent import per_cent
 from duramen.io.records.roles import ROLES, words
 from duramen.io.records.table import Table
 from duramen.io.tables import dates
@@ -132,31 +133,13 @@ def _marked_times(entries: Entries) -> tuple[Floats, float, np.ndarray]:
     return hours, size, ~plain
 
 
-def _per_cent(table: Table, column: str) -> Floats | None:
-    """Return a column's numbers as they are shown, if every cell is written or formatted as 60%."""
-    plain = table.plain_numbers(column)
-    if "ratio" in words(column) and not np.isnan(plain).all():
-        return None  # the fractions are what the heading says
-    with silenced():
-        texts = table.text(column, allow_missing=True)
-    if not any(texts) or not all(text.endswith("%") for text in texts if text):
-        return None
-
-    def number(cell: Cell, mark: str) -> float | None:
-        return parse(as_text(cell).rstrip("% "), mark)
-
-    # A workbook holds the fraction, where a text has the number of per cent.
-    values = table.convert(column, True, number)
-    return np.where(np.isnan(plain), values, np.round(100 * values, 10))
-
-
 def _load(entries: Entries, role: str, unit: str) -> Floats:
     """Return a column of loads or of their rates, in MPa and hours or else in its own measure."""
     table, column = entries.table, entries.columns[role]
     declared, per = table.unit(column), "h"
     if not declared and (suffix := re.search(r"[\s_](k?N|lbf|kgf?)$", column, re.IGNORECASE)):
         declared = suffix[1]
-    if not role.endswith("rate") and (shares := _per_cent(table, column)) is not None:
+    if not role.endswith("rate") and (shares := per_cent(table, column)) is not None:
         entries.load_units[column] = "%"
         table.use(role, column, "%")
         entries.refuse(shares <= 0, role, f"the {role} must be positive")
