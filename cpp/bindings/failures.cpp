@@ -1,5 +1,7 @@
 #include "duramen/reliability/failures.hpp"
 
+#include <pybind11/stl.h>
+
 #include "histories.hpp"
 
 namespace duramen::bindings {
@@ -8,15 +10,16 @@ DURAMEN_BINDINGS(failures, m) {
     using namespace reliability;
     // For each batch, the two arrays of its `Failures`, flat.
     m.def("by_sample", [](const Study& study, const Kernel& kernel, const Array& rows,
-                          std::size_t rounds, int threads) {
+                          const Schedule& schedule, std::size_t rounds, int threads) {
         const std::size_t n = rows_of(rows, kernel.width);
         require(n > 0 && n <= group_size, "the draws must fill no more than one group");
         require(study.replicates().sampler().times() == 1, "the lives must not be cut");
+        require(!schedule.empty() && schedule[0].first_round == 0, "no first round");
         const double* table = rows.data();
         std::vector<Failures> found(batches);
         released(threads, [&](Team& team) {
             parallel_for(team, batches, [&](std::size_t batch) {
-                found[batch] = failures(study, kernel, table, n, batch, rounds, team);
+                found[batch] = failures(study, kernel, table, n, schedule, batch, rounds, team);
             });
         });
         py::list result;

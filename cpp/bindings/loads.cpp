@@ -30,8 +30,9 @@ py::list sample(const Loading& loading, std::uint64_t seed, std::size_t n) {
         Stream stream(seed, i);
         const double u[] = {stream.uniform(), stream.uniform(), stream.uniform(), stream.uniform()};
         std::vector<double> hours, stress;
-        for (const Segment& s :
-             loading.history(*batch, {u[0], u[1], u[3], stream, i}, norm_ppf(u[2]), 1)) {
+        LifeInputs inputs{u[0], u[1], u[3], stream, i};
+        inputs.in_full = true;
+        for (const Segment& s : loading.history(*batch, inputs, norm_ppf(u[2]), 1)) {
             hours.push_back(s.hours);
             stress.push_back(s.to);
         }

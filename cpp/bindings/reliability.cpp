@@ -30,12 +30,9 @@ Array prepare(const Kernel& kernel, const Array& table, int threads) {
     return rows;
 }
 
-Exposure exposure(const std::variant<loads::Loading, Points>& load,
-                  const std::optional<Points>& past, double resistance_sd, double effect_sd,
-                  std::vector<double> earlier, std::optional<OwnPast> own_past) {
-    Exposure made{{}, {}, {}, resistance_sd, effect_sd, std::move(earlier), std::move(own_past)};
-    require(!(past && made.own_past), "two pasts");
-    if (past) made.past = to_history(past->first, past->second);
+Exposure exposure(const std::variant<loads::Loading, Points>& load, double resistance_sd,
+                  double effect_sd, std::vector<double> earlier, std::optional<OwnPast> own_past) {
+    Exposure made{{}, {}, resistance_sd, effect_sd, std::move(earlier), std::move(own_past)};
     if (const auto* points = std::get_if<Points>(&load)) {
         made.history = to_history(points->first, points->second);
         require(!made.history.empty(), "the history has no duration");
@@ -99,36 +96,50 @@ DURAMEN_BINDINGS(reliability, m) {
                     {cdf.data(), cdf.data() + size(cdf)}, first, 1 / step, spread, extrapolated};
             }));
     py::class_<Plan>(m, "Plan").def(
-        py::init<std::vector<double>, bool, double, std::optional<damage::Strength>>());
+        py::init([](std::vector<double> log_phi, bool short_term, double tolerance,
+                    std::optional<damage::Strength> strength) {
+            require(!log_phi.empty() && std::is_sorted(log_phi.begin(), log_phi.end()),
+                    "phi must increase");
+            return Plan(std::move(log_phi), short_term, tolerance, std::move(strength));
+        }));
     py::class_<Precision>(m, "Precision")
-        .def(py::init<double, std::size_t, double, std::optional<double>, double>());
-    py::class_<Pieces>(m, "Pieces").def(py::init<std::size_t, std::vector<double>>());
+        .def(py::init<double, std::size_t, double, std::optional<double>, std::optional<double>>());
+    py::class_<Cell>(m, "Cell").def(
+        py::init([](std::vector<double> low, std::vector<double> high, std::size_t lives) {
+            require(low.size() == high.size() && low.size() <= 4 && lives > 0, "no such cell");
+            return Cell{std::move(low), std::move(high), lives};
+        }));
+    py::class_<Allocation>(m, "Allocation")
+        .def(py::init<std::size_t, std::vector<Cell>, std::size_t>());
     py::class_<Replicates, std::shared_ptr<Replicates>>(m, "Replicates")
         .def_property_readonly("nbytes", &Replicates::bytes)
         .def(py::init([](const Exposure& exposure, bool short_term, std::size_t size,
-                         std::size_t pool, double shift, const Pieces& pieces, std::uint64_t seed,
-                         std::size_t bytes) {
+                         std::size_t pool, double shift, std::uint64_t seed, std::size_t bytes) {
             return released(1, [&](Team& team) {
                 return std::make_shared<Replicates>(
-                    std::make_unique<Sampler>(exposure, short_term, size, pool, shift, pieces, seed,
-                                              team),
+                    std::make_unique<Sampler>(exposure, short_term, size, pool, shift, seed, team),
                     bytes);
             });
-        }));
+        }))
+        .def("after", [](std::shared_ptr<Replicates> futures, const Points& past, double phi) {
+            require(!futures->has_past(), "two pasts");
+            const History history = to_history(past.first, past.second);
+            require(!history.empty(), "the past has no duration");
+            return released(1, [&](Team& team) {
+                return std::make_shared<Replicates>(
+                    futures, SharedPast(history, phi, futures->sampler().seed(), team));
+            });
+        });
     py::class_<Study>(m, "Study")
-        .def(py::init([](std::shared_ptr<Replicates> replicates, const Plan& plan) {
-                 require(!plan.log_phi.empty() &&
-                             std::is_sorted(plan.log_phi.begin(), plan.log_phi.end()),
-                         "phi must increase");
-                 return std::make_unique<Study>(std::move(replicates), plan);
-             }),
-             py::arg().none(false), py::arg())
+        .def(py::init<std::shared_ptr<Replicates>, Plan>(), py::arg().none(false), py::arg())
         .def(
             "add",
-            [](Study& study, const Kernel& kernel, const Array& rows, const Precision& precision) {
-                study.add(kernel, rows.data(), rows_of(rows, kernel.width), precision);
+            [](Study& study, const Kernel& kernel, const Array& rows, const Precision& precision,
+               const Schedule& schedule) {
+                require(!schedule.empty() && schedule[0].first_round == 0, "no first round");
+                study.add(kernel, rows.data(), rows_of(rows, kernel.width), precision, schedule);
             },
-            py::arg(), py::arg().noconvert(), py::arg(), py::keep_alive<1, 3>())
+            py::arg(), py::arg().noconvert(), py::arg(), py::arg(), py::keep_alive<1, 3>())
         .def("step",
              [](Study& study, int threads) {
                  return released(threads, [&](Team& team) { return study.step(team); });

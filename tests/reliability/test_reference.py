@@ -88,7 +88,7 @@ def test_the_manuals_k_mod_for_a_station(seed, data):
         strength=lognormal(40, 0.2),
         seed=seed,
     ).duration_factor(3.8)
-    assert (found.value, found.low, found.high) == pytest.approx((0.64, 0.38, 0.77), abs=0.015)
+    assert (found.value, found.low, found.high) == pytest.approx((0.65, 0.40, 0.77), abs=0.015)
 
 
 def test_the_gumbel_of_a_station(data):

@@ -91,14 +91,16 @@ def test_curves_alone_keep_no_lives(made):
     assert made and alive(made) == 0
 
 
-def test_a_sweep_keeps_its_lives_for_its_targets_and_no_longer(made):
-    found = reliability.sweep(HEMLOCK, WIND, 1.0, dead_ratio=[0.25, 1], lives=2000, seed=1)
-    found.phi_for(3)
-    assert len(made) == alive(made) == 2
+def test_survivors_share_their_lives_over_phi_and_with_a_new_member(made):
+    past = loads.History.steps([8760], [15])
+    found = reliability.sweep(
+        HEMLOCK, WIND, [0.8, 1.0, 1.2], survived=past, lives=2000, seed=1, threads=1
+    )
+    assert len(made) == alive(made) == 1
     copy = pickle.loads(pickle.dumps(found))
-    copy.phi_for(2.5)
-    del found, copy
+    del found
     assert alive(made) == 0
+    assert copy.curves[0].beta()[1] == study(survived=past).beta()[0]
 
 
 def test_a_users_load_that_has_changed_gets_new_lives():

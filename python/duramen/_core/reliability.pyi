@@ -17,7 +17,6 @@ class Exposure:
     def __init__(
         self,
         load: Loading | tuple[Floats, Floats],
-        past: tuple[Floats, Floats] | None,
         resistance_sd: float,
         effect_sd: float,
         earlier: Sequence[float],
@@ -51,8 +50,11 @@ class Precision:
         /,
     ) -> None: ...
 
-class Pieces:
-    def __init__(self, first_rounds: int, edges: Sequence[float], /) -> None: ...
+class Cell:
+    def __init__(self, low: Sequence[float], high: Sequence[float], lives: int, /) -> None: ...
+
+class Allocation:
+    def __init__(self, first_round: int, cells: Sequence[Cell], worth: int, /) -> None: ...
 
 class Replicates:
     @property
@@ -64,15 +66,17 @@ class Replicates:
         size: int,
         pool: int,
         shift: float,
-        pieces: Pieces,
         seed: int,
         most_bytes: int,
         /,
     ) -> None: ...
+    def after(self, past: tuple[Floats, Floats], phi: float, /) -> Replicates: ...
 
 class Study:
     def __init__(self, replicates: Replicates, plan: Plan, /) -> None: ...
-    def add(self, kernel: Kernel, rows: Floats, precision: Precision, /) -> None: ...
+    def add(
+        self, kernel: Kernel, rows: Floats, precision: Precision, schedule: Sequence[Allocation], /
+    ) -> None: ...
     def step(self, threads: int, /) -> int: ...
     def results(self, model: int, /) -> tuple[Floats, Floats, Floats]: ...
 

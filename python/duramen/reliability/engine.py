@@ -24,9 +24,10 @@ from duramen.inference.distributions import normal_quantile
 from duramen.inference.parallel import Progress, map_items, report_share
 from duramen.inference.result import freeze
 from duramen.loads import RandomLoad
+from duramen.reliability import pieces
 from duramen.reliability.sampling import native_study
 from duramen.reliability.situation import Situation
-from duramen.reliability.workspace import Workspace
+from duramen.reliability.workspace import Workspace, for_one_study
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -40,6 +41,9 @@ BEYOND_STEERING = 1e-14
 # change a result even by rounding.
 _BLOCK = 64
 _INFLUENCES = ("influence", "pf_influence")
+
+#: For each model, which of its draws are wanted.
+Masks = Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -100,10 +104,10 @@ class Estimates:
     def resolved(self) -> np.ndarray:
         return self.estimable & self.precise
 
-    def last_column(self) -> Estimates:
+    def column(self, j: int) -> Estimates:
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
         return Estimates(
-            **{key: x[-1:] if key in _INFLUENCES else x[:, -1:] for key, x in arrays.items()}
+            **{key: x[[j]] if key in _INFLUENCES else x[:, [j]] for key, x in arrays.items()}
         )
 
 
@@ -175,6 +179,7 @@ class _DrawBlock:
     most_samples: float
     #: The error allowed in the β of a rare failure.
     rare_error: float
+    schedule: pieces.Schedule
 
     def kernel_rows(self, workspace: Workspace, threads: int) -> Floats:
         """Return the wanted rows with the kernel's own tables, which all loads can share."""
@@ -192,6 +197,12 @@ class _Item:
     short_term: bool
     given_strength: bool
     blocks: dict[str, _DrawBlock]
+    #: Whether other items have the same lives.
+    shares_lives: bool
+
+    def size_in_words(self) -> str:
+        draws = sum(int(block.wanted.sum()) for block in self.blocks.values())
+        return f"{draws:,} draws at {len(self.phi)} φ"
 
 
 def _work(
@@ -209,12 +220,14 @@ def _work(
         focus=focus,
         given_strength=item.given_strength,
         workspace=workspace,
+        reused=item.shares_lives,
     )
     for block in item.blocks.values():
         precision = core.Precision(
             situation.lives, block.least_rounds, block.most_samples, focus, block.rare_error
         )
-        study.add(getattr(core, block.kernel), block.kernel_rows(workspace, cores), precision)
+        rows = block.kernel_rows(workspace, cores)
+        study.add(getattr(core, block.kernel), rows, precision, pieces.native(block.schedule))
     draws, rounds = sum(block.wanted.sum() for block in item.blocks.values()), 0
     while left := study.step(cores):
         rounds += 1
@@ -242,7 +255,15 @@ def _block(
     if model.name in situation.low_weight:
         most = situation.lives / (100 if costly else 10)
     most = min(most, situation.most_samples)
-    return _DrawBlock(model.kernel, model.rows[draws], wanted[draws], least, most, rare_error)
+    return _DrawBlock(
+        kernel=model.kernel,
+        rows=model.rows[draws],
+        wanted=wanted[draws],
+        least_rounds=least,
+        most_samples=most,
+        rare_error=rare_error,
+        schedule=pieces.schedule_for(situation, model, least),
+    )
 
 
 def _is_short_term(model: StudyModel) -> bool:
@@ -256,7 +277,7 @@ def _is_short_term(model: StudyModel) -> bool:
 def _items(
     situation: Situation,
     models: Mapping[str, StudyModel],
-    wanted: Mapping[str, np.ndarray],
+    wanted: Masks,
     phi: list[float],
     short_term: bool,
     size: int,
@@ -267,11 +288,12 @@ def _items(
         kind = (short_term or _is_short_term(model), situation.given_strength(model))
         for start in range(0, len(model), size):
             draws = model.order[start : start + size]
-            if wanted[name][draws].any():
+            if name in wanted and wanted[name][draws].any():
                 block = _block(situation, model, draws, wanted[name])
                 blocks.setdefault((*kind, start), {})[name] = block
+    shared = situation.past is not None or any(start > 0 for _, _, start in blocks)
     return [
-        _Item(situation, phi, peaks, given, own)
+        _Item(situation, phi, peaks, given, own, shared)
         for (peaks, given, _), own in sorted(blocks.items())
     ]
 
@@ -291,7 +313,7 @@ def estimate_each(
     models: Mapping[str, StudyModel],
     phi: Sequence[float] | Floats,
     *,
-    draws: Mapping[str, np.ndarray] | None = None,
+    draws: Masks | Sequence[Masks] | None = None,
     short_term: bool = False,
     focus: float | None = None,
     threads: int | None = None,
@@ -302,24 +324,26 @@ def estimate_each(
     """Return each situation's estimates by model, in the order of its draws and of `phi`.
 
     All their work is sent out at once. A situation with `earlier` times has one φ, and a column for
-    each of those and for its end. `draws` may keep only some of each model's, by a mask, which
-    changes no draw's result. `focus` is a target β, if precision is wanted only near it.
+    each of those and for its end. `draws` may keep only some models and draws, in all situations
+    or in each, which changes no draw's result. `focus` is a target β, if precision is wanted only
+    near it.
     """
     distinct = sorted(set(map(float, phi)))
-    wanted = draws or {name: np.ones(len(model), bool) for name, model in models.items()}
+    every = {name: np.ones(len(model), bool) for name, model in models.items()}
+    masks = draws if isinstance(draws, Sequence) else [draws or every] * len(situations)
     # Each item may have to make the lives anew, so items are large unless there is a reason.
     size = _BLOCK if executor is not None or len(distinct) > 100 else 8 * _BLOCK
     plans = []
-    for situation in situations:
+    for situation, wanted in zip(situations, masks, strict=True):
         runs = [distinct] if situation.past is None else [[value] for value in distinct]
         plans.append([_items(situation, models, wanted, run, short_term, size) for run in runs])
     items = [item for plan in plans for run in plan for item in run]
-    work = partial(_work, focus, threads, workspace or Workspace())
+    work = partial(_work, focus, threads, workspace or for_one_study())
     done = iter(
         map_items(work, items, executor, progress, threads=check.threads(threads), long=True)
     )
     found = []
-    for situation, plan in zip(situations, plans, strict=True):
+    for situation, wanted, plan in zip(situations, masks, plans, strict=True):
         results = [[next(done) for _ in run] for run in plan]
         columns = np.searchsorted(distinct, phi)
         if situation.earlier:
@@ -328,6 +352,7 @@ def estimate_each(
             {
                 name: _gathered(results, name, model.order[wanted[name][model.order]], columns)
                 for name, model in models.items()
+                if name in wanted
             }
         )
     return found

@@ -18,7 +18,7 @@ from duramen.inference.parallel import Progress
 from duramen.reliability.pooled import Tabular, mixture
 from duramen.reliability.reading import root_influences
 from duramen.reliability.targets import Root, Search, solve
-from duramen.reliability.workspace import Workspace
+from duramen.reliability.workspace import Workspace, for_one_study
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -118,7 +118,7 @@ class Scope:
         """Return the arguments of `estimate`, for all the runs that one question takes."""
         return {
             "threads": self.threads,
-            "workspace": self.workspace or Workspace(),
+            "workspace": self.workspace or for_one_study(),
             "executor": executor,
             "progress": progress,
         }

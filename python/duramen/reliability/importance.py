@@ -29,6 +29,7 @@ from duramen.inference.distributions import (
     normal_quantile,
 )
 from duramen.loads import History, Pulses, RandomLoad, RecordedSnow, Residential
+from duramen.reliability import pieces
 from duramen.reliability.few_draws import FewDraws
 from duramen.reliability.sampling import native_study
 from duramen.reliability.situation import Situation
@@ -117,7 +118,8 @@ class _Failures:
         )
         kernel, name = getattr(core, self.model.kernel), self.model.name
         rows = kernel.prepare(self.model.rows[self.few.masks[name]], threads)
-        found = failures.by_sample(study, kernel, rows, self.rounds, threads)
+        schedule = pieces.native(pieces.schedule_for(situation, self.model)[:1])
+        found = failures.by_sample(study, kernel, rows, schedule, self.rounds, threads)
         variables, pf = (np.concatenate(parts) for parts in zip(*found, strict=True))
         pf = pf.reshape(-1, 1 if situation.past is None else 2, len(rows))
         variables = variables.reshape(len(pf), -1)

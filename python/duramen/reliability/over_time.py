@@ -26,7 +26,7 @@ from duramen.reliability.engine import Estimates, estimate_each, index_of, joine
 from duramen.reliability.pooled import MOST_UNRESOLVED, Tabular, batch_error, finite, mixture
 from duramen.reliability.resistance import Resistance
 from duramen.reliability.situation import Situation
-from duramen.reliability.targets import cubics
+from duramen.reliability.targets import Search, cubics
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 _MILESTONES = (1, 2, 5, 10, 20, 30, 50, 100, 200, 300, 400, 500, 600, 700, 800, 900)
 # The models whose time to failure is spread so widely that β is smooth in the log of time.
 _SMOOTH_KERNELS = ("us", "canadian", "gamma")
+# Each of their milestones is at most so many times the last.
+_WIDEST_STEP = 4
 # Stands for an infinite β; the least double is at 38.5.
 _HUGE = 40.0
 # A rise in p_F is told from its Monte Carlo error if it is so many times that. A year's rise is
@@ -223,12 +225,12 @@ def _by_cut_lives(runs: Sequence[Estimates], spans: Sequence[Floats]) -> _Course
 
 
 def _under_history(
-    situation: Situation,
-    models: Mapping[str, StudyModel],
+    search: Search,
     phi: float,
     years: Floats,
     options: dict[str, Any],
 ) -> dict[str, _Course]:
+    situation, models = search.situation, search.models
     history = situation.load
     assert isinstance(history, History)
 
@@ -244,17 +246,23 @@ def _under_history(
     return {name: _as_computed(joined_columns([run[name] for run in runs])) for name in models}
 
 
+def _few_milestones(end: float) -> Floats:
+    """Return whole years at about even steps of log time, and the end."""
+    steps = max(math.ceil(math.log(end) / math.log(_WIDEST_STEP)), 3)
+    years = np.unique(np.round(np.geomspace(1, end, steps + 1)[:-1]))
+    return np.r_[years[years < end * (1 - 1e-9)], end]
+
+
 def _under_random_load(
-    situation: Situation,
-    models: Mapping[str, StudyModel],
+    search: Search,
     phi: float,
     years: Floats,
     options: dict[str, Any],
 ) -> dict[str, _Course]:
+    situation, models = search.situation, search.models
     load = situation.load
     assert isinstance(load, RandomLoad)
     end = load.checked_years(years[-1])
-    milestones = np.array([*(t for t in _MILESTONES if 1.1 * t < end or t == 1 < end), end], float)
 
     def run(
         chosen: Mapping[str, StudyModel], spans: Sequence[Floats]
@@ -267,19 +275,24 @@ def _under_random_load(
         return estimate_each(cut, chosen, [phi], **options) if chosen else []
 
     smooth = {m: x for m, x in models.items() if x.kernel in _SMOOTH_KERNELS and load.steady()}
-    runs = run(smooth, list(milestones[:, None]))
-    courses = {
-        m: _by_cubics(joined_columns([x[m] for x in runs]), milestones, years) for m in smooth
-    }
+    knots = _few_milestones(end)
+    if end == situation.years and phi in search.phi:
+        j = search.phi.tolist().index(phi)
+        runs = run(smooth, list(knots[:-1, None]))
+        runs.append({m: search.estimates[m].column(j) for m in smooth})
+    else:
+        runs = run(smooth, list(knots[:, None]))
+    courses = {m: _by_cubics(joined_columns([x[m] for x in runs]), knots, years) for m in smooth}
 
     others = {name: model for name, model in models.items() if name not in smooth}
+    milestones = np.array([*(t for t in _MILESTONES if 1.1 * t < end or t == 1 < end), end], float)
     starts = np.r_[0, milestones[:-1]]
     spans = [years[(years >= a) & (years <= b)] for a, b in zip(starts, milestones, strict=True)]
     runs = run(others, spans)
     for name in others:
         own = [x[name] for x in runs]
         cut = _by_cut_lives(own, spans)
-        cubic = _by_cubics(joined_columns([x.last_column() for x in own]), milestones, years)
+        cubic = _by_cubics(joined_columns([x.column(-1) for x in own]), milestones, years)
         # Where the cut lives bear a cubic out, it is the more precise.
         gap = abs(cut.beta - cubic.beta).mean(0)
         agree = (gap <= _OFF_TREND * batch_error(cut.influence) + 1e-3).all()
@@ -321,7 +334,7 @@ def _summary(
 
 
 def over_time(
-    situation: Situation,
+    search: Search,
     resistance: Resistance,
     models: Sequence[str],
     phi: float,
@@ -330,8 +343,9 @@ def over_time(
 ) -> OverTime:
     """See `Curves.over_time`."""
     years = np.array([*range(1, math.ceil(end * (1 - 1e-9))), end], float)
+    situation = search.situation
     compute = _under_history if isinstance(situation.load, History) else _under_random_load
-    courses = compute(situation, resistance.models, phi, years, options)
+    courses = compute(search, phi, years, options)
     columns: dict[str, Any] = {}
     for model in models:
         for name, values in _summary(courses, mixture(model, resistance.weights), years).items():

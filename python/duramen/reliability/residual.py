@@ -78,6 +78,7 @@ class _Ramps:
                 load=ramp,
                 years=ramp.duration / YEAR,
                 lives=lives,
+                most_samples=max(lives / 4, 1000),
                 design=None,
                 characteristic_strength=None,
             )

@@ -272,7 +272,7 @@ class Curves(Targets, Result):
         at = check.number("phi", self._nearest if phi is None else phi, at_least=1e-6, at_most=1e6)
         end = self.years if years is None else check.number("years", years, above=0, at_most=1e3)
         options = self._scope().options(executor, progress)
-        return over_time(self._search.situation, self._resistance, self.models, at, end, options)
+        return over_time(self._search, self._resistance, self.models, at, end, options)
 
     def residual_strength(
         self, quantiles: ArrayLike | None = None, *, executor: Executor | None = None

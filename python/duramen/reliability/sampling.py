@@ -14,21 +14,14 @@ from duramen.inference.distributions import log_sd
 from duramen.loads import History
 from duramen.loads.history import YEAR
 from duramen.reliability.situation import Situation
-from duramen.reliability.strengths import StrengthTable
 from duramen.reliability.workspace import Workspace
 
 _USUAL_LIVES = 100_000
 # The values of a simulated load that one thread holds at a time.
 _MOST_UNSTEERED_VALUES = 1_000_000
 _FEWEST_STRATA = 32
-# After how many rounds a life carries several Canadian pieces, and the edges of their strata. With
-# a given strength one root serves every φ, so they pay sooner. Rare failures are then of pieces
-# with low thresholds; but where strength is tight, the common failures are the harder to estimate.
-_EVEN = (0, 0.25, 0.5, 0.75, 1)
-_LOW_THRESHOLDS = (0, 3e-4, 0.003, 0.02, 0.1, 0.4, 1)
-_TIGHT_SPREAD = 0.12
-# The lives of one situation may take this share of a workspace.
-_SHARE_OF_WORKSPACE = 0.1
+# The lives of one situation may take this share of a workspace, up to so many bytes.
+_SHARE_OF_WORKSPACE, _MOST_BYTES = 0.4, 60e6
 
 
 @dataclass(frozen=True)
@@ -40,8 +33,6 @@ class _Sampling:
     few_strata: bool
     #: Towards severe lives, on the normal scale.
     shift: float
-    #: The arguments of `core.Pieces`.
-    pieces: tuple[int, tuple[float, ...]]
     #: Multiplies the load's stress.
     scale: float
     #: The log spreads of the model uncertainties that are drawn with each life.
@@ -74,16 +65,8 @@ def _shift(focus: float | None, short_term: bool) -> float:
     return min(max(0.4 * focus, 0), 1.6)
 
 
-def _pieces(table: StrengthTable | None, focus: float | None) -> tuple[int, tuple[float, ...]]:
-    if table is None:
-        return 12, _EVEN
-    if focus is None and table.spread < _TIGHT_SPREAD:
-        return 4, _EVEN
-    return 1, _LOW_THRESHOLDS
-
-
 def _replicates(situation: Situation, how: _Sampling, most_bytes: int) -> core.Replicates:
-    load, design, past = situation.load, situation.design, situation.past
+    load, design = situation.load, situation.design
     stress: Any
     if isinstance(load, History):
         stress = (load.time, how.scale * load.stress)
@@ -96,29 +79,21 @@ def _replicates(situation: Situation, how: _Sampling, most_bytes: int) -> core.R
             design.companion_factors(load),
             situation.whole_years or situation.years,
         )
-    before = (past.time, past.stress) if past else None
     earlier = [YEAR * years for years in situation.earlier]
     own = situation.own_past.native() if situation.own_past else None
-    exposure = core.Exposure(stress, before, how.resistance_sd, how.effect_sd, earlier, own)
+    exposure = core.Exposure(stress, how.resistance_sd, how.effect_sd, earlier, own)
     size, pool = _sizes(situation, how.few_strata)
     return core.Replicates(
-        exposure,
-        how.short_term,
-        size,
-        pool,
-        how.shift,
-        core.Pieces(*how.pieces),
-        situation.seed,
-        most_bytes,
+        exposure, how.short_term, size, pool, how.shift, situation.seed, most_bytes
     )
 
 
 def _shared_replicates(
-    situation: Situation, how: _Sampling, workspace: Workspace
+    situation: Situation, how: _Sampling, workspace: Workspace, reused: bool
 ) -> core.Replicates:
+    """Return the lives to come, without any past that all members share."""
     # A given history may be very long, and lives cut at each year are many, so neither is kept.
-    has_past = situation.past is not None or situation.own_past is not None
-    if isinstance(situation.load, History) or has_past or situation.earlier:
+    if isinstance(situation.load, History) or situation.own_past or situation.earlier:
         return _replicates(situation, how, 0)
     key = (
         situation.load_key,
@@ -129,7 +104,9 @@ def _shared_replicates(
         situation.seed,
         how,
     )
-    most_bytes = int(_SHARE_OF_WORKSPACE * workspace._most_bytes)
+    if not reused and not workspace._keeps_all_lives:
+        return workspace._find(key) or _replicates(situation, how, 0)
+    most_bytes = int(min(_SHARE_OF_WORKSPACE * workspace._most_bytes, _MOST_BYTES))
     return workspace._get(key, partial(_replicates, situation, how, most_bytes))
 
 
@@ -141,13 +118,13 @@ def native_study(
     focus: float | None,
     given_strength: bool,
     workspace: Workspace,
+    reused: bool = True,
 ) -> core.Study:
-    """Return the core's study at increasing `phi`, which has no models yet."""
+    """Return the core's study at increasing `phi`, which has no models yet.
+
+    `reused` says that another will soon want the same lives.
+    """
     design, past = situation.design, situation.past
-    scale = situation.characteristic_strength or 1.0
-    if past is not None:
-        # A past is not scaled by φ, so then each φ is a load of its own.
-        scale, phi = scale * phi[0], [1.0]
     resistance_sd = log_sd(design.resistance_cov) if design else 0.0
     effect_sd = log_sd(design.effect_cov) if design else 0.0
     table = situation.strength if given_strength else None
@@ -160,8 +137,7 @@ def native_study(
         short_term=short_term,
         few_strata=short_term and focus is not None,
         shift=_shift(focus, short_term),
-        pieces=_pieces(table, focus),
-        scale=scale,
+        scale=situation.characteristic_strength or 1.0,
         resistance_sd=resistance_sd,
         effect_sd=effect_sd,
     )
@@ -169,5 +145,9 @@ def native_study(
     tolerance = min(math.sqrt(_USUAL_LIVES / situation.lives), 1)
     if past is not None or situation.own_past is not None:
         tolerance *= 0.1  # among survivors, p_F is a small difference
+    replicates = _shared_replicates(situation, how, workspace, reused)
+    if past is not None:
+        # A past is not scaled by φ, so then each φ is a load of its own.
+        replicates, phi = replicates.after((past.time, past.stress), phi[0]), [1.0]
     plan = core.Plan(np.log(phi).tolist(), short_term, tolerance, table.native() if table else None)
-    return core.Study(_shared_replicates(situation, how, workspace), plan)
+    return core.Study(replicates, plan)

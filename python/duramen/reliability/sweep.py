@@ -15,14 +15,18 @@ from duramen.errors import InputError, warn
 from duramen.inference import Result
 from duramen.inference.result import plain
 from duramen.loads import History, RandomLoad
-from duramen.reliability.factors import Scope, Targets
+from duramen.reliability.factors import Scope, Targets, checked_target
 from duramen.reliability.results import Curves
 from duramen.reliability.study import DEFAULT_PHI, design_for, run
-from duramen.reliability.targets import Search
-from duramen.reliability.workspace import Workspace
+from duramen.reliability.targets import Search, look_ahead
+from duramen.reliability.workspace import for_one_study
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from matplotlib.figure import Figure
+
+    from duramen.inference.parallel import Progress
 
 MAX_SITUATIONS = 500
 
@@ -69,6 +73,23 @@ class Sweep(Targets, Result):
         return {name: [value for part in parts for value in part[name]] for name in parts[0]}
 
 
+def prepare_for_target(
+    results: Sequence[Curves], beta: float, executor: Executor | None, progress: Progress | None
+) -> None:
+    """Compute at once nearly all that the results' factors for a target will need.
+
+    That changes no factor. But asked for one by one, they would leave most of a cluster idle.
+    """
+    first = results[0]
+    if all(x._resistance is first._resistance for x in results):
+        look_ahead(
+            [x._search for x in results],
+            [first._shares(model) for model in first.models],
+            checked_target(beta),
+            first._scope().options(executor, progress),
+        )
+
+
 @check.seeded
 def sweep(
     calibration: Any,
@@ -93,8 +114,8 @@ def sweep(
         How much each situation counts towards a common factor, on any scale: one for each, in the
         order of the result's `curves`, or a row for each load. By default they are equal.
     **options
-        Any other argument of `curves`. Without a `workspace`, the result has one of its own, so
-        that a search for a target comes back to the same lives.
+        Any other argument of `curves`. Without a `workspace`, the result has one of its own, for
+        what its situations and its searches for a target can share.
 
     Returns
     -------
@@ -123,7 +144,7 @@ def sweep(
         if (shares < 0).any() or not shares.any():
             raise InputError("weights must be 0 or more, and not all 0")
     if options.get("workspace") is None:
-        options["workspace"] = Workspace()
+        options["workspace"] = for_one_study()
     found = run(calibration, situations, phi, seed=seed, **options)
     notes = tuple(dict.fromkeys(note for each in found for note in each.warnings))
     warn(*notes)

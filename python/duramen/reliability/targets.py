@@ -15,7 +15,7 @@ from duramen.damage.model import StudyModel, gather
 from duramen.errors import InputError
 from duramen.inference.distributions import normal_cdf
 from duramen.inference.posterior import credible_interval
-from duramen.reliability.engine import Estimates, estimate, index_of
+from duramen.reliability.engine import Estimates, estimate_each, index_of
 from duramen.reliability.pooled import MOST_UNRESOLVED
 from duramen.reliability.situation import Situation
 
@@ -60,6 +60,8 @@ class Search:
         estimates: Mapping[str, Estimates],
     ) -> None:
         self.situation, self.models = situation, models
+        #: The study's own.
+        self.phi, self.estimates = phi, estimates
         self._known: dict[tuple[Any, ...], tuple[Floats, np.ndarray]] = {}
         self._own: dict[str, tuple[Floats, np.ndarray]] = {}
         self._middle = _USUAL
@@ -91,40 +93,108 @@ class Search:
 
         Only the `wanted` draws are sure to be there: far out, the others would cost most.
         """
-        knots, missing, key = self.knots(k, short_term), {}, (short_term, k, target)
-        for name, mask in wanted.items():
-            shape = (mask.size, knots.size)
-            empty = np.full(shape, np.nan), np.zeros(shape, bool)
-            start = self._own.get(name, empty) if k == 0 and not short_term else empty
-            beta, _ = self._known.setdefault((*key, name), start)
-            if (absent := mask & np.isnan(beta[:, 0])).any():
-                missing[name] = absent
-        # Without duration of load, all models are one where they share a strength.
-        shared = {
-            m for m in missing if short_term and self.situation.given_strength(self.models[m])
-        }
-        models = {name: self.models[name] for name in missing if name not in shared}
-        draws = dict(missing)
-        if shared:
-            models[""], draws[""] = gather([ShortTerm()]), np.ones(1, bool)
-        if missing:
-            found = estimate(
-                self.situation,
-                models,
-                np.exp(knots),
-                draws=draws,
-                short_term=short_term,
-                focus=target,
-                **options,
-            )
-            for name, mask in missing.items():
-                own, (beta, sure) = (
-                    found["" if name in shared else name],
-                    self._known[*key, name],
-                )
-                beta[mask], sure[mask] = own.beta, own.estimable
-        betas, flags = zip(*(self._known[*key, name] for name in wanted), strict=True)
+        _compute([(self, wanted)], k, short_term, target, options)
+        betas, flags = zip(*(self.known(k, m, short_term, target) for m in wanted), strict=True)
         return np.concatenate(betas), np.concatenate(flags)
+
+    def known(
+        self, k: int, name: str, short_term: bool, target: float
+    ) -> tuple[Floats, np.ndarray]:
+        """Return one model's part of a stretch as it stands, with NaN for what is not computed."""
+        if k == 0 and not short_term and name in self._own:
+            return self._own[name]
+        if (key := (short_term, k, target, name)) not in self._known:
+            shape = (len(self.models[name]), self.knots(k, short_term).size)
+            self._known.setdefault(key, (np.full(shape, np.nan), np.zeros(shape, bool)))
+        return self._known[key]
+
+
+def _compute(
+    requests: Sequence[tuple[Search, Mapping[str, np.ndarray]]],
+    k: int,
+    short_term: bool,
+    target: float,
+    options: dict[str, Any],
+) -> None:
+    """Compute what is missing of some draws in stretch k, for searches of one study at once."""
+    first = requests[0][0]
+    # Without duration of load, all models are one where they share a strength.
+    run_as = {
+        name: "" if short_term and first.situation.given_strength(model) else name
+        for name, model in first.models.items()
+    }
+    lacking = []
+    for search, wanted in requests:
+        missing = {
+            name: mask & np.isnan(search.known(k, name, short_term, target)[0][:, 0])
+            for name, mask in wanted.items()
+        }
+        if missing := {name: mask for name, mask in missing.items() if mask.any()}:
+            lacking.append((search, missing))
+    if not lacking:
+        return
+    models = {name: first.models[name] for name in run_as.values() if name}
+    if "" in run_as.values():
+        models[""] = gather([ShortTerm()])
+    found = estimate_each(
+        [search.situation for search, _ in lacking],
+        models,
+        np.exp(first.knots(k, short_term)),
+        draws=[
+            {run_as[m]: mask if run_as[m] else np.ones(1, bool) for m, mask in missing.items()}
+            for _, missing in lacking
+        ],
+        short_term=short_term,
+        focus=target,
+        **options,
+    )
+    for (search, missing), estimates in zip(lacking, found, strict=True):
+        for name, mask in missing.items():
+            beta, sure = search.known(k, name, short_term, target)
+            beta[mask], sure[mask] = estimates[run_as[name]].beta, estimates[run_as[name]].estimable
+
+
+def _pass_the_end(
+    ends: Mapping[str, Floats], mixtures: Sequence[Mapping[str, float]], target: float, side: int
+) -> dict[str, np.ndarray]:
+    """Return the draws that a target needs beyond one end of a stretch, from their β there."""
+    wanted = {name: side * (beta - target) > 0 for name, beta in ends.items()}
+    for shares in mixtures:
+        mean = sum(share * ends[m].mean() for m, share in shares.items())
+        pf = sum(share * normal_cdf(-ends[m]).mean() for m, share in shares.items())
+        if side * (mean - target) > 0 or side * (normal_cdf(-target) - pf) > 0:
+            wanted |= {name: np.ones_like(wanted[name]) for name in shares}
+    return wanted
+
+
+def look_ahead(
+    searches: Sequence[Search],
+    mixtures: Sequence[Mapping[str, float]],
+    target: float,
+    options: dict[str, Any],
+) -> None:
+    """Compute the stretches that `solve` will ask of one study's searches, alone and together."""
+    every = {name: np.ones(len(model), bool) for name, model in searches[0].models.items()}
+    for short_term in (False, True):
+        _compute([(search, every) for search in searches], 0, short_term, target, options)
+        for side, last, end in ((-1, _BELOW, 0), (1, _ABOVE, -1)):
+            for k in range(side, side * (last + 1), side):
+                ends = [
+                    {
+                        m: np.clip(
+                            x.known(k - side, m, short_term, target)[0][:, end], -_HUGE, _HUGE
+                        )
+                        for m in every
+                    }
+                    for x in searches
+                ]
+                means = {m: np.mean([x[m] for x in ends], 0) for m in every}
+                common = _pass_the_end(means, mixtures, target, side)
+                own = (_pass_the_end(x, mixtures, target, side) for x in ends)
+                wanted = [{m: x[m] | common[m] for m in every} for x in own]
+                if not any(mask.any() for x in wanted for mask in x.values()):
+                    break
+                _compute(list(zip(searches, wanted, strict=True)), k, short_term, target, options)
 
 
 @dataclass(frozen=True)
@@ -210,14 +280,18 @@ class _Problem:
         )
         self.draws = self.mixing.shape[1]
 
+    def _needed(self, wanted: np.ndarray) -> dict[str, np.ndarray]:
+        """Return each model's draws on which the wanted curves rest."""
+        needed = wanted[: self.draws] | self.mixing[wanted[self.draws :]].any(0)
+        masks = np.split(needed, np.cumsum(list(self.sizes.values()))[:-1])
+        return dict(zip(self.sizes, masks, strict=True))
+
     def curves(
         self, search: Search, k: int, wanted: np.ndarray, x: Floats
     ) -> tuple[Floats, Floats]:
         """Return the wanted curves at `x`, within stretch k, and their unresolved shares."""
-        mixing = self.mixing[wanted[self.draws :]]
-        needed = wanted[: self.draws] | mixing.any(0)
-        masks = np.split(needed, np.cumsum(list(self.sizes.values()))[:-1])
-        by_model = dict(zip(self.sizes, masks, strict=True))
+        mixing, by_model = self.mixing[wanted[self.draws :]], self._needed(wanted)
+        needed = np.concatenate(list(by_model.values()))
         beta, sure = search.stretch(k, by_model, self.short_term, self.target, self.options)
         counted = np.clip(np.where(needed[:, None], beta, 0), -_HUGE, _HUGE)
         if self.predictive:
@@ -237,6 +311,8 @@ class _Problem:
         """Return where the weighted squares of the misses are least, and the share in doubt."""
         knots = self.situations[0][0].knots(k, self.short_term)
         x = np.interp(np.arange((knots.size - 1) * _FINE + 1) / _FINE, np.arange(knots.size), knots)
+        requests = [(search, self._needed(wanted)) for search, _ in self.situations]
+        _compute(requests, k, self.short_term, self.target, self.options)
         misses = slopes = doubts = np.zeros(())
         for search, weight in self.situations:
             beta, doubt = self.curves(search, k, wanted, x)

@@ -52,6 +52,7 @@ class Workspace:
         self.seed = check.seed(None)
         self._kept: dict[Hashable, Any] = {}  # from the least recently used
         self._lock = threading.Lock()
+        self._keeps_all_lives = True
 
     @property
     def nbytes(self) -> int:
@@ -63,13 +64,17 @@ class Workspace:
         return f"<Workspace: {self.nbytes / 1e6:.1f} of {self._most_bytes / 1e6:g} MB>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Workspace, (self._most_bytes / 1e6,), {"seed": self.seed}
+        state = {"seed": self.seed, "_keeps_all_lives": self._keeps_all_lives}
+        return Workspace, (self._most_bytes / 1e6,), state
+
+    def _find(self, key: Hashable) -> Any:
+        """Return what is kept under `key`, or None."""
+        with self._lock:
+            return self._kept.get(key)
 
     def _get(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
         """Return what is kept under `key`, or else make it and keep it."""
-        with self._lock:
-            found = self._kept.get(key)
-        if found is None:
+        if (found := self._find(key)) is None:
             found = make()
         with self._lock:
             kept: Kept = self._kept.pop(key, found)
@@ -82,3 +87,14 @@ class Workspace:
             excess = sum(each.nbytes for each in self._kept.values()) - self._most_bytes
             while excess > 0 and self._kept:
                 excess -= self._kept.pop(next(iter(self._kept))).nbytes
+
+
+def for_one_study() -> Workspace:
+    """Return the workspace of a study that was given none.
+
+    It keeps only the lives that are sure to be wanted again. To fill new memory with them may cost
+    nearly as much as to make them twice.
+    """
+    workspace = Workspace(100)
+    workspace._keeps_all_lives = False
+    return workspace

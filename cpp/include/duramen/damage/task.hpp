@@ -36,8 +36,10 @@ struct Strength {
     // The probability below which it is extrapolated, if any.
     double extrapolated;
 
-    double operator()(double log_strength) const {
-        const double place = (log_strength - first) * density;
+    double operator()(double log_strength) const { return at((log_strength - first) * density); }
+
+    // The same at a place in the table.
+    double at(double place) const {
         // Below the table, the tail goes on as a power of strength.
         if (place < 0) return cdf[0] > 0 ? cdf[0] * std::pow(double{cdf[0]} / cdf[1], -place) : 0;
         if (!(place < static_cast<double>(cdf.size() - 1))) return 1;
@@ -47,19 +49,63 @@ struct Strength {
     }
 };
 
+// A strength's distribution function at every phi side by side, so that one row serves them all.
+// Row i is for a required log strength of first + i / density at phi = 1.
+struct StrengthRows {
+    StrengthRows() = default;
+    StrengthRows(const Strength& strength, const std::vector<double>& log_phi,
+                 std::size_t columns) {
+        constexpr double most_values = 8e6;
+        const double reach = std::ceil((log_phi.back() - log_phi.front()) * strength.density);
+        const double count = reach + static_cast<double>(strength.cdf.size());
+        if (count * static_cast<double>(columns) > most_values) return;
+        const double start = strength.first - log_phi.front() - reach / strength.density;
+        first = static_cast<float>(start);
+        first_whole = static_cast<float>(reach);
+        last = static_cast<float>(count - 2);
+        const auto rows = static_cast<std::size_t>(count);
+        // A register may be read from the last value on.
+        values.resize(rows * columns + 2 * simd::max_lanes);
+        for (std::size_t j = 0; j < log_phi.size(); ++j) {
+            const double shift = (log_phi[j] - log_phi.front()) * strength.density - reach;
+            for (auto i = static_cast<std::size_t>(std::ceil(-shift)); i < rows; ++i) {
+                const double p = strength.at(static_cast<double>(i) + shift);
+                values[i * columns + j] = static_cast<float>(p);
+                if (columns > log_phi.size())
+                    values[i * columns + log_phi.size() + j] =
+                        static_cast<float>(std::min(p, strength.extrapolated));
+            }
+        }
+    }
+
+    // None, if they would be too many. Below the strength's own table they are 0.
+    std::vector<float> values;
+    // From the row `first_whole` on, no phi is below that table. Interpolation stops at `last`.
+    float first = 0, first_whole = 0, last = 0;
+};
+
 struct Plan {
-    // Increasing.
-    std::vector<double> log_phi;
-    // Without duration of load: a piece fails only if the peak passes its short-term strength.
-    bool short_term;
-    // Scales those of the root searches; the default is 1.
-    double tolerance;
-    std::optional<Strength> strength;
+    Plan(std::vector<double> logs, bool peaks_only, double scale, std::optional<Strength> given)
+        : log_phi(std::move(logs)),
+          short_term(peaks_only),
+          tolerance(scale),
+          strength(std::move(given)) {
+        if (strength) rows = StrengthRows(*strength, log_phi, columns());
+    }
 
     // A sum for each phi, and then for the part of it that rests on an extrapolated strength.
     std::size_t columns() const {
         return log_phi.size() * (strength && strength->extrapolated > 0 ? 2 : 1);
     }
+
+    // Increasing, and at least one.
+    const std::vector<double> log_phi;
+    // Without duration of load: a piece fails only if the peak passes its short-term strength.
+    bool short_term;
+    // Scales those of the root searches; the default is 1.
+    double tolerance;
+    const std::optional<Strength> strength;
+    StrengthRows rows;
 };
 
 // One weighted sample of the study: a life with its probability, standard normals for the effects
@@ -69,9 +115,12 @@ struct WeightedSample {
     double weight;
     std::array<double, 5> normals;
     double uniform;
+    // The past alone, if the life begins with one and the kernel is to do both. See `Task`.
+    const Life* past = nullptr;
 };
 
-// A kernel adds weight x P(failure | sample) to sums[column][draw], over all samples.
+// A kernel adds weight x P(failure | sample) to sums[column][draw], over all samples. If it
+// samples pieces and they have a past, it adds that of the past alone to as many further columns.
 struct Task {
     const Plan& plan;
     const std::vector<WeightedSample>& samples;
@@ -84,6 +133,11 @@ struct Task {
     // The same task from the given draw on.
     Task from(std::size_t draw) const {
         return {plan, samples, rows + draw, count - draw, sums + draw, scratch};
+    }
+
+    // The same task with the sums of the past alone.
+    Task of_past() const {
+        return {plan, samples, rows, count, sums + plan.columns() * group_size, scratch};
     }
 
     // Room for n registers, on a cache line. It may move when it grows.

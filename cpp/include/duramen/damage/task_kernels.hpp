@@ -64,38 +64,58 @@ DURAMEN_INLINE void add_score(const Task& task, std::size_t phi, double weight, 
     add_to(total + lanes, weight * widened<1>(share) * high);
 }
 
-template <std::size_t... i>
-DURAMEN_INLINE Singles picked(const float* table, SingleMask index, std::index_sequence<i...>) {
-    return Singles{table[index[i]]...};
-}
+// Task::add_required_strength, for registers of draws. Here the lanes are phi, so each draw has a
+// row of sums until `finish` hands them to the task.
+class RequiredStrengths {
+   public:
+    // For the first `draws` of the task's. It needs a strength only if it is used.
+    RequiredStrengths(const Task& task, std::size_t draws)
+        : task_(task),
+          draws_(task.plan.strength ? std::min(draws, task.count) : 0),
+          columns_(task.plan.columns()),
+          width_((columns_ + single_lanes - 1) / single_lanes * single_lanes),
+          totals_(draws_ * width_) {}
 
-// Task::add_required_strength, for a register of draws.
-DURAMEN_INLINE void add_required_strengths(const Task& task, double weight, Singles log_required) {
-    constexpr auto all_lanes = std::make_index_sequence<single_lanes>{};
-    const Plan& plan = task.plan;
-    const Strength& strength = *plan.strength;
-    const std::size_t n = plan.log_phi.size();
-    const auto density = static_cast<float>(strength.density),
-               last = static_cast<float>(strength.cdf.size() - 2);
-    const auto shift = [&](std::size_t j) {
-        return static_cast<float>(plan.log_phi[j] - strength.first);
-    };
-    const SingleMask below = log_required + shift(0) < 0.0f;  // the table
-    for (std::size_t i = 0; i < single_lanes && any(below); ++i) {
-        if (below[i]) task.add_required_strength(i, weight, log_required[i]);
+    DURAMEN_INLINE void add(double weight, Singles log_required, std::size_t block = 0) {
+        const Strength& strength = *task_.plan.strength;
+        const StrengthRows& rows = task_.plan.rows;
+        const Singles place = (log_required - rows.first) * static_cast<float>(strength.density);
+        const Singles inside = clamp(place, 0, rows.last);
+        const SingleMask index = __builtin_convertvector(inside, SingleMask);
+        const Singles part = inside - __builtin_convertvector(index, Singles);
+        const unsigned doubtful = rows.values.empty() ? ~0u : bits_of(place < rows.first_whole);
+        const std::size_t first = block * single_lanes, columns = columns_;
+        const std::size_t count = std::min(single_lanes, draws_ - first);
+        const float* const values = rows.values.data();
+        double* total = &totals_[first * width_];
+        for (std::size_t i = 0; i < count; ++i, total += width_) {
+            if (doubtful >> i & 1) {
+                // What lies below the strength's table nearly always adds nothing.
+                const double so_far = total[0] + task_.sums[first + i];
+                if (rows.values.empty() || weight * strength.cdf[0] > 1e-9 * so_far) {
+                    task_.add_required_strength(first + i, weight, log_required[i]);
+                    continue;
+                }
+            }
+            const float* row = values + static_cast<std::size_t>(index[i]) * columns;
+            for (std::size_t j = 0; j < columns; j += single_lanes) {
+                const Singles left = load(row + j), right = load(row + columns + j);
+                add_both(total + j, weight, left + (right - left) * part[i]);
+            }
+        }
     }
-    for (std::size_t j = 0; j < n; ++j) {
-        const Singles place = clamp((log_required + shift(j)) * density, 0, last);
-        const SingleMask index = __builtin_convertvector(place, SingleMask);
-        const Singles left = picked(strength.cdf.data(), index, all_lanes),
-                      right = picked(strength.cdf.data() + 1, index, all_lanes);
-        const Singles part = place - __builtin_convertvector(index, Singles);
-        const Singles p = below ? Singles{} : left + (right - left) * part;
-        add_both(task.sums + j * group_size, weight, p);
-        if (strength.extrapolated > 0)
-            add_both(task.sums + (n + j) * group_size, weight,
-                     min(p, static_cast<float>(strength.extrapolated)));
+
+    void finish() const {
+        for (std::size_t draw = 0; draw < draws_; ++draw) {
+            for (std::size_t j = 0; j < columns_; ++j)
+                task_.sums[j * group_size + draw] += totals_[draw * width_ + j];
+        }
     }
-}
+
+   private:
+    const Task& task_;
+    std::size_t draws_, columns_, width_;
+    std::vector<double> totals_;
+};
 
 }  // namespace duramen::damage::DURAMEN_ISA

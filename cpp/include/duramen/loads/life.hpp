@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -29,6 +30,8 @@ class Life {
    public:
     // All that a study without duration of load needs.
     double peak = 0;
+    // If it begins with a past, the peak of the rest.
+    double peak_since_past = 0;
     // From the top down, for models to which order does not matter, and log(stress / top) of each.
     std::vector<Level> levels;
     std::vector<double> log_ratios;
@@ -67,6 +70,18 @@ class Life {
     std::size_t bytes() const {
         return sizeof(Life) + levels.size() * (sizeof(Level) + sizeof(double)) +
                holds_.capacity() * sizeof(Hold);
+    }
+
+    // Adds its holds to a history, with their stresses times `scale`.
+    void append_timeline(double scale, History& history) const {
+        history.reserve(history.size() + holds());
+        for (std::size_t i = 0; i < holds(); ++i) {
+            const Hold& hold = holds_[i];
+            // A hold may be a little above the top level, which is a mean.
+            const double ratio = hold.drop > 0 ? 1.0 - hold.drop : std::exp(double{hold.log_ratio});
+            const double stress = scale * top() * ratio;
+            history.push_back({hold.hours, stress, stress});
+        }
     }
 
     // In order of time, all the holds whose drop is below `depth`, and a few more.
@@ -109,7 +124,7 @@ class Life {
     }
 
     std::vector<Hold> holds_;
-    std::array<std::pair<std::uint32_t, std::uint32_t>, depths + 1> tiers_;
+    std::array<std::pair<std::uint32_t, std::uint32_t>, depths + 1> tiers_{};
     float per_depth_ = 0;
 };
 

@@ -25,6 +25,8 @@ struct LifeInputs {
     // pulses come.
     const double* further = nullptr;
     Coincidence* coincidence = nullptr;
+    // Whether to keep even the holds that no damage model could tell apart.
+    bool in_full = false;
 };
 
 class Load;
@@ -91,7 +93,7 @@ class Load : public std::enable_shared_from_this<Load> {
 
     static History holds(const std::vector<double>& sizes, double hours, double factor = 1) {
         History history;
-        history.reserve(sizes.size());
+        history.reserve(sizes.size() + 1);
         for (const double size : sizes) hold(history, hours, factor * size);
         return history;
     }

@@ -50,8 +50,9 @@ class Residential final : public Load {
             // About how far earlier events may have moved one in time. It is safer to take a life
             // for more severe than it is, since severe ones are sampled most.
             const double doubt = 2 * event_hours_ * std::sqrt(span / quiet_hours_);
-            History history = base;
-            history.reserve(base.size() + count);
+            History history;
+            history.reserve(base.size() + count + 1);
+            history.assign(base.begin(), base.end());
             for (std::size_t k = 0; k < count; ++k) {
                 const double size =
                     tops[k].size + highest_near(base, tops[k].start * end / span, doubt);

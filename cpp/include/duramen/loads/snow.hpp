@@ -1,6 +1,7 @@
 // Snow on a roof: that of Yang (2025), section 2.2.3, and that of a station's record.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "duramen/loads/load.hpp"
@@ -40,16 +41,38 @@ class Snow final : public Load {
     double winter_hours_;
 };
 
+// A winter's holds, with each run of nearly equal ones merged at its mean. A run spans at most a
+// share of its depth below `top`, so the nearer to that, the more is kept.
+inline History condensed(const History& winter, double top) {
+    // The strength that a winter needs then moves by about 1e-4 of itself.
+    constexpr double widest = 0.25;
+    History runs;
+    double low = 0, high = 0;
+    for (const Segment& s : winter) {
+        low = std::min(low, s.to);
+        high = std::max(high, s.to);
+        if (runs.empty() || high - low > widest * (top - high)) {
+            runs.push_back(s);
+            low = high = s.to;
+            continue;
+        }
+        Segment& run = runs.back();
+        run.hours += s.hours;
+        run.from = run.to += (s.to - run.to) * s.hours / run.hours;
+    }
+    return runs;
+}
+
 // Each year draws a maximum, and scales to it a recorded winter from the same half of the record.
 class RecordedSnow final : public Load {
    public:
     // Each winter is a year of holds that peak at 1. The roof factor is drawn once a life.
-    RecordedSnow(Sizes maxima, Sizes roof, double median, std::vector<History> lighter,
-                 std::vector<History> heavier)
+    RecordedSnow(Sizes maxima, Sizes roof, double median, const std::vector<History>& lighter,
+                 const std::vector<History>& heavier)
         : maxima_(std::move(maxima)),
           roof_(std::move(roof)),
           median_(median),
-          winters_{std::move(lighter), std::move(heavier)} {}
+          winters_{prepared(lighter), prepared(heavier)} {}
 
     History live(double years, const LifeInputs& u, bool peaks_only) const override {
         constexpr double week = 168;  // about how long a winter stays near its peak
@@ -58,18 +81,37 @@ class RecordedSnow final : public Load {
         if (peaks_only)
             return holds(maxima_.largest(3, n, {u.first, u.third}, u.stream), week, roof);
         History history;
+        history.reserve(16 * n);
+        double record = 0;
         for (const double size : maxima_.shuffled(n, {u.first, u.third}, u.stream)) {
-            const std::vector<History>& half = winters_[size > median_];
-            for (const Segment& s : half[(u.stream.bits() >> 32) * half.size() >> 32])
+            const std::vector<Winter>& half = winters_[size > median_];
+            const Winter& winter = half[(u.stream.bits() >> 32) * half.size() >> 32];
+            record = std::max(record, size);
+            const History& enough = size * outdone_by < record ? winter.outdone : winter.leading;
+            for (const Segment& s : u.in_full ? winter.in_full : enough)
                 hold(history, s.hours, roof * size * s.to);
         }
         return history;
     }
 
    private:
+    // A winter matters less once an earlier one has been this much heavier.
+    static constexpr double outdone_by = 1.3;
+
+    struct Winter {
+        History in_full, leading, outdone;
+    };
+
+    static std::vector<Winter> prepared(const std::vector<History>& winters) {
+        std::vector<Winter> made;
+        for (const History& winter : winters)
+            made.push_back({winter, condensed(winter, 1), condensed(winter, outdone_by)});
+        return made;
+    }
+
     Sizes maxima_, roof_;
     double median_;
-    std::vector<History> winters_[2];
+    std::vector<Winter> winters_[2];
 };
 
 }  // namespace duramen::loads

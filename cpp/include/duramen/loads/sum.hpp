@@ -32,8 +32,8 @@ class Sum final : public Load {
                 if (place < 3) return leading[place];
                 return u.further ? u.further[place - 3] : u.stream.uniform();
             };
-            const LifeInputs own{uniform(0), uniform(1), uniform(2),   u.stream,
-                                 u.index,    nullptr,    u.coincidence};
+            const LifeInputs own{uniform(0), uniform(1), uniform(2),    u.stream,
+                                 u.index,    nullptr,    u.coincidence, u.in_full};
             const auto& [size, load] = terms_[k];
             const bool first = k == order_[0];
             History term = first ? load->live(years, own, peaks_only && n == 1)

@@ -45,13 +45,11 @@ struct Exposure {
     // A random load, or else the one history that all of them carry.
     std::optional<loads::Loading> loading;
     History history;
-    // What they have survived before it, if anything.
-    History past;
     // The log spreads of lognormal factors of mean 1 on the strength and on the stress.
     double resistance_sd = 0, effect_sd = 0;
     // Increasing hours within a random life, by which failure is counted too.
     std::vector<double> earlier;
-    // In place of `past`, under a random load.
+    // Only under a random load. For a past that all share, see `SharedPast`.
     std::optional<OwnPast> own_past;
 
     std::size_t axes() const { return further + 3 * (loading->load->terms() - 1); }

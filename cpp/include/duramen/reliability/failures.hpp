@@ -20,12 +20,14 @@ struct Failures {
 
 // `rows` holds n of the kernel's, which are no more than a group. The weights add up to 1.
 inline Failures failures(const Study& study, const Kernel& kernel, const double* rows,
-                         std::size_t n, std::size_t batch, std::size_t rounds, Team& team) {
+                         std::size_t n, const Schedule& schedule, std::size_t batch,
+                         std::size_t rounds, Team& team) {
     const Sampler& sampler = study.replicates().sampler();
     const std::size_t columns = study.plan().log_phi.size(), axes = sampler.axes();
-    const std::size_t stages = sampler.has_past() ? 2 : 1;
-    const auto replicates =
-        static_cast<double>(kernel.samples_pieces ? sampler.pieces().before(rounds) : rounds);
+    const std::size_t stages = study.replicates().has_past() ? 2 : 1;
+    double replicates = 0;
+    for (std::size_t round = 0; round < rounds; ++round)
+        replicates += static_cast<double>(in_round(schedule, round).worth);
     const double* group[group_size];
     for (std::size_t i = 0; i < group_size; ++i)
         group[i] = rows + std::min(i, n - 1) * kernel.width;
@@ -35,10 +37,12 @@ inline Failures failures(const Study& study, const Kernel& kernel, const double*
     std::vector<float> scratch;
     for (std::size_t round = 0; round < rounds; ++round) {
         const auto replicate = study.replicates().get(batch, round, team);
+        const std::vector<WeightedSample> pieces =
+            in_round(schedule, round).place(*replicate, sampler.seed(), batch, round);
         // Every stage has the samples in the same order.
         std::vector<std::vector<WeightedSample>> at;
         for (std::size_t stage = 0; stage < stages; ++stage)
-            at.push_back(replicate->at(stage, kernel.samples_pieces));
+            at.push_back(replicate->at(stage, pieces));
         for (std::size_t i = 0; i < at[0].size(); ++i) {
             team.check();
             const WeightedSample& sample = at[0][i];

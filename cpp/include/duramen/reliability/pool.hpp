@@ -255,9 +255,11 @@ class PoolSampler {
             for (std::size_t i = 0; i < lives.size(); ++i)
                 rarity[i] = std::min(rarity[i], far_rarer * of_peak[i]);
         }
-        std::sort(lives.begin(), lives.end(), [&](const Sketch& a, const Sketch& b) {
-            return std::pair{rarity[a.index], a.index} < std::pair{rarity[b.index], b.index};
-        });
+        std::vector<std::pair<double, std::uint32_t>> places(lives.size());
+        for (const Sketch& s : lives) places[s.index] = {rarity[s.index], s.index};
+        std::sort(places.begin(), places.end());
+        const std::vector<Sketch> drawn = lives;
+        for (std::size_t i = 0; i < lives.size(); ++i) lives[i] = drawn[places[i].second];
         double total = 0;
         for (Sketch& s : lives) s.cumulative = total += s.weight;
     }

@@ -7,6 +7,7 @@
 #include <map>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <utility>
 
 #include "duramen/reliability/sampler.hpp"
@@ -19,10 +20,19 @@ class Replicates {
     Replicates(std::unique_ptr<const Sampler> sampler, std::size_t most_bytes)
         : sampler_(std::move(sampler)), most_bytes_(most_bytes) {}
 
-    const Sampler& sampler() const { return *sampler_; }
+    // Those of `futures`, which have no past, each after this one. They are not kept.
+    Replicates(std::shared_ptr<Replicates> futures, SharedPast past)
+        : futures_(std::move(futures)), past_(std::move(past)), most_bytes_(0) {}
+
+    const Sampler& sampler() const { return past_ ? futures_->sampler() : *sampler_; }
+    bool has_past() const { return past_ || sampler().exposure().own_past; }
     std::size_t bytes() const { return bytes_; }
 
     std::shared_ptr<const Replicate> get(std::size_t batch, std::size_t round, Team& team) {
+        if (past_) {
+            return std::make_shared<const Replicate>(past_->before(
+                *futures_->get(batch, round, team), sampler().exposure(), batch, round, team));
+        }
         const Key key{batch, round};
         {
             const std::lock_guard<std::mutex> lock(mutex_);
@@ -39,6 +49,8 @@ class Replicates {
     using Key = std::pair<std::size_t, std::size_t>;
 
     std::unique_ptr<const Sampler> sampler_;
+    std::shared_ptr<Replicates> futures_;
+    std::optional<SharedPast> past_;
     std::mutex mutex_;
     std::map<Key, std::shared_ptr<const Replicate>> kept_;
     std::size_t most_bytes_;

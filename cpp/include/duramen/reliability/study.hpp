@@ -12,9 +12,11 @@
 #include <memory>
 #include <numeric>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "duramen/damage/task.hpp"
+#include "duramen/reliability/pieces.hpp"
 #include "duramen/reliability/replicates.hpp"
 
 namespace duramen::reliability {
@@ -33,8 +35,9 @@ struct Precision {
     double most;
     // If only where beta is near a target matters, that target.
     std::optional<double> focus;
-    // The error allowed in the beta of a rare failure, at the usual number of lives.
-    double usual_error;
+    // The error allowed in the beta of a rare failure, at the usual number of lives; if any
+    // matters.
+    std::optional<double> usual_error;
 
     // Whether the estimate p, of the given variance from `used` samples, needs more. `unseen` is
     // the chance of a life that they may have missed.
@@ -42,20 +45,23 @@ struct Precision {
         if (used >= most) return false;
         const double beta = -norm_ppf(p), most_for_tail = std::max(lives / 8, least_for_tail);
         const bool aside = focus && std::abs(beta - *focus) > near_focus;
-        if (!aside && margin * variance > p * (1 - p) / lives + rounding) return true;
-        if (!(p > rarest && p < rare) || used > most_for_tail) return false;
+        const double of_plain_lives = (p * (1 - p) + unnoticed / lives) / lives;
+        if (!aside && margin * variance > of_plain_lives) return true;
+        if (!usual_error || !(p > rarest && p < rare) || used > most_for_tail) return false;
         if (aside && beta >= *focus + far_from_focus) return false;
         const double resolved = resolving * p;
         const bool within_reach = unseen * used / most_for_tail < resolved;
         if (!within_reach) return false;
         if (variance + unseen * unseen > resolved * resolved) return true;
-        const double allowed = std::min(usual_error * std::sqrt(usual_lives / lives), worst_error);
+        const double allowed = std::min(*usual_error * std::sqrt(usual_lives / lives), worst_error);
         return !aside && std::sqrt(variance) >
                              allowed * std::max(1 + easing * (beta - 5), 1.0) * norm_pdf(beta);
     }
 
     // The margin allows for the variance itself being an estimate.
-    static constexpr double margin = 1.5, rounding = 1e-26;
+    static constexpr double margin = 1.5;
+    // Plain lives with fewer expected failures than this show none, and so set no standard.
+    static constexpr double unnoticed = 1e-3;
     // Plain lives say little of a rare failure, so there beta's own error is held down too, as far
     // as an eighth of the lives will do it. The limit eases past beta = 5, which no code asks for.
     static constexpr double rare = 1e-3, rarest = 1e-11, least_for_tail = 8000;
@@ -67,16 +73,20 @@ struct Precision {
 // Draws of one model, and what is known about them so far.
 class Tally {
    public:
-    // `rows` holds n rows of the kernel's, one after another, and must outlive the tally.
+    // `rows` holds n rows of the kernel's, one after another, and must outlive the tally, as must
+    // the plan and the replicates.
     Tally(const Kernel& kernel, const double* rows, std::size_t n, const Precision& precision,
-          const Plan& plan, const Sampler& sampler)
+          Schedule schedule, const Plan& plan, const Replicates& replicates)
         : kernel_(&kernel),
           rows_(rows),
           precision_(precision),
+          schedule_(std::move(schedule)),
+          plan_(&plan),
+          sampler_(&replicates.sampler()),
           phis_(plan.log_phi.size()),
           columns_(plan.columns()),
-          times_(sampler.times()),
-          has_past_(sampler.has_past()),
+          times_(sampler_->times()),
+          has_past_(replicates.has_past()),
           stride_(columns_ * stages()),
           rounds_(n),
           unseen_(n),
@@ -112,31 +122,27 @@ class Tally {
         return found;
     }
 
-    // Adds samples to a batch of each draw that is still open.
-    void add(std::size_t batch, const Plan& plan, const std::vector<WeightedSample>& samples,
-             std::size_t stage, std::vector<float>& scratch, Team& team) {
-        std::vector<double> sums;
-        for (std::size_t first = 0; first < open_.size(); first += group_size) {
-            team.check();
-            const std::size_t count = std::min(group_size, open_.size() - first);
-            const double* rows[group_size];
-            for (std::size_t i = 0; i < group_size; ++i)
-                rows[i] = rows_ + open_[first + std::min(i, count - 1)] * kernel_->width;
-            sums.assign(columns_ * group_size, 0);
-            kernel_->run({plan, samples, rows, count, sums.data(), scratch});
-            for (std::size_t i = 0; i < count; ++i) {
-                double* totals =
-                    &sums_[(batch * size() + open_[first + i]) * stride_ + stage * columns_];
-                for (std::size_t j = 0; j < columns_; ++j) totals[j] += sums[j * group_size + i];
-            }
+    // Adds a replicate to a batch of each draw that is still open.
+    void add(const Replicate& replicate, std::size_t batch, std::size_t round,
+             std::vector<float>& scratch, Team& team) {
+        if (open_.empty()) return;
+        const std::vector<WeightedSample> pieces = pieces_for(replicate, batch, round);
+        // Such a kernel does the whole lives and the past alone together.
+        const bool paired =
+            has_past_ && kernel_->samples_pieces && !plan_->short_term && phis_ == 1;
+        for (std::size_t stage = 0; stage < (paired ? times_ : stages()); ++stage) {
+            std::vector<WeightedSample> samples = replicate.at(stage, pieces);
+            const bool with_past = paired && stage + 1 == times_;
+            for (std::size_t i = 0; i < samples.size() && with_past; ++i)
+                samples[i].past = replicate.life_at(times_, pieces[i].life);
+            run(samples, batch, stage, with_past ? 2 : 1, scratch, team);
         }
     }
 
-    bool samples_pieces() const { return kernel_->samples_pieces; }
-
-    // Records that each batch now has `rounds` replicates of `samples`, and closes the draws for
-    // which that will do.
-    void settle(std::size_t rounds, std::size_t samples, double unseen) {
+    // Records that each batch has had this round, and closes the draws for which that will do.
+    void settle(std::size_t round, double unseen) {
+        const std::size_t rounds = worth_ += in_round(schedule_, round).worth,
+                          samples = sampler_->size();
         // Looking too often would stop draws on lucky variances.
         if (5 * rounds < 6 * last_look_) return;
         last_look_ = rounds;
@@ -160,6 +166,44 @@ class Tally {
     }
 
    private:
+    std::vector<WeightedSample> pieces_for(const Replicate& replicate, std::size_t batch,
+                                           std::size_t round) const {
+        // The other kernels are exact for one life and their own strength.
+        if (sampler_->one_life() && !kernel_->samples_pieces && !plan_->strength) {
+            WeightedSample only = replicate.samples[0];
+            only.weight = static_cast<double>(in_round(schedule_, round).worth);
+            return {only};
+        }
+        std::vector<WeightedSample> pieces =
+            in_round(schedule_, round).place(replicate, sampler_->seed(), batch, round);
+        // In this order, each search can start from the last, or each life be read once.
+        std::stable_sort(pieces.begin(), pieces.end(), [&](const auto& a, const auto& b) {
+            return kernel_->samples_pieces ? a.normals[1] < b.normals[1] : a.life < b.life;
+        });
+        return pieces;
+    }
+
+    // The kernel gives the sums of so many `stages`, from `stage` on.
+    void run(const std::vector<WeightedSample>& samples, std::size_t batch, std::size_t stage,
+             std::size_t stages, std::vector<float>& scratch, Team& team) {
+        const std::size_t columns = stages * columns_;
+        std::vector<double> sums;
+        for (std::size_t first = 0; first < open_.size(); first += group_size) {
+            team.check();
+            const std::size_t count = std::min(group_size, open_.size() - first);
+            const double* rows[group_size];
+            for (std::size_t i = 0; i < group_size; ++i)
+                rows[i] = rows_ + open_[first + std::min(i, count - 1)] * kernel_->width;
+            sums.assign(columns * group_size, 0);
+            kernel_->run({*plan_, samples, rows, count, sums.data(), scratch});
+            for (std::size_t i = 0; i < count; ++i) {
+                double* totals =
+                    &sums_[(batch * size() + open_[first + i]) * stride_ + stage * columns_];
+                for (std::size_t j = 0; j < columns; ++j) totals[j] += sums[j * group_size + i];
+            }
+        }
+    }
+
     double mean(std::size_t draw, std::size_t stage, std::size_t column, std::size_t batch) const {
         return sums_[(batch * size() + draw) * stride_ + stage * columns_ + column] /
                static_cast<double>(rounds_[draw]);
@@ -168,9 +212,14 @@ class Tally {
     const Kernel* kernel_;
     const double* rows_;
     Precision precision_;
+    Schedule schedule_;
+    const Plan* plan_;
+    const Sampler* sampler_;
     std::size_t phis_, columns_, times_;
     bool has_past_;
-    std::size_t stride_, last_look_ = 0;
+    std::size_t stride_;
+    // Rounds are counted by their worth: all so far, at the last look, and when each draw closed.
+    std::size_t worth_ = 0, last_look_ = 0;
     std::vector<std::size_t> rounds_;
     std::vector<double> unseen_;
     std::vector<std::size_t> open_;
@@ -180,12 +229,12 @@ class Tally {
 class Study {
    public:
     Study(std::shared_ptr<Replicates> replicates, Plan plan)
-        : replicates_(std::move(replicates)),
-          sampler_(replicates_->sampler()),
-          plan_(std::move(plan)) {}
+        : replicates_(std::move(replicates)), plan_(std::move(plan)) {}
+    Study(const Study&) = delete;
 
-    void add(const Kernel& kernel, const double* rows, std::size_t n, const Precision& precision) {
-        tallies_.emplace_back(kernel, rows, n, precision, plan_, sampler_);
+    void add(const Kernel& kernel, const double* rows, std::size_t n, const Precision& precision,
+             const Schedule& schedule) {
+        tallies_.emplace_back(kernel, rows, n, precision, schedule, plan_, *replicates_);
     }
 
     const Plan& plan() const { return plan_; }
@@ -194,29 +243,17 @@ class Study {
 
     // Runs one round, and returns how many draws need more.
     std::size_t step(Team& team) {
+        const std::size_t round = rounds_++;
         parallel_for(team, batches, [&](std::size_t batch) {
-            const auto replicate = replicates_->get(batch, rounds_, team);
+            const auto replicate = replicates_->get(batch, round, team);
             std::vector<float> scratch;
-            for (Tally& tally : tallies_) {
-                const bool once = sampler_.one_life() && !tally.samples_pieces() && !plan_.strength;
-                for (std::size_t stage = 0; stage < tally.stages() && tally.open(); ++stage) {
-                    std::vector<WeightedSample> samples =
-                        replicate->at(stage, tally.samples_pieces());
-                    if (once) {
-                        samples.resize(1);
-                        samples[0].weight = 1;
-                    }
-                    tally.add(batch, plan_, samples, stage, scratch, team);
-                }
-            }
+            for (Tally& tally : tallies_) tally.add(*replicate, batch, round, scratch, team);
         });
-        ++rounds_;
-        const double unseen = sampler_.unseen() / static_cast<double>(batches * rounds_);
+        const double unseen =
+            replicates_->sampler().unseen() / static_cast<double>(batches * rounds_);
         std::size_t open = 0;
         for (Tally& tally : tallies_) {
-            const std::size_t replicates =
-                tally.samples_pieces() ? sampler_.pieces().before(rounds_) : rounds_;
-            tally.settle(replicates, sampler_.size(), unseen);
+            tally.settle(round, unseen);
             open += tally.open();
         }
         return open;
@@ -224,7 +261,6 @@ class Study {
 
    private:
     std::shared_ptr<Replicates> replicates_;
-    const Sampler& sampler_;
     Plan plan_;
     std::vector<Tally> tallies_;
     std::size_t rounds_ = 0;

@@ -19,23 +19,27 @@ class Lines {
     DURAMEN_INLINE const Line& operator[](std::size_t k) const { return lines_[k]; }
     float log_top(double log_phi) const { return static_cast<float>(log_top_ + log_phi); }
 
-    // Turns to a sample, and finds its first roots. Each search starts from what the last samples'
-    // roots showed their guesses to lack.
-    void begin(const WeightedSample& sample, double log_phi, Roots& roots, float tolerance) {
+    // Turns to a sample's piece under a life, and finds the first of the `wanted` roots. Each
+    // search starts from what the last samples' roots showed their guesses to lack.
+    void begin(const WeightedSample& sample, const Life& life, double log_phi, Roots& roots,
+               const Blocks<SingleMask>& wanted, float tolerance) {
         constexpr float memory = 0.5f, most_correction = 50;
-        life_ = sample.life;
-        log_top_ = std::log(life_->top());
-        scratch_ = task_.scratch_registers(2 * life_->holds());
+        life_ = &life;
+        log_top_ = std::log(life.top());
+        scratch_ = task_.scratch_registers(2 * life.holds());
         Blocks<Singles> guessed;
         for (std::size_t k = 0; k < blocks_; ++k) {
+            if (!any(wanted[k])) continue;
             lines_[k] = Line(task_.plan, populations_[k], sample);
-            roots[k] = lines_[k].guess(*life_, log_top(log_phi), corrections_[k]);
+            roots[k] = lines_[k].guess(life, log_top(log_phi), corrections_[k]);
             guessed[k] = roots[k].log_overload;
         }
-        solve(log_phi, roots, live, tolerance);
+        solve(log_phi, roots, wanted, tolerance);
         for (std::size_t k = 0; k < blocks_; ++k) {
+            if (!any(wanted[k])) continue;
             const Singles lack = (roots[k].log_overload - guessed[k]) * lines_[k].b();
-            corrections_[k] += memory * clamp(lack, -most_correction, most_correction);
+            corrections_[k] +=
+                wanted[k] ? memory * clamp(lack, -most_correction, most_correction) : Singles{};
         }
     }
 

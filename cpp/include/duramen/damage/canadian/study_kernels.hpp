@@ -73,8 +73,8 @@ inline void canadian_own_strength(const Task& task) {
     for (const WeightedSample& sample : task.samples) {
         if (!(sample.life->peak > no_stress)) continue;
         const bool direct = panels[0].checks.empty();
-        lines.begin(sample, direct ? log_phi[0] : panels[0].nodes[0], roots,
-                    direct ? fine : coarse);
+        lines.begin(sample, *sample.life, direct ? log_phi[0] : panels[0].nodes[0], roots,
+                    lines.live, direct ? fine : coarse);
         for (const PhiPanel& panel : panels) {
             if (!panel.checks.empty()) {
                 if (panel.begin > 0) lines.solve(panel.nodes[0], roots, lines.live, coarse);
@@ -93,13 +93,82 @@ inline void canadian_own_strength(const Task& task) {
 inline void canadian_other_strength(const Task& task) {
     Lines<false> lines(task);
     Lines<false>::Roots roots;
+    RequiredStrengths required(task, task.count);
     for (const WeightedSample& sample : task.samples) {
         if (!(sample.life->peak > no_stress)) continue;
-        lines.begin(sample, 0, roots, coarse);
+        lines.begin(sample, *sample.life, 0, roots, lines.live, coarse);
         for (std::size_t k = 0; k < blocks_of(task); ++k)
-            add_required_strengths(task.from(k * single_lanes), sample.weight,
-                                   lines[k].log_required_strength(roots[k]));
+            required.add(sample.weight, lines[k].log_required_strength(roots[k]), k);
     }
+    required.finish();
+}
+
+// The sums of one stage of lives with a past, at a single phi. What it finds for a piece is its t
+// or, with another strength, the log of the strength that it needs.
+template <bool own_strength>
+class SurvivorStage {
+   public:
+    explicit SurvivorStage(const Task& task)
+        : lines(task), task_(task), required_(task, task.count) {}
+
+    // Changes the `wanted` lanes of `found`.
+    void solve(const WeightedSample& sample, const Life& life, const Blocks<SingleMask>& wanted,
+               Blocks<Singles>& found) {
+        lines.begin(sample, life, own_strength ? task_.plan.log_phi[0] : 0, roots, wanted,
+                    own_strength ? fine : coarse);
+        for (std::size_t k = 0; k < blocks_of(task_); ++k) {
+            if (!any(wanted[k])) continue;
+            const Singles own =
+                own_strength ? roots[k].t : lines[k].log_required_strength(roots[k]);
+            found[k] = wanted[k] ? own : found[k];
+        }
+    }
+
+    void add(double weight, const Blocks<Singles>& found) {
+        for (std::size_t k = 0; k < blocks_of(task_); ++k) {
+            if constexpr (own_strength) {
+                add_score(task_.from(k * single_lanes), 0, weight, -found[k]);
+            } else {
+                required_.add(weight, found[k], k);
+            }
+        }
+    }
+
+    void finish() const { required_.finish(); }
+
+    Lines<own_strength> lines;
+    typename Lines<own_strength>::Roots roots;
+
+   private:
+    const Task& task_;
+    RequiredStrengths required_;
+};
+
+// A future that stays below the threshold of the weakest survivor breaks no more pieces. There the
+// past's root serves again, which saves a search, and leaves no error of one in the difference.
+template <bool own_strength>
+void canadian_survivors(const Task& task) {
+    // As a share of the threshold, for the error of its root.
+    constexpr float margin = 1e-3f;
+    const Task past_task = task.of_past();
+    SurvivorStage<own_strength> past(past_task), whole(task);
+    for (const WeightedSample& sample : task.samples) {
+        if (!(sample.life->peak > no_stress)) continue;
+        Blocks<Singles> found{};
+        Blocks<SingleMask> harmed = whole.lines.live;
+        if (sample.past->peak > no_stress) {
+            past.solve(sample, *sample.past, past.lines.live, found);
+            past.add(sample.weight, found);
+            const auto log_ratio = static_cast<float>(
+                std::log(std::max(sample.life->peak_since_past, no_stress) / sample.past->top()));
+            for (std::size_t k = 0; k < blocks_of(task); ++k)
+                harmed[k] &= log_ratio + softplus(past.roots[k].v) > -margin;
+        }
+        whole.solve(sample, *sample.life, harmed, found);
+        whole.add(sample.weight, found);
+    }
+    past.finish();
+    whole.finish();
 }
 
 // For one register of draws.
@@ -119,6 +188,9 @@ inline void canadian_short_term(const Task& task) {
 }
 
 inline void canadian_study(const Task& task) {
+    if (task.samples[0].past)
+        return task.plan.strength ? canadian_survivors<false>(task)
+                                  : canadian_survivors<true>(task);
     if (!task.plan.short_term)
         return task.plan.strength ? canadian_other_strength(task) : canadian_own_strength(task);
     for (std::size_t draw = 0; draw < task.count; draw += single_lanes)

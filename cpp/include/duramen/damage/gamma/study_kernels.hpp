@@ -103,12 +103,16 @@ class GammaLife {
         return max(max(most[0], most[1]), term(end_ - 2 * single_lanes, top, tau_star));
     }
 
-    // The top stress at which eta reaches `capacity`.
-    DURAMEN_INLINE Singles breaking(Singles capacity, Singles tau_star) const {
-        Singles least = singles(single_infinity);
-        for (const float* at = scratch_; at < end_; at += 2 * single_lanes)
-            least = min((capacity + tau_star * load(at + single_lanes)) / load(at), least);
-        return least;
+    // Writes the lines whose least is the top stress at which eta reaches a capacity: for each
+    // level, a slope and an intercept. Returns their end. They may take the place of the scratch.
+    DURAMEN_INLINE float* breaking_lines(Singles tau_star, float* lines) const {
+        for (const float* at = scratch_; at < end_; at += 2 * single_lanes) {
+            const Singles slope = 1.0f / max(load(at), 1e-18f), g = load(at + single_lanes);
+            store(lines, slope);
+            store(lines + single_lanes, tau_star * g * slope);
+            lines += 2 * single_lanes;
+        }
+        return lines;
     }
 
    private:
@@ -119,18 +123,38 @@ class GammaLife {
     const float *scratch_, *end_;
 };
 
-// The log of the required strength of a piece of the given normal score, over the life's top
-// stress.
-DURAMEN_INLINE Singles gamma_log_required(const Task& task, const GammaLife& life, Singles tau_star,
-                                          double score) {
+// With another strength, a piece needs its own on the reference ramp over the multiple of the life
+// that breaks it. Neighbouring samples of one life share most of the work.
+inline void gamma_other_strength(const Task& task) {
     using namespace gamma_row;
-    const double place = std::clamp((score - weakest_piece) / piece_step, 0.0, pieces - 1.001);
-    const auto k = static_cast<std::size_t>(place);
-    const auto part = static_cast<float>(place - static_cast<double>(k));
-    const std::size_t at = piece + 2 * k;
-    const Singles log_capacity = (1 - part) * column(task, at) + part * column(task, at + 2);
-    const Singles log_strength = (1 - part) * column(task, at + 1) + part * column(task, at + 3);
-    return log_strength - log(life.breaking(bounded_exp(log_capacity), tau_star));
+    const StudyClock clock(task);
+    const Singles tau_star = column(task, 6);
+    // The logs of the capacity and of the strength, of the pieces at even steps of their score.
+    Singles logs[2 * pieces];
+    for (std::size_t k = 0; k < 2 * pieces; ++k) logs[k] = column(task, piece + k);
+    RequiredStrengths required(task, single_lanes);
+    const Life* life = nullptr;
+    float *lines = nullptr, *end = nullptr, log_top = 0;
+    for (const WeightedSample& sample : task.samples) {
+        if (!(sample.life->peak > no_stress)) continue;
+        if (sample.life != life) {
+            life = sample.life;
+            lines = task.scratch_registers(2 * life->levels.size());
+            end = GammaLife(*life, clock, lines).breaking_lines(tau_star, lines);
+            log_top = static_cast<float>(std::log(life->top()));
+        }
+        const double place =
+            std::clamp((sample.normals[0] - weakest_piece) / piece_step, 0.0, pieces - 1.001);
+        const auto k = static_cast<std::size_t>(place);
+        const auto part = static_cast<float>(place - static_cast<double>(k));
+        const Singles capacity = bounded_exp((1 - part) * logs[2 * k] + part * logs[2 * k + 2]);
+        const Singles log_strength = (1 - part) * logs[2 * k + 1] + part * logs[2 * k + 3];
+        Singles breaking = singles(single_infinity);
+        for (const float* at = lines; at < end; at += 2 * single_lanes)
+            breaking = min(capacity * load(at) + load(at + single_lanes), breaking);
+        required.add(sample.weight, log_top + log_strength - log(breaking));
+    }
+    required.finish();
 }
 
 inline void gamma_lanes(const Task& task) {
@@ -156,13 +180,6 @@ inline void gamma_lanes(const Task& task) {
             continue;
         }
         const GammaLife curve(life, clock, eta + 2 * phi.size() * single_lanes);
-        if (plan.strength) {
-            const auto log_top = static_cast<float>(std::log(life.top()));
-            add_required_strengths(
-                task, sample.weight,
-                log_top + gamma_log_required(task, curve, tau_star, sample.normals[0]));
-            continue;
-        }
         for (std::size_t j = 0; j < phi.size(); ++j)
             store(eta + j * single_lanes, curve.shape(stress(phi[j] * life.top()), tau_star));
         failure.add(sample.weight, eta);
@@ -170,8 +187,9 @@ inline void gamma_lanes(const Task& task) {
 }
 
 inline void gamma_study(const Task& task) {
+    const bool other_strength = task.plan.strength && !task.plan.short_term;
     for (std::size_t draw = 0; draw < task.count; draw += single_lanes)
-        gamma_lanes(task.from(draw));
+        (other_strength ? gamma_other_strength : gamma_lanes)(task.from(draw));
 }
 
 }  // namespace duramen::damage::DURAMEN_ISA

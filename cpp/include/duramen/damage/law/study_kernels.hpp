@@ -128,6 +128,7 @@ inline void law_lanes(const Task& task) {
     const SingleMask grows =
         live_lanes(task) & (column(task, law_row::growth + Rate::width - 1) > 0.0f);
     Singles guess = laws.first() + 0.1f, log_required{};
+    RequiredStrengths required(task, single_lanes);
     for (const WeightedSample& sample : task.samples) {
         const Life& life = *sample.life;
         if (!one_life || &sample == task.samples.data()) {
@@ -148,13 +149,14 @@ inline void law_lanes(const Task& task) {
             log_required = static_cast<float>(std::log(top)) - y;
         }
         if (plan.strength) {
-            add_required_strengths(task, sample.weight, log_required);
+            required.add(sample.weight, log_required);
             continue;
         }
         for (std::size_t j = 0; j < plan.log_phi.size(); ++j)
             add_score(task, j, sample.weight,
                       (log_required + static_cast<float>(plan.log_phi[j]) - mean) / own_spread);
     }
+    required.finish();
 }
 
 inline void law_study(const Task& task) {

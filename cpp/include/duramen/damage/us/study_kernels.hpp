@@ -63,6 +63,7 @@ inline void us_lanes(const Task& task) {
     const Singles per_w = 1.0f / max(w, 1e-12f), log_rate = log(column(task, 4));
     const Singles log_median = close_log(column(task, 1) / column(task, 3));  // of B / tau_s
     Singles u = max(A, 1.0f), last_c = u;
+    RequiredStrengths required(task, single_lanes);
     for (const WeightedSample& sample : task.samples) {
         const Life& life = *sample.life;
         const double log_top =
@@ -85,13 +86,14 @@ inline void us_lanes(const Task& task) {
         if (plan.strength) {
             // The piece's strength on the reference ramp is log(1 + e^c) tau_s / B.
             const Singles c = A + log_rate + log_median - w * static_cast<float>(sample.normals[0]);
-            add_required_strengths(task, sample.weight,
-                                   close_log(softplus(c)) - log_x + static_cast<float>(log_top));
+            required.add(sample.weight,
+                         close_log(softplus(c)) - log_x + static_cast<float>(log_top));
             continue;
         }
         for (std::size_t j = 0; j < plan.log_phi.size(); ++j)
             add_score(task, j, sample.weight, (log_median - log_x + log_stress(j)) * per_w);
     }
+    required.finish();
 }
 
 inline void us_study(const Task& task) {
