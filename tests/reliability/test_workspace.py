@@ -100,7 +100,8 @@ def test_survivors_share_their_lives_over_phi_and_with_a_new_member(made):
     copy = pickle.loads(pickle.dumps(found))
     del found
     assert alive(made) == 0
-    assert copy.curves[0].beta()[1] == study(survived=past).beta()[0]
+    alone = study(survived=past).draws("canadian").pf
+    assert (copy.curves[0].draws("canadian").pf[:, [1]] == alone).all()
 
 
 def test_a_users_load_that_has_changed_gets_new_lives():
