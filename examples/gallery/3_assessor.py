@@ -2,44 +2,35 @@
 An assessor judges an old floor
 ===============================
 
-A warehouse floor has carried 12 MPa for forty years, and is to become a dwelling. Its past has
-damaged the joists, but has also shown that none of them is very weak. Which counts for more?
+A floor of 50 × 200 mm joists has served a dwelling for sixty years, and is to get a screed. Its past
+has damaged the joists, but has also shown that none of them is very weak. May it stay?
 """
 
 from duramen import damage, loads, reliability
-from scipy import stats
 
-YEAR = 8760  # hours
-past = loads.History(time=[0, 24, 40 * YEAR], stress=[0, 12, 12])
-when_new = stats.lognorm(0.25, scale=38)  # short-term strength, MPa
+joist = reliability.Member.beam(
+    width=50, depth=200, span=4.2, spacing=0.6, dead=0.5, future_dead=1.3
+)  # mm, m and kN/m²
 
 # A tenth of the built-in calibration's draws, to be quick.
 full = damage.hemlock()
 hemlock = damage.Calibration({m: draws[:50] for m, draws in full.draws.items()}, full.bic, 20.68)
 
-curves = reliability.curves(
-    hemlock,
-    loads.Residential(),
-    phi=[1.0, 1.2, 1.4],
-    strength=when_new,
-    survived=past,
-    years=30,
-    lives=10_000,  # a tenth of the default, which is quicker and less precise
-    seed=1,
+found = reliability.assess(
+    hemlock, joist, loads.Residential(), nominal=2.0, strength="C24", age=60, seed=1
 )
-print(f"{curves.survival():.1%} of such joists outlast that past.")
-for phi, old, new in zip(curves.phi, curves.beta(), curves.new.beta(), strict=True):
-    print(f"At φ = {phi:g}, β is {old:.2f} for a survivor and {new:.2f} for a new joist.")
-curves.plot().show()
+print(f"The index for 50 more years is {found.beta_predictive():.2f} ± {found.mcse():.2f}.")
+print(f"A new joist's is {found.new.beta_predictive():.2f}.")
+found.plot().show()
 
 # %%
-# The short-term strength that the survivors have left:
+# That falls short of a target of 3.1. The floor could carry less, or be looked at again sooner.
 
-print(curves.residual_strength())
+print(f"It may carry a nominal live load of {found.allowable(3.1):.2f} kN/m².")
+print(f"As it is, the index falls to 3.1 after {found.years_until(3.1):.0f} years.")
 
 # %%
-# Reliability falls as the years pass, which suggests when to look again.
+# Or a proof test could show that it is strong enough, at the risk of breaking it.
 
-ageing = curves.over_time(phi=1.3)
-print(f"The predictive β falls to 2.5 in {ageing.years_until(2.5, index='predictive'):.0f} years.")
-ageing.plot().show()
+test = found.proof_for(3.1, hours=1)
+print(f"An hour at {test.load:.2f} kN/m² would do, and breaks {test.breaks:.1%} of such joists.")

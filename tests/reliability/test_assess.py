@@ -59,7 +59,7 @@ def test_reference_values_under_pulses(model, proof, expected):
 # The reference for the Madison curve is 1.15 and 2.13, each ±0.02. These are the closer values of
 # bench/assess_accuracy.py, which steps through every day.
 @pytest.mark.parametrize(
-    ("model", "expected"), [(SHORT, (1.72, 2.25, 0.949)), (MADISON, (1.13, 2.105, 0.795))]
+    ("model", "expected"), [(SHORT, (1.72, 2.25, 0.949)), (MADISON, (1.129, 2.099, 0.795))]
 )
 def test_reference_values_under_a_station(data, model, expected):
     snow = io.read_snow(data / "snow" / "fallen-leaf.txt")
@@ -200,6 +200,8 @@ def test_targets_out_of_reach():
     with pytest.warns(DuramenWarning, match="dead load alone may break"):
         heavy = assess(MADISON, Member(stress_per_load=5, dead=0.5, future_dead=3), age=10)
     assert heavy.allowable(3.8) == 0
+    with pytest.warns(DuramenWarning, match=r"of new members would fail.*units"):
+        assess(nominal=40)
     with pytest.warns(DuramenWarning, match="no proof load"):
         assert assess(nominal=5, age=10).proof_for(4.5).load == math.inf
 
@@ -272,6 +274,7 @@ def test_a_member_in_the_wrong_units(change, message):
         ({"nominal": None}, "--nominal"),
         ({"age": "record"}, "one station's record"),
         ({"age": 1965}, "--built"),
+        ({"years": 0.5}, "years"),
         ({"proof": 4}, "its hours"),
         ({"proof": (40, 24)}, "fewer than 1 in 10,000"),
         ({"strength": "T14"}, "no bending class"),

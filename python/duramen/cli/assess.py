@@ -32,7 +32,7 @@ def command(
         Flag(
             "STRENGTH",
             "A class, as `C24`, `GL28h` or `C24:COV`; `lognormal:MEAN:COV`; `weibull:SHAPE:SCALE`; "
-            "or a sample as `FILE:COLUMN`.",
+            "a sample as `FILE:COLUMN`; or `calibration`, for its own.",
             _MATERIAL,
         ),
     ] = None,

@@ -22,7 +22,7 @@ from duramen.reliability.pooled import mixture
 from duramen.reliability.quantities import area_load
 from duramen.reliability.remedies import ProofTest, checked_proof
 from duramen.reliability.resistance import describe_resistance
-from duramen.reliability.service import LEAST_LIVE, Service, records_in
+from duramen.reliability.service import LEAST_LIVE, Service, records_in, years_to_come
 from duramen.reliability.study import MAX_LIVES
 from duramen.reliability.workspace import Workspace
 
@@ -36,6 +36,7 @@ _HEAVY_DEAD, _BREAKING_DEAD = 0.6, 1.5
 _FEW_SURVIVE, _NONE_SURVIVE = 0.05, 1e-4
 # Beyond this share of p_F, the answer is more the fitted tail's than the sample's.
 _MOST_EXTRAPOLATED = 0.5
+_MOST_FAIL = 0.9
 _WORKSPACE_MB = 100
 
 
@@ -165,9 +166,11 @@ def _doubts(found: Assessment) -> list[str]:
         raise InputError(f"fewer than 1 in 10,000 such members outlast {past}; {advice}")
     if leading.survival < _FEW_SURVIVE:
         notes.append(
-            f"only {leading.survival:.1%} of such members outlast {past}. That this one stands "
-            f"says that it is not as described, and β rests on the strongest few; {advice}"
+            f"only {leading.survival:.1%} of such members outlast {past}, so β rests on the "
+            f"strongest few. If this one has, it is probably not as described; {advice}"
         )
+    elif Workings(found.new).risk(workings.leading).pf > _MOST_FAIL:
+        notes.append(f"over {_MOST_FAIL:.0%} of new members would fail under these loads; {advice}")
     if not leading.resolved:
         why = "failure is next to certain"
         if leading.pf < 0.5:
@@ -241,7 +244,7 @@ def assess(
         A measured ground-to-roof factor of snow, or the factor of `Pulses`: one that is known
         exactly, or a mean and its coefficient of variation.
     years : float
-        The years to come.
+        The years to come: 1 or more.
     lives : int
         The precision. The default aims at a Monte Carlo error of 0.01 in β, and four times as many
         at half of that.
@@ -271,7 +274,7 @@ def assess(
         load=load,
         nominal=before,
         future_nominal=after,
-        years=load.checked_years(years),
+        years=years_to_come(load, years),
         random_years=random_years,
         winters=winters,
         proof=_proof(proof, member),

@@ -27,7 +27,7 @@ from duramen.reliability.remedies import (
     checked_hours,
 )
 from duramen.reliability.resistance import Resistance
-from duramen.reliability.service import Service, records_in
+from duramen.reliability.service import Service, records_in, years_to_come
 from duramen.reliability.survivors import Risk
 from duramen.reliability.targets import cubics
 
@@ -120,7 +120,7 @@ class Assessment(Result):
     ) -> Risk:
         service = self._service
         if years is not None:
-            service = replace(service, years=service.load.checked_years(years))
+            service = replace(service, years=years_to_come(service.load, years))
         return self._assessor.on(executor).risk(service, self._shares(model), rough=rough)
 
     def _remedies(self, model: str, executor: Executor | None) -> Remedies:

@@ -22,8 +22,8 @@ USUAL_LIVES = 100_000
 _USUAL_ERROR = 0.01
 # A rough index has a tenth of the lives, and so about three times the error.
 _ROUGH = 10
-# So few draws cost little, and each gets all the samples that a study would give it.
-_FEW_DRAWS = 16
+# So few draws cost little, and a study gives them so many rounds of samples in any case.
+_FEW_DRAWS, _ROUNDS_OF_FEW = 32, 4
 _FIRST_SAMPLES, _MOST_GROWTH = 512, 8
 
 
@@ -54,13 +54,13 @@ class Assessor:
         """Return the draws' estimates, with as many samples as their mean needs.
 
         A study makes each draw's own β precise. Here only the mean counts, so the draws' effort is
-        capped, and the cap is raised until the mean is precise or the study's own rule ends them.
+        capped, and the cap is raised until the mean is precise, or is an eighth of the lives.
         """
         lives = max(self.lives // _ROUGH, 100) if rough else self.lives
-        if sum(len(self.resistance.models[name]) for name in shares) <= _FEW_DRAWS:
-            return self._capped(service, shares, lives, math.inf)
         allowed = _USUAL_ERROR * math.sqrt(USUAL_LIVES / lives)
         cap = max(_FIRST_SAMPLES, lives / 100)
+        if sum(len(self.resistance.models[name]) for name in shares) <= _FEW_DRAWS:
+            cap *= _ROUNDS_OF_FEW
         while True:
             found = self._capped(service, shares, lives, cap)
             risk = Risk.of(found, shares)

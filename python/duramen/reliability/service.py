@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from duramen import _checks as check
 from duramen._checks import Floats
 from duramen.inference.distributions import Lognormal
 from duramen.loads import History, Pulses, RandomLoad, RecordedSnow, Simulated
@@ -28,6 +29,11 @@ LEAST_LIVE = 2e-3
 def records_in(load: RandomLoad) -> list[RecordedSnow]:
     """Return those of a load's terms that come from a station's record."""
     return [term for term in leaves(load) if isinstance(term, RecordedSnow)]
+
+
+def years_to_come(load: RandomLoad, years: float) -> float:
+    """Return a period of a year or more. A shorter one might hold no winter."""
+    return load.checked_years(check.number("years", years, at_least=1))
 
 
 def has_lasting_factor(term: RandomLoad) -> bool:

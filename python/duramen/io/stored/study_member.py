@@ -95,17 +95,17 @@ def arguments(source: Source) -> dict[str, Any]:
         found["proof"] = (given["proof"], given["proof_hours"])
     if isinstance(strength := given.get("strength"), str) and is_class(strength):
         found["strength"] = strength
-    elif strength is not None:
+    elif strength not in (None, "calibration"):
         try:
             found["strength"], given["strength"] = source.parts("strength").strength(strength)
         except InputError as error:
             raise InputError(
                 str(error).replace(" is none of ", " is none of C24, GL28h, ")
             ) from None
-    elif "calibration" not in given:
+    elif strength is None and "calibration" not in given:
         raise InputError(
             "an assessment needs the member's --strength, as C24, GL28h, lognormal:MEAN:COV or "
-            "FILE:COLUMN; or a --calibration of its own lumber"
+            "FILE:COLUMN; or --strength calibration, for that of the built-in western hemlock"
         )
     if len(targets := listed(given["target_beta"])) != 1:
         raise InputError(f"an assessment has one target_beta, not {len(targets)}")

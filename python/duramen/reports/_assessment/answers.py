@@ -7,11 +7,13 @@ from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 from duramen.inference.parallel import Progress, report_share
+from duramen.loads import RecordedSnow
 from duramen.reliability import Assessment, ProofTest
 from duramen.reliability.assessment import Workings
 from duramen.reliability.remedies import Found
 from duramen.reliability.service import records_in
 from duramen.reliability.survivors import Risk
+from duramen.reliability.variations import AS_WELL
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -56,6 +58,11 @@ class Answers:
     climates: dict[str, Risk]
 
 
+def _may_be_lognormal(record: RecordedSnow) -> bool:
+    lighter = record.family in ("gumbel", "gamma")
+    return lighter and record.with_family("lognormal").aic <= record.aic + AS_WELL
+
+
 def _climates(workings: Workings, verdict: Verdict, executor: Executor | None) -> dict[str, Risk]:
     records = records_in(workings.service.load)
     if not records or verdict == "unresolved":
@@ -66,8 +73,8 @@ def _climates(workings: Workings, verdict: Verdict, executor: Executor | None) -
     if verdict == "falls short":
         return {f"in the mildest {allowed}": risk(climate=(LEVEL, 0))}
     found = {f"in the harshest {allowed}": risk(climate=(LEVEL, 1))}
-    if all(record.family in ("gumbel", "gamma") for record in records):
-        found["with the heavier tail of a lognormal fit to them"] = risk(family="lognormal")
+    if all(map(_may_be_lognormal, records)):
+        found["with the heavier tail of a lognormal, which fits as well"] = risk(family="lognormal")
     return found
 
 

@@ -11,6 +11,8 @@ from duramen.reliability.remedies import LONGER, MOST_BROKEN
 from duramen.reliability.survivors import Risk
 from duramen.reports._assessment.answers import Answers, verdict_of
 
+# A shorter proof test is worth a try if a longer one comes this near to the target.
+_WITHIN_REACH = 0.7
 NOT_CHECKED = (
     "Not checked: any other mode of failure (shear, bearing, lateral buckling, deflection), "
     "joints, decay and other defects, and load sharing between members."
@@ -50,6 +52,10 @@ def _index(risk: Risk, at_least: bool = False) -> str:
     return f"not resolved (above {math.floor(10 * risk.beta_bound) / 10:.1f})"
 
 
+def _share(p: float) -> str:
+    return "over 99.9%" if p > 0.999 else f"{p:.1%}"
+
+
 def _years(years: float) -> str:
     return "year" if years == 1 else f"{years:g} years"
 
@@ -64,12 +70,12 @@ def _verdict(x: Answers) -> str:
         "too close": f"Too close to call against {target}",
         "unresolved": f"No verdict against {target}",
     }[x.verdict]
+    if x.model != "bma":
+        opening += f" by the {Workings(x.found).resistance.models[x.model].label} model"
     if x.verdict == "meets" and any(
         verdict_of(r, x.target) != "meets" for r in x.climates.values()
     ):
         opening += ", but not in every future that the snow record allows"
-    if x.model != "bma":
-        opening += f", by the {Workings(x.found).resistance.models[x.model].label} model"
     line = f"{opening}: its index for the next {_years(x.found.years)} is {_index(x.risk, bound)}"
     if x.risk.resolved:
         line += f", a chance of failure of {'at most ' if bound else ''}{chance(x.risk.pf)}"
@@ -84,7 +90,7 @@ def _beside_new(x: Answers) -> str:
     if Workings(x.found).service.has_past:
         line += (
             f" A new member's are {_index(x.new, bound)} and {_index(x.new_next_year, bound)}. Of "
-            f"such members, {x.risk.survival:.1%} outlast this one's past."
+            f"such members, {_share(x.risk.survival)} outlast this one's past."
         )
     return line
 
@@ -136,6 +142,8 @@ def _needed(x: Answers, test: ProofTest) -> str:
     if test.load == math.inf:
         best = x.best_proof.beta if x.best_proof else math.nan
         reached = f" The most that it reaches is about {best:.1f}." if best > 0 else ""
+        if test.hours > 1 and best > x.target - _WITHIN_REACH:
+            reached += " A shorter test does less damage; try --proof-hours 1."
         return (
             f"No proof load held for {test.hours:g} h can bring it to β = {x.target:g}, short of "
             f"one that breaks over {MOST_BROKEN:.0%} of such members.{reached}"
@@ -161,10 +169,11 @@ def _minority(x: Answers) -> list[str]:
     for name, weight in x.found.weights.items():
         ruled = [what for what, risk in risks.items() if risk and risk.by_model.get(name, 0) > 0.5]
         if ruled and weight < 0.5:
+            listed = " and ".join(filter(None, [", ".join(ruled[:-1]), ruled[-1]]))
             others = ",".join(other for other in x.found.weights if other != name)
             lines.append(
                 f"The {Workings(x.found).resistance.models[name].label} model has a weight of "
-                f"{weight:.2g}, but gives most of the risk behind {' and '.join(ruled)}. To see "
+                f"{weight:.2g}, but gives most of the risk behind {listed}. To see "
                 f"how much rests on it, compare --models {others}."
             )
     return lines
