@@ -2,8 +2,8 @@
 An assessor judges an old floor
 ===============================
 
-A floor of 50 × 200 mm joists has served a dwelling for sixty years, and is to get a screed. Its past
-has damaged the joists, but has also shown that none of them is very weak. May it stay?
+A floor of 50 × 200 mm joists has served a dwelling for sixty years, and is to get a screed. Its
+past has damaged the joists, but has also shown that none of them is very weak. May it stay?
 """
 
 from duramen import damage, loads, reliability
