@@ -12,14 +12,11 @@ joist = reliability.Member.beam(
     width=50, depth=200, span=4.2, spacing=0.6, dead=0.5, future_dead=1.3
 )  # mm, m and kN/m²
 
-# A tenth of the built-in calibration's draws, to be quick.
-full = damage.hemlock()
-hemlock = damage.Calibration({m: draws[:50] for m, draws in full.draws.items()}, full.bic, 20.68)
-
+# The Madison curve is quick. damage.hemlock() gives three models, and their uncertainty.
 found = reliability.assess(
-    hemlock, joist, loads.Residential(), nominal=2.0, strength="C24", age=60, seed=1
+    damage.Madison(), joist, loads.Residential(), nominal=3.0, strength="C24", age=60, seed=1
 )
-print(f"The index for 50 more years is {found.beta_predictive():.2f} ± {found.mcse():.2f}.")
+print(f"The index for 50 more years is {found.beta_predictive():.2f} ± {found.mcse():.3f}.")
 print(f"A new joist's is {found.new.beta_predictive():.2f}.")
 found.plot().show()
 

@@ -112,6 +112,8 @@ def _allowable(x: Answers, load: float, error: float) -> str:
     if math.isnan(load) or load == math.inf:
         return f"The live load that it may carry at β = {x.target:g} is not resolved."
     if load == 0:
+        if x.found.bound:
+            return f"No live load is shown to be allowable at β = {x.target:g}."
         return f"No live load is allowable: the dead load alone keeps β from reaching {x.target:g}."
     terms = Workings(x.found).service.load.live_loads()
     ground = len(terms) == 1 and is_ground_load(terms[0][1])
@@ -140,12 +142,13 @@ def _needed(x: Answers, test: ProofTest) -> str:
     if math.isnan(test.load):
         return f"The proof load that would bring it to β = {x.target:g} is not resolved."
     if test.load == math.inf:
+        can = "is shown to" if x.found.bound else "can"
         best = x.best_proof.beta if x.best_proof else math.nan
         reached = f" The most that it reaches is about {best:.1f}." if best > 0 else ""
         if test.hours > 1 and best > x.target - _WITHIN_REACH:
             reached += " A shorter test does less damage; try --proof-hours 1."
         return (
-            f"No proof load held for {test.hours:g} h can bring it to β = {x.target:g}, short of "
+            f"No proof load held for {test.hours:g} h {can} bring it to β = {x.target:g}, short of "
             f"one that breaks over {MOST_BROKEN:.0%} of such members.{reached}"
         )
     if test.load == 0:
@@ -184,7 +187,8 @@ def findings(x: Answers) -> list[str]:
     lines = [x.found.bound] if x.found.bound else []
     lines += [_verdict(x), _beside_new(x)]
     if x.climates:
-        cases = "; and ".join(f"{_index(risk)} {name}" for name, risk in x.climates.items())
+        bound = x.found.bound is not None
+        cases = "; and ".join(f"{_index(risk, bound)} {name}" for name, risk in x.climates.items())
         lines.append(f"The snow record is short. The index would be {cases}.")
     lines.append(_until(x))
     if x.allowable is not None:
