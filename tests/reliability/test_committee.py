@@ -58,7 +58,7 @@ def test_the_answer_says_what_it_rests_on(studied):
     _, report = studied
     _, _, why, rests, overturn, *_ = report.summary
     assert re.search(r"Canadian model carries \d+% of p_F, and \d of its 12 draws", why)
-    assert "The failures owe most to" in rests and "winters allow" in overturn
+    assert "the failures owe most to" in rests and "winters allow" in overturn
     assert sum(row["importance"] for row in table(report, "importance")) == pytest.approx(1)
     assert all(x in " ".join(report.assumptions) for x in ("0.81", "0.26", "1.35", "s.d. 0.1"))
 
@@ -142,6 +142,10 @@ def test_an_unresolved_result_is_marked_and_explained():
     with pytest.warns(match="not resolved"):
         curves = reliability.curves(few(2), loads.Dead(), [0.02, 1], lives=1000, seed=1)
     said = " ".join(str(reports.reliability(curves)).split())
+    with pytest.warns(match="not resolved"):
+        beyond = reliability.curves(few(2), loads.Dead(), 0.02, lives=1000, seed=1)
+    report = reports.reliability(beyond, sensitivity=True)
+    assert "no table of sensitivity" in report.warnings[-1] and "overturn" not in str(report)
     assert re.search(r"\d/\d+\.\d\d\*.* \*: not resolved", said) and "?" not in said
 
 

@@ -272,7 +272,7 @@ def limits(
     It is exact for a Gumbel, and by profile likelihood for the others.
     """
     if found.family == "gumbel":
-        return _gumbel_limits(found, np.count_nonzero(maxima), level)
+        return _gumbel_limits(found, int(np.count_nonzero(maxima)), level)
 
     def loglik(trial: Maxima) -> float:
         return trial.log_likelihood(maxima, lower_bounds)

@@ -35,8 +35,8 @@ ROOF_FACTORS = {"thesis": (0.6, 0.42), "eurocode": (0.81, 0.26)}
 _ALIKE = 0.08
 _DEPTH_WARNING = (
     "is a depth of unknown unit, and was taken as proportional to the load. Snow settles without "
-    "losing weight, so the load stays high for longer than the depth does, and φ comes out 3% to "
-    "7% too high; give its unit, as --snow-unit cm, to have it converted"
+    "losing weight, so the load stays high for longer than the depth does, and φ comes out up to "
+    "10% too high; give its unit, as --snow-unit cm, to have it converted"
 )
 
 
@@ -84,6 +84,8 @@ class RecordedSnow(RandomLoad):
     measure : {"water", "depth", "load"}
         What was recorded. A depth with a `unit` has become water equivalent, in that unit.
     unit : str or None
+    nominal_depth : float or None
+        For a depth that was converted: the 98% point of a Gumbel fitted to the depths themselves.
     winters, maxima : tuple
         The year in which each winter that was used began, and its maximum.
     dropped : tuple of (int, float)
@@ -108,6 +110,7 @@ class RecordedSnow(RandomLoad):
     code: str = "thesis"
     measure: str = "water"
     unit: str | None = None
+    nominal_depth: float | None = None
     _lower_bounds: tuple[float, ...] = ()
     _days: tuple[Floats, ...] = dataclasses.field(compare=False)
     _shapes: tuple[tuple[History, ...], ...] = dataclasses.field(compare=False)
@@ -273,6 +276,8 @@ def from_record(
     notes = winters.notes + _check_enough(winters) + ground_snow.doubts(used)
     notes += _far_above(used, bounds)
     if measure == "depth" and unit is not None:
+        depths = maxima.fit("gumbel", np.array([days.max() for days in used.values()]), bounds)
+        options["nominal_depth"] = float(depths.isf(NOMINAL_CHANCE))
         used = {year: snow_water.water_of(days, unit) for year, days in used.items()}
         bounds = [float(snow_water.water_of(np.array([x]), unit)[0]) for x in bounds]
     elif measure == "depth":
@@ -284,8 +289,9 @@ def from_record(
     snowy = sorted((days for days in used.values() if days.any()), key=np.max)
     shapes = tuple(History.steps(*_holds(days)) for days in snowy)
     mean, cov = ROOF_FACTORS[code]
+    defaults: dict[str, Any] = {"roof_mean": mean, "roof_cov": cov, "nominal": 1.0}
     site = RecordedSnow(
-        **{"roof_mean": mean, "roof_cov": cov, "nominal": 1.0} | options,
+        **defaults | options,
         **dataclasses.asdict(fitted),
         code=code,
         measure=measure,

@@ -111,9 +111,9 @@ def _ratios(axes: Axes, results: Sequence[tuple[Curves, Answers]]) -> None:
         colour = colormaps["viridis"](0.75 * i / max(len(results) - 1, 1))
         label = f"dead ratio {result.design.dead_ratio:g}" if result.design else None
         own = trace(result, result.models[-1], answers)
-        look = {"color": colour, "marker": plots.MARKERS[i % len(plots.MARKERS)], "markersize": 3}
+        marker = plots.MARKERS[i % len(plots.MARKERS)]
         beta = np.where(own.resolved, own.beta, np.nan)
-        axes.plot(own.phi, beta, linestyle="-", label=label, **look)
+        axes.plot(own.phi, beta, color=colour, linestyle="-", marker=marker, ms=3, label=label)
         if not own.resolved.all():
             doubtful = own.phi[~own.resolved], own.beta[~own.resolved]
             axes.plot(*doubtful, "x", color=colour, label="not resolved")

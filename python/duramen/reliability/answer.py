@@ -21,14 +21,16 @@ from duramen.reliability.pooled import mixture, predictive_index
 from duramen.reliability.reading import draws_near
 from duramen.reliability.results import Curves
 from duramen.reliability.situation import Situation
+from duramen.reliability.workspace import Workspace
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 # A change is a difference between runs on the same random numbers, so fewer lives will do.
-_MOST_LIVES = 25_000
+_MOST_LIVES, _MOST_SAMPLES = 25_000, 4000
 # How far below and above the answer's log φ a changed one is sought, and in what steps.
 _BELOW, _ABOVE, _STEP = 0.9, 0.45, 0.23
+_MEGABYTES = 80
 _UNKNOWN = (math.nan, math.nan)
 
 Change = Callable[[Situation], Situation]
@@ -67,6 +69,11 @@ class Effect:
     k_d: Floats
 
     @property
+    def fall(self) -> float:
+        """How far the index that falls more does so; 0 if neither falls."""
+        return float(np.nanmax([0, *-self.change]))
+
+    @property
     def largest(self) -> float:
         """Of the two changes, the one that is further from 0."""
         known = self.change[np.isfinite(self.change)]
@@ -102,6 +109,14 @@ class Answer:
         most = max(weight for _, weight in self.situations)
         heaviest = [x for x, weight in self.situations if math.isclose(weight, most)]
         return heaviest[(len(heaviest) - 1) // 2]
+
+    @property
+    def resolved(self) -> bool:
+        """Whether its β is. A factor that was found always is."""
+        if self.target is not None:
+            return True
+        at = abs(self.middle.phi - self.phi[0]).argmin()
+        return bool(self.middle.resolved(self.model)[at])
 
     def by_load(self) -> list[Answer]:
         """Return the answer in the middle situation of each load."""
@@ -171,9 +186,13 @@ class _Runs:
         self.answer, self.at, self.wide, self.short_term = answer, at, wide, short_term
         self.few = FewDraws.of(answer.pf(1), answer.shares)
         self.situations = [
-            replace(x._search.situation, lives=min(x.lives, _MOST_LIVES))
+            replace(
+                x._search.situation, lives=min(x.lives, _MOST_LIVES), most_samples=_MOST_SAMPLES
+            )
             for x, _ in answer.situations
         ]
+        # A workspace of its own, since no later question comes back to these lives.
+        self.options: dict[str, Any] = answer.options | {"workspace": Workspace(_MEGABYTES)}
         self.known: dict[Situation, Floats] = {}
         self.bases: dict[Change, Floats] = {}
 
@@ -194,7 +213,7 @@ class _Runs:
             draws=few.masks,
             short_term=self.short_term,
             focus=self.answer.target,
-            **self.answer.options,
+            **self.options,
         )
         return [few.indices(each) for each in found]
 

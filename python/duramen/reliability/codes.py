@@ -12,7 +12,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from duramen import _checks as check
-from duramen.errors import InputError, silenced
+from duramen.errors import InputError
 from duramen.inference.distributions import Gumbel, Lognormal
 from duramen.inference.parallel import Progress, run_jobs
 from duramen.loads import Dead, History, Pulses, RandomLoad, Residential, Snow, Wind
@@ -135,18 +135,23 @@ class CodeTable:
     curves: Sequence[Curves]
     #: For each class, its factor by each index, or why there is none.
     factors: Sequence[Mapping[str, Factor | InputError]]
+    #: The φ that each goes with; NaN where there is none.
+    phi: Sequence[Mapping[str, float]]
     #: The median short-term strength in MPa, and that in a code's test over it.
     median: float
     in_code_test: float
 
 
-def _duration_factors(
+def _roots(
     result: Curves, target: float, executor: Executor | None, progress: Progress
-) -> dict[str, Found]:
-    return {
-        index: result._roots(["K_D"], target, ["bma"], index, executor, progress)["K_D"]["bma"]
-        for index in INDICES
-    }
+) -> dict[str, dict[str, Found]]:
+    """Return "phi" and "K_D", each by index."""
+    found = {x: result._roots(["K_D"], target, ["bma"], x, executor, progress) for x in INDICES}
+    return {name: {x: found[x][name]["bma"] for x in INDICES} for name in ("phi", "K_D")}
+
+
+def _value(found: Found) -> float:
+    return math.nan if found.root.fault else math.exp(found.root.value)
 
 
 def _factor(found: Found, target: float, index: str) -> Factor | InputError:
@@ -167,18 +172,20 @@ def code_table(
     """Return the duration-of-load factor of each class. The `options` are those of `curves`."""
     options |= {"executor": executor, "workspace": options.get("workspace") or Workspace()}
     test = History([0, CODE_TEST], [0, _PEAK])
-    cases = [*((x.load, code.design) for x in code.classes), (test, None)]
+    cases: list[Any] = [*((x.load, code.design) for x in code.classes), (test, None)]
     # The searches for the target go on from here to whatever φ they need.
     *studied, ramp = run(calibration, cases, 1.0, **options)
     if not ramp.weights:
         raise InputError("these models have no BICs, and so no average; give one of them")
-    jobs = [partial(_duration_factors, x, code.target, executor) for x in studied]
-    found = run_jobs(jobs, check.threads(options.get("threads")), executor, progress)
+    jobs = [partial(_roots, x, code.target, executor) for x in studied]
+    roots = run_jobs(jobs, check.threads(options.get("threads")), executor, progress)
+    phi = [{index: _value(x) for index, x in own["phi"].items()} for own in roots]
+    found = [own["K_D"] for own in roots]
     if code.relative_to is not None:
         unit = found[[x.name for x in code.classes].index(code.relative_to)]
         found = [{index: x.over(unit[index]) for index, x in own.items()} for own in found]
     factors = [{i: _factor(x, code.target, i) for i, x in own.items()} for own in found]
-    with silenced():
-        roots = ramp._roots(["K_D"], 0, ["bma"], "predictive", executor, None)
-    ratio, inverse = (math.exp(roots[name]["bma"].root.value) for name in ("K_D", "gamma_M"))
-    return CodeTable(code, studied, factors, _PEAK / inverse, ratio)
+    # The median piece's, since there β is 0.
+    median = ramp._roots(["K_D"], 0, ["bma"], "predictive", executor, None)
+    ratio, inverse = (_value(median[name]["bma"]) for name in ("K_D", "gamma_M"))
+    return CodeTable(code, studied, factors, phi, _PEAK / inverse, ratio)

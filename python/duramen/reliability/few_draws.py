@@ -11,6 +11,8 @@ from duramen._checks import Floats
 from duramen.reliability.engine import Estimates, index_of
 
 _KEPT = 48
+# The study resolves no higher index.
+_HIGHEST = 7.0
 
 
 @dataclass(frozen=True)
@@ -51,4 +53,4 @@ class FewDraws:
         pf = np.concatenate([found[name].pf for name in self.weights])
         with np.errstate(invalid="ignore"):
             both = np.array([weights @ index_of(pf), index_of(weights @ pf)])
-        return np.where(np.isfinite(both), both, np.nan)
+        return np.where(abs(both) < _HIGHEST, both, np.nan)

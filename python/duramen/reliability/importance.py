@@ -148,7 +148,7 @@ class _Failures:
         if not (total := sample.failing().sum()) > 0:
             return sample, {}
 
-        def log_ratio(**changes: Floats) -> float:
+        def log_ratio(**changes: Any) -> float:
             return math.log(self.sample(replace(table, **changes)).failing().sum() / total)
 
         scores = normal_quantile(np.clip(table.cdf, 1e-300, 1 - 1e-16))

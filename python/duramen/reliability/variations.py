@@ -69,7 +69,10 @@ def other_families(site: RecordedSnow) -> dict[str, RecordedSnow | InputError]:
 
 def of_family(site: RecordedSnow, other: RecordedSnow) -> Variation:
     as_well = other.aic <= site.aic + AS_WELL
-    label = f"{FAMILIES[other.family]} maxima, which fit {'as well' if as_well else 'worse'}"
+    fit = "as well" if as_well else "worse"
+    if other.aic < site.aic - AS_WELL:
+        fit = "better"
+    label = f"{FAMILIES[other.family]} maxima, which fit {fit}"
     return Variation("snow's family", label, _swap(site, other), plausible=as_well)
 
 
@@ -130,7 +133,7 @@ def _of_load(term: RandomLoad) -> list[Variation]:
     return found
 
 
-def _with_design(**changes: float) -> Change:
+def _with_design(**changes: Any) -> Change:
     def change(situation: Situation) -> Situation:
         if situation.design is None:
             return situation

@@ -43,11 +43,12 @@ def _sign(table: CodeTable) -> str:
 
 def _rows(table: CodeTable) -> list[dict[str, Any]]:
     rows = []
-    for own, found in zip(table.code.classes, table.factors, strict=True):
+    for own, found, phi in zip(table.code.classes, table.factors, table.phi, strict=True):
         row: dict[str, Any] = {"class": own.name, "load": own.load.name, "code": own.factor}
         for index in INDICES:
             for end, field in (("", "value"), ("_low", "low"), ("_high", "high")):
                 row[index + end] = getattr(_known(found[index]), field, math.nan)
+        row |= {f"phi_{index}": phi[index] for index in INDICES}
         rows.append(row | {"lower_bound": _sign(table) == "≥"})
     return rows
 
@@ -65,6 +66,16 @@ def _shown(table: CodeTable) -> ResultTable:
     title = f"{code.symbol} for β = {code.target:g} over 50 years"
     note = INTERVALS if uncertain else ""
     return ResultTable("", title, columns, formats={"the code's": ".2f"}, note=note, save=False)
+
+
+def _with_phi(table: CodeTable) -> ResultTable:
+    columns: dict[str, Any] = {"class": [x.name for x in table.code.classes]}
+    columns |= {f"{index} index": [x[index] for x in table.phi] for index in INDICES}
+    note = "φ has the duration-of-load factor in it: in the Eurocode's words it is k_mod / γ_M."
+    formats = dict.fromkeys(columns, ".2f")
+    return ResultTable(
+        "", "The φ that ours go with", columns, formats=formats, note=note, save=False
+    )
 
 
 def _by_index(table: CodeTable, index: str, lead: str) -> str:
@@ -126,7 +137,8 @@ def _summary(table: CodeTable) -> list[str]:
         "What separates ours from the code's: ours rests on "
         f"{text.resting_on(first, 'bma')}, under one load for each class, with a dead load of "
         f"{code.design.dead_ratio:g} times the live beneath it for life. A code's is a committee's "
-        "one value for many products, climates and members.",
+        "one value for many products, climates and members, and goes with its own material factor, "
+        "so a gap here does not alone show a design to be unsafe.",
         _ramp(table),
         "No compliance with the code is claimed. Its values were seen at second hand.",
     ]
@@ -215,7 +227,11 @@ def factors(
         settings={"Code": code, "Target β": table.code.target} | text.settings(results, {}),
         method=[method, *text.method(results)],
         references=[*text.references(results), _SOURCES[code]],
-        tables=[ResultTable.from_rows("factors", "", rows, show="nowhere"), _shown(table)],
+        tables=[
+            ResultTable.from_rows("factors", "", rows, show="nowhere"),
+            _shown(table),
+            _with_phi(table),
+        ],
         charts=[Chart("factors", caption, figure("code_factors", rows, table.code.symbol))],
         warnings=doubts,
         kind="factors",

@@ -15,6 +15,7 @@ from duramen.loads import History, RandomLoad
 from duramen.reliability import Curves, Sweep
 from duramen.reliability.factors import INDICES
 from duramen.reliability.results import parts_of
+from duramen.reliability.sweep import prepare_for_target
 from duramen.reports._reliability import (
     ageing,
     answers,
@@ -90,6 +91,8 @@ def reliability(
 
         return run_jobs([partial(one, beta) for beta in targets], progress=progress)
 
+    for beta in targets:
+        prepare_for_target(results, beta, executor, progress)
     threads = _checks.threads(parts_of(first).threads)
     jobs = [partial(each_target, x) for x in results if targets]
     found = [pair for pairs in run_jobs(jobs, threads, executor, progress) for pair in pairs]

@@ -75,16 +75,18 @@ def describe(
     ranked: bool,
 ) -> list[Section]:
     """What the answers rest on, and what could overturn them: all of that, if it is `ranked`."""
+    leads = [lead for lead in leads if lead[0].resolved]
     answers, first = [answer for answer, _ in leads], results[0]
     uncertain = any(is_uncertain(first, model) for model in first.models)
     rests = basis.describe(answers, INDICES.index(index), uncertain=uncertain)
-    snow, of_records = records.describe(results, answers)
+    each = [own for answer in answers for own in answer.by_load()]
+    snow, of_records = records.describe(results, each)
     if ranked:
         return [rests, sensitivity.describe(leads), snow]
-    alone = len(answers) == 1
-    for answer, effects in zip(answers, of_records, strict=True):
-        if effects or alone:
+    for answer, effects in zip(each, of_records, strict=True):
+        if effects or len(each) == 1:
             effects += sensitivity.of_models(answer)
+            alone = len(results) == 1
             rests.summary.append(
                 sensitivity.overturning(answer, effects, ranked=False, alone=alone)
             )

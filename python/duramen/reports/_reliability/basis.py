@@ -15,7 +15,7 @@ from duramen.reliability.answer import Answer
 from duramen.reliability.factors import INDICES
 from duramen.reliability.importance import DesignPoint
 from duramen.reliability.results import parts_of
-from duramen.reports._reliability import text
+from duramen.reports._reliability import load_words, text
 from duramen.reports._reliability.section import Section, dead_ratio, listed, subject
 from duramen.reports.report import ResultTable
 
@@ -132,9 +132,14 @@ def describe(answers: Sequence[Answer], index: int, *, uncertain: bool) -> Secti
                 for name, share in list(point.importance.items())[:3]
                 if share >= 0.05
             ]
+            load = answer.middle.load
+            if load in ("dead", "residential"):
+                load += " load"
+            if load_words.canadian_under_eurocode(answer.middle):
+                load += ", a Canadian load that is not the Eurocode committee's"
             section.summary.append(
-                f"It rests on {text.resting_on(answer.middle, answer.model)}. The failures owe "
-                f"most to {listed(shares)}."
+                f"It rests on {text.resting_on(answer.middle, answer.model)}. Under {load}, the "
+                f"failures owe most to {listed(shares)}."
             )
     if saved:
         section.tables.append(ResultTable.from_rows("importance", "", saved, show="nowhere"))

@@ -121,7 +121,12 @@ def _in_words(who: str, result: Curves, found: Both, model: str, alone: bool) ->
         return [f"{who}: {target} {mean}, by the mean and the predictive index alike."]
     if not alone:
         return [f"{who}: a predictive {target} {predictive}; a mean {target} {mean}."]
-    return [f"{who}: a predictive {target} {predictive}.", f"A mean {target} {mean}."]
+    lines = [f"{who}: a predictive {target} {predictive}.", f"A mean {target} {mean}."]
+    meanings = ("is its error from the finite number of draws", "holds 95% of the draws")
+    return [
+        f"{line} The interval {meaning}." if " to " in needs else line
+        for line, meaning, needs in zip(lines, meanings, (predictive, mean), strict=True)
+    ]
 
 
 def _saved(result: Curves, found: Both) -> dict[str, Any]:
@@ -262,10 +267,14 @@ def common(sweep: Sweep, found: Sequence[Both]) -> Section:
                 continue
             who = "" if model == "bma" else f", {labels[model]}"
             lines = _in_words(f"Over all {len(own)} situations{who}", first, each, model, alone)
-            betas = [row["beta"] for row in own]
-            lines[-1 if each.index == "mean" else 0] += (
-                f" The situations' {each.index} β run from {min(betas):.2f} to {max(betas):.2f}."
-            )
+            for place, index in ((0, "predictive"), (-1, "mean")):
+                betas = [
+                    row["beta"] for row in _situations(sweep, each.factor("phi", model, index))
+                ]
+                if betas and (is_uncertain(first, model) or index == each.index):
+                    lines[place] += (
+                        f" The situations' {index} β run from {min(betas):.2f} to {max(betas):.2f}."
+                    )
             section.summary += lines
             section.tables.append(_at_common(sweep, each, model, who))
             if not section.charts:

@@ -33,8 +33,8 @@ def _roof(load: Snow | RecordedSnow) -> str:
 
 def _record(site: RecordedSnow) -> str:
     unit = site.unit or "in the file's unit"
-    if site.unit and site.measure == "depth":
-        unit += " of water, converted from depth"
+    if site.nominal_depth is not None:
+        unit += f" of water, from depths whose 50-year value is {site.nominal_depth:,.4g} {unit}"
     nominal = "as given"
     if site.nominal == site.nominal_by_code():
         nominal = "the 98% point of a year's maximum"
@@ -129,16 +129,21 @@ def constants(results: Sequence[Curves]) -> list[str]:
     return list(dict.fromkeys(lines))
 
 
-def not_the_committees(results: Sequence[Curves]) -> list[str]:
-    """Return a warning of the Canadian loads that stand under the Eurocode's design."""
-    names = {
-        term.name: None
-        for result in results
-        if result.design and result.design.code == "eurocode"
+def canadian_under_eurocode(result: Curves) -> list[str]:
+    """Return the names of the Canadian loads that stand under the Eurocode's design."""
+    if result.design is None or result.design.code != "eurocode":
+        return []
+    return [
+        term.name
         for term in leaves(parts_of(result).situation.load)
         if isinstance(term, Snow | Wind | Residential)
         or (isinstance(term, RecordedSnow) and term.code != "eurocode")
-    }
+    ]
+
+
+def not_the_committees(results: Sequence[Curves]) -> list[str]:
+    """Return a warning of any such loads."""
+    names = dict.fromkeys(name for result in results for name in canadian_under_eurocode(result))
     if not names:
         return []
     return [

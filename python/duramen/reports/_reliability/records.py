@@ -65,8 +65,9 @@ def _families(
     falls = []
     for other, effect in others:
         found[other.family] = _row(other, own + effect.change)
-        if effect.plausible and (fall := -effect.largest) > _MOST_FALL:
-            falls.append(f"{fall:.2f} for the {FAMILIES[other.family]} (AIC {other.aic:.1f})")
+        if effect.plausible and effect.fall > _MOST_FALL:
+            family = FAMILIES[other.family]
+            falls.append(f"{effect.fall:.2f} for the {family} (AIC {other.aic:.1f})")
     if falls:
         section.warnings.append(
             f"{site.name}: another family fits the winters as well as the {FAMILIES[site.family]} "
@@ -85,7 +86,7 @@ def _shown(
         labels |= {"beta": "mean β", "beta_predictive": "predictive β"}
         if answer.phi[1] != answer.phi[0]:
             at += f" for the mean index and {answer.phi[1]:.3g} for the predictive"
-    columns = {"family": [FAMILIES[row["family"]] for row in rows]}
+    columns: dict[str, Any] = {"family": [FAMILIES[row["family"]] for row in rows]}
     columns |= {name: [row.get(name) for row in rows] for name in labels}
     note = (
         f"At {at}, with the member designed for the {FAMILIES[site.family]}'s nominal load "
@@ -116,15 +117,14 @@ def _as_one(tables: Sequence[ResultTable], name: str) -> list[ResultTable]:
 def describe(
     results: Sequence[Curves], answers: Sequence[Answer]
 ) -> tuple[Section, list[list[Effect]]]:
-    """Each station's record; and for each answer, what its family and its length could do."""
+    """Each station's record; and for each answer of one situation, what the record leaves open."""
     section, seen = Section(), set()
     effects: list[list[Effect]] = [[] for _ in answers]
     for answer, found in zip(answers, effects, strict=True):
-        for own in answer.by_load():
-            for site in _records(own.middle):
-                if site.name not in seen:
-                    seen.add(site.name)
-                    found += _of_site(site, own, section)
+        for site in _records(answer.middle):
+            if site.name not in seen:
+                seen.add(site.name)
+                found += _of_site(site, answer, section)
     section.tables = _as_one(section.tables, "snow-families")
     sites = {site.name: site for result in results for site in _records(result)}.values()
     for site in sites:

@@ -17,7 +17,7 @@ from duramen.reports._reliability.section import Section, figure, is_uncertain, 
 from duramen.reports.report import Chart, ResultTable
 
 # A fall of β that is worth naming beside the answer, and how many are named.
-_NOTABLE, _NAMED = 0.1, 3
+_NOTABLE, _NAMED = 0.1, 4
 # The tests speak against a model of less weight.
 _LEAST_WEIGHT = 0.01
 
@@ -55,6 +55,10 @@ def of_models(answer: Answer, source: Targets | None = None) -> list[Effect]:
     return found
 
 
+def _signed(change: float) -> str:
+    return f"{change:+z.2f}" if math.isfinite(change) else "–"
+
+
 def heading(answer: Answer) -> str:
     if len(answer.situations) > 1:
         return f"all {len(answer.situations)} situations"
@@ -62,21 +66,18 @@ def heading(answer: Answer) -> str:
 
 
 def overturning(answer: Answer, effects: Sequence[Effect], *, ranked: bool, alone: bool) -> str:
-    """Return the sentence on the assumptions that lower β most, one of each topic."""
-    falls = [x for x in effects if x.plausible and x.largest < -_NOTABLE]
-    worst: dict[str, Effect] = {}
-    for effect in sorted(falls, key=lambda x: x.largest):
-        worst.setdefault(effect.topic, effect)
+    """Return the sentence on the assumptions that lower β most."""
+    falls = [x for x in effects if x.plausible and x.fall > _NOTABLE]
     both, named = is_uncertain(answer.middle, answer.model), []
-    for effect in list(worst.values())[:_NAMED]:
-        mean, predictive = (f"{x:+.2f}".replace("-", "−") for x in effect.change)
+    for effect in sorted(falls, key=lambda x: -x.fall)[:_NAMED]:
+        mean, predictive = (_signed(x).replace("-", "−") for x in effect.change)
         if not both:
             named.append(f"{effect.label} (β {mean})")
         elif named:
             named.append(f"{effect.label} ({mean}, {predictive})")
         else:
             named.append(f"{effect.label} (mean β {mean}, predictive {predictive})")
-    lead = "What could overturn it" if alone else f"What could overturn {heading(answer)}"
+    lead = "What could overturn it" if alone else f"What could overturn it ({heading(answer)})"
     if ranked:
         return f"{lead}: {listed(named, ';') or 'none of the changes in the table'}."
     if named:
@@ -97,7 +98,7 @@ def _shown(answer: Answer, effects: Sequence[Effect]) -> ResultTable:
     k_d = "k_mod" if design and design.code == "eurocode" else "K_D"
     own = Effect("", "as studied", True, np.zeros(2), np.array(answer.phi), np.array(answer.k_d))
     rows = [own, *effects]
-    pairs = {"change of β": ([x.change for x in rows], "+.2f")}
+    pairs = {"change of β": ([x.change for x in rows], "+z.2f")}
     note = f"The changes are at φ = {answer.phi[0]:.3g}."
     if answer.target is not None:
         pairs |= {"φ": ([x.phi for x in rows], ".2f"), k_d: ([x.k_d for x in rows], ".2f")}
@@ -130,7 +131,9 @@ def describe(answers: Sequence[tuple[Answer, Targets]]) -> Section:
         saved += [_saved(answer, effect) for effect in effects]
         panels.append((heading(answer), effects))
     if not saved:
-        section.warnings.append("there is no table of sensitivity, because no target was reached")
+        section.warnings.append(
+            "there is no table of sensitivity, since β is not resolved at its φ"
+        )
         return section
     section.tables.append(ResultTable.from_rows("sensitivity", "", saved, show="nowhere"))
     caption = (

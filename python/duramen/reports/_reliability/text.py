@@ -19,12 +19,10 @@ from duramen.reports.provenance import HEMLOCK, calibration_source
 def resting_on(first: Curves, model: str) -> str:
     """Return, in a few words, where a model's duration of load comes from."""
     parts = parts_of(first)
-    source = calibration_source(parts.resistance, {})
-    if source is None or not all(
-        name in parts.resistance.calibration.models  # type: ignore[union-attr]
-        for name in mixture(model, first.weights)
-    ):
-        return f"the {parts.labels[model]} model, as given"
+    calibration, source = parts.resistance.calibration, calibration_source(parts.resistance, {})
+    if calibration is None or not set(mixture(model, first.weights)) <= set(calibration.models):
+        label = parts.labels[model]
+        return f"the {label}" if label.endswith(" curve") else f"the {label} model, as given"
     tests = "the built-in western hemlock" if source == HEMLOCK else "your calibration"
     return f"{tests}, with its strength replaced" if first.strength else tests
 
