@@ -201,7 +201,7 @@ def test_targets_out_of_reach():
         heavy = assess(MADISON, Member(stress_per_load=5, dead=0.5, future_dead=3), age=10)
     assert heavy.allowable(3.8) == 0
     with pytest.warns(DuramenWarning, match=r"of new members would fail.*units"):
-        assess(nominal=40)
+        assess(nominal=25)
     with pytest.warns(DuramenWarning, match="no proof load"):
         assert assess(nominal=5, age=10).proof_for(4.5).load == math.inf
 

@@ -25,19 +25,8 @@ def run(capsys, *arguments):
 
 def test_a_record_its_folder_and_its_study_file(capsys, tmp_path):
     load = f"snow:{EXAMPLES / 'station.csv'}"
-    found, answers = run(
-        capsys,
-        *RAFTER,
-        *QUICK,
-        "--load",
-        load,
-        "--target-beta",
-        3.8,
-        "--built",
-        2000,
-        "--out",
-        tmp_path,
-    )
+    question = ["--built", 2000, "--years", 2, "--target-beta", 3.8, "--out", tmp_path]
+    found, answers = run(capsys, *RAFTER, *QUICK, "--load", load, *question)
     assert found["verdict"] == "falls short"
     assert found["summary"][0].startswith("The member does not meet the target of β = 3.8")
     assert f"{answers['beta_predictive']:.2f} ±" in found["summary"][0]

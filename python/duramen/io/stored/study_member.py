@@ -17,7 +17,12 @@ from duramen.reliability.quantities import section
 from duramen.reliability.remedies import PROOF_HOURS
 from duramen.reliability.service import records_in
 
-_DEFAULTS = {"years": 50, "seed": 1, "target_beta": USUAL_TARGET, "proof_hours": PROOF_HOURS}
+_DEFAULTS: dict[str, Any] = {
+    "years": 50,
+    "seed": 1,
+    "target_beta": USUAL_TARGET,
+    "proof_hours": PROOF_HOURS,
+}
 #: These go to `duramen.reliability.assess` as they are.
 _PLAIN = (
     "nominal",
