@@ -104,53 +104,24 @@ class Assessment(Result):
         """The same assessment of a new member, which has no past."""
         return replace(self, age=0.0, proof=None, _service=self._service.when_new())
 
-    def _shares(self, model: str) -> dict[str, float]:
-        if model == "bma" and not self.weights:
-            names = ", ".join(self.models)
-            raise InputError(f"these models have no BICs, and so no average; name one of {names}")
-        return mixture(check.choice("model", model, self.models), self.weights)
-
-    def _risk(
-        self,
-        model: str,
-        years: float | None = None,
-        executor: Executor | None = None,
-        *,
-        rough: bool = False,
-    ) -> Risk:
-        service = self._service
-        if years is not None:
-            service = replace(service, years=years_to_come(service.load, years))
-        return self._assessor.on(executor).risk(service, self._shares(model), rough=rough)
-
-    def _remedies(self, model: str, executor: Executor | None) -> Remedies:
-        return Remedies(self._assessor.on(executor), self._service, self._shares(model))
-
     def beta_predictive(self, model: str = "bma", *, years: float | None = None) -> float:
         """Return the index for the years to come or, with ``years=1``, for the next year.
 
         It is NaN where the probability is too near 0 or 1 to be resolved.
         """
-        return self._risk(model, years).beta
+        return Workings(self).risk(model, years).beta
 
     def mcse(self, model: str = "bma", *, years: float | None = None) -> float:
         """Return the Monte Carlo standard error of `beta_predictive`."""
-        return self._risk(model, years).mcse
+        return Workings(self).risk(model, years).mcse
 
     def pf(self, model: str = "bma", *, years: float | None = None) -> float:
         """Return the probability of failure in the years to come."""
-        return self._risk(model, years).pf
+        return Workings(self).risk(model, years).pf
 
     def survival(self, model: str = "bma") -> float:
         """Return the probability that such a member outlasts its past, with any proof load."""
-        return min(self._risk(model).survival, 1.0)
-
-    def _course(self, model: str, end: float, executor: Executor | None) -> dict[float, Risk]:
-        """Return the risk by each of a few years, up to `end`. Those between are rough."""
-        years = {t for t in _MILESTONES if 1.3 * t < end or t == 1 < end} | {self.years, end}
-        return {
-            t: self._risk(model, t, executor, rough=t not in (1, self.years)) for t in sorted(years)
-        }
+        return min(Workings(self).risk(model).survival, 1.0)
 
     def years_until(
         self, beta: float, model: str = "bma", *, executor: Executor | None = None
@@ -161,12 +132,12 @@ class Assessment(Result):
         100 years, or `years` if those are more. It is NaN if the index is not resolved there.
         """
         target, end = checked_target(beta), self.years
-        if self._risk(model, None, executor).pf < _pf(target):
+        if Workings(self).risk(model, None, executor).pf < _pf(target):
             end = max(end, HORIZON)
-            last = self._risk(model, end, executor, rough=end != self.years)
+            last = Workings(self).risk(model, end, executor, rough=end != self.years)
             if last.beta >= target or last.beta_bound >= target:
                 return math.inf
-        course = self._course(model, end, executor)
+        course = Workings(self).course(model, executor, end)
         years = np.array(list(course))
         i = next((i for i, x in enumerate(course.values()) if x.pf >= _pf(target)), years.size - 1)
         if i == 0:
@@ -187,11 +158,11 @@ class Assessment(Result):
         """Bisect whole years, for a load whose risk may come on a given date."""
         while below - above > 1:
             middle = float(math.ceil((above + below) / 2 - 0.5))
-            if self._risk(model, middle, executor).pf < _pf(target):
+            if Workings(self).risk(model, middle, executor).pf < _pf(target):
                 above = middle
             else:
                 below = middle
-        return float(above) if self._risk(model, below, executor).resolved else math.nan
+        return float(above) if Workings(self).risk(model, below, executor).resolved else math.nan
 
     def allowable(
         self, beta: float, model: str = "bma", *, executor: Executor | None = None
@@ -203,13 +174,13 @@ class Assessment(Result):
         """
         if not self.nominal:
             raise InputError(f"the load is {self.load} alone, so there is no live load to allow")
-        return self._remedies(model, executor).allowable(checked_target(beta)).value
+        return Workings(self).remedies(model, executor).allowable(checked_target(beta)).value
 
     def proof_test(self, model: str = "bma", *, executor: Executor | None = None) -> ProofTest:
         """Return what the assessment's own proof test risks, or risked."""
         if self.proof is None:
             raise InputError("the assessment has no proof load; give proof=, or ask proof_for")
-        return self._remedies(model, executor).test(*self.proof)
+        return Workings(self).remedies(model, executor).test(*self.proof)
 
     def proof_for(
         self,
@@ -225,7 +196,7 @@ class Assessment(Result):
         default as long as that, or for 24. If only a test that breaks over 99% of such members
         would do, its load is infinite, and a warning says so.
         """
-        target, remedies = checked_target(beta), self._remedies(model, executor)
+        target, remedies = checked_target(beta), Workings(self).remedies(model, executor)
         held = Workings(self).proof_hours(hours)
         test = remedies.test_of(remedies.proof_load(target, held), held)
         if math.isfinite(test.load):
@@ -307,6 +278,14 @@ class Workings:
             return checked_hours(given)
         return self.found.proof[1] if self.found.proof else PROOF_HOURS
 
+    def shares(self, model: str) -> dict[str, float]:
+        """Return the models that stand behind `model`, with their weights."""
+        found = self.found
+        if model == "bma" and not found.weights:
+            names = ", ".join(found.models)
+            raise InputError(f"these models have no BICs, and so no average; name one of {names}")
+        return mixture(check.choice("model", model, found.models), found.weights)
+
     def risk(
         self,
         model: str,
@@ -315,16 +294,24 @@ class Workings:
         *,
         rough: bool = False,
     ) -> Risk:
-        return self.found._risk(model, years, executor, rough=rough)
+        """Return the risk of the years to come, or of so many `years`."""
+        service = self.service
+        if years is not None:
+            service = replace(service, years=years_to_come(service.load, years))
+        return self.found._assessor.on(executor).risk(service, self.shares(model), rough=rough)
 
     def changed(self, model: str, executor: Executor | None, **changes: Any) -> Risk:
         """Return the rough risk with some fields of the service changed."""
-        service, shares = replace(self.service, **changes), self.found._shares(model)
-        return self.found._assessor.on(executor).risk(service, shares, rough=True)
+        service = replace(self.service, **changes)
+        return self.found._assessor.on(executor).risk(service, self.shares(model), rough=True)
 
-    def course(self, model: str, executor: Executor | None = None) -> dict[float, Risk]:
-        """Return the risk by each of a few years, up to the last of those to come."""
-        return self.found._course(model, self.found.years, executor)
+    def course(
+        self, model: str, executor: Executor | None = None, end: float | None = None
+    ) -> dict[float, Risk]:
+        """Return the risk by each of a few years, up to any later `end`. Most are rough."""
+        own, last = self.found.years, end or self.found.years
+        years = {t for t in _MILESTONES if 1.3 * t < last or t == 1} | {own, last}
+        return {t: self.risk(model, t, executor, rough=t not in (1, own)) for t in sorted(years)}
 
     def remedies(self, model: str, executor: Executor | None) -> Remedies:
-        return self.found._remedies(model, executor)
+        return Remedies(self.found._assessor.on(executor), self.service, self.shares(model))
