@@ -1,13 +1,20 @@
 """``duramen factors``."""
 
-from pathlib import Path
 from typing import Annotated, Literal
 
 from duramen.cli.flags import Flag
 from duramen.cli.options import ClusterJob, Reader, Units
+from duramen.cli.study_flags import (
+    LOADS,
+    MATERIAL,
+    QUESTION,
+    CalibrationFolder,
+    Lives,
+    SnowFamily,
+    SnowUnit,
+)
 from duramen.reports import Report
 
-_QUESTION, _MATERIAL, _SNOW = "The question", "The material", "The snow"
 _OPTIONS = ("strength", "models", "characteristic_strength", "lives", "seed")
 
 
@@ -16,44 +23,34 @@ def command(
     reader: Reader,
     code: Annotated[
         Literal["eurocode", "nds", "csa"],
-        Flag("eurocode|nds|csa", "Whose table to set ours beside.", _QUESTION),
+        Flag("eurocode|nds|csa", "Whose table to set ours beside.", QUESTION),
     ] = "eurocode",
     target_beta: Annotated[
-        float | None, Flag("B", "Over 50 years (default: 3; eurocode: 3.8).", _QUESTION)
+        float | None, Flag("B", "Over 50 years (default: 3; eurocode: 3.8).", QUESTION)
     ] = None,
     dead_ratio: Annotated[
-        float | None, Flag("X", "Nominal dead over live load (default: 0.25).", _QUESTION)
+        float | None, Flag("X", "Nominal dead over live load (default: 0.25).", QUESTION)
     ] = None,
-    lives: Annotated[
-        float | None, Flag("N", "Be as precise as N plain lives (default: 100000).", _QUESTION)
-    ] = None,
-    calibration: Annotated[
-        Path | None, Flag("DIR", "A calibration folder (default: western hemlock).", _MATERIAL)
-    ] = None,
+    lives: Lives = None,
+    calibration: CalibrationFolder = None,
     strength: Annotated[
         str | None,
-        Flag("STRENGTH", "In place of the calibration's, as `lognormal:MEAN:COV`.", _MATERIAL),
+        Flag("STRENGTH", "In place of the calibration's, as `lognormal:MEAN:COV`.", MATERIAL),
     ] = None,
     models: Annotated[
         str | None,
-        Flag("LIST", "Some of the calibration's to average, or `madison`.", _MATERIAL),
+        Flag("LIST", "Some of the calibration's to average, or `madison`.", MATERIAL),
     ] = None,
     characteristic_strength: Annotated[
-        float | None, Flag("STRESS", "The 5th percentile to design with.", _MATERIAL)
+        float | None, Flag("STRESS", "The 5th percentile to design with.", MATERIAL)
     ] = None,
     units: Units = None,
     snow: Annotated[
         str | None,
-        Flag("CITY|FILE", "A site's snow, for the class that snow stands for.", _SNOW),
+        Flag("CITY|FILE", "A site's snow, for the class that snow stands for.", LOADS),
     ] = None,
-    snow_family: Annotated[
-        Literal["gumbel", "gamma", "lognormal", "gev"] | None,
-        Flag("NAME", "Of a record's maxima: gumbel (the default), gamma, lognormal or gev.", _SNOW),
-    ] = None,
-    snow_unit: Annotated[
-        str | None,
-        Flag("UNIT", "A record's unit, as cm, if its heading has none. A depth needs one.", _SNOW),
-    ] = None,
+    snow_family: SnowFamily = None,
+    snow_unit: SnowUnit = None,
 ) -> Report:
     """Set our duration-of-load factor for each class of load beside a code's.
 

@@ -6,60 +6,65 @@ from typing import Annotated, Any, Literal
 from duramen.cli import outputs
 from duramen.cli.flags import Flag
 from duramen.cli.options import ClusterJob, Reader, Units
+from duramen.cli.study_flags import (
+    LOADS,
+    MATERIAL,
+    QUESTION,
+    CalibrationFolder,
+    Lives,
+    SnowFamily,
+    SnowUnit,
+)
 from duramen.errors import InputError
 from duramen.reports import Report
 
-_MATERIAL, _LOADS, _DESIGN, _QUESTION = "The material", "The loads", "The design", "The question"
+_DESIGN = "The design"
 
 
 def command(
     job: ClusterJob,
     reader: Reader,
     study: Annotated[
-        Path | None, Flag("FILE", "A TOML file of the study. Flags outrank it.", _QUESTION)
+        Path | None, Flag("FILE", "A TOML file of the study. Flags outrank it.", QUESTION)
     ] = None,
     phi: Annotated[
         str | None,
-        Flag("LIST", "Performance factors, as `0.8,1.0` or `0.5:1.5:11` (the default).", _QUESTION),
+        Flag("LIST", "Performance factors, as `0.8,1.0` or `0.5:1.5:11` (the default).", QUESTION),
     ] = None,
     target_beta: Annotated[
         list[float] | None,
-        Flag("B", "Find the φ and K_D that reach this β. Repeatable.", _QUESTION),
+        Flag("B", "Find the φ and K_D that reach this β. Repeatable.", QUESTION),
     ] = None,
     target_index: Annotated[
         Literal["mean", "predictive"] | None,
         Flag(
             "mean|predictive",
             "Both are reported; the plain columns are this one's (default: mean).",
-            _QUESTION,
+            QUESTION,
         ),
     ] = None,
     years: Annotated[
         float | None,
-        Flag("YEARS", "The service life (default: 50, or all of a file).", _QUESTION),
+        Flag("YEARS", "The service life (default: 50, or all of a file).", QUESTION),
     ] = None,
     over_time: Annotated[
-        bool, Flag("", "Also give β and the annual index year by year.", _QUESTION)
+        bool, Flag("", "Also give β and the annual index year by year.", QUESTION)
     ] = False,
     sensitivity: Annotated[
-        bool, Flag("", "Rank how far the answer moves with each assumption.", _QUESTION)
+        bool, Flag("", "Rank how far the answer moves with each assumption.", QUESTION)
     ] = False,
     survived: Annotated[
-        str | None, Flag("FILE", "A history of stress that the member has outlasted.", _QUESTION)
+        str | None, Flag("FILE", "A history of stress that the member has outlasted.", QUESTION)
     ] = None,
-    lives: Annotated[
-        float | None, Flag("N", "Be as precise as N plain lives (default: 100000).", _QUESTION)
-    ] = None,
-    calibration: Annotated[
-        Path | None, Flag("DIR", "A calibration folder (default: western hemlock).", _MATERIAL)
-    ] = None,
+    lives: Lives = None,
+    calibration: CalibrationFolder = None,
     strength: Annotated[
         str | None,
         Flag(
             "STRENGTH",
             "In place of the calibration's: `lognormal:MEAN:COV`, `weibull:SHAPE:SCALE`, or a "
             "sample as `FILE:COLUMN`.",
-            _MATERIAL,
+            MATERIAL,
         ),
     ] = None,
     models: Annotated[
@@ -67,11 +72,11 @@ def command(
         Flag(
             "LIST",
             "Of `us,canadian,gamma,madison,short-term` (default: the calibration's).",
-            _MATERIAL,
+            MATERIAL,
         ),
     ] = None,
     prior: Annotated[
-        str | None, Flag("LIST", "Prior model weights, as `us=1,canadian=2,gamma=1`.", _MATERIAL)
+        str | None, Flag("LIST", "Prior model weights, as `us=1,canadian=2,gamma=1`.", MATERIAL)
     ] = None,
     units: Units = None,
     load: Annotated[
@@ -81,22 +86,14 @@ def command(
             "`residential`, `dead`, `snow:CITY`, `wind:CITY`, a station's record as `snow:FILE`, a "
             "sum as `snow:ottawa+wind:halifax`, or a file of time and stress at φ = 1. Repeatable "
             "(default: four loads).",
-            _LOADS,
+            LOADS,
         ),
     ] = None,
     steps: Annotated[
-        bool, Flag("", "A file's stress holds until the next row: no ramps.", _LOADS)
+        bool, Flag("", "A file's stress holds until the next row: no ramps.", LOADS)
     ] = False,
-    snow_family: Annotated[
-        Literal["gumbel", "gamma", "lognormal", "gev"] | None,
-        Flag(
-            "NAME", "Of a record's maxima: gumbel (the default), gamma, lognormal or gev.", _LOADS
-        ),
-    ] = None,
-    snow_unit: Annotated[
-        str | None,
-        Flag("UNIT", "A record's unit, as cm, if its heading has none. A depth needs one.", _LOADS),
-    ] = None,
+    snow_family: SnowFamily = None,
+    snow_unit: SnowUnit = None,
     code: Annotated[
         Literal["thesis", "eurocode"] | None,
         Flag(

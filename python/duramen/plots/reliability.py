@@ -49,7 +49,7 @@ def _grid(
     if ax is not None:
         every[0].legend(keys.values(), keys)
     elif keys:
-        ncols = min(len(keys), 3) if columns == 1 else len(keys) if len(keys) < 7 else 4
+        ncols = min(len(keys), 3) if columns == 1 else len(keys) if len(keys) < 6 else 4
         figure.legend(keys.values(), keys, loc="outside upper center", ncols=ncols)
     return figure
 
@@ -59,6 +59,7 @@ def _curve(axes: Axes, own: Trace, x: Any, line: dict[str, Any], band: str) -> N
     beta, sure = own.beta, own.resolved
     low, high = (np.where(sure, end, np.nan) for end in (own.low, own.high))
     thin: dict[str, Any] = line | {"linewidth": 0.8, "label": None}
+    axes.plot(x, np.where(sure, beta, np.nan), marker="o" if sure.sum() < 4 else "", **line)
     if band != "none" and (high > low).any():
         if np.ptp(x) == 0:
             axes.plot([x[0]] * 2, [low[0], high[0]], color=line["color"], linewidth=1)
@@ -66,7 +67,6 @@ def _curve(axes: Axes, own: Trace, x: Any, line: dict[str, Any], band: str) -> N
             axes.fill_between(x, low, high, color=_BAND, lw=0, zorder=0, label="its 95% band")
         else:
             axes.plot(x, low, x, high, **thin)
-    axes.plot(x, np.where(sure, beta, np.nan), marker="o" if sure.sum() < 4 else "", **line)
     if not sure.all():
         axes.plot(x[~sure], beta[~sure], "x", color=line["color"], label="not resolved")
 

@@ -15,6 +15,7 @@ from duramen.reports._reliability.section import (
     Section,
     dead_ratio,
     figure,
+    is_uncertain,
     joined,
     leading,
     nearest,
@@ -103,8 +104,9 @@ def over_time(
         for model in leading(result):
             who = f"{subject(result, model)}, φ = {ageing.phi:g}"
 
+            which = f"{index} β" if is_uncertain(result, model) else "β"
             for beta in targets:
-                line = f"{who}: β {_until(ageing, beta, model, index)}"
+                line = f"{who}: {which} {_until(ageing, beta, model, index)}"
                 line += f"; a new member's {_until(new, beta, model, index)}" if new else ""
                 section.summary.append(f"{line}.")
             cells = {"years": ageing.years[picked], "β": ageing.beta[model][picked]}

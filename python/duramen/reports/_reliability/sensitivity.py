@@ -104,7 +104,8 @@ def _shown(answer: Answer, effects: Sequence[Effect]) -> ResultTable:
         pairs |= {"φ": ([x.phi for x in rows], ".2f"), k_d: ([x.k_d for x in rows], ".2f")}
         note = (
             f"The changes are at the φ that reaches β = {answer.target:g} as studied, and the "
-            "factors are those that would reach it again. A factor that is too far off is left out."
+            f"factors are those that would reach it again. It is φ that sizes a member: {k_d} is "
+            "only a part of it, and may rise while φ falls."
         )
 
     def cell(pair: Any, spec: str) -> str:
