@@ -3,7 +3,7 @@
     python bench/calibration_bound.py 200
 
 Each experiment ramps 28 pieces, and holds 28 for 90 days at a level that should break a given share
-of them. The bound takes the US model's form, so the other two true models test that assumption.
+of them. The bound starts from the US model's straight line, which the other true models leave.
 """
 
 import argparse
@@ -38,12 +38,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("count", type=int, help="experiments for each model and share")
     parser.add_argument("--models", nargs="+", default=list(TRUTHS["veneer"]))
+    parser.add_argument("--product", choices=list(TRUTHS), default="veneer")
     options = parser.parse_args()
     print(
         "| True model | Its ratio | Share | Held, none broken | Held, all bounds | Median bound |"
     )
     for kind in options.models:
-        model = TRUTHS["veneer"][kind][0]
+        model = TRUTHS[options.product][kind][0]
         short, long = stresses(model, [0.5, 0.5], [0, YEARS_50])
         levels = stresses(model, SHARES, [DAYS_90] * len(SHARES))
         for i, (share, level) in enumerate(zip(SHARES, levels, strict=True)):

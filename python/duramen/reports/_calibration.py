@@ -45,9 +45,10 @@ _REFERENCES = [
     "Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021): R-hat and effective sample size.",
 ]
 BOUND_ASSUMPTION = (
-    "The bound takes the load that pieces can bear to fall in a straight line against the "
-    "logarithm of time, as in the US model. A product that weakens faster than that after the test "
-    "has ended can fall below it."
+    "After the test's end, the bound lets the load that pieces can bear go on falling in a "
+    "straight line against the logarithm of time, or fall by 17% for each tenfold time, as in the "
+    "steepest model of hemlock, whichever is worse. A product that weakens faster can fall "
+    "below it."
 )
 _COVARIATE_METHOD = (
     "Each piece is fitted at its own value x of the covariate, which multiplies all its times by "
@@ -58,9 +59,10 @@ _COVARIATE_METHOD = (
 )
 _BOUND_METHOD = (
     "The bound is the lowest 50-year stress ratio at which the US model's profile likelihood is a "
-    "twentieth of its highest, and uses no prior. The draws that are saved come from fitting each "
-    "model again, with an imagined test in which that ratio breaks half the pieces in 50 years. "
-    "The parameters, the weights and the check of fit are those of the real tests alone."
+    "twentieth of its highest, lowered where a bend after the test would be worse. It uses no "
+    "prior. The draws that are saved come from fitting each model again, with an imagined test in "
+    "which that ratio breaks half the pieces in 50 years. The parameters, the weights and the "
+    "check of fit are those of the real tests alone."
 )
 _STACKING = (
     "Yao, Vehtari, Simpson and Gelman (2018): stacking. Vehtari, Gelman and Gabry (2017): "

@@ -74,6 +74,18 @@ def test_the_bound_is_where_the_likelihood_has_fallen_to_a_twentieth(unbroken):
     assert 0.25 < unbroken.bound < TRUE_RATIO
 
 
+def test_the_bound_allows_for_a_curve_that_bends_down_after_the_test():
+    # Its ratio is 0.79 at 90 days, from which a straight line would reach 0.69 and not 0.589.
+    bending = damage.Canadian(
+        -3.3, 0.11, 3.4, 0.12, -23, 0.3, -0.8, 0.25, -0.1, 0.12, reference_rate=RATE
+    )
+    ramp = damage.simulate_test(bending, damage.Protocol(RATE), 60, name="ramp", seed=1)
+    level = 0.66 * RATE * np.median(ramp.times)
+    fitted = fit([ramp, hold(level)], "only a lower bound")
+    assert 0.45 < fitted.bound < 0.589
+    assert ratio_of_draws(fitted, "us") == pytest.approx(fitted.bound, abs=0.02)
+
+
 def test_priors_do_not_move_the_bound(unbroken):
     hopeful = fit([RAMP, hold()], "only a lower bound", priors={"us.A": "lognormal(200, 0.1)"})
     assert hopeful.bound == unbroken.bound

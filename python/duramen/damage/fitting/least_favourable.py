@@ -36,6 +36,9 @@ _NARROW = 0.1
 # At the bound, a test with no failures has one chance in twenty. With a few failures the exact
 # cutoff is lower, so this one errs on the safe side.
 _CUTOFF = -math.log(0.05)
+# After a test has ended, the load that pieces bear may fall as time to this power: by 17% for each
+# tenfold time. So does hemlock's in its Gamma process, the steepest of the three published models.
+_STEEPEST = -0.08
 _RATIOS = np.linspace(0.05, 0.95, 19)
 _HOURS = predictions.RATIOS["ratio_50_years"]
 # So many imagined pieces hold a model to the bound. A law's vague priors need fewer, and more would
@@ -79,7 +82,16 @@ def _profile_bound(groups: Sequence[Group], scale: Scale) -> Bound | None:
         return Bound(0.0, None)
     if high - low <= _NARROW and high < _RATIOS[-1]:
         return None
-    return Bound(low, tuple(best(low)[1].tolist()))
+    return _allowing_for_a_bend(low, best(low)[1], groups, scale.rate)
+
+
+def _allowing_for_a_bend(ratio: float, line: Floats, groups: Sequence[Group], rate: float) -> Bound:
+    """Return the bound of a line or, if it is lower, that of the steepest fall after the test."""
+    a, b, w, strength = line
+    longest = min(max(float(group.times.max()) for group in groups), _HOURS)
+    at_the_end = (a - math.log(longest)) / b
+    ratio = min(ratio, at_the_end * (_HOURS / longest) ** _STEEPEST)
+    return Bound(ratio, tuple(_line(ratio, np.log([[strength, w]]), rate)[0].tolist()))
 
 
 def find_bound(groups: Sequence[Group], scale: Scale) -> Bound | None:
