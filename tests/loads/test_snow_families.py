@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 import pytest
-from duramen import DuramenWarning, InputError, damage, io, loads, reliability
+from duramen import DuramenWarning, InputError, damage, io, loads, reliability, reports
 from duramen.inference.distributions import Lognormal
 from duramen.loads import maxima, snow_water
 from hypothesis import given, settings
@@ -117,6 +117,16 @@ def test_the_limits_of_a_lognormal_are_near_its_exact_ones():
 def test_a_gev_that_cannot_serve_is_refused(peaks, fault):
     with pytest.raises(InputError, match=fault):
         record(peaks, family="gev")
+
+
+@pytest.mark.filterwarnings("ignore:the snow record")
+def test_a_report_warns_of_a_gev_with_no_finite_mean_and_gives_it_no_number():
+    site = record(stats.genextreme(-1.5, 10, 5).ppf(np.linspace(0.03, 0.9, 25)))
+    curves = reliability.curves(damage.ShortTerm(), site, 0.7, lives=2000, **EUROCODE)
+    report = reports.reliability(curves)
+    (rows,) = (table.records() for table in report.tables if table.name == "snow-families")
+    assert [row["beta"] is None for row in rows] == [False, False, False, True]
+    assert "no finite mean" in " ".join(report.warnings)
 
 
 @pytest.mark.parametrize(("shape", "doubt"), [(0.7, "no finite variance"), (-0.4, "no load ever")])

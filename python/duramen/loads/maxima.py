@@ -28,6 +28,10 @@ _FEWEST_FOR_GEV = 10
 _REPLICATES = 4000
 
 
+class NoFiniteMean(InputError):
+    """Maxima whose tail is so heavy that it casts doubt on every other family too."""
+
+
 @dataclass(frozen=True)
 class Maxima:
     """A year's maximum. But for a GEV's `shape`, which is ξ, the parameters are SciPy's."""
@@ -223,9 +227,9 @@ def fit(family: str, maxima: Floats, lower_bounds: Sequence[float] = ()) -> Maxi
     if lower_bounds or family in ("gamma", "gev"):
         found = _likeliest(found, lambda trial: trial.log_likelihood(maxima, lower_bounds))
     if family == "gev" and found.shape >= 1:
-        raise InputError(
+        raise NoFiniteMean(
             f"the GEV of the winters' maxima has the shape ξ = {found.shape:.2f}, and so no finite "
-            "mean; check the heaviest winters, or choose another family"
+            "mean; check the heaviest winters, since any other family may understate them"
         )
     if family == "gev" and found.shape < _LEAST_GEV_SHAPE + 0.01:
         raise InputError(

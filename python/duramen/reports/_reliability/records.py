@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from duramen.errors import InputError
-from duramen.loads import RecordedSnow
+from duramen.loads import RecordedSnow, maxima
 from duramen.loads.load import leaves
-from duramen.loads.maxima import FAMILIES
+from duramen.loads.maxima import FAMILIES, NoFiniteMean
 from duramen.reliability import Curves, variations
 from duramen.reliability.answer import Answer, Effect
 from duramen.reliability.results import parts_of
@@ -47,6 +47,9 @@ def _of_site(site: RecordedSnow, answer: Answer, section: Section) -> list[Effec
         f"{high:.3g} (95%), and with it the mean β at φ = {answer.phi[0]:.3g} between "
         f"{number(harsh)} and {number(mild)}. The bands leave that out."
     )
+    section.warnings += [
+        f"{site.name}: {x}" for x in others.values() if isinstance(x, NoFiniteMean)
+    ]
     rows = _families(site, answer, list(zip(fitted, effects[2:], strict=True)), section)
     section.tables.append(ResultTable.from_rows("snow-families", "", rows, show="nowhere"))
     section.tables.append(_shown(site, answer, rows, others))
@@ -92,9 +95,11 @@ def _shown(
         f"At {at}, with the member designed for the {FAMILIES[site.family]}'s nominal load "
         "throughout. A lower AIC is a better fit, but a gap under 2 means little."
     )
-    for family, fault in others.items():
-        if isinstance(fault, InputError):
-            note += f" No {FAMILIES[family]}: {str(fault).partition(';')[0]}."
+    for family, other in others.items():
+        if isinstance(other, InputError):
+            note += f" No {FAMILIES[family]}: {str(other).partition(';')[0]}."
+        else:
+            note += "".join(f" Note that {text}." for text in maxima.doubts(other.distribution))
     title = f"The families of the winters' maxima: {parts_of(answer.middle).heading}"
     formats = dict.fromkeys(labels, ".2f") | {"ground_load_50": ".4g"}
     return ResultTable("", title, columns, labels, formats, note, save=False)
