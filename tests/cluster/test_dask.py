@@ -3,6 +3,7 @@
 import logging
 import multiprocessing
 import os
+import re
 import signal
 import socket
 import threading
@@ -81,14 +82,18 @@ def test_results_are_identical_even_when_a_worker_is_killed(client, job):
     assert killed
 
 
-def test_the_command_line_gives_the_same_bytes(client, capsys):
+def test_the_command_line_gives_the_same_bytes(client, capsys, monkeypatch):
+    monkeypatch.setattr("duramen.cli.cluster._FIRST_NOTICE_SECONDS", 0)
+    monkeypatch.setattr("duramen.cli.cluster._LAST_NOTICE_SECONDS", 0)
     line = "reliability --load wind:halifax --phi 1 --lives 1000 --target-beta 2 --format csv"
     assert cli.main(line.split()) == 0
     expected = capsys.readouterr().out
     with distributed.get_task_stream(client) as tasks:
         assert cli.main([*line.split(), "--scheduler", client.scheduler.address]) == 0
-    assert capsys.readouterr().out == expected
-    assert tasks.data
+    out, err = capsys.readouterr()
+    assert out == expected and tasks.data
+    assert "8 work items on 2 workers (7 of 192 draws at 1 φ, 1 of 156 draws at 1 φ)" in err
+    assert re.search(r": \d done, about \d+ s left", err)
 
 
 def test_a_calibration_is_the_same_on_the_cluster(client, tmp_path):

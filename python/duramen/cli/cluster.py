@@ -4,6 +4,7 @@ import contextlib
 import logging
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, wait
 from typing import Any
@@ -15,6 +16,44 @@ from duramen.reports.terminal import printable
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
 _POLL_SECONDS = 1.0
+# The client says how the work stands after so long, and then ever more rarely up to the second.
+_FIRST_NOTICE_SECONDS, _LAST_NOTICE_SECONDS = 2.0, 60.0
+
+
+def _say(notice: str) -> None:
+    print(printable(f"duramen: {notice}"), file=sys.stderr, flush=True)
+
+
+def _in_words(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+class _Batch:
+    """Work items that are out together."""
+
+    def __init__(self) -> None:
+        self.futures: list[Future[Any]] = []
+        self._sizes: Counter[str] = Counter()
+        self.start = time.monotonic()
+
+    def add(self, future: Future[Any], item: object) -> None:
+        self.futures.append(future)
+        if (size := getattr(item, "size_in_words", None)) is not None:
+            self._sizes[size()] += 1
+
+    def describe(self, workers: int) -> str:
+        said = f"{len(self.futures):,} work items on {workers:,} workers"
+        sizes = [f"{count:,} of {size}" for size, count in self._sizes.most_common(3)]
+        if len(self._sizes) > len(sizes):
+            sizes.append("others")
+        if sizes:
+            said += f" ({', '.join(sizes)})"
+        if not (done := sum(future.done() for future in self.futures)):
+            return said
+        left = (time.monotonic() - self.start) * (len(self.futures) / done - 1)
+        return f"{said}: {done:,} done, about {_in_words(left)} left"
 
 
 class _WatchedExecutor(Executor):
@@ -24,22 +63,46 @@ class _WatchedExecutor(Executor):
         self._client, self._address = client, address
         # Not pure: Dask would otherwise hash every argument to look for repeated work.
         self._executor = client.get_executor(pure=False)
+        self._batch, self._awaited = _Batch(), False
+        self._last_notice: float | None = None
 
     def await_workers(self) -> None:
         """Return once the cluster has a worker."""
         if self._client.nthreads():
             return
         cluster = f"the cluster at {self._address}"
-        notice = f"duramen: {cluster} has no workers; waiting {_WORKER_SECONDS:g} s for one"
-        print(printable(notice), file=sys.stderr, flush=True)
+        _say(f"{cluster} has no workers; waiting {_WORKER_SECONDS:g} s for one")
         deadline = time.monotonic() + _WORKER_SECONDS
         while not self._client.nthreads():
             if time.monotonic() > deadline:
                 raise InputError(f"--scheduler: {cluster} had no workers for {_WORKER_SECONDS:g} s")
             time.sleep(_POLL_SECONDS)
 
+    def tell_progress(self) -> None:
+        """Say what the first batch is at once, and how any that takes long stands."""
+        now = time.monotonic()
+        if self._last_notice is not None:
+            since = max(self._last_notice, self._batch.start)
+            pause = min(max(since - self._batch.start, _FIRST_NOTICE_SECONDS), _LAST_NOTICE_SECONDS)
+            if now < since + pause:
+                return
+        self._last_notice = now
+        _say(self._batch.describe(len(self._client.nthreads())))
+
     def submit(self, work: Callable[..., Any], /, *args: Any, **options: Any) -> Future[Any]:
-        return _WatchedFuture(self._executor.submit(work, *args, **options), self)
+        if self._awaited:
+            self._batch, self._awaited = _Batch(), False
+        future = self._executor.submit(work, *args, **options)
+        self._batch.add(future, args[0] if args else None)
+        return _WatchedFuture(future, self)
+
+    def result_of(self, future: Future[Any]) -> Any:
+        self._awaited = True
+        self.tell_progress()
+        while not future.done() and wait([future], _POLL_SECONDS).not_done:
+            self.await_workers()
+            self.tell_progress()
+        return future.result()
 
 
 class _WatchedFuture(Future[Any]):
@@ -53,9 +116,7 @@ class _WatchedFuture(Future[Any]):
         return self._future.cancel()
 
     def result(self, timeout: float | None = None) -> Any:
-        while not self._future.done() and wait([self._future], _POLL_SECONDS).not_done:
-            self._watch.await_workers()
-        return self._future.result()
+        return self._watch.result_of(self._future)
 
 
 def _check_versions(client: Any) -> None:
