@@ -149,11 +149,13 @@ class Law(Model, ABC):
         if len(models) > MAX_STUDY_DRAWS:
             raise InputError(f"a law has {len(models):,} draws; the limit is {MAX_STUDY_DRAWS:,}")
         if cls._gives_rate:
-            rows = np.array([np.r_[0, 1, staged.staged_table(law, staged.STUDY)] for law in models])
+            rows = np.empty((len(models), 2 + staged.table_width(staged.STUDY)))
+            for row, law in zip(rows, models, strict=True):
+                row[2:] = staged.staged_table(law, staged.STUDY)
         else:
             rows = np.empty((len(models), 2 + linear.FULL.width))
-            rows[:, :2] = 0, 1
             linear.tabulate(models, rows[:, 2:])
+        rows[:, :2] = 0, 1
         return StudyModel(
             name=cls.model_key,
             label=cls.model_label,

@@ -75,6 +75,14 @@ class StagedLaw {
         return hold_in(cell_of(y), p, y, hours);
     }
 
+    // The same if the points are evenly spaced, as a study's are. This is its hot loop.
+    double hold_on_even_points(Progress& p, double y, double hours) const {
+        const double place =
+            std::clamp((y - y_[0]) * mean_density_, 0.0, static_cast<double>(points_ - 1));
+        const std::ptrdiff_t cell = std::min(static_cast<std::ptrdiff_t>(place), points_ - 2);
+        return hold_at(cell, place - static_cast<double>(cell), p, y, hours);
+    }
+
     // The same for a ratio that moves steadily, taken as a hold in each cell of the table.
     double ramp(Progress& p, double from, double to, double hours) const {
         double y = std::log(from), r = from;
@@ -114,7 +122,7 @@ class StagedLaw {
 
    private:
     // The first of the two points that y lies between, or nearest to. The first guess is right if
-    // they are evenly spaced, as a study's are.
+    // they are evenly spaced.
     std::ptrdiff_t cell_of(double y) const {
         const double last = static_cast<double>(points_ - 2);
         const auto guess =
@@ -124,9 +132,15 @@ class StagedLaw {
     }
 
     double hold_in(std::ptrdiff_t cell, Progress& p, double y, double hours) const {
+        const double part = std::clamp((y - y_[cell]) / (y_[cell + 1] - y_[cell]), 0.0, 1.0);
+        return hold_at(cell, part, p, y, hours);
+    }
+
+    // y lies at the share `part` of the cell.
+    [[gnu::always_inline]] double hold_at(std::ptrdiff_t cell, double part, Progress& p, double y,
+                                          double hours) const {
         if (y >= limit(p)) return 0;
         if (y < harmless_) return infinity;
-        const double part = std::clamp((y - y_[cell]) / (y_[cell + 1] - y_[cell]), 0.0, 1.0);
         for (double used = 0;; p = {p.stage + 1, 0}) {
             const double* at = rates_ + 2 * (static_cast<std::ptrdiff_t>(p.stage) * points_ + cell);
             const double start = at[0] + (at[2] - at[0]) * part;
@@ -148,7 +162,9 @@ class StagedLaw {
                 }
             }
             const double steady = (goal - p.share) / rate, rise = growth * steady;
-            const double needed = std::abs(rise) > 1e-6 ? std::log(1 + rise) / growth : steady;
+            const double needed = std::abs(rise) < series_end / 3
+                                      ? steady * (1 - rise * (0.5 - rise * (1.0 / 3 - rise * 0.25)))
+                                      : std::log(1 + rise) / growth;
             if (needed > left) {
                 p.share += growth != 0 ? rate * std::expm1(growth * left) / growth : rate * left;
                 return infinity;
@@ -158,7 +174,7 @@ class StagedLaw {
         }
     }
 
-    // The series is then within 1e-6.
+    // The series are then within 1e-6.
     static constexpr double series_end = 0.1;
 
     std::size_t stages_;

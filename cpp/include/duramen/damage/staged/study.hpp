@@ -23,7 +23,8 @@ inline bool breaks(const StagedLaw& law, const Life& life, double y) {
     const auto depth = static_cast<float>(1.001 * (1 - std::exp(law.harmless() - y)));
     Progress progress;
     for (const loads::Hold& hold : life.within(std::max(depth, 0.0f))) {
-        if (law.hold(progress, y + hold.log_ratio, hold.hours) < infinity) return true;
+        if (law.hold_on_even_points(progress, y + hold.log_ratio, hold.hours) < infinity)
+            return true;
     }
     return false;
 }
