@@ -1,6 +1,8 @@
 """The study's precision over seeds, and its agreement with plain Monte Carlo in NumPy.
 
-Usage: python bench/reliability_accuracy.py scatter | plain | survivors | bias RELEASE_PYTHON
+Usage: python bench/reliability_accuracy.py PART
+
+The parts are scatter, plain, survivors, rare, years and "bias RELEASE_PYTHON".
 """
 
 import itertools
@@ -106,6 +108,46 @@ def survivors(chunks: int = 200, lives: int = 10_000) -> None:
     print(f"β = {beta:.4f}, with a standard error of {stats.sem(found) / stats.norm.pdf(beta):.4f}")
 
 
+def rare(seeds: int = 20) -> None:
+    """Rare loads whose β is known by quadrature, on each of many seeds."""
+    accident = loads.Pulses(20, hours=1, every=8.76e9)
+    cases = {
+        "Yearly pulses": (
+            loads.Pulses(stats.gumbel_r(0.5, 0.16), hours=1),
+            {0.32: 6.567, 0.35: 6.227, 0.4: 5.722, 0.5: 4.884},
+        ),
+        "An accident": (loads.Pulses(stats.gumbel_r(0.41, 0.16), hours=1) + accident, {0.5: 3.889}),
+    }
+    options = {"strength": stats.lognorm(0.15, scale=40), "design": reliability.Design(dead_sd=0)}
+    print("| Load | φ | β | Resolved | Largest miss | Largest miss ÷ its error |")
+    for name, (load, known) in cases.items():
+        runs = [
+            reliability.curves(damage.ShortTerm(), load, list(known), seed=seed, **options)
+            for seed in range(seeds)
+        ]
+        miss = np.array([abs(run.beta() - list(known.values())) for run in runs])
+        errors = miss / [run.beta_mcse() for run in runs]
+        resolved = np.sum([run.resolved() for run in runs], 0)
+        for j, (phi, beta) in enumerate(known.items()):
+            cells = f"{resolved[j]} of {seeds} | {miss[:, j].max():.3f} | {errors[:, j].max():.1f}"
+            print(f"| {name} | {phi} | {beta} | {cells} |")
+
+
+def years() -> None:
+    """`over_time` between its milestones, against studies of those lengths."""
+    calibration, between = every(32), (2, 8, 28)
+    print("| Load | Model | Largest difference in β | Its standard error |")
+    for load in LOADS:
+        course = reliability.curves(calibration, load, 1.0, seed=1).over_time()
+        runs = [reliability.curves(calibration, load, 1.0, years=t, seed=2) for t in between]
+        for model in calibration.models:
+            at = np.subtract(between, 1)
+            gap = course.beta[model][at] - [run.beta(model)[0] for run in runs]
+            error = np.hypot(course.beta_mcse[model][at], [run.beta_mcse(model)[0] for run in runs])
+            j = abs(gap).argmax()
+            print(f"| {load.name} | {model} | {gap[j]:+.3f} | {error[j]:.3f} |")
+
+
 def mean_betas(seeds: int = 100) -> list[list[list[float]]]:
     """The mean β of 16 draws of each model by seed, at the usual precision and its tolerances."""
     calibration, phi = every(32), [0.6, 0.8, 1.0, 1.2, 1.5]
@@ -128,4 +170,4 @@ def bias(python: str) -> None:
 
 if __name__ == "__main__":
     part, *arguments = sys.argv[1:]
-    {"scatter": scatter, "plain": plain, "survivors": survivors, "bias": bias}[part](*arguments)
+    {f.__name__: f for f in (scatter, plain, survivors, rare, years, bias)}[part](*arguments)

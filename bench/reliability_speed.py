@@ -2,13 +2,15 @@
 
 Usage: python bench/reliability_speed.py [--release PYTHON] [PART ...]
 
-The parts are release, inputs, uniform, parts, threads, vectors, memory, cluster and numpy. The
-first needs the interpreter of an environment that has release 4b32507.
+The parts are release, inputs, uniform, parts, workspace, threads, vectors, memory, cluster and
+numpy. The first needs the interpreter of an environment that has release 4b32507. For later
+releases, see reliability_jobs.py.
 """
 
 import argparse
 import tempfile
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -131,11 +133,32 @@ def parts(folder: Path, python: str) -> None:
         *map(loads.Snow.city, ["vancouver", "quebec-city"]),
         loads.Wind.city("halifax"),
     ]
-    own = seconds(lambda: [reliability.curves(laws, x, strength=strength, seed=1) for x in four])
-    built_in = seconds(
-        lambda: [reliability.curves(hemlock, x, models="canadian", seed=1) for x in four]
-    )
-    at_most("500 draws of a law / of the Canadian model", own, built_in, 5)
+    cracks = [damage.Nielsen(*x) for x in [1e-4, 0.2] * rng.lognormal(0, [0.5, 0.1], (500, 2))]
+
+    def timed(model: object, **options: object) -> float:
+        return seconds(lambda: [reliability.curves(model, x, seed=1, **options) for x in four], 2)
+
+    built_in = timed(hemlock, models="canadian")
+    for name, draws, limit in (("a law", laws, 5), ("Nielsen's model", cracks, 10)):
+        own = timed(draws, strength=strength)
+        at_most(f"500 draws of {name} / of the Canadian model", own, built_in, limit)
+
+
+def workspace(folder: Path, python: str) -> None:
+    """One model at one φ, as inside another tool's loop."""
+    from duramen import damage, loads, reliability
+    from scipy import stats
+
+    hemlock, given = damage.hemlock(), {"strength": stats.lognorm(0.2, scale=40)}
+    cases = {name: (hemlock.model(name), {}) for name in hemlock.models}
+    cases["madison"] = (damage.Madison(), given)
+    cases["canadian, another strength"] = (hemlock.model("canadian"), given)
+    for name, (model, options) in cases.items():
+        call = partial(reliability.curves, model, loads.Residential(), 1.0, seed=1, threads=1)
+        anew = partial(call, **options)
+        kept = partial(anew, workspace=reliability.Workspace())
+        assert kept().to_dict() == anew().to_dict()
+        report(f"{name}: without a workspace / with one", seconds(anew, 5), seconds(kept, 5), 10)
 
 
 def threads(folder: Path, python: str) -> None:
@@ -196,7 +219,18 @@ if __name__ == "__main__":
     # Memory comes first: a child's peak starts from its parent's.
     known = {
         f.__name__: f
-        for f in (memory, release, inputs, uniform, threads, vectors, parts, cluster, numpy)
+        for f in (
+            memory,
+            release,
+            inputs,
+            uniform,
+            threads,
+            vectors,
+            parts,
+            workspace,
+            cluster,
+            numpy,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--release", metavar="PYTHON")
