@@ -103,7 +103,7 @@ DURAMEN_BINDINGS(reliability, m) {
             return Plan(std::move(log_phi), short_term, tolerance, std::move(strength));
         }));
     py::class_<Precision>(m, "Precision")
-        .def(py::init<double, std::size_t, double, std::optional<double>, std::optional<double>>());
+        .def(py::init<double, std::size_t, double, std::optional<double>, double>());
     py::class_<Cell>(m, "Cell").def(
         py::init([](std::vector<double> low, std::vector<double> high, std::size_t lives) {
             require(low.size() == high.size() && low.size() <= 4 && lives > 0, "no such cell");

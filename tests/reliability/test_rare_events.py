@@ -43,7 +43,7 @@ def test_pulses_are_resolved_far_into_the_tail(seed):
     assert_right(study(load, [0.32, 0.35, 0.4, 0.5], seed), [6.567, 6.227, 5.722, 4.884])
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(4))  # bench/reliability_accuracy.py rare has 20
 def test_a_rare_accident_bounds_beta(seed):
     usual, accident = Pulses(stats.gumbel_r(0.41, 0.16), hours=1), Pulses(20, hours=1, every=8.76e9)
     assert_right(study(usual + accident, 0.5, seed), 3.889)

@@ -184,8 +184,9 @@ class _DrawBlock:
     def kernel_rows(self, workspace: Workspace, threads: int) -> Floats:
         """Return the wanted rows with the kernel's own tables, which all loads can share."""
         kernel: core.Kernel = getattr(core, self.kernel)
-        key = (self.kernel, hashlib.sha256(self.rows.tobytes()).digest())
-        return workspace._get(key, partial(kernel.prepare, self.rows, threads))[self.wanted]
+        key = (self.kernel, hashlib.sha256(self.rows.data).digest())
+        rows = workspace._get(key, partial(kernel.prepare, self.rows, threads))
+        return rows if self.wanted.all() else rows[self.wanted]
 
 
 @dataclass(frozen=True)
@@ -255,9 +256,12 @@ def _block(
     if model.name in situation.low_weight:
         most = situation.lives / (100 if costly else 10)
     most = min(most, situation.most_samples)
+    # A law's rows are long, and in order already, so they are worth not copying.
+    in_order = (np.diff(draws) == 1).all()
+    rows = model.rows[draws[0] : draws[-1] + 1] if in_order else model.rows[draws]
     return _DrawBlock(
         kernel=model.kernel,
-        rows=model.rows[draws],
+        rows=np.ascontiguousarray(rows),
         wanted=wanted[draws],
         least_rounds=least,
         most_samples=most,

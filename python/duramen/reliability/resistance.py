@@ -24,11 +24,12 @@ from duramen.damage.pieces import STANDARD_RATE
 from duramen.errors import InputError
 from duramen.inference.distributions import normal_cdf, normal_quantile
 from duramen.loads import History
-from duramen.loads.load import HEMLOCK_STRENGTH
+from duramen.loads.load import HEMLOCK_STRENGTH, digest
 from duramen.reliability.engine import estimate, thinned
 from duramen.reliability.situation import Situation
 from duramen.reliability.strengths import StrengthTable, strength_table
 from duramen.reliability.targets import cubics
+from duramen.reliability.workspace import Workspace
 
 # A characteristic strength is far from the one that is known by the first factor, and from the
 # models' own 5th percentile, which has their errors too, by the second.
@@ -95,6 +96,7 @@ def describe_resistance(
     prior: Mapping[str, float] | None,
     *,
     designed: bool,
+    workspace: Workspace | None = None,
 ) -> Resistance:
     """Return what `curves` was given. Only a `designed` member needs a characteristic strength."""
     calibration = source if isinstance(source, Calibration) else None
@@ -114,7 +116,7 @@ def describe_resistance(
     bound = None if calibration is None else bound_in_study(calibration, with_bic)
     weights = _weights(list(models), with_bic, calibration, prior)
 
-    predicted = _PredictedStrength.of(offered, posterior)
+    predicted = _PredictedStrength.of(offered, posterior, workspace)
     table = _distribution(strength, models, predicted)
     if table is not None:
         notes += table.warnings
@@ -218,14 +220,18 @@ class _PredictedStrength:
 
     models: Mapping[str, StudyModel]
     weights: Mapping[str, float]
+    workspace: Workspace | None = None
 
     @classmethod
     def of(
-        cls, offered: Mapping[str, StudyModel], posterior: Mapping[str, float]
+        cls,
+        offered: Mapping[str, StudyModel],
+        posterior: Mapping[str, float],
+        workspace: Workspace | None,
     ) -> _PredictedStrength:
         """Return that of the models that have one, which count equally without a `posterior`."""
         models = {name: model for name, model in offered.items() if model.has_strength}
-        return cls(models, posterior or {name: 1 / len(models) for name in models})
+        return cls(models, posterior or {name: 1 / len(models) for name in models}, workspace)
 
     def alone(self, name: str) -> _PredictedStrength:
         return _PredictedStrength({name: self.models[name]}, {name: 1.0})
@@ -243,6 +249,12 @@ class _PredictedStrength:
 
     def table(self) -> StrengthTable:
         """Return the distribution, averaged over the models."""
+        if self.workspace is None:
+            return self._tabulated()
+        key = digest([(x.kernel, x.rows, self.weights[m]) for m, x in self.models.items()])
+        return self.workspace._get(key, self._tabulated)
+
+    def _tabulated(self) -> StrengthTable:
         counted = {name: self.models[name] for name, weight in self.weights.items() if weight > 0}
         mixture = _PredictedStrength(counted, self.weights)
         low, high = math.log(1e-9), math.log(1e9)

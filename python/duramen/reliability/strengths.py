@@ -26,6 +26,7 @@ _POINTS = 8192
 _RAREST, _WEAKEST = 1e-30, 1e-4
 # The least probability that the core's table holds to all its digits.
 _FLOAT = 1e-36
+_STEPS_PER_SD = 25
 _MOST_NEGATIVE = 1e-3
 # A sample's tail is its weakest tenth, as design tails usually are, or enough pieces to fix a
 # shape.
@@ -43,6 +44,10 @@ class StrengthTable:
     #: The weakest piece of a sample, below which all is extrapolation.
     weakest: float | None = None
     warnings: tuple[str, ...] = ()
+
+    @property
+    def nbytes(self) -> int:
+        return self.log_strength.nbytes + self.cdf.nbytes
 
     def quantile(self, p: float) -> float:
         return float(np.exp(np.interp(p, self.cdf, self.log_strength)))
@@ -72,9 +77,15 @@ class StrengthTable:
             return self
         reach, x = 10 * sd, self.log_strength
         wide, step = np.linspace(x[0] - 2 * reach, x[-1] + 2 * reach, _POINTS, retstep=True)
-        half = int(reach / step)
-        weights = np.exp(-0.5 * (np.arange(-half, half + 1) * step / sd) ** 2)
-        cdf = np.convolve(np.interp(wide, x, self.cdf), weights / weights.sum(), "valid")
+        # The integrand is smooth enough for longer steps than the table's.
+        stride = max(int(min(sd, self.spread) / (_STEPS_PER_SD * step)), 1)
+        taps = int(reach / (stride * step))
+        weights = np.exp(-0.5 * (np.arange(-taps, taps + 1) * stride * step / sd) ** 2)
+        own, half = np.interp(wide, x, self.cdf), stride * taps
+        cdf = np.empty(wide.size - 2 * half)
+        for i in range(stride):
+            cdf[i::stride] = np.convolve(own[i::stride], weights / weights.sum(), "valid")
+        cdf = np.maximum.accumulate(cdf)
         shift = (effect_sd**2 - resistance_sd**2) / 2
         table = replace(self, log_strength=wide[half : wide.size - half] + shift, cdf=cdf)
         if self.weakest is None:

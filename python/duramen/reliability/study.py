@@ -181,7 +181,13 @@ def run(
         raise InputError("survived must be a duramen.loads.History, in MPa")
     designs = [design_for(load, design) for load, design in cases]
     resistance = describe_resistance(
-        calibration, models, strength, characteristic_strength, prior, designed=any(designs)
+        calibration,
+        models,
+        strength,
+        characteristic_strength,
+        prior,
+        designed=any(designs),
+        workspace=workspace,
     )
     if not any(designs) and any(design for _, design in cases):
         note = "a history is already a stress; the design equation does not apply to it"

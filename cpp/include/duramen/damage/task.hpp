@@ -140,6 +140,13 @@ struct Task {
         return {plan, samples, rows, count, sums + plan.columns() * group_size, scratch};
     }
 
+    // Asks early for the next samples' lives. Kept ones are too many for the processor's cache.
+    void fetch_after(const WeightedSample& sample) const {
+        const auto i = static_cast<std::size_t>(&sample - samples.data());
+        if (i + 2 < samples.size()) __builtin_prefetch(samples[i + 2].life);
+        if (i + 1 < samples.size()) samples[i + 1].life->prefetch();
+    }
+
     // Room for n registers, on a cache line. It may move when it grows.
     float* scratch_registers(std::size_t n) const {
         scratch.resize(std::max(scratch.size(), (n + 1) * 2 * simd::max_lanes));

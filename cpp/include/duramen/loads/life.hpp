@@ -72,6 +72,14 @@ class Life {
                holds_.capacity() * sizeof(Hold);
     }
 
+    // What a search reads first: the top level, the tiers, and the shallowest of those.
+    void prefetch() const {
+        __builtin_prefetch(levels.data());
+        for (std::size_t k = 0; k <= depths; k += 8) __builtin_prefetch(&tiers_[k]);
+        for (std::size_t i = 0; i < std::min<std::size_t>(holds_.size(), 160); i += 4)
+            __builtin_prefetch(&holds_[holds_.size() - 1 - i]);
+    }
+
     // Adds its holds to a history, with their stresses times `scale`.
     void append_timeline(double scale, History& history) const {
         history.reserve(history.size() + holds());

@@ -108,17 +108,19 @@ struct Severity {
 };
 
 inline Severity severity(const History& history, bool short_term) {
+    const double peak = std::max(loads::peak(history), 1e-300);
+    if (short_term) return {peak, peak, peak};
     // Stress counts to the power 24, between the US model's and the others', and then to the
     // power 4.
     double brief = 0, lasting = 0;
-    const double peak = std::max(loads::peak(history), 1e-300), per_peak = 1 / peak;
+    const double per_peak = 1 / peak;
     for (const loads::Segment& s : history) {
         const double x = std::max(s.to * per_peak, 1e-3);  // short of underflow
         const double x4 = (x * x) * (x * x), x8 = x4 * x4;
         brief += s.hours * x8 * (x8 * x8);
         lasting += s.hours * x4;
     }
-    return {peak, short_term ? peak : peak * std::exp(std::log(brief) / 24), lasting};
+    return {peak, peak * std::exp(std::log(brief) / 24), lasting};
 }
 
 // How hard a future is on the members that outlasted a past. Only those fail that are weak enough

@@ -249,14 +249,15 @@ class PoolSampler {
     // a model may care little how brief the peak is.
     void order(std::vector<Sketch>& lives) const {
         constexpr double far_rarer = 3;
-        std::vector<double> rarity = exceedance(lives, &Severity::brief);
-        if (!short_term_) {
-            const std::vector<double> of_peak = exceedance(lives, &Severity::peak);
-            for (std::size_t i = 0; i < lives.size(); ++i)
-                rarity[i] = std::min(rarity[i], far_rarer * of_peak[i]);
-        }
         std::vector<std::pair<double, std::uint32_t>> places(lives.size());
-        for (const Sketch& s : lives) places[s.index] = {rarity[s.index], s.index};
+        if (short_term_) {
+            for (const Sketch& s : lives) places[s.index] = {-s.severity.brief, s.index};
+        } else {
+            const std::vector<double> of_brief = exceedance(lives, &Severity::brief);
+            const std::vector<double> of_peak = exceedance(lives, &Severity::peak);
+            for (std::uint32_t i = 0; i < lives.size(); ++i)
+                places[i] = {std::min(of_brief[i], far_rarer * of_peak[i]), i};
+        }
         std::sort(places.begin(), places.end());
         const std::vector<Sketch> drawn = lives;
         for (std::size_t i = 0; i < lives.size(); ++i) lives[i] = drawn[places[i].second];

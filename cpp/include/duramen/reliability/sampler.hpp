@@ -115,8 +115,9 @@ class Sampler {
             lives.push_back({&*s, next - reached});
             reached = next;
         }
-        std::stable_sort(lives.begin(), lives.end(), [](const Candidate& a, const Candidate& b) {
-            return a.sketch->severity.lasting < b.sketch->severity.lasting;
+        std::sort(lives.begin(), lives.end(), [](const Candidate& a, const Candidate& b) {
+            return std::pair{a.sketch->severity.lasting, a.sketch->index} <
+                   std::pair{b.sketch->severity.lasting, b.sketch->index};
         });
         double left = u * (high - low);
         for (const Candidate& life : lives) {

@@ -35,9 +35,8 @@ struct Precision {
     double most;
     // If only where beta is near a target matters, that target.
     std::optional<double> focus;
-    // The error allowed in the beta of a rare failure, at the usual number of lives; if any
-    // matters.
-    std::optional<double> usual_error;
+    // The error allowed in the beta of a rare failure, at the usual number of lives.
+    double usual_error;
 
     // Whether the estimate p, of the given variance from `used` samples, needs more. `unseen` is
     // the chance of a life that they may have missed.
@@ -47,13 +46,13 @@ struct Precision {
         const bool aside = focus && std::abs(beta - *focus) > near_focus;
         const double of_plain_lives = (p * (1 - p) + unnoticed / lives) / lives;
         if (!aside && margin * variance > of_plain_lives) return true;
-        if (!usual_error || !(p > rarest && p < rare) || used > most_for_tail) return false;
+        if (!(p > rarest && p < rare) || used > most_for_tail) return false;
         if (aside && beta >= *focus + far_from_focus) return false;
         const double resolved = resolving * p;
         const bool within_reach = unseen * used / most_for_tail < resolved;
         if (!within_reach) return false;
         if (variance + unseen * unseen > resolved * resolved) return true;
-        const double allowed = std::min(*usual_error * std::sqrt(usual_lives / lives), worst_error);
+        const double allowed = std::min(usual_error * std::sqrt(usual_lives / lives), worst_error);
         return !aside && std::sqrt(variance) >
                              allowed * std::max(1 + easing * (beta - 5), 1.0) * norm_pdf(beta);
     }

@@ -71,6 +71,7 @@ inline void canadian_own_strength(const Task& task) {
     Lines<true> lines(task);
     OwnRoots roots;
     for (const WeightedSample& sample : task.samples) {
+        task.fetch_after(sample);
         if (!(sample.life->peak > no_stress)) continue;
         const bool direct = panels[0].checks.empty();
         lines.begin(sample, *sample.life, direct ? log_phi[0] : panels[0].nodes[0], roots,
@@ -95,6 +96,7 @@ inline void canadian_other_strength(const Task& task) {
     Lines<false>::Roots roots;
     RequiredStrengths required(task, task.count);
     for (const WeightedSample& sample : task.samples) {
+        task.fetch_after(sample);
         if (!(sample.life->peak > no_stress)) continue;
         lines.begin(sample, *sample.life, 0, roots, lines.live, coarse);
         for (std::size_t k = 0; k < blocks_of(task); ++k)
