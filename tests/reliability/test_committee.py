@@ -91,6 +91,7 @@ def test_the_families_stand_side_by_side(data):
     found = [row["beta"] for row in table(report, "snow-families")]
     assert found == pytest.approx([3.417, 3.424, 2.952, 2.411], abs=0.02)
     assert re.search(r"lowers β by 0\.4[5-8] for the lognormal .* for the GEV", report.warnings[0])
+    assert "--snow-family lognormal" in report.warnings[0]
     heavy = reliability.curves(damage.ShortTerm(), site.with_family("gev"), 1 / 1.3, **options)
     assert "lowers β" not in " ".join(reports.reliability(heavy).warnings)
 

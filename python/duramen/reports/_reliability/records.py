@@ -72,10 +72,13 @@ def _families(
             family = FAMILIES[other.family]
             falls.append(f"{effect.fall:.2f} for the {family} (AIC {other.aic:.1f})")
     if falls:
+        best = min(found, key=lambda family: found[family]["aic"])
+        advice = "The record cannot tell them apart; --snow-family designs with another"
+        if found[best]["aic"] < site.aic - variations.AS_WELL:
+            advice = f"The {FAMILIES[best]} fits best; --snow-family {best} designs with it"
         section.warnings.append(
             f"{site.name}: another family fits the winters as well as the {FAMILIES[site.family]} "
-            f"(AIC {site.aic:.1f}), and lowers β by {listed(falls)}. The record cannot tell them "
-            "apart; --snow-family designs with another"
+            f"(AIC {site.aic:.1f}) or better, and lowers β by {listed(falls)}. {advice}"
         )
     return [{"record": site.name, "family": name} | found.get(name, {}) for name in FAMILIES]
 
