@@ -220,3 +220,14 @@ def test_a_smooth_maximum_within_a_box_and_its_curvature():
     box[1, 1] = 1.5
     edge = smooth.maximise(density, np.zeros(2), np.eye(2), box, flat=1e-5)
     assert edge == pytest.approx([0, 1.5], abs=0.01)
+
+
+@pytest.mark.parametrize("corners", [0, 1e-3])
+def test_a_maximum_at_the_end_of_a_curved_ridge_that_may_have_small_corners(corners):
+    def density(points):
+        x, y = points.T
+        return -((1 - x) ** 2) - 20 * (y - x**2) ** 2 + corners * (3001 * x % 1)
+
+    box = np.array([[-9.0, -9.0], [9.0, 9.0]])
+    peak = smooth.maximise(density, np.array([-1.2, 1.0]), 0.3 * np.eye(2), box, flat=1e-4)
+    assert density(peak[None])[0] > (-0.05 if corners else -1e-4)

@@ -8,8 +8,9 @@ import numpy as np
 
 from duramen._checks import Floats
 
-# The step of a difference, in guessed standard deviations.
-_STEP = 1e-4
+# The step of a difference, in guessed standard deviations. A search that stalls goes on with the
+# second, which sees past the small corners of a function that is read from a table.
+_DIFFERENCES = (1e-4, 1e-2)
 # The Wolfe conditions: a step gains at least this share of what the slope promises, and leaves at
 # most this share of the slope.
 _LEAST_GAIN, _MOST_SLOPE = 1e-4, 0.9
@@ -33,51 +34,69 @@ def maximise(
     ``root @ root.T`` is a guess at the inverse curvature. The search ends where `f` changes by
     less than `flat` over one such standard deviation.
     """
-    unit, scale = np.eye(len(start)), np.sqrt((root**2).sum(1))
+    scale = np.sqrt((root**2).sum(1))
 
     def penalised(z: Floats) -> Floats:
         v = start + z @ root.T
         inside = np.clip(v, *box)
         return np.asarray(f(inside) - (((v - inside) / scale) ** 2).sum(1))
 
+    z = np.zeros(len(start))
     with np.errstate(all="ignore"):
-        z, inverse = np.zeros(len(start)), unit
-        value = penalised(z[None])[0]
-        gradient = _gradient(penalised, z, value)
-        for iteration in range(iterations):
-            if not np.abs(gradient).max() > flat:
+        for difference in _DIFFERENCES:
+            z, stalled = _bfgs(penalised, z, difference, flat, iterations)
+            if not stalled:
                 break
-            direction = inverse @ gradient
-            if iteration == 0:
-                direction /= max(np.linalg.norm(direction), 1)
-            if (found := _line_search(penalised, z, value, gradient, direction)) is None:
-                break
-            step, value, new_gradient = found
-            change, z, gradient = gradient - new_gradient, z + step, new_gradient
-            if (bend := step @ change) > 0:
-                turn = unit - np.outer(step, change) / bend
-                inverse = turn @ inverse @ turn.T + np.outer(step, step) / bend
     return np.asarray(np.clip(start + root @ z, *box))
 
 
-def _gradient(f: Callable[[Floats], Floats], z: Floats, value: float) -> Floats:
-    return (f(z + _STEP * np.eye(len(z))) - value) / _STEP
+def _bfgs(
+    f: Callable[[Floats], Floats], z: Floats, difference: float, flat: float, iterations: int
+) -> tuple[Floats, bool]:
+    """Return the best point, and whether the search stalled where the gradient was not flat."""
+    inverse = unit = np.eye(len(z))
+
+    def gradient_at(z: Floats, value: float) -> Floats:
+        return (f(z + difference * unit) - value) / difference
+
+    value = f(z[None])[0]
+    gradient = gradient_at(z, value)
+    for iteration in range(iterations):
+        if not np.abs(gradient).max() > flat:
+            break
+        direction = inverse @ gradient
+        if iteration == 0:
+            direction /= max(float(np.linalg.norm(direction)), 1.0)
+        found = _line_search(f, gradient_at, z, value, float(gradient @ direction), direction)
+        if found is None:
+            return z, True
+        step, value, new_gradient = found
+        change, z, gradient = gradient - new_gradient, z + step, new_gradient
+        if (bend := step @ change) > 0:
+            turn = unit - np.outer(step, change) / bend
+            inverse = turn @ inverse @ turn.T + np.outer(step, step) / bend
+    return z, False
 
 
 def _line_search(
-    f: Callable[[Floats], Floats], z: Floats, value: float, gradient: Floats, direction: Floats
+    f: Callable[[Floats], Floats],
+    gradient_at: Callable[[Floats, float], Floats],
+    z: Floats,
+    value: float,
+    slope: float,
+    direction: Floats,
 ) -> tuple[Floats, float, Floats] | None:
     """Return a step with its value and gradient, or None if no step gains anything.
 
     It doubles and bisects until the weak Wolfe conditions hold (Lewis and Overton 2013).
     """
-    slope, found = gradient @ direction, None
+    found = None
     too_short, length, too_long = 0.0, 1.0, np.inf
     for _ in range(_MOST_TRIALS):
         step = length * direction
         reached = f((z + step)[None])[0]
         gains = value + _LEAST_GAIN * length * slope < reached < np.inf
-        if gains and np.isfinite(there := _gradient(f, z + step, reached)).all():
+        if gains and np.isfinite(there := gradient_at(z + step, reached)).all():
             found, too_short = (step, reached, there), length
             if there @ direction <= _MOST_SLOPE * slope:
                 break
