@@ -103,19 +103,10 @@ class Law(Model, ABC):
 
         return LawPieces(self, strength, n, seed)
 
-    def _rate_function(self) -> tuple[str, Callable[[Floats, Floats], Any]]:
-        """Return rate(r, alpha) for a law of either form, after what a message calls it."""
-        name = type(self).__name__
-        if self._gives_rate:
-            return f"{name}.rate", self.rate  # type: ignore[attr-defined]
-
-        def rate(r: Floats, alpha: Floats) -> Floats:
-            # The table below has checked growth wherever a piece can stand.
-            growth = np.nan_to_num(np.asarray(self.growth(r), float))
-            return np.asarray(self.source(r), float) + alpha * growth
-
-        self._gather([self])
-        return name, rate
+    def _linear_rate(self, r: Floats, alpha: Floats) -> Floats:
+        """Return rate(r, alpha) for a linear law, whose own table has checked its functions."""
+        growth = np.nan_to_num(np.asarray(self.growth(r), float))
+        return np.asarray(self.source(r), float) + alpha * growth
 
     @classmethod
     def _fields(cls) -> tuple[str, ...]:
@@ -134,6 +125,10 @@ class Law(Model, ABC):
     def _maker(cls) -> Callable[[list[float]], Law]:
         """Return what makes a law of a row, which may go on past its fields."""
         names = cls._fields()
+        if (
+            getattr(cls, "__match_args__", ()) == names
+        ):  # all may be given by position, which is quicker
+            return lambda row: cls(*row[: len(names)])
         return lambda row: cls(**dict(zip(names, row, strict=False)))
 
     @classmethod
@@ -148,14 +143,10 @@ class Law(Model, ABC):
 
         if len(models) > MAX_STUDY_DRAWS:
             raise InputError(f"a law has {len(models):,} draws; the limit is {MAX_STUDY_DRAWS:,}")
-        if cls._gives_rate:
-            rows = np.empty((len(models), 2 + staged.table_width(staged.STUDY)))
-            for row, law in zip(rows, models, strict=True):
-                row[2:] = staged.staged_table(law, staged.STUDY)
-        else:
-            rows = np.empty((len(models), 2 + linear.FULL.width))
-            linear.tabulate(models, rows[:, 2:])
+        form: Any = staged.STUDY if cls._gives_rate else linear.FULL
+        rows = np.empty((len(models), 2 + form.width))
         rows[:, :2] = 0, 1
+        form.tabulate(models, rows[:, 2:])
         return StudyModel(
             name=cls.model_key,
             label=cls.model_label,

@@ -75,6 +75,12 @@ class LawLegs {
                 lags_[i] + grown * (source_sums_[i] + added / 2)};
     }
 
+    // The width of the cell that holds y.
+    double step_at(double y) const {
+        const auto i = static_cast<double>(source_.below(std::max(y, source_.first())));
+        return source_.at(i + 1) - source_.at(i);
+    }
+
     // What a ramp from zero does to a new piece. It takes `hours` for each unit of r.
     Damage ramp(const Point& top, double hours) const {
         const double lift = hours * top.growth_sum;
@@ -128,76 +134,110 @@ class LawLegs {
 };
 
 // A row is the median and sigma, and then the law's numbers. A median of NaN marks an invalid law.
-struct LawKernel : Kernel {
+class LawKernel : public Kernel {
+   public:
     // Strengths further out than this score have no probability that a double can hold.
     static constexpr double max_score = 37;
     // The step of a difference, in log strength.
     static constexpr double step = 1e-6;
 
-    // Each rate has `count` points. A search ends at a step of `close` in log strength.
-    LawKernel(std::size_t count, double close)
-        : Kernel(3 + 2 * (Rate::head + count), 30), points(count), tolerance(close) {}
-
-    std::size_t points;
-    double tolerance;
+    // Each rate has `points` values. A search ends at a step of `tolerance` in log strength.
+    LawKernel(std::size_t points, double tolerance)
+        : Kernel(3 + 2 * (Rate::head + points), 30), points_(points), tolerance_(tolerance) {}
 
     void distribution(const double* theta, const LoadStates& at, Distribution& out,
                       Team& team) const override {
         if (!(theta[0] > 0 && theta[1] > 0)) return;
-        const LawLegs law(theta + 2, points);
+        const LawLegs law(theta + 2, points_);
         const double centre = std::log(theta[0]), sigma = theta[1], limit = theta[2];
-        double root = centre, last_peak = not_a_number;
+        double last_y = not_a_number;
         for (const std::size_t i : at.slot) {
             team.check(i);
             const LoadState m = at[i];
-            const double first = std::log(m.level),
-                         second = m.reloaded > 0 ? std::log(m.reloaded) : -infinity;
-            const auto log_damage = [&](double x) {
-                const double strength = std::exp(x);
-                const LawLegs::Point top = law.at(first - x, m.level / strength);
-                const double held = LawLegs::hold(law.ramp(top, strength / m.rate), top, m.held);
-                if (m.reloaded == 0) return held;
-                const LawLegs::Point again = law.at(second - x, m.reloaded / strength);
-                const double hours = strength / m.reload_rate;
-                return log_add_exp(held + hours * again.growth_sum, law.ramp(again, hours).log());
-            };
-            double slope = 0;
-            const auto spared = [&](double x) {
-                const double here = log_damage(x);
-                slope = (here - log_damage(x + step)) / step;
-                return std::pair{-here, slope};
-            };
+            const Test test(law, m);
             // Below `sudden` a piece fails as soon as it meets the peak.
-            const double peak = std::max(first, second), sudden = peak - limit,
-                         high = centre + max_score * sigma;
-            // The last state's root is a good start, as a stress ratio.
-            const double start = root + peak - std::exchange(last_peak, peak);
+            const double sudden = test.log_peak() - limit, high = centre + max_score * sigma;
             const double low = std::clamp(sudden, centre - max_score * sigma, high);
-            double speed = 0;  // of the root, per hour
-            if (log_damage(low) <= 0) {
-                root = low;
+            Root root{high, 0};
+            if (test.log_damage(low) <= 0) {
+                root.x = low;
                 const bool rising = m.phase() == ramp || m.reloaded > m.level;
                 if (low == sudden && rising)
-                    speed = m.reloaded > 0 ? m.reload_rate / m.reloaded : m.rate / m.level;
-            } else if (log_damage(high) >= 0) {
-                root = high;
-            } else {
-                root = newton_root(
-                    spared, low, high,
-                    start > low && start < high ? start : std::clamp(centre, low, high), tolerance);
-                if (std::isnan(root)) return;
-                const double y = (m.reloaded > 0 ? second : first) - root;
-                const LawLegs::Point now = law.at(y, std::exp(y));
-                speed = (now.source + now.growth) / slope;
+                    root.speed = m.reloaded > 0 ? m.reload_rate / m.reloaded : m.rate / m.level;
+            } else if (!(test.log_damage(high) >= 0)) {
+                // The last state's root is a good start, as a stress ratio.
+                const double start = test.log_peak() - last_y;
+                root = search(test, low, high,
+                              start > low && start < high ? start : std::clamp(centre, low, high));
+                if (std::isnan(root.x)) return;
+                last_y = test.log_peak() - root.x;
             }
-            const double z = (root - centre) / sigma;
-            out.pdf[i] = norm_pdf(z) * speed / sigma;
+            const double z = (root.x - centre) / sigma;
+            out.pdf[i] = norm_pdf(z) * root.speed / sigma;
             if (!at.wants_tails[i]) continue;
             const double tail = norm_cdf(-std::abs(z));
             out.cdf[i] = z < 0 ? tail : 1 - tail;
             out.sf[i] = z < 0 ? 1 - tail : tail;
         }
     }
+
+   private:
+    // The log of the strength that just fails, and how fast it rises per hour.
+    struct Root {
+        double x, speed;
+    };
+
+    // One load state, for a piece of any log strength x.
+    struct Test {
+        Test(const LawLegs& legs, const LoadState& state)
+            : law(legs),
+              m(state),
+              first(std::log(m.level)),
+              second(m.reloaded > 0 ? std::log(m.reloaded) : -infinity) {}
+
+        double log_peak() const { return std::max(first, second); }
+        // The log of the stress ratio now.
+        double y(double x) const { return (m.reloaded > 0 ? second : first) - x; }
+
+        double log_damage(double x) const {
+            const double strength = std::exp(x);
+            const LawLegs::Point top = law.at(first - x, m.level / strength);
+            const double held = LawLegs::hold(law.ramp(top, strength / m.rate), top, m.held);
+            if (m.reloaded == 0) return held;
+            const LawLegs::Point again = law.at(second - x, m.reloaded / strength);
+            const double hours = strength / m.reload_rate;
+            return log_add_exp(held + hours * again.growth_sum, law.ramp(again, hours).log());
+        }
+
+        const LawLegs& law;
+        LoadState m;
+        double first, second;
+    };
+
+    Root search(const Test& test, double low, double high, double start) const {
+        double left = 0, slope = 0;
+        const auto spared = [&](double x) {
+            left = test.log_damage(x);
+            slope = (left - test.log_damage(x + step)) / step;
+            return std::pair{-left, slope};
+        };
+        const double x = newton_root(spared, low, high, start, tolerance_), y = test.y(x);
+        // Where damage leaps past 1, as at a threshold, the strength that fails stays put.
+        if (std::isnan(x) || !(std::abs(left) <= 10 * slope * tolerance_)) return {x, 0};
+        if (test.m.phase() == hold) {
+            // A table's slope is a staircase, which a whole cell's difference evens out. Beside a
+            // threshold it is no guide.
+            const double half = test.law.step_at(y) / 2;
+            const double wide =
+                (test.log_damage(x - half) - test.log_damage(x + half)) / (2 * half);
+            if (wide > slope / 2 && wide < 2 * slope) slope = wide;
+        }
+        const LawLegs::Point now = test.law.at(y, std::exp(y));
+        return {x, (now.source + now.growth) / slope};
+    }
+
+    std::size_t points_;
+    double tolerance_;
 };
 
 }  // namespace duramen::damage::fitting

@@ -73,7 +73,8 @@ class StagedLawKernel : public Kernel {
         const double r = m.level / strength, rise = m.level / m.rate;
         double lasted = law.ramp(progress, 0, r, rise);
         if (lasted == infinity)
-            lasted = rise + law.hold(progress, std::log(r), m.phase() == hold ? infinity : m.held);
+            lasted = rise +
+                     law.smooth_hold(progress, std::log(r), m.phase() == hold ? infinity : m.held);
         if (m.phase() == hold) return std::log(lasted / hours_on_clock(m));
         if (lasted < infinity) return -infinity;
         const double ratio = law.ratio_at_failure(progress, m.reload_rate / strength);

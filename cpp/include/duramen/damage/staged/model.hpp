@@ -83,6 +83,15 @@ class StagedLaw {
         return hold_at(cell, place - static_cast<double>(cell), p, y, hours);
     }
 
+    // The same, with the rates between two points bent as a new piece's would be if it were a power
+    // of r. A likelihood needs the slope of log life, which under straight rates is a sawtooth.
+    double smooth_hold(Progress& p, double y, double hours) const {
+        const std::ptrdiff_t cell = cell_of(y);
+        const double rise = rates_[2 * cell + 2] / rates_[2 * cell], part = part_of(cell, y);
+        const bool bends = rise > 1 + 1e-6 && rise < infinity;
+        return hold_at(cell, bends ? (std::pow(rise, part) - 1) / (rise - 1) : part, p, y, hours);
+    }
+
     // The same for a ratio that moves steadily, taken as a hold in each cell of the table.
     double ramp(Progress& p, double from, double to, double hours) const {
         double y = std::log(from), r = from;
@@ -131,9 +140,12 @@ class StagedLaw {
         return std::upper_bound(y_ + 1, y_ + points_ - 1, y) - y_ - 1;
     }
 
+    double part_of(std::ptrdiff_t cell, double y) const {
+        return std::clamp((y - y_[cell]) / (y_[cell + 1] - y_[cell]), 0.0, 1.0);
+    }
+
     double hold_in(std::ptrdiff_t cell, Progress& p, double y, double hours) const {
-        const double part = std::clamp((y - y_[cell]) / (y_[cell + 1] - y_[cell]), 0.0, 1.0);
-        return hold_at(cell, part, p, y, hours);
+        return hold_at(cell, part_of(cell, y), p, y, hours);
     }
 
     // y lies at the share `part` of the cell.

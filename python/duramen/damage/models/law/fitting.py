@@ -18,17 +18,10 @@ from duramen.damage.fitting.groups import Group
 from duramen.damage.fitting.likelihood import Likelihood, Record
 from duramen.damage.fitting.target import DamageTarget
 from duramen.damage.fitting.task import Fitting, Maximum, Precision, Sample, Task
-from duramen.damage.law import STRENGTH_COLUMNS
+from duramen.damage.law import STRENGTH_COLUMNS, Law
 from duramen.damage.models.law import linear
 from duramen.damage.models.law.stacked import NONSENSE, StackedFunction
-from duramen.damage.models.law.staged import (
-    COARSE,
-    FINE,
-    USUAL,
-    Resolution,
-    staged_table,
-    table_width,
-)
+from duramen.damage.models.law.staged import COARSE, FINE, ROUGH, USUAL
 from duramen.errors import InputError
 from duramen.inference.optimise.smooth import maximise
 from duramen.inference.priors import Priors
@@ -109,18 +102,22 @@ class LawCoordinates(Coordinates):
 class LawFitting(Fitting):
     """`theta` is the law's fields, and then the median and the sigma of its strength."""
 
+    kind: type[Law]
     #: The values that centre the priors, by field.
     guess: Mapping[str, float] = dataclasses.field(default_factory=dict)
     #: The one law for every row, if there is one. Its fields need not be numbers.
     given: Any = None
-    grid: linear.Grid = linear.FULL
+    #: How the law is tabulated.
+    form: Any = linear.FULL
     effort, native = 600, False
+    # Beyond this, the rates that a law's table counts as immediate or as harmless are neither.
+    widest_time_factor = 1e5
 
     def laws(self, rows: Floats) -> tuple[list[Any], list[int]]:
         """Return the laws of those rows that make one, and the rows' numbers."""
         if self.given is not None:
             return [self.given] * len(rows), list(range(len(rows)))
-        make, laws, valid = self._law_class._maker(), [], []
+        make, laws, valid = self.kind._maker(), [], []
         for i, row in enumerate(rows.tolist()):
             try:
                 laws.append(make(row))
@@ -129,37 +126,25 @@ class LawFitting(Fitting):
             valid.append(i)
         return laws, valid
 
-    @property
-    def _law_class(self) -> Any:
-        return self.kind
-
     def kernel(self, width: int, precision: Precision) -> core.Kernel:
-        full = self.grid.points == linear.FULL.points
-        return core.LawKernel(self.grid.points, _CLOSE if full else _ROUGHLY)
-
-    @property
-    def table_width(self) -> int:
-        return self.grid.width
-
-    def tabulate(self, laws: Sequence[Any], out: Floats, strict: bool) -> None:
-        """Write the numbers that stand for each law in the kernel, as `linear.tabulate` does."""
-        linear.tabulate(laws, out, self.grid, strict)
+        full = self.form.points == linear.FULL.points
+        return core.LawKernel(self.form.points, _CLOSE if full else _ROUGHLY)
 
     def refuse_if_faulty(self, law: Any) -> None:
-        self.tabulate([law], np.empty((1, self.table_width)), strict=True)
+        self.form.tabulate([law], np.empty((1, self.form.width)))
 
     def likelihoods(self, groups: Sequence[Group]) -> tuple[Likelihood, Likelihood, Likelihood]:
         """Return the likelihood to maximise, the one to sample, and a surrogate for that."""
         exact = sampled = Likelihood(self, Record.of(groups))
         if len(exact.record.load_states) >= 300:
             sampled = Likelihood(self, Record.of(groups, _PANELS))
-        rough = replace(self, grid=linear.ROUGH)
+        rough = replace(self, form=linear.ROUGH)
         return exact, sampled, Likelihood(rough, Record.of(groups, _SURROGATE))
 
     def finer(self) -> Self | None:
-        if 4 * self.grid.points > linear.FULL.points:
-            return None
-        return replace(self, grid=replace(self.grid, points=2 * self.grid.points))
+        if self.form.points == linear.ROUGH.points:
+            return replace(self, form=replace(self.form, points=4 * self.form.points))
+        return None if self.form.points == linear.FULL.points else replace(self, form=linear.FULL)
 
     def for_one(self, law: Any) -> LawFitting:
         """Return the fitting of a given law, which may be finer. Its `theta` is the strength's."""
@@ -168,8 +153,8 @@ class LawFitting(Fitting):
 
     def rows(self, theta: Floats) -> Floats:
         laws, valid = self.laws(theta)
-        found = np.empty((len(laws), len(STRENGTH_COLUMNS) + self.table_width))
-        self.tabulate(laws, found[:, 2:], strict=False)
+        found = np.empty((len(laws), len(STRENGTH_COLUMNS) + self.form.width))
+        self.form.tabulate(laws, found[:, 2:], strict=False)
         # Parameters that make the law invalid have no likelihood.
         found[:, :2] = np.where(np.isnan(found[:, 2:3]), np.nan, theta[valid, -2:])
         if len(valid) == len(theta):
@@ -194,7 +179,7 @@ class LawFitting(Fitting):
         label = self.kind.__name__
         guess = {k: _checks.number(f"{label}.{k}", x) for k, x in found.items() if x is not None}
         if len(guess) == len(found):
-            self.refuse_if_faulty(self._law_class(**guess))
+            self.refuse_if_faulty(self.kind(**guess))
         return replace(self, guess=guess)
 
     def remarks(self, weak: list[str]) -> list[str]:
@@ -251,7 +236,7 @@ class LawFitting(Fitting):
             found = self._plausible(Priors.of(key, defaults, task.priors), hours, task.rng)
             if found is not None:
                 return defaults, found
-        self.refuse_if_faulty(self._law_class(**{x: self.guess.get(x, 1.0) for x in fields}))
+        self.refuse_if_faulty(self.kind(**{x: self.guess.get(x, 1.0) for x in fields}))
         raise InputError(
             "no values of its fields were found under which a short ramp breaks a piece near its "
             f"strength; pass an instance with rough values, as {self.kind.__name__}(...), or priors"
@@ -279,7 +264,9 @@ class LawFitting(Fitting):
         coordinates: Any = LawCoordinates(self, in_logs, hours, np.empty(0))
         coordinates = replace(coordinates, starts=coordinates.of(np.hstack([fields, strengths])))
         exact, sampled, surrogate = self.likelihoods(task.groups)
-        target = DamageTarget(coordinates, priors, sampled, surrogate, 2, task.threads)
+        # With more fields come small modes, which take more moves to enter and leave.
+        stride = 2 if fields.shape[1] <= 2 else 3
+        target = DamageTarget(coordinates, priors, sampled, surrogate, stride, task.threads)
         target = target.with_covariate(self, task)
         coordinates, chains = target.coordinates, target.sample(task)
         finest = exact if self.covariate is None else target.likelihood
@@ -303,36 +290,24 @@ class LawFitting(Fitting):
 class StagedLawFitting(LawFitting):
     """For a law that gives rate(r, alpha)."""
 
-    resolution: Resolution = COARSE
+    form: Any = COARSE
     effort = 3000
 
     def kernel(self, width: int, precision: Precision) -> core.Kernel:
-        tolerance = 1e-5 if self.resolution is COARSE else precision.tolerance
-        return staged.FittingKernel(self.resolution.stages, self.resolution.points, tolerance)
+        tolerance = 1e-5 if self.form.points <= COARSE.points else precision.tolerance
+        return staged.FittingKernel(self.form.stages, self.form.points, tolerance)
 
-    @property
-    def table_width(self) -> int:
-        return table_width(self.resolution)
-
-    def tabulate(self, laws: Sequence[Any], out: Floats, strict: bool) -> None:
-        for law, row in zip(laws, out, strict=True):
-            try:
-                row[:] = staged_table(law, self.resolution)
-            except NONSENSE:
-                if strict:
-                    raise
-                row[:] = np.nan
-
-    def finer(self) -> None:
-        return None
+    def finer(self) -> Self | None:
+        return replace(self, form=COARSE) if self.form.points < COARSE.points else None
 
     def likelihoods(self, groups: Sequence[Group]) -> tuple[Likelihood, Likelihood, Likelihood]:
-        finer, condensed = replace(self, resolution=USUAL), Record.of(groups, _PANELS)
+        finer, condensed = replace(self, form=USUAL), Record.of(groups, _PANELS)
         exact = Likelihood(finer, Record.of(groups))
-        return exact, Likelihood(finer, condensed), Likelihood(self, condensed)
+        rough = Likelihood(replace(self, form=ROUGH), Record.of(groups, _SURROGATE))
+        return exact, Likelihood(finer, condensed), rough
 
     def for_one(self, law: Any) -> LawFitting:
-        return LawFitting.for_one(replace(self, resolution=FINE), law)
+        return LawFitting.for_one(replace(self, form=FINE), law)
 
 
 def _in_logs(priors: Priors) -> np.ndarray:

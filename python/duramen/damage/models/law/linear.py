@@ -11,11 +11,11 @@ import numpy as np
 from duramen._checks import Floats
 from duramen._core import reliability as core
 from duramen.damage.models.law.rates import HARMLESS, IMMEDIATE, SCAN, falls, refuse_faults
-from duramen.damage.models.law.stacked import StackedFunction
+from duramen.damage.models.law.stacked import BLOCK, StackedFunction
 from duramen.errors import InputError
 
-# Laws are tabulated in blocks of about so many rates, which stay in the cache.
-_BLOCK = 40_000
+# A smaller source is none, even where damage feeds on itself: below it doubles lose their digits.
+_LEAST = 1e-280
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,19 @@ class Grid:
     def width(self) -> int:
         """How many numbers stand for a law."""
         return 7 + 2 * self.points
+
+    def tabulate(self, laws: Sequence[Any], out: Floats, strict: bool = True) -> None:
+        """Write the numbers that stand for each of some laws of one class in a row of `out`.
+
+        A faulty law is refused or, unless `strict`, its row starts with NaN.
+        """
+        size = BLOCK // max(self.points, len(self.scan))
+        for i in range(0, len(laws), size):
+            source, growth = (
+                _Rate(StackedFunction(laws[i : i + size], name, strict), self)
+                for name in ("source", "growth")
+            )
+            _tabulate(source, growth, out[i : i + size])
 
 
 #: For a study and for every reported figure. Thresholds are found to a millionth.
@@ -89,20 +102,6 @@ class _Rate:
             out[:, 3:] = 0
 
 
-def tabulate(laws: Sequence[Any], out: Floats, grid: Grid = FULL, strict: bool = True) -> None:
-    """Write the numbers that stand for each of some laws of one class in a row of `out`.
-
-    A faulty law is refused or, unless `strict`, its row starts with NaN.
-    """
-    size = _BLOCK // max(grid.points, len(grid.scan))
-    for i in range(0, len(laws), size):
-        source, growth = (
-            _Rate(StackedFunction(laws[i : i + size], name, strict), grid)
-            for name in ("source", "growth")
-        )
-        _tabulate(source, growth, out[i : i + size])
-
-
 def _tabulate(source: _Rate, growth: _Rate, out: Floats) -> None:
     scan = np.tile(source.grid.scan, (len(out), 1))
     found = source.raw(scan)
@@ -119,7 +118,7 @@ def _tabulate(source: _Rate, growth: _Rate, out: Floats) -> None:
         raise InputError(
             f"{source.function.name} is 0 at every stress ratio, so nothing would ever fail"
         )
-    least = np.where((growths[:, -1:] > 0) | (sources[:, -1:] <= HARMLESS), 0, HARMLESS)
+    least = np.where((growths[:, -1:] > 0) | (sources[:, -1:] <= HARMLESS), _LEAST, HARMLESS)
     middle = out.shape[1] // 2 + 1
     source.table(scan, sources, least, out[:, 1:middle])
     growth.table(scan, growths, np.array(0.0), out[:, middle:])

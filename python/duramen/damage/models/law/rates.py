@@ -45,7 +45,7 @@ def called(name: str, function: Callable[..., Any], *arrays: Floats) -> Floats:
 
 def falls(rates: Floats) -> np.ndarray:
     """Tell where the next rate in a row is lower, by more than rounding."""
-    return rates[:, 1:] < rates[:, :-1] * (1 - 1e-9)
+    return rates[..., 1:] < rates[..., :-1] * (1 - 1e-9)
 
 
 def refuse_faults(name: str, rates: Floats, y: Floats, alpha: Floats | None = None) -> None:
