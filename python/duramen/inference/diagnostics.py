@@ -72,6 +72,16 @@ def ess_tail(draws: ArrayLike) -> float:
     return float(np.fmin(low, high))
 
 
+def quantile_range(draws: Floats, share: float) -> tuple[float, float]:
+    """Return a 95% interval for a quantile of (chains, draws), for the error of sampling alone."""
+    below = (draws <= np.quantile(draws, share)).astype(float)
+    count = np.nan_to_num(_ess(_split(below)), nan=draws.size)
+    # On the scale of the arcsine, a share's error does not depend on the share.
+    angles = np.arcsin(np.sqrt(share)) + np.array([-0.98, 0.98]) / np.sqrt(count)
+    low, high = np.quantile(draws, np.sin(np.clip(angles, 0, np.pi / 2)) ** 2)
+    return float(low), float(high)
+
+
 def _chains(draws: ArrayLike) -> Floats:
     x = np.atleast_2d(_checks.array("draws", draws, ndim=None))
     if x.ndim != 2 or x.shape[1] < MIN_DRAWS:

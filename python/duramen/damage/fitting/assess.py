@@ -20,6 +20,9 @@ from duramen.inference.priors import Priors
 _PREDICTED_LENGTH, CHECKED_DRAWS = 160, 200
 # A warning names so many groups at most. The table of checks has them all.
 _MOST_NAMED = 2
+# An end of a stress ratio's interval is loose if sampling leaves it open over this share of the
+# interval's width, and over this much.
+_LOOSE_SHARE, _LOOSE = 0.3, 0.08
 
 
 def _sparse(drawn: Sample) -> Floats:
@@ -72,6 +75,21 @@ def _summaries(chains: dict[str, Floats]) -> dict[str, tuple[float, float, float
     return {name: tuple(quantiles(x.ravel(), MEDIAN_AND_95).tolist()) for name, x in chains.items()}
 
 
+def loose_ends(ratios: Floats) -> list[str]:
+    """Return a warning if another seed could well move an end of the 50-year ratio's interval."""
+    shares = {"lower": 0.025, "upper": 0.975}
+    width, notes = np.ptp(np.quantile(ratios, list(shares.values()))), []
+    for side, share in shares.items():
+        low, high = diagnostics.quantile_range(ratios, share)
+        if high - low > max(_LOOSE_SHARE * width, _LOOSE):
+            notes.append(
+                f"the {side} end of its 50-year stress ratio's interval could be anywhere from "
+                f"{low:.2f} to {high:.2f} on another seed, as a few draws lie far from the rest; "
+                f"quote {low if side == 'lower' else high:.2f}"
+            )
+    return notes
+
+
 def _settings(fitting: Fitting, drawn: Sample) -> dict[str, Any]:
     names = tuple(drawn.priors.by_name)[: drawn.own]
     theta = drawn.thinned(1)
@@ -81,7 +99,8 @@ def _settings(fitting: Fitting, drawn: Sample) -> dict[str, Any]:
 def at_value(fit: ModelFit, covariate: Covariate, task: Task) -> ModelFit:
     """Return a fit with its predictions for another value of its covariate."""
     fitting, chains = replace(fit._fitting, covariate=covariate), _sparse(fit._sample)
-    found = predictions.of_population(fitting, fit._sample.rows(chains), task)
+    times = predictions.failure_times(fitting, fit._sample.rows(chains), task.threads)
+    found = predictions.of_population(times, task)
     derived = {name: x.reshape(chains.shape[:2]) for name, x in found.items()}
     return replace(
         fit,
@@ -117,6 +136,8 @@ def assess(
         notes += fitting.remarks([name for name in names[: drawn.own] if shares[name] > WEAK])
     if fitting.covariate is not None:
         notes += fitting.covariate.beyond(chains["time_effect"], fitting.widest_time_factor)
+    if not faults and "ratio_50_years" in derived:
+        notes += loose_ends(derived["ratio_50_years"])
     checked = checks.check_groups_by(
         fitting, drawn.thinned(CHECKED_DRAWS), task.groups, task.threads
     )

@@ -10,7 +10,8 @@ import numpy as np
 
 from duramen._checks import Floats
 from duramen.damage.fitting.groups import Group, phase_ends, settings_of
-from duramen.damage.fitting.predictions import broken_by, kaplan_meier
+from duramen.damage.fitting.likelihood import FailureTimes
+from duramen.damage.fitting.predictions import failure_times, kaplan_meier, share_broken
 from duramen.damage.fitting.task import Fitting
 from duramen.inference import Result
 
@@ -87,7 +88,7 @@ def _repeats(group: Group, at: Floats, cdf: Floats, rng: np.random.Generator) ->
     return np.asarray(1 - np.column_stack(curves[1:]))
 
 
-def _check(fitting: Fitting, theta: Floats, group: Group, threads: int) -> dict[str, Any]:
+def _check(times: FailureTimes, group: Group) -> dict[str, Any]:
     t, half = clock(group)
     # A rounded time is only known to have passed at the end of its interval.
     known = np.sort((t + half)[~group.censored] if not group.censored.all() else t)
@@ -96,7 +97,7 @@ def _check(fitting: Fitting, theta: Floats, group: Group, threads: int) -> dict[
     at = np.unique(np.r_[known[np.linspace(0, len(known) - 1, _TIMES).astype(int)], quoted])
     if end is not None and group.protocol.reload_rate is None:
         at = np.unique(np.minimum(at, end))
-    cdf = np.resize(broken_by(fitting, theta, group, at, threads), (_REPEATS, len(at)))
+    cdf = np.resize(share_broken(times, group, at), (_REPEATS, len(at)))
     curves = _repeats(group, at, cdf, np.random.default_rng(0))
 
     # Each time is that of a failure, so the piece that broke there may count on either side.
@@ -128,8 +129,9 @@ def check_groups_by(
 ) -> list[dict[str, Any]]:
     """Return one model's rows of `Checks`."""
     rows, holds = [], sum(group.protocol.end is not None for group in groups)
+    times = failure_times(fitting, theta, threads)
     for group in groups:
-        row = _check(fitting, theta, group, threads)
+        row = _check(times, group)
         share_fits = group.protocol.end is None or row["p_share"] >= SHARE_LEVEL / holds
         fits = share_fits and row["p_curve"] >= CURVE_LEVEL
         rows.append({"model": fitting.kind.model_key, "group": group.name, **row, "fits": fits})

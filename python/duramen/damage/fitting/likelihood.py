@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -73,13 +74,17 @@ class Record:
     narrowest: float
     #: With a covariate, its offset at each load state.
     offsets: Floats | tuple[()] = ()
+    #: How far it was condensed.
+    panels: Panels | None = None
 
     @classmethod
-    def with_covariate(cls, groups: Sequence[Group], covariate: Covariate) -> Record:
+    def with_covariate(
+        cls, groups: Sequence[Group], covariate: Covariate, panels: Panels | None = None
+    ) -> Record:
         """Tabulate the groups, with each piece at its own value."""
         records, terms, offsets, first = [], [], [], 0
         for offset, pieces in covariate.parts(groups):
-            records.append(record := cls.of(pieces))
+            records.append(record := cls.of(pieces, panels))
             terms.append(record.terms + (record.terms >= 0) * np.array([first, first, 0]))
             offsets.append(np.full(len(record.load_states), offset))
             first += len(record.load_states)
@@ -89,6 +94,7 @@ class Record:
             sum(record.constant for record in records),
             min(record.narrowest for record in records),
             np.concatenate(offsets),
+            panels,
         )
 
     @classmethod
@@ -138,7 +144,7 @@ class Record:
         # A row of zeros, which sorts first, is the start of the test or never.
         skip = int(rows[0, 0] == 0)
         terms = np.c_[index.reshape(2, -1).T - skip, np.concatenate(weights)]
-        return cls(rows[skip:], terms, float(constant), float(narrowest))
+        return cls(rows[skip:], terms, float(constant), float(narrowest), panels=panels)
 
 
 def failure_states(groups: Sequence[Group]) -> Floats:
@@ -236,28 +242,29 @@ def distributions(
 
     `rows` holds load states for all parameter sets (n x 5), or for each (sets x n x 5).
     """
-    return distribution_of(fitting, theta, points, threads)(rows)
+    return FailureTimes(fitting, theta, points, threads).at(rows)
 
 
-def distribution_of(
-    fitting: Fitting, theta: Floats, points: int, threads: int, offsets: Floats | None = None
-) -> Callable[[Floats], Floats]:
-    """As `distributions`, prepared for many calls.
+class FailureTimes:
+    """The distribution of failure time under each row of `theta`, prepared for many calls."""
 
-    With a covariate, each load state has one of the `offsets`, or else all are at its value.
-    """
-    if fitting.covariate is not None:
-        times, strengths = fitting.covariate.factors(theta, offsets)
-        plain = distribution_of(replace(fitting, covariate=None), theta[:, :-2], points, threads)
+    def __init__(self, fitting: Fitting, theta: Floats, points: int, threads: int) -> None:
+        self.fitting, self.theta, self._threads = fitting, theta, threads
+        own = theta if fitting.covariate is None else theta[:, :-2]
+        tolerance = 1e-7 if points == PRECISE else 1e-2
+        precision = Precision(points, tolerance, points, single=points < PRECISE)
+        self._kernel, self._table = fitting.kernel(own.shape[1], precision), fitting.rows(own)
 
-        def moved(rows: Floats) -> Floats:
-            found = plain(at_origin(rows, times, strengths))
-            found[2] /= times
-            return found
+    def at(self, rows: Floats, offsets: Floats | None = None, sets: Any = slice(None)) -> Floats:
+        """Return `distributions` for some of the parameter `sets`.
 
-        return moved
-    precision = Precision(
-        points, 1e-7 if points == PRECISE else 1e-2, points, single=points < PRECISE
-    )
-    kernel, table = fitting.kernel(theta.shape[1], precision), fitting.rows(theta)
-    return lambda rows: kernel.distributions(table, rows if rows.ndim == 3 else rows[None], threads)
+        With a covariate, each load state has one of the `offsets`, or else all are at its value.
+        """
+        times: Any = 1.0
+        if (covariate := self.fitting.covariate) is not None:
+            times, strengths = covariate.factors(self.theta[sets], offsets)
+            rows = at_origin(rows, times, strengths)
+        states = rows if rows.ndim == 3 else rows[None]
+        found = self._kernel.distributions(self._table[sets], states, self._threads)
+        found[2] /= times
+        return found

@@ -82,6 +82,7 @@ class DamageTarget(TargetDensity):
         record = Record.with_covariate(task.groups, covariate)
         exact = surrogate = replace(self.likelihood, record=record)
         if self.surrogate is not self.likelihood:
+            record = Record.with_covariate(task.groups, covariate, self.surrogate.record.panels)
             surrogate = replace(self.surrogate, record=record)
         return replace(
             self,
@@ -106,14 +107,18 @@ class DamageTarget(TargetDensity):
         return core.target(self.coordinates.native(), table, exact.native(d), surrogate.native(d))
 
     def refined(self) -> Self:
-        """Double the points of the surrogate's integral or tables, up to half of the exact ones."""
+        """Double the points of the surrogate's integral, up to half of the likelihood's.
+
+        One with tables gets finer ones and the likelihood's own times: either may be at fault.
+        """
         surrogate, exact = self.surrogate, self.likelihood
         if not (isinstance(surrogate, Likelihood) and isinstance(exact, Likelihood)):
             return self
         if (fitting := surrogate.fitting.finer()) is not None:
-            return replace(self, surrogate=replace(surrogate, fitting=fitting))
+            return replace(self, surrogate=replace(surrogate, fitting=fitting, record=exact.record))
         now = surrogate.precision
-        finer = replace(now, points=2 * now.points, most=min(4 * now.most, exact.precision.most))
+        most, tolerance = min(4 * now.most, exact.precision.most), min(now.tolerance, 1.0)
+        finer = replace(now, points=2 * now.points, most=most, tolerance=tolerance)
         if surrogate.fitting.integrates and finer.points <= exact.precision.points // 2:
             return replace(self, surrogate=replace(surrogate, precision=finer))
         return self

@@ -26,7 +26,7 @@ _RHAT_GOAL, _RHAT_DOUBT = 1.03, 1.1
 _SHORTEST, _GROWTH = 0.25, 1.4
 # The surrogate is refined, and then again, where its error has a larger standard deviation than
 # these; and once delayed acceptance rejects a larger share of the strides than that would cause.
-_MOST_ERRORS, _MOST_REJECTED = (0.3, 0.55), 0.35
+_MOST_ERRORS, _MOST_REJECTED = (0.4, 0.55), 0.35
 
 
 def first_length(draws: int) -> int:

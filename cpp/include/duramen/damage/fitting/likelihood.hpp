@@ -47,9 +47,15 @@ class Likelihood {
           at_(std::move(at)),
           terms_(std::move(terms)),
           fixed_(std::move(fixed)),
-          constant_(constant) {
-        if (!offsets.empty()) offsets_.resize(at_.size());
-        for (std::size_t i = 0; i < offsets.size(); ++i) offsets_[at_.slot[i]] = offsets[i];
+          constant_(constant),
+          offsets_(offsets) {
+        std::sort(offsets_.begin(), offsets_.end());
+        offsets_.erase(std::unique(offsets_.begin(), offsets_.end()), offsets_.end());
+        if (!offsets.empty()) offset_of_.resize(at_.size());
+        for (std::size_t i = 0; i < offsets.size(); ++i) {
+            const auto found = std::lower_bound(offsets_.begin(), offsets_.end(), offsets[i]);
+            offset_of_[at_.slot[i]] = static_cast<std::size_t>(found - offsets_.begin());
+        }
         at_.wants_tails.assign(at_.size(), false);
         for (const Term& term : terms_) {
             for (const std::ptrdiff_t row : {term.after, term.by}) {
@@ -103,21 +109,27 @@ class Likelihood {
         // An offset x multiplies times by e^{-h x} and strengths by e^{-g x}. That is a change of
         // units, so the piece behaves as one at the origin does under a longer and higher load.
         const double h = theta[model_width()], g = theta[model_width() + 1];
+        struct Factors {
+            double longer, higher, faster;
+        };
+        std::vector<Factors> factors;
+        factors.reserve(offsets_.size());
+        for (const double x : offsets_) {
+            const double longer = std::exp(h * x), higher = std::exp(g * x);
+            if (!(longer > 1e-100 && longer < 1e100 && higher > 1e-9 && higher < 1e9)) return d;
+            factors.push_back({longer, higher, higher / longer});
+        }
         LoadStates moved = at_;
-        std::vector<double> longer(at_.size());
         for (std::size_t i = 0; i < at_.size(); ++i) {
-            longer[i] = std::exp(h * offsets_[i]);
-            const double higher = std::exp(g * offsets_[i]), faster = higher / longer[i];
-            if (!(longer[i] > 1e-100 && longer[i] < 1e100 && higher > 1e-9 && higher < 1e9))
-                return d;
+            const auto [longer, higher, faster] = factors[offset_of_[i]];
             moved.rate[i] *= faster;
             moved.level[i] *= higher;
-            moved.held[i] *= longer[i];
+            moved.held[i] *= longer;
             moved.reload_rate[i] *= faster;
             moved.reloaded[i] *= higher;
         }
         kernel_->distribution(row.data(), moved, d, team);
-        for (std::size_t i = 0; i < at_.size(); ++i) d.pdf[i] *= longer[i];
+        for (std::size_t i = 0; i < at_.size(); ++i) d.pdf[i] *= factors[offset_of_[i]].longer;
         return d;
     }
 
@@ -133,8 +145,9 @@ class Likelihood {
     std::vector<Term> terms_;
     std::vector<double> fixed_;
     double constant_;
-    // By slot.
+    // The distinct offsets, and which of them each slot has.
     std::vector<double> offsets_;
+    std::vector<std::size_t> offset_of_;
 };
 
 }  // namespace duramen::damage::fitting

@@ -26,7 +26,7 @@ _BOX = np.array(
     ]
 )
 # How far the times are condensed, for proposing moves, accepting them, and reporting.
-_SURROGATE = ((3.0, 3), (4.0, 3), (0.4, 3))
+_SURROGATE = ((3.0, 3), (4.0, 3), (0.25, 3))
 _CHAINS = ((1.2, 3), (3.0, 3), (0.25, 3))
 _FINE = ((0.25, 4), (0.75, 4), (0.06, 4))
 # Rounding the log of a rate to this moves a strength by under half a percent.
@@ -152,7 +152,7 @@ def target_of(fitting: Fitting, task: Task) -> DamageTarget:
     """Return the posterior under the simulated likelihood."""
     likelihood = _likelihood(fitting, task, 0.1, single=True)
     points = 64 << _doublings(task)
-    precision = Precision(points, 1.0, most=4 * points, caution=1.5, single=True)
+    precision = Precision(points, 3.0, most=4 * points, caution=1.5, single=True)
     surrogate = Likelihood(fitting, Record.of(task.groups, _SURROGATE, _RATE_STEP), precision)
     priors = Priors.of("canadian", default_priors(task.scale, log_spread(task.groups)), task.priors)
     coordinates = CanadianCoordinates(task.strength, fitting.reference_rate)
