@@ -1,10 +1,11 @@
-"""Time the calibration of the public hemlock files, and the Canadian simulator.
+"""Time calibrations, and the Canadian simulator.
 
-    python bench/calibration_speed.py [PART...] [--release PYTHON]
+    python bench/calibration_speed.py [PART...] [--release PYTHON] [--jobs JOB...] [--repeats N]
 
 simulate  the Canadian simulator against SciPy
 command   the command on one thread and on two, and with the four-year groups
-release   the default command against that of --release (37706bc), which must be no faster
+release   whole jobs against those of --release (37706bc), and whether their answers agree
+seeds     Barrett and Foschi's law on five seeds, whose posterior has a small second mode
 workers   on Dask workers, and what would bound it with as many as there are chains
 memory    the peak with the usual number of pieces, and with ten times as many
 """
@@ -17,6 +18,7 @@ import tempfile
 import time
 import warnings
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 from common import Command, data_folder, in_turn, report, seconds
@@ -27,6 +29,9 @@ from scipy.special import hyp1f1
 
 RATE, LEVEL, END = damage.STANDARD_RATE, 31.03, 8760.0
 MODEL = damage.Canadian(-2.632, 0.41, 3.66, 0.09, -36.455, 0.21, -1.89, 0.33, 0.39, 0.15)
+HERE = Path(__file__).parent
+#: How many times faster than the release each job must be, and the goal.
+TARGETS = {"default": (1, 1.5), "slow": (3, 8), "kevlar": (2, 4), "one": (3, 10), "four": (3, 10)}
 
 
 def scipy_time(log_a, log_b, log_c, log_n, logit):
@@ -105,13 +110,64 @@ def command():
     print(f"With them / without, in processor time: {ratio:.2f}x (target: 3 at most)")
 
 
-def release(python):
-    old, new = (calibration(*hemlock_files(), python=x) for x in (python, sys.executable))
-    in_turn(old, new)
-    describe("The release", old)
-    describe("Now", new)
-    report("The release / now", old.time, new.time, 1)
-    report("  in processor time", old.processor, new.processor, 1)
+def job(name, python=sys.executable, seed=1):
+    if name in ("one", "four"):
+        return Command((name, seed), python, program=(str(HERE / "calibration_law.py"),))
+    if name == "slow":
+        record = HERE.parent / "tests/damage/fitting/five-levels-slow.csv"
+        return calibration(record, "--rate", "11/min", python=python)
+    files = hemlock_files() if name == "default" else [data_folder() / "kevlar/vessels.csv"]
+    return calibration(*files, python=python)
+
+
+def scores(old, new):
+    """Return how far two runs' median and interval ends lie apart, in standard errors.
+
+    The errors are those of a normal posterior with that side's spread, so a long tail overstates
+    an end's score.
+    """
+    both = np.array([[row[key] for key in ("low_95", "median", "high_95")] for row in (old, new)])
+    both = np.log(both) if (both > 0).all() else both
+    below, above = np.diff(both.mean(0)) / 1.96
+    errors = np.array([2.67 * below, 1.25 * (below + above) / 2, 2.67 * above])
+    return (both[1] - both[0]) / (errors * math.sqrt(1 / old["ess"] + 1 / new["ess"]))
+
+
+def agreement(old, new):
+    old, new = (json.loads(run.output)["tables"] for run in (old, new))
+    pairs = [*zip(old["parameters"], new["parameters"], strict=True)]
+    pairs += zip(old["predictions"], new["predictions"], strict=True)
+    for before, now in zip(old["models"], new["models"], strict=True):
+        own = [pair for pair in pairs if pair[0]["model"] == now["model"] and pair[0]["ess"]]
+        z = np.array([scores(*pair) for pair in own])
+        worst, _ = own[np.abs(z).max(1).argmax()]
+        print(
+            f"  {now['model']}: BIC {before['bic']:.2f}, now {now['bic']:.2f}; {z.size} quantiles "
+            f"differ by {np.sqrt((z**2).mean()):.2f} standard errors (RMS), at most "
+            f"{np.abs(z).max():.1f} ({worst.get('parameter') or worst['quantity']})"
+        )
+
+
+def release(python, names, repeats):
+    for name in names:
+        old, new, (must, goal) = job(name, python), job(name), TARGETS[name]
+        in_turn(old, new, repeats=repeats)
+        describe(f"{name}, in the release", old)
+        describe(f"{name}, now", new)
+        report(f"The release / now, with a goal of {goal}", old.time, new.time, must)
+        report("  in processor time", old.processor, new.processor, must)
+        agreement(old, new)
+
+
+def seeds():
+    for seed in range(1, 6):
+        found = json.loads(job("four", seed=seed).run().output)
+        (row,) = (x for x in found["tables"]["predictions"] if x["quantity"] == "ratio_50_years")
+        warned = any("another seed" in warning for warning in found["warnings"])
+        print(
+            f"Seed {seed}: {row['median']:.3f} ({row['low_95']:.3f} to {row['high_95']:.3f})",
+            "with a warning of a loose end" if warned else "",
+        )
 
 
 class Stopwatch(Executor):
@@ -174,18 +230,20 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument(
-        "parts", nargs="*", default=["simulate", "command", "release", "workers", "memory"]
+        "parts", nargs="*", default=["simulate", "command", "release", "seeds", "workers", "memory"]
     )
     parser.add_argument(
         "--release", metavar="PYTHON", help="the interpreter of an installed release"
     )
+    parser.add_argument("--jobs", nargs="+", choices=TARGETS, default=list(TARGETS))
+    parser.add_argument("--repeats", type=int, default=3, help="of each job, in turn")
     options = parser.parse_args()
     warnings.simplefilter("ignore", DuramenWarning)
-    parts = {"simulate": simulate, "command": command, "workers": workers, "memory": memory}
+    parts = {part.__name__: part for part in (simulate, command, seeds, workers, memory)}
     for part in options.parts:
         if part != "release":
             parts[part]()
         elif options.release:
-            release(options.release)
+            release(options.release, options.jobs, options.repeats)
         else:
             print("The comparison with a release needs --release.")

@@ -33,12 +33,14 @@ class Command:
     memory: float = 0
     #: What it printed last.
     output: str = ""
+    #: What the interpreter runs, if that is a script and not the command.
+    program: tuple[str, ...] = ("-m", "duramen")
 
     def run(self) -> "Command":
         environment = os.environ | {"DURAMEN_ISA": self.isa}
         if self.python != sys.executable:
             environment.pop("PYTHONPATH", None)
-        line = [self.python, "-P", "-m", "duramen", *map(str, self.arguments)]
+        line = [self.python, "-P", *self.program, *map(str, self.arguments)]
         start = time.perf_counter()
         with subprocess.Popen(
             line, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
