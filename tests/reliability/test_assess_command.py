@@ -41,6 +41,11 @@ def test_a_record_its_folder_and_its_study_file(capsys, tmp_path):
     assert "duramen assess --study" in capsys.readouterr().err
 
 
+def test_a_past_that_hardly_any_member_outlasts_is_the_first_finding(capsys):
+    found, _ = run(capsys, *OTTAWA, "--nominal", 12, "--age", 40, "--years", 1)
+    assert found["summary"][0].startswith("Check the inputs before you use any answer")
+
+
 def test_a_study_file_holds_a_member(tmp_path):
     (tmp_path / "floor.toml").write_text(
         'strength = "GL28h"\nload = "residential"\nnominal = "40 psf"\nbuilt = 1990\nlives = 500\n'

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 # safety factor, and one that about half of all pieces would not carry for a minute.
 _HEAVY_DEAD, _BREAKING_DEAD = 0.6, 1.5
 # Below these shares of survivors, a past is first hard to believe, and then beyond computing.
-_FEW_SURVIVE, _NONE_SURVIVE = 0.05, 1e-4
+FEW_SURVIVE, _NONE_SURVIVE = 0.05, 1e-4
 # Beyond this share of p_F, the answer is more the fitted tail's than the sample's.
 _MOST_EXTRAPOLATED = 0.5
 _MOST_FAIL = 0.9
@@ -164,7 +164,7 @@ def _doubts(found: Assessment) -> list[str]:
     advice = "check the units of the loads, the section and the strength"
     if leading.survival < _NONE_SURVIVE:
         raise InputError(f"fewer than 1 in 10,000 such members outlast {past}; {advice}")
-    if leading.survival < _FEW_SURVIVE:
+    if leading.survival < FEW_SURVIVE:
         notes.append(
             f"only {leading.survival:.1%} of such members outlast {past}, so β rests on the "
             f"strongest few. If this one has, it is probably not as described; {advice}"

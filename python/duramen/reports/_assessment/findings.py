@@ -6,6 +6,7 @@ import math
 
 from duramen.loads import RandomLoad, RecordedSnow, Snow
 from duramen.reliability import ProofTest
+from duramen.reliability.assessing import FEW_SURVIVE
 from duramen.reliability.assessment import HORIZON, Workings
 from duramen.reliability.remedies import LONGER, MOST_BROKEN
 from duramen.reliability.survivors import Risk
@@ -185,6 +186,12 @@ def _minority(x: Answers) -> list[str]:
 def findings(x: Answers) -> list[str]:
     """Return the verdict, and then each other answer."""
     lines = [x.found.bound] if x.found.bound else []
+    if x.risk.survival < FEW_SURVIVE:
+        lines.append(
+            f"Check the inputs before you use any answer below. Only {_share(x.risk.survival)} of "
+            "such members outlast this one's past, and a past that is overstated makes a survivor "
+            "look stronger than it is."
+        )
     lines += [_verdict(x), _beside_new(x)]
     if x.climates:
         bound = x.found.bound is not None
