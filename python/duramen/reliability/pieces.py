@@ -18,15 +18,17 @@ from duramen.reliability.situation import Situation
 #: Strata of a normal from the top down: the probability at which each ends, and how many lives
 #: share a piece from it.
 _Strata = Sequence[tuple[float, int]]
-#: From a round on: the strata of the first normal, those of the second within the top one of the
-#: first, and how many plain rounds a round counts for.
+#: The strata of the first normal, those of the second within the top one of the first, and how many
+#: plain rounds a round of them counts for.
+_Allocation = tuple[_Strata, _Strata, int]
+#: Allocations, each after the round from which it holds.
 Schedule = Sequence[tuple[int, _Strata, _Strata, int]]
 
 _WHOLE = ((0.0, 1),)
 _TAIL = ((0.1, 1), (0.01, 4), (3e-4, 4), (0.0, 8))
 # These cost 1, 2, 3¼ and 7 pieces a life.
-_PLAIN = (_WHOLE, _WHOLE, 1)
-_TAILS = (_TAIL, ((0.1, 1), (0.01, 4), (0.0, 8)), 1)
+_PLAIN: _Allocation = (_WHOLE, _WHOLE, 1)
+_TAILS: _Allocation = (_TAIL, ((0.1, 1), (0.01, 4), (0.0, 8)), 1)
 _FINE = (((0.2, 1), (0.03, 2), (2e-3, 2), (5e-5, 4), (0.0, 4)), ((0.2, 1), (0.02, 2), (0.0, 4)), 2)
 _FINEST = (
     ((0.3, 1), (0.08, 1), (0.01, 1), (5e-4, 2), (1e-5, 4), (0.0, 4)),
@@ -39,7 +41,7 @@ _TIGHT, _OWN_TIGHT = 0.12, 0.2
 
 
 def schedule_for(situation: Situation, model: StudyModel, least_rounds: int = 1) -> Schedule:
-    """Return the pieces of each round. A model's own do not depend on which draws are computed."""
+    """Return the pieces of each round. They follow from all the draws, whichever are computed."""
     table = situation.strength if situation.given_strength(model) else None
     if model.kernel == "gamma" and table is not None:
         return [(0, _TAIL, _WHOLE, 1)]
@@ -48,7 +50,8 @@ def schedule_for(situation: Situation, model: StudyModel, least_rounds: int = 1)
     if table is None:
         # A root then integrates much of a piece, but not the rare one that fails among survivors.
         first = _TAILS if situation.past or situation.own_past else _PLAIN
-        tight = np.median(np.hypot(model.rows[:, 1], model.rows[:, 9] / 2)) < _OWN_TIGHT
+        # About the spread of log strength, from those of log a and logit σ₀.
+        tight = bool(np.median(np.hypot(model.rows[:, 1], model.rows[:, 9] / 2)) < _OWN_TIGHT)
     else:
         first, tight = _TAILS, table.spread < _TIGHT
     if tight:

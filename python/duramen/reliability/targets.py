@@ -237,8 +237,10 @@ def _between(beta: Floats, doubt: Floats, knots: Floats, x: Floats) -> tuple[Flo
     It is read off cubics, but off straight lines near a knot that is in doubt.
     """
     cubic, line, beta = cubics(knots, x), cubics(knots, x, 2), np.clip(beta, -_HUGE, _HUGE)
-    near = (doubt > MOST_UNRESOLVED).astype(float) @ abs(cubic) > 0
-    return np.where(near, beta @ line, beta @ cubic), doubt @ abs(line)
+    found, rows = beta @ cubic, (doubt > MOST_UNRESOLVED).any(1)
+    near = (doubt[rows] > MOST_UNRESOLVED).astype(float) @ abs(cubic) > 0
+    found[rows] = np.where(near, beta[rows] @ line, found[rows])
+    return found, doubt @ abs(line)
 
 
 def _crossings(gap: Floats, x: Floats) -> tuple[Floats, np.ndarray]:
@@ -307,22 +309,29 @@ class _Problem:
         knots = search.knots(k, self.short_term)
         return _between(np.r_[beta[own], means], np.r_[own_doubt, doubt], knots, x)
 
-    def roots(self, k: int, wanted: np.ndarray) -> tuple[Floats, Floats]:
-        """Return where the weighted squares of the misses are least, and the share in doubt."""
-        knots = self.situations[0][0].knots(k, self.short_term)
-        x = np.interp(np.arange((knots.size - 1) * _FINE + 1) / _FINE, np.arange(knots.size), knots)
-        requests = [(search, self._needed(wanted)) for search, _ in self.situations]
-        _compute(requests, k, self.short_term, self.target, self.options)
+    def _gap(self, k: int, wanted: np.ndarray, x: Floats) -> tuple[Floats, Floats]:
+        """Return the misses of the target as least squares weighs them, and the share in doubt."""
+        if len(self.situations) == 1:
+            beta, doubt = self.curves(self.situations[0][0], k, wanted, x)
+            return beta - self.target, doubt
         misses = slopes = doubts = np.zeros(())
         for search, weight in self.situations:
             beta, doubt = self.curves(search, k, wanted, x)
             slope = weight * np.maximum(-np.gradient(beta, x, axis=1), 1e-6)
             misses, slopes = misses + slope * (beta - self.target), slopes + slope
             doubts = doubts + weight * doubt
-        doubts = np.minimum(doubts / sum(weight for _, weight in self.situations), 1)
-        root, after = _crossings(misses / slopes, x)
+        return misses / slopes, doubts / sum(weight for _, weight in self.situations)
+
+    def roots(self, k: int, wanted: np.ndarray) -> tuple[Floats, Floats]:
+        """Return where the weighted squares of the misses are least, and the share in doubt."""
+        knots = self.situations[0][0].knots(k, self.short_term)
+        x = np.interp(np.arange((knots.size - 1) * _FINE + 1) / _FINE, np.arange(knots.size), knots)
+        requests = [(search, self._needed(wanted)) for search, _ in self.situations]
+        _compute(requests, k, self.short_term, self.target, self.options)
+        gap, doubts = self._gap(k, wanted, x)
+        root, after = _crossings(gap, x)
         rows = np.arange(root.size)
-        return root, np.maximum(doubts[rows, after - 1], doubts[rows, after])
+        return root, np.minimum(np.maximum(doubts[rows, after - 1], doubts[rows, after]), 1)
 
 
 def solve(
