@@ -42,7 +42,7 @@ def test_a_record_its_folder_and_its_study_file(capsys, tmp_path):
 
 
 def test_a_past_that_hardly_any_member_outlasts_is_the_first_finding(capsys):
-    found, _ = run(capsys, *OTTAWA, "--nominal", 12, "--age", 40, "--years", 1)
+    found, _ = run(capsys, *OTTAWA, "--nominal", 20, "--age", 40, "--years", 1)
     assert found["summary"][0].startswith("Check the inputs before you use any answer")
 
 
