@@ -2,12 +2,14 @@
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import duramen
 import pytest
+from duramen import cli
 
 TOP = Path(__file__).parents[1]
 PAGES = {
@@ -41,6 +43,33 @@ def test_examples_run(name, tmp_path):
         timeout=600,
     )
     assert done.returncode == 0, done.stderr
+
+
+def first_commands():
+    """Return the README's commands, and the first of each guide."""
+    found = re.findall(r"\| `(duramen [^`]+)`", PAGES["README.md"])
+    for name, text in PAGES.items():
+        if name not in ("docs/install.md", "docs/cluster.md"):  # these set a machine up
+            blocks = "".join(re.findall(r"```sh\n(.*?)```", text, flags=re.DOTALL))
+            found += re.findall(r"^duramen .*", blocks.replace("\\\n", ""), flags=re.MULTILINE)[:1]
+    return list(dict.fromkeys(" ".join(command.split()) for command in found))
+
+
+@pytest.mark.parametrize("command", first_commands())
+def test_a_first_command_runs_as_typed(command, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert cli.main(["examples"]) == 0
+    assert cli.main(shlex.split(command)[1:]) == 0, capsys.readouterr().err
+
+
+def test_the_examples_never_replace_a_file(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    own = tmp_path / "examples" / "mill.csv"
+    own.parent.mkdir()
+    own.write_text("mine")
+    assert cli.main(["examples"]) == 0
+    assert own.read_text() == "mine" and "differs" in capsys.readouterr().out
+    assert {x.name for x in own.parent.iterdir()} == {x.name for x in TOP.glob("examples/*.csv")}
 
 
 @pytest.mark.parametrize("name", PAGES)
