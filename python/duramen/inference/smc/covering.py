@@ -2,9 +2,9 @@
 
 A chain stays at a state for about as long as the posterior p is denser there than the proposal q.
 So q is fitted to make the mean of p / q small over the posterior's states, which is the χ²
-divergence (Cornebise, Moulines and Olsson 2008), and not the mean of its log, as plain EM would.
-That is EM for a mixture of t distributions (Peel and McLachlan 2000), with each state weighted by
-its p / q. Several fits are averaged, since each leaves gaps of its own.
+divergence, and not the mean of its log, as plain EM would. That is EM for a mixture of t
+distributions (Peel and McLachlan 2000), with each state weighted by its p / q.
+Several fits are averaged, since each leaves gaps of its own.
 """
 
 from __future__ import annotations
