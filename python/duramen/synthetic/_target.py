@@ -169,7 +169,7 @@ class SimulatorTarget(TargetDensity):
 
     likelihood: SyntheticLikelihood
     # Its proposal is not fitted to cover the tails, so the chains need their short steps.
-    most_jumps = 0.0
+    flattening, most_jumps = 1.0, 0.0
     impossible = (
         "the synthetic likelihood is zero nearly all over the prior: the simulations fail there, "
         "or a summary is constant; narrow the bounds, or use method='abc'"

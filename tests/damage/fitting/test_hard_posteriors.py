@@ -63,9 +63,7 @@ def test_a_small_second_mode_sets_the_upper_end_of_the_interval():
         [RAMP, HOLD], models=BarrettFoschi(2e11, 34, 0.01, 0.5), seed=3, threads=1
     )
     (fit,) = fitted.fits.values()
-    median, low, high = fit.predictions["ratio_50_years"]
-    assert (median, low) == pytest.approx((0.422, 0.277), abs=0.02)
-    assert high > 0.66 or any("to 0.7" in note and "another seed" in note for note in fit.warnings)
+    assert fit.predictions["ratio_50_years"] == pytest.approx((0.422, 0.275, 0.687), abs=0.025)
     assert fit.loglik > -281.8
 
 

@@ -75,6 +75,13 @@ class Mixture:
         covariances = self.factors @ self.factors.transpose(0, 2, 1)
         return self.build(np.exp(self.log_weights / 2), self.means, covariances)
 
+    def joined(self, other: Mixture, share: float) -> Mixture:
+        """Return the mixture of this one and another, which has that share of the weight."""
+        weights = np.r_[(1 - share) * np.exp(self.log_weights), share * np.exp(other.log_weights)]
+        factors = np.concatenate([self.factors, other.factors])
+        means = np.concatenate([self.means, other.means])
+        return self.build(weights, means, factors @ factors.transpose(0, 2, 1))
+
     def distances(self, x: Floats) -> Floats:
         """Squared Mahalanobis distances, (K, n)."""
         z = (x - self.means[:, None]) @ self.inverses

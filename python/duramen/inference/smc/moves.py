@@ -28,9 +28,12 @@ class Trace(NamedTuple):
     #: (n, ...): the tries of each step length, their successes, and the delayed rejections.
     counts: Floats
 
-    def history(self) -> Floats:
-        """Return the states in order of time, each followed by its log density."""
-        density = self.log_terms.sum(2, keepdims=True)
+    def history(self, power: float = 1.0) -> Floats:
+        """Return the states in order of time, each followed by its log density.
+
+        In that, the likelihood has the given `power`.
+        """
+        density = self.log_terms[..., :1] + power * self.log_terms[..., 1:]
         return by_time(np.concatenate([self.states, density], axis=2))
 
     def step_weights(self, most_jumps: float = 0.0) -> Floats:

@@ -8,6 +8,7 @@ only between rounds, so within each the chains are Markov.
 from __future__ import annotations
 
 from concurrent.futures import Executor
+from dataclasses import replace
 
 import numpy as np
 
@@ -49,14 +50,13 @@ def sample(
     population, target = tempered_smc(target, rng, lambda share: advance(0.25 * share))
     target = _fine_enough(target, population.points[::4])
     points = population.points[rng.choice(len(population.points), CHAINS, replace=False)]
-    history, proposal = population.history, population.proposal
     step_weights, delayed = population.step_weights, target.likelihood is not target.surrogate
     length = first = first_length(draws)
     chains = np.empty((CHAINS, 0, points.shape[1]))
     for round_ in range(rounds):
         advance(0.8 - 0.5 / 2**round_)
         warmup = 0 if round_ else _WARMUP
-        proposal = target.fit_proposal(history, rng, proposal)
+        proposal = population.next_proposal(target, rng)
         moves = Moves(target, proposal, step_weights, length + warmup, target.stride, delayed)
         trace = moves.run(points, target.log_terms(points), rng, executor)
         states = trace.states[:, warmup:]
@@ -72,7 +72,8 @@ def sample(
         length = int(np.clip(needed, _SHORTEST * first, _GROWTH**round_ * first))
         if rhat > _RHAT_DOUBT:
             chains = latest if round_ else chains[:, :0]
-        history = np.concatenate([history, trace.history()])
+        history = np.concatenate([population.history, trace.history()])
+        population = replace(population, history=history, proposal=proposal)
         points, step_weights = states[:, -1], trace.step_weights(target.most_jumps)
         if trace.delayed_rejections() > _MOST_REJECTED * CHAINS * moves.length:
             target = target.refined()

@@ -49,6 +49,8 @@ class TargetDensity:
     #: The effective sample size at which the chains may stop.
     ess: int = 400
     particles: ClassVar[int] = 300
+    #: The likelihood's power in the flattened posterior, to which part of the proposal is fitted.
+    flattening: ClassVar[float] = 0.6
     #: See `Trace.step_weights`. It applies once the posterior has been explored.
     most_jumps: ClassVar[float] = 0.8
     #: The error's text if hardly any draw from the prior has a likelihood.

@@ -9,7 +9,7 @@ follow the posterior. Each step is the longest that keeps a set share of the eff
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,8 @@ from duramen.inference.smc.moves import STEPS, Moves, by_time
 from duramen.inference.smc.target import TargetDensity
 
 _KEPT_SHARE, _MOST_STAGES = 0.4, 150
+# The share of a proposal that was fitted to the flattened posterior.
+_DEFENSIVE_SHARE = 0.25
 
 #: Told the share of the work that is done.
 Advance = Callable[[float], None]
@@ -39,6 +41,12 @@ class Population:
     step_weights: Floats
     #: What last moved them, if it is worth improving on.
     proposal: Mixture | None = None
+    #: A proposal for the flattened posterior, which is part of every later one.
+    defensive: Mixture | None = None
+
+    def next_proposal(self, target: TargetDensity, rng: np.random.Generator) -> Mixture:
+        fitted = target.fit_proposal(self.history, rng, self.proposal)
+        return fitted if self.defensive is None else fitted.joined(self.defensive, _DEFENSIVE_SHARE)
 
 
 def tempered_smc(
@@ -49,8 +57,7 @@ def tempered_smc(
     One that has settled on a flaw of the surrogate starts again with a finer one, also returned.
     """
     while True:
-        population = temper_from_prior(target, rng, advance)
-        population, finer = _explore(target, population, rng), target.refined()
+        population, finer = _explored(target, rng, advance), target.refined()
         if finer is target:
             return population, target
         some = population.points[::30]
@@ -60,12 +67,30 @@ def tempered_smc(
         target = finer
 
 
+def _explored(target: TargetDensity, rng: np.random.Generator, advance: Advance) -> Population:
+    """Temper and explore, with a stop at the flattened posterior if the target has one.
+
+    Small modes and far tails hold many more particles there. A proposal that is fitted to those
+    still reaches them when the posterior's own particles have left, as a defensive mixture does
+    (Hesterberg 1995).
+    """
+    power = target.flattening
+    population = temper_from_prior(target, rng, advance, power)
+    if power == 1:
+        return _explore(target, population, rng, rounds=4)
+    population = _explore(target, population, rng, rounds=2, power=power)
+    defensive, points = population.next_proposal(target, rng), population.history[:, :-1]
+    points = points[-3 * target.particles :]
+    population = _temper(target, points, target.log_terms(points), ((0, 1, power), (0, 1, 1)), rng)
+    return _explore(target, replace(population, defensive=defensive), rng, rounds=2)
+
+
 def temper_from_prior(
-    target: TargetDensity, rng: np.random.Generator, advance: Advance = ignore
+    target: TargetDensity, rng: np.random.Generator, advance: Advance = ignore, power: float = 1.0
 ) -> Population:
-    """Return the population at the last step of tempering, which is enough to find the modes."""
+    """Return the population once the likelihood has this `power`, which finds the modes."""
     points, log_terms, initial = _first_particles(target, rng)
-    return _temper(target, points, log_terms, ((1, 0, 0), (0, 1, 1)), rng, initial, advance)
+    return _temper(target, points, log_terms, ((1, 0, 0), (0, 1, power)), rng, initial, advance)
 
 
 def simulated_annealing(target: TargetDensity, points: Floats, rng: np.random.Generator) -> Floats:
@@ -144,7 +169,7 @@ def _temper(
             break
         # The number of stages is not known beforehand, but is seldom above twenty.
         advance(1 - 0.85 ** (1 + _MOST_STAGES - stages_left))
-    return Population(points[-target.particles :], trace.history(), step_weights)
+    return Population(points[-target.particles :], trace.history(exponents[1][2]), step_weights)
 
 
 def _longest_step(log_ratio: Floats, most: float) -> float:
@@ -154,16 +179,26 @@ def _longest_step(log_ratio: Floats, most: float) -> float:
     return step
 
 
-def _explore(target: TargetDensity, population: Population, rng: np.random.Generator) -> Population:
+def _explore(
+    target: TargetDensity,
+    population: Population,
+    rng: np.random.Generator,
+    rounds: int,
+    power: float = 1.0,
+) -> Population:
     """Let the population wander, so that the proposal learns the posterior's far corners."""
-    points, history, step_weights = population.points, population.history, population.step_weights
-    log_terms, proposal = target.log_terms(points), None
-    for _ in range(4):
-        proposal = target.fit_proposal(history, rng, proposal)
-        moves = Moves(target, proposal, step_weights, 5, min((target.stride + 1) // 2, 8))
-        trace = moves.run(points, log_terms, rng)
-        points, log_terms = trace.states[:, -1], trace.log_terms[:, -1]
-        step_weights = trace.step_weights()
-        # The older half of the history may still remember the tempering.
-        history = np.concatenate([history[len(history) // 2 :], trace.history()])
-    return Population(points, history, trace.step_weights(target.most_jumps), proposal)
+    log_terms, stride = target.log_terms(population.points), min((target.stride + 1) // 2, 8)
+    for left in range(rounds, 0, -1):
+        proposal, history = population.next_proposal(target, rng), population.history
+        moves = Moves(target, proposal, population.step_weights, 5, stride, exponents=(0, 1, power))
+        trace = moves.run(population.points, log_terms, rng)
+        log_terms, settled = trace.log_terms[:, -1], left == 1 and power == 1
+        population = replace(
+            population,
+            points=trace.states[:, -1],
+            # The older half of the history may still remember the tempering.
+            history=np.concatenate([history[len(history) // 2 :], trace.history(power)]),
+            step_weights=trace.step_weights(target.most_jumps if settled else 0.0),
+            proposal=proposal,
+        )
+    return population
