@@ -84,7 +84,7 @@ def likelihood() -> None:
     )
 
     def loglik(resolution: staged.Resolution) -> np.ndarray:
-        fitting = replace(damage.Nielsen._fitting(), resolution=resolution)
+        fitting = replace(damage.Nielsen._fitting(), form=resolution)
         return np.concatenate([Likelihood(fitting, record)(row[None]) for row in theta])
 
     reference = loglik(finest)
