@@ -1,16 +1,24 @@
 """``duramen assess``."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from duramen.cli import outputs
 from duramen.cli.flags import Flag
 from duramen.cli.options import ClusterJob, Reader, Units
+from duramen.cli.study_flags import (
+    LOADS,
+    MATERIAL,
+    QUESTION,
+    CalibrationFolder,
+    Lives,
+    SnowFamily,
+    SnowUnit,
+)
 from duramen.errors import InputError
 from duramen.reports import Report
 
-_MEMBER, _MATERIAL, _LOADS = "The member", "The material", "The loads (kN/m², or as 15psf)"
-_PAST, _QUESTION = "Its past", "The question"
+_MEMBER, _PAST = "The member", "Its past"
 
 
 def command(
@@ -33,34 +41,31 @@ def command(
             "STRENGTH",
             "A class, as `C24`, `GL28h` or `C24:COV`; `lognormal:MEAN:COV`; `weibull:SHAPE:SCALE`; "
             "a sample as `FILE:COLUMN`; or `calibration`, for its own.",
-            _MATERIAL,
+            MATERIAL,
         ),
     ] = None,
-    calibration: Annotated[
-        Path | None,
-        Flag("DIR", "The damage models' calibration (default: western hemlock).", _MATERIAL),
-    ] = None,
+    calibration: CalibrationFolder = None,
     models: Annotated[
         str | None,
         Flag(
             "LIST",
             "Of `us,canadian,gamma,madison,short-term` (default: the calibration's).",
-            _MATERIAL,
+            MATERIAL,
         ),
     ] = None,
     units: Units = None,
     dead: Annotated[
-        str | None, Flag("LOAD", "The nominal dead load, with the member's own weight.", _LOADS)
+        str | None, Flag("LOAD", "The nominal dead load, with the member's own weight.", LOADS)
     ] = None,
     future_dead: Annotated[
-        str | None, Flag("LOAD", "All of the dead load from now on, if that changes.", _LOADS)
+        str | None, Flag("LOAD", "All of the dead load from now on, if that changes.", LOADS)
     ] = None,
     dead_mean: Annotated[
         float | None,
-        Flag("X", "The true dead load over the nominal (default: 1.05); 1 if measured.", _LOADS),
+        Flag("X", "The true dead load over the nominal (default: 1.05); 1 if measured.", LOADS),
     ] = None,
     dead_sd: Annotated[
-        float | None, Flag("X", "That ratio's standard deviation (default: 0.1).", _LOADS)
+        float | None, Flag("X", "That ratio's standard deviation (default: 0.1).", LOADS)
     ] = None,
     load: Annotated[
         str | None,
@@ -68,7 +73,7 @@ def command(
             "KIND",
             "The live load: a station's record as `snow:FILE`; `snow:CITY`, `residential`, "
             "`wind:CITY` or `dead`; or a sum as `snow:ottawa+0.3*wind:halifax`.",
-            _LOADS,
+            LOADS,
         ),
     ] = None,
     nominal: Annotated[
@@ -76,23 +81,18 @@ def command(
         Flag(
             "LOAD",
             "Its nominal value; for snow, the 50-year ground load. A record may give it.",
-            _LOADS,
+            LOADS,
         ),
     ] = None,
     future_nominal: Annotated[
-        str | None, Flag("LOAD", "Its nominal value from now on, if that changes.", _LOADS)
+        str | None, Flag("LOAD", "Its nominal value from now on, if that changes.", LOADS)
     ] = None,
     roof_factor: Annotated[
         str | None,
-        Flag("MEAN[:COV]", "A measured ground-to-roof factor (default: 0.6:0.42).", _LOADS),
+        Flag("MEAN[:COV]", "A measured ground-to-roof factor (default: 0.6:0.42).", LOADS),
     ] = None,
-    snow_family: Annotated[
-        Literal["gumbel", "gamma", "lognormal", "gev"] | None,
-        Flag("NAME", "Of a record's maxima: gumbel (default), gamma, lognormal or gev.", _LOADS),
-    ] = None,
-    snow_unit: Annotated[
-        str | None, Flag("UNIT", "A record's unit, as cm, if its heading has none.", _LOADS)
-    ] = None,
+    snow_family: SnowFamily = None,
+    snow_unit: SnowUnit = None,
     age: Annotated[
         str | None,
         Flag(
@@ -113,22 +113,21 @@ def command(
         float | None, Flag("HOURS", "How long a proof load is held (default: 24).", _PAST)
     ] = None,
     years: Annotated[
-        float | None, Flag("YEARS", "The years to come (default: 50).", _QUESTION)
+        float | None, Flag("YEARS", "The years to come (default: 50).", QUESTION)
     ] = None,
     target_beta: Annotated[
-        float | None, Flag("B", "The index to meet over those years (default: 3.1).", _QUESTION)
+        float | None, Flag("B", "The index to meet over those years (default: 3.1).", QUESTION)
     ] = None,
-    lives: Annotated[
-        float | None, Flag("N", "Be as precise as N plain lives (default: 100000).", _QUESTION)
-    ] = None,
+    lives: Lives = None,
     study: Annotated[
-        Path | None, Flag("FILE", "A TOML file that holds a member. Flags outrank it.", _QUESTION)
+        Path | None, Flag("FILE", "A TOML file that holds a member. Flags outrank it.", QUESTION)
     ] = None,
 ) -> Report:
     """Assess a member: may it stay, for how long, under which load, or after which proof test?
 
     One strength, one dead load and one roof factor run through its past and its future, so what it
-    has outlasted counts as evidence, and as damage. Only the one stress is checked.
+    has outlasted counts as evidence, and as damage. Only the one stress is checked. Loads are in
+    kN/m², or carry their unit, as `15psf`.
 
     Example: `duramen assess --beam 75x200 --span 4.5 --spacing 0.9 --dead 0.6 --strength C24 \
 --load snow:ottawa --nominal 2.4 --age 60`
