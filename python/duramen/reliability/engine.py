@@ -19,7 +19,7 @@ from duramen import _checks as check
 from duramen._checks import Floats
 from duramen._core import reliability as core
 from duramen.damage.law import ShortTerm
-from duramen.damage.model import StudyModel, gather
+from duramen.damage.model import StudyModel
 from duramen.inference.distributions import normal_quantile
 from duramen.inference.parallel import Progress, map_items, report_share
 from duramen.inference.result import freeze
@@ -272,10 +272,11 @@ def _block(
 
 def _is_short_term(model: StudyModel) -> bool:
     """Return whether a model is `ShortTerm` itself, for which only a life's peak counts."""
-    if model.name != ShortTerm.model_key:
+    if model.name != ShortTerm.model_key or model.kernel != "law":
         return False
-    own = gather([ShortTerm()]).rows
-    return model.rows.shape == own.shape and np.array_equal(model.rows, own, equal_nan=True)
+    # As logs of the stress ratio: where failure is sudden, and where the source starts. Then what
+    # the source is below that. See ``damage/law/model.hpp``.
+    return not model.rows[:, [2, 3, 5]].any()
 
 
 def _items(

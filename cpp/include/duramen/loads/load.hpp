@@ -42,6 +42,9 @@ class Load : public std::enable_shared_from_this<Load> {
         return {{years * year, 0, 0}};
     }
 
+    // Whether `peaks_only` gives the very peak of a life of this length.
+    virtual bool sketches_peak(double /*years*/) const { return false; }
+
     // The load that gives n lives under one key. Most loads need no such preparation.
     virtual LoadPtr batch(double /*years*/, std::uint64_t /*key*/, std::size_t /*n*/) const {
         return shared_from_this();
@@ -65,6 +68,10 @@ class Load : public std::enable_shared_from_this<Load> {
     // How many periods of `hours` it takes to cover `years`, whatever the rounding.
     static std::size_t periods(double years, double hours = year) {
         return static_cast<std::size_t>(std::ceil(years * year / hours * (1 - 1e-12)));
+    }
+
+    static bool whole_periods(double years, double hours = year) {
+        return std::fmod(years * year, hours) == 0;
     }
 
     static void hold(History& history, double hours, double size) {

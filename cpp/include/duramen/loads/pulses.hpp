@@ -18,6 +18,8 @@ class Pulses final : public Load {
         return history(train(years, u));
     }
 
+    bool sketches_peak(double years) const override { return whole_periods(years, every_); }
+
     bool brief() const override { return hours_ < every_ / 2; }
 
     History live_beside(const History& others, double years, const LifeInputs& u) const override {

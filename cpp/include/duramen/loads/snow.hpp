@@ -35,6 +35,8 @@ class Snow final : public Load {
         return history;
     }
 
+    bool sketches_peak(double years) const override { return whole_periods(years); }
+
    private:
     Sizes sizes_;
     std::size_t segments_;
@@ -93,6 +95,8 @@ class RecordedSnow final : public Load {
         }
         return history;
     }
+
+    bool sketches_peak(double years) const override { return whole_periods(years); }
 
    private:
     // A winter matters less once an earlier one has been this much heavier.

@@ -130,6 +130,9 @@ class Sampler {
     void choose_lives(const std::vector<Sobol::Point>& points, std::size_t batch, std::size_t round,
                       Stream& stream, Team& team, Replicate& made) const {
         const bool own_past = exposure_.own_past.has_value();
+        const loads::Loading& loading = *exposure_.loading;
+        const bool sketch_will_do =
+            short_term_ && times() == 1 && !own_past && loading.load->sketches_peak(loading.years);
         made.stages.assign(times() + (own_past ? 1 : 0), std::vector<Life>(size_));
         const Pool pool = pools_->make(batch, round, team);
         std::vector<Candidate> candidates;
@@ -139,6 +142,10 @@ class Sampler {
             const Sobol::Point& u = points[i];
             const Sketch& sketch = choose(pool.sketches, chosen_.ends(u[0]), u[1], candidates);
             made.points.insert(made.points.end(), sketch.z, sketch.z + axes());
+            if (sketch_will_do) {
+                made.stages[0][i].peak = sketch.severity.peak;
+                continue;
+            }
             const History whole = pools_->life(pool, sketch, batch, round);
             const double pick = stream.uniform();
             const auto lay_out = [&](const History& history, Life& life) {
