@@ -42,7 +42,7 @@ def test_a_given_strength_is_read_alike_at_one_phi_and_at_many():
     assert wide.pf()[:3] == pytest.approx(narrow.pf(), rel=1e-4)
 
 
-@pytest.mark.parametrize("cells", ["_TAILS", "_FINE", "_FINEST"])
+@pytest.mark.parametrize("cells", ["_DOUBLED", "_TAILS", "_FINE", "_FINEST"])
 @pytest.mark.parametrize(
     "load", [PULSES, loads.History.steps([8760], [20])], ids=["random", "given"]
 )

@@ -26,8 +26,9 @@ Schedule = Sequence[tuple[int, _Strata, _Strata, int]]
 
 _WHOLE = ((0.0, 1),)
 _TAIL = ((0.1, 1), (0.01, 4), (3e-4, 4), (0.0, 8))
-# These cost 1, 2, 3¼ and 7 pieces a life.
+# These cost 1, 2, 2, 3¼ and 7 pieces a life.
 _PLAIN: _Allocation = (_WHOLE, _WHOLE, 1)
+_DOUBLED: _Allocation = (_WHOLE, ((0.35, 1), (0.0, 1)), 2)
 _TAILS: _Allocation = (_TAIL, ((0.1, 1), (0.01, 4), (0.0, 8)), 1)
 _FINE = (((0.2, 1), (0.03, 2), (2e-3, 2), (5e-5, 4), (0.0, 4)), ((0.2, 1), (0.02, 2), (0.0, 4)), 2)
 _FINEST = (
@@ -47,15 +48,16 @@ def schedule_for(situation: Situation, model: StudyModel, least_rounds: int = 1)
         return [(0, _TAIL, _WHOLE, 1)]
     if model.kernel != "canadian":
         return [(0, *_PLAIN)]
-    if table is None:
+    if table is not None:
+        if table.spread < _TIGHT:
+            return [(0, *_TAILS), (12, *_FINE), (18, *_FINEST)]
+        first = _TAILS
+    else:
         # A root then integrates much of a piece, but not the rare one that fails among survivors.
         first = _TAILS if situation.past or situation.own_past else _PLAIN
         # About the spread of log strength, from those of log a and logit σ₀.
-        tight = bool(np.median(np.hypot(model.rows[:, 1], model.rows[:, 9] / 2)) < _OWN_TIGHT)
-    else:
-        first, tight = _TAILS, table.spread < _TIGHT
-    if tight:
-        return [(0, *first), (6, *_TAILS), (12, *_FINE), (18, *_FINEST)]
+        if np.median(np.hypot(model.rows[:, 1], model.rows[:, 9] / 2)) < _OWN_TIGHT:
+            return [(0, *first), (8, *_DOUBLED), (12, *_FINEST)]
     return [(0, *first), (least_rounds, *_FINE), (least_rounds + 1, *_FINEST)]
 
 
