@@ -43,7 +43,8 @@ def test_a_stepped_law_steps_in_its_own_year():
 def test_every_year_matches_quadrature_within_its_error(period):
     size, design = stats.gumbel_r(0.5, 0.2), reliability.Design(dead_sd=0)
     load = loads.Pulses(size, hours=period * YEAR, every=period * YEAR)
-    found = course(damage.ShortTerm(), load, 0.8, design=design)
+    # Few lives first fail in any one period, so its annual index needs many.
+    found = course(damage.ShortTerm(), load, 0.8, design=design, lives=100_000 * period)
     pf = np.array(
         [
             pulses_pf(STRENGTH, 0.8, design, largest_of(size, n))
