@@ -198,7 +198,7 @@ class _Item:
     short_term: bool
     given_strength: bool
     blocks: dict[str, _DrawBlock]
-    #: Whether other items have the same lives.
+    #: Whether other work will soon want the same lives.
     shares_lives: bool
 
     def size_in_words(self) -> str:
@@ -343,6 +343,9 @@ def estimate_each(
         runs = [distinct] if situation.past is None else [[value] for value in distinct]
         plans.append([_items(situation, models, wanted, run, short_term, size) for run in runs])
     items = [item for plan in plans for run in plan for item in run]
+    if workspace is not None and focus is None and len(distinct) > 1:
+        # A sweep's design points and usual targets come back to these lives.
+        items = [x if x.given_strength else replace(x, shares_lives=True) for x in items]
     work = partial(_work, focus, threads, workspace or for_one_study())
     done = iter(
         map_items(work, items, executor, progress, threads=check.threads(threads), long=True)

@@ -48,17 +48,20 @@ def schedule_for(situation: Situation, model: StudyModel, least_rounds: int = 1)
         return [(0, _TAIL, _WHOLE, 1)]
     if model.kernel != "canadian":
         return [(0, *_PLAIN)]
+    later: list[_Allocation] = [_FINE, _FINEST]
     if table is not None:
         if table.spread < _TIGHT:
             return [(0, *_TAILS), (12, *_FINE), (18, *_FINEST)]
         first = _TAILS
     else:
         # A root then integrates much of a piece, but not the rare one that fails among survivors.
-        first = _TAILS if situation.past or situation.own_past else _PLAIN
+        first = _TAILS
+        if not (situation.past or situation.own_past):
+            first, later = _PLAIN, [_DOUBLED, *later]
         # About the spread of log strength, from those of log a and logit σ₀.
         if np.median(np.hypot(model.rows[:, 1], model.rows[:, 9] / 2)) < _OWN_TIGHT:
             return [(0, *first), (8, *_DOUBLED), (12, *_FINEST)]
-    return [(0, *first), (least_rounds, *_FINE), (least_rounds + 1, *_FINEST)]
+    return [(0, *first), *((start, *each) for start, each in enumerate(later, least_rounds))]
 
 
 def native(schedule: Schedule) -> list[core.Allocation]:
