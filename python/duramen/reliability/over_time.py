@@ -249,8 +249,8 @@ def _under_history(
 def _few_milestones(end: float) -> Floats:
     """Return whole years at about even steps of log time, and the end."""
     steps = max(math.ceil(math.log(end) / math.log(_WIDEST_STEP)), 3)
-    years = np.unique(np.round(np.geomspace(1, end, steps + 1)[:-1]))
-    return np.r_[years[years < end * (1 - 1e-9)], end]
+    years = {round(end ** (i / steps)) for i in range(steps)}
+    return np.array([*sorted(t for t in years if t < end * (1 - 1e-9)), end], float)
 
 
 def _under_random_load(

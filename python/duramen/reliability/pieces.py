@@ -59,7 +59,8 @@ def schedule_for(situation: Situation, model: StudyModel, least_rounds: int = 1)
         if not (situation.past or situation.own_past):
             first, later = _PLAIN, [_DOUBLED, *later]
         # About the spread of log strength, from those of log a and logit σ₀.
-        if np.median(np.hypot(model.rows[:, 1], model.rows[:, 9] / 2)) < _OWN_TIGHT:
+        spreads = np.hypot(model.rows[:, 1], model.rows[:, 9] / 2)
+        if (spreads < _OWN_TIGHT).mean() > 0.5:
             return [(0, *first), (8, *_DOUBLED), (12, *_FINEST)]
     return [(0, *first), *((start, *each) for start, each in enumerate(later, least_rounds))]
 
