@@ -184,7 +184,7 @@ def test_help(run):
 @pytest.mark.parametrize("name", cli.COMMANDS)
 def test_every_help_is_grouped_and_narrow_and_has_an_example(run, name):
     status, out, _ = run(f"{name} -h")
-    assert status == 0 and f"Example:\n  duramen {name} " in out
+    assert status == 0 and f"Example:\n  duramen {name}" in out
     assert "\nOutput:\n" in out and "\nOptions:\n" not in out and "<" not in out
     assert max(map(len, out.splitlines())) <= 80
 

@@ -33,7 +33,12 @@ def _made():
     moe, mor = mill.rvs(200, seed=1).T
     model = synthetic.Normal(30, scale=None)
     start = {"loc": 0.0, "scale": 1.0}
+    rafter = reliability.Member.beam(width=75, depth=200, span=4.5, spacing=0.9, dead=0.6)
+    service = {"nominal": 2.5, "strength": "C24", "age": 5, "years": 3, "lives": 500, "seed": 1}
     return {
+        "assessment": reliability.assess(damage.Madison(), rafter, wind, **service),
+        "plan": damage.plan(truth, pieces=60, hours=2160),
+        "qualification": damage.qualify(groups, equal_rank=True),
         "calibration": few,
         "curves": curves,
         "draws": curves.draws("us"),

@@ -129,8 +129,8 @@ def command(
     has outlasted counts as evidence, and as damage. Only the one stress is checked. Loads are in
     kN/m², or carry their unit, as `15psf`.
 
-    Example: `duramen assess --beam 75x200 --span 4.5 --spacing 0.9 --dead 0.6 --strength C24 \
---load snow:ottawa --nominal 2.4 --age 60`
+    Example: `duramen assess --beam 75x200 --span 4.5 --spacing 0.9 --dead 0.6 \\
+        --strength C24 --load snow:ottawa --nominal 2.4 --age 60`
     """
     from duramen import io, reports
 

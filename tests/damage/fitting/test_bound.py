@@ -1,6 +1,7 @@
 """Tests in which hardly any held piece broke give a bound, and nothing from the priors."""
 
 import json
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,8 +29,8 @@ def hold(level=30, broken=(), pieces=28):
     return damage.Group(damage.Protocol(RATE, level, DAYS_90), times, name=f"at {level}")
 
 
-def fit(groups, match, models="us", **options):
-    with pytest.warns(DuramenWarning) as caught, hastily():
+def fit(groups, match, models="us", pace=hastily, **options):
+    with pytest.warns(DuramenWarning) as caught, pace():
         fitted = damage.calibrate(groups, models=models, seed=1, threads=1, draws=40, **options)
     assert any(match in str(w.message) for w in caught)
     return fitted
@@ -100,7 +101,8 @@ def test_one_or_two_failures_give_a_bound_too(broken):
 
 @pytest.mark.parametrize("model", ["gamma", "canadian", Power])
 def test_every_model_is_stored_at_the_bound(model, unbroken):
-    fitted = fit([RAMP, hold()], "only a lower bound", [model], breakpoints=0)
+    pace = nullcontext if model is Power else hastily  # whose short chains do not mix for a law
+    fitted = fit([RAMP, hold()], "only a lower bound", [model], pace, breakpoints=0)
     assert fitted.bound == unbroken.bound
     assert ratio_of_draws(fitted, fitted.models[0]) == pytest.approx(fitted.bound, abs=0.03)
 

@@ -133,9 +133,13 @@ def test_canadian_methods_recover_what_tests_can_measure(hasty, monkeypatch, met
     monkeypatch.setattr(summaries, "_SIMULATIONS", 60)
     # So small a population would not find its way from ABC's own vague priors.
     priors = {f"canadian.{name}": text for name, text in canadian.default_priors().items()}
+    ramped, held = experiment(CANADIAN)
+    if method == "abc":  # whose summaries of one year say too little about fifty
+        longer = dataclasses.replace(RELOAD, end=10 * YEAR)
+        held = damage.simulate_test(CANADIAN, longer, 300, name="hold", seed=1000)
     with pytest.warns(DuramenWarning, match="weakly identified.*priors carry"):
         fitted = damage.calibrate(
-            experiment(CANADIAN),
+            [ramped, held],
             models="canadian",
             canadian_method=method,
             priors=priors,
