@@ -10,12 +10,12 @@ An interval holds the values whose best log-likelihood is within a cutoff of the
 
 import math
 from collections.abc import Callable, Sequence
-from statistics import NormalDist
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from duramen._checks import Floats
+from duramen.inference.distributions import normal_quantile
 
 _MOST_STEPS, _AIMED_STEPS = 40, 6
 # An end this many first steps away is taken not to exist.
@@ -26,7 +26,7 @@ _REFUSED = -1e6
 
 def likelihood_ratio_cutoff(level: float) -> float:
     """Return χ²₁/2: how far below its maximum the log-likelihood of an accepted value may lie."""
-    return NormalDist().inv_cdf((1 - level) / 2) ** 2 / 2
+    return float(normal_quantile((1 - level) / 2)) ** 2 / 2
 
 
 class _SearchFailed(Exception):

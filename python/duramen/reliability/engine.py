@@ -76,12 +76,12 @@ class Estimates:
     def beta_mcse(self) -> Floats:
         return np.hypot(self._sampling_error / _density(self.beta), self.beta_unseen)
 
-    @property
+    @cached_property
     def beta_unseen(self) -> Floats:
         """How far β would fall if the lives that may have been missed all failed."""
         with np.errstate(invalid="ignore"):
             fall = self.beta - index_of(self.pf + self.unseen)
-        return np.where(np.isfinite(fall), fall, 0)
+        return cast("Floats", freeze(np.where(np.isfinite(fall), fall, 0)))
 
     @property
     def pf_bound(self) -> Floats:
@@ -100,9 +100,9 @@ class Estimates:
         inside = (self.pf > 1e-300) & (self.pf < 1 - 1e-11)
         return inside & (self.pf_mcse <= MOST_RELATIVE_ERROR * tail)
 
-    @property
+    @cached_property
     def resolved(self) -> np.ndarray:
-        return self.estimable & self.precise
+        return cast("np.ndarray", freeze(self.estimable & self.precise))
 
     def column(self, j: int) -> Estimates:
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -14,7 +14,6 @@ from duramen import loads, reliability
 from duramen.errors import InputError, silenced, warn
 from duramen.inference.result import plain
 from duramen.io.records.table import Table, read_table
-from duramen.io.stored import study_member
 from duramen.io.stored.study_source import BYTE_SHIFT, Source, listed, parsed
 from duramen.io.tables.units import to_mpa
 from duramen.reliability.design import CODES, EUROCODE_TARGET
@@ -110,6 +109,8 @@ def read_study(
     elif "design" in keys:
         raise InputError(f"{path} holds a member; run it with: duramen assess --study {path}")
     else:
+        from duramen.io.stored import study_member
+
         source = Source(path, stored, keys, read, study_member.KEYS, study_member.TABLES)
         arguments = study_member.arguments(source)
     return Study(arguments, source.description(), None if path is None else os.fspath(path))

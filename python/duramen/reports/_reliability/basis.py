@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from duramen import _checks
 from duramen.errors import InputError
+from duramen.inference.parallel import Progress, run_jobs
 from duramen.loads import RecordedSnow
 from duramen.loads.load import leaves
 from duramen.reliability.answer import Answer
@@ -111,18 +114,29 @@ def _shown(answer: Answer, point: DesignPoint, phi: float, alone: bool) -> Resul
     )
 
 
+def _design_points(answers: Sequence[Answer], index: int) -> list[DesignPoint | None]:
+    """Return each answer's, or None where nearly no member fails, or nearly all."""
+    if not answers:
+        return []
+
+    def find(answer: Answer, progress: Progress) -> DesignPoint | None:
+        try:
+            return answer.design_point(index)
+        except InputError:
+            return None
+
+    threads = _checks.threads(parts_of(answers[0].middle).threads)
+    return run_jobs([partial(find, x) for x in answers], threads, answers[0].executor)
+
+
 def describe(answers: Sequence[Answer], index: int, *, uncertain: bool) -> Section:
     """Which index to use, why they differ, and the importance factors at the φ of one."""
     section, saved = Section(), []
     if uncertain:
         section.summary.append(" ".join([_ADVICE, *_why_they_differ(answers)]))
     each = [own for answer in answers for own in answer.by_load()]
-    for answer in each:
-        try:
-            point = answer.design_point(index)
-        except InputError:  # with no failures to speak of, or nothing else, as its β shows
-            continue
-        if len(point.scores) == 1:
+    for answer, point in zip(each, _design_points(each, index), strict=True):
+        if point is None or len(point.scores) == 1:
             continue
         saved += _rows(answer, point, answer.phi[index])
         section.tables.append(_shown(answer, point, answer.phi[index], len(each) == 1))
