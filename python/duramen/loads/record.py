@@ -47,9 +47,12 @@ class TooFewWinters(InputError):
 def _holds(days: Floats) -> tuple[Floats, Floats]:
     """Return a winter's shape as a year of holds: their hours, and their sizes, which peak at 1."""
     shape = days / (days.max() or 1)
-    starts, low, high = [0], shape[0], shape[0]
+    starts, low, high = [0], float(shape[0]), float(shape[0])
     for day, value in enumerate(shape.tolist()):
-        low, high = min(low, value), max(high, value)
+        if value < low:
+            low = value
+        elif value > high:
+            high = value
         if high - low > _ALIKE * (1 - high):
             starts.append(day)
             low = high = value

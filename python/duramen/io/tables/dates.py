@@ -48,13 +48,11 @@ _WORDS |= {"pdt": "-07", "akst": "-09", "akdt": "-08"}
 _SERIAL_ZERO, SERIALS = np.datetime64("1899-12-30", "us"), (15_000, 73_050)
 # Unix time from 1973 to 2099, in seconds.
 _UNIX = (1e8, 4.1e9)
-_WORD = re.compile(r"[^\W\d_]+")
-# These match whole cells, which are set off by NUL while they are respelt.
-_COMPACT = re.compile(r"(?<![^\0])(\d{4})(\d\d)(\d\d)[t _](\d\d):?(\d\d)(?::?(\d\d))?")
-_YEAR_MONTH = re.compile(r"(?<![^\0])((?:1[89]|2[01])\d\d)[-/ ]+(0[1-9]|1[0-2]|M\d\d?) ?(?![^\0])")
-_MONTH_YEAR = re.compile(
-    r"(?<![^\0]) ?(0?[1-9]/|1[0-2]/|M\d\d?)[-/., ]*((?:1[89]|2[01])\d\d)(?![^\0])"
-)
+_WORD = re.compile(r"([^\W\d_]+)")
+# These match whole cells, each of which has a NUL before it while they are respelt.
+_COMPACT = re.compile(r"\0(\d{4})(\d\d)(\d\d)[t _](\d\d):?(\d\d)(?::?(\d\d))?")
+_YEAR_MONTH = re.compile(r"\0((?:1[89]|2[01])\d\d)[-/ ]+(0[1-9]|1[0-2]|M\d\d?) ?(?![^\0])")
+_MONTH_YEAR = re.compile(r"\0 ?(0?[1-9]/|1[0-2]/|M\d\d?)[-/., ]*((?:1[89]|2[01])\d\d)(?![^\0])")
 # Meant as a date, once respelt, though perhaps in no form that is read.
 _DATE_LIKE = re.compile(
     r"(\d+ ?[-/. ] ?)?M\d\d? ?[-/.,' ]* ?\d*"  # Jan-20
@@ -78,24 +76,30 @@ def _spelt(word: str) -> str:
     return " " if len(plain) >= 3 and f" {plain}" in f" {_WEEKDAYS}" else "?"
 
 
+def _respelt_together(cells: Sequence[Cell]) -> str:
+    """Return the cells with their words respelt, each after a NUL."""
+    text = unicodedata.normalize("NFKC", "\0".join(["", *map(as_text, cells)])).lower()
+    text = text.replace("a.m.", "am").replace("p.m.", "pm")
+    text = _COMPACT.sub(lambda x: f"\0{x[1]}-{x[2]}-{x[3]} {x[4]}:{x[5]}:{x[6] or '00'}", text)
+    parts = _WORD.split(text)  # of which every second is a word
+    spellings = {word: _spelt(word) for word in set(parts[1::2])}
+    parts[1::2] = map(spellings.__getitem__, parts[1::2])
+    return re.sub(r"\0[, .]+", "\0", "".join(parts).replace("\n", " "))
+
+
 def _respelt_texts(cells: Sequence[Cell]) -> list[str]:
-    text = unicodedata.normalize("NFKC", "\0".join(map(as_text, cells))).lower()
-    text = re.sub(r"([ap])\.m\.", r"\1m", text)
-    text = _COMPACT.sub(lambda x: f"{x[1]}-{x[2]}-{x[3]} {x[4]}:{x[5]}:{x[6] or '00'}", text)
-    spellings = {word: _spelt(word) for word in set(_WORD.findall(text))}
-    text = _WORD.sub(lambda word: spellings[word[0]], text)
-    return [part.lstrip(", .") for part in text.replace("\n", " ").split("\0")]
+    return _respelt_together(cells).split("\0")[1:]
 
 
 def _respelt(cells: Sequence[Cell]) -> Column:
     """Return cells as the native reader takes them. A month stands for its first day."""
-    text = _YEAR_MONTH.sub(r"\1-\2-01", "\0".join(_respelt_texts(cells)))
-    return Column.of(_MONTH_YEAR.sub(r"\2-\1-01", text).split("\0"))
+    text = _YEAR_MONTH.sub("\0" + r"\1-\2-01", _respelt_together(cells))
+    return Column.of(_MONTH_YEAR.sub("\0" + r"\2-\1-01", text).split("\0")[1:])
 
 
 def _is_date_like(cell: Cell) -> bool:
-    (text,) = _respelt_texts([cell])
-    named = re.search(r"\d", as_text(cell)) and _DATE_LIKE.fullmatch(text.strip())
+    text = _respelt_together([cell])
+    named = re.search(r"\d", as_text(cell)) and _DATE_LIKE.fullmatch(text[1:].strip())
     return bool(named or _YEAR_MONTH.fullmatch(text) or _MONTH_YEAR.fullmatch(text))
 
 

@@ -48,7 +48,9 @@ def _restored(text: str) -> Cell:
 
 
 def _unjoined(joined: bytes) -> list[Cell]:
-    return list(map(_restored, joined.decode().split("\0")[:-1]))
+    text = joined.decode()
+    is_plain = text.isascii() and _NUMBER not in text and _PERCENT not in text
+    return list(map(str.strip if is_plain else _restored, text.split("\0")[:-1]))
 
 
 class Grid:

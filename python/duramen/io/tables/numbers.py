@@ -47,14 +47,16 @@ def _bare(cell: Cell) -> Cell:
 
 
 def _examples(column: Column) -> tuple[list[int], list[Cell]]:
-    """Return the first cell of each common form, and all the cells of rare ones, in order."""
+    """Return the first cell of each common form, and of each other text, in order."""
     forms = column.plain_numbers[1]
     chosen = forms == Form.OTHER
     for form in range(Form.POINT, Form.DOUBTFUL_COMMA + 1):
         if (same := forms == form).any():
             chosen[same.argmax()] = True
     rows = np.flatnonzero(chosen)
-    return rows.tolist(), list(map(_bare, column.take(rows).cells()))
+    cells, codes = column.take(rows).distinct()
+    firsts = np.unique(codes, return_index=True)[1]
+    return rows[firsts].tolist(), list(map(_bare, cells))
 
 
 def _is_slip(column: Column, mark: str) -> bool:
