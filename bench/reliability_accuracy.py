@@ -156,7 +156,7 @@ def mean_betas(seeds: int = 100) -> list[list[list[float]]]:
 
 
 def bias(python: str) -> None:
-    """The difference from release 4b32507, which has double precision and every load exactly."""
+    """The difference from a release. 4b32507 has double precision, and every load exactly."""
     program = "import json, reliability_accuracy as x; print(json.dumps(x.mean_betas()))"
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parent)}
     old = np.array(json.loads(subprocess.check_output([python, "-c", program], env=environment)))

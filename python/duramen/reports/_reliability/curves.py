@@ -82,7 +82,7 @@ def _finding(result: Curves, model: str) -> str:
         predictive, error = result.beta_predictive(model)[j], result.beta_predictive_se(model)[j]
         line = (
             f"mean {line} (95% band {low:.2f} to {high:.2f}), predictive β {sign} "
-            f"{predictive:.2f} (standard error {error:.2f})"
+            f"{predictive:.2f} (standard error {max(error, 0.01):.2f})"
         )
     line = f"{subject(result, model)}: {line}"
     if result.new is not None:
