@@ -39,6 +39,8 @@ def _messages(caught: Iterable[warnings.WarningMessage], stated: Iterable[str]) 
     """Return each warning once, without those that only a programmer could act on."""
     internal = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
     raised = [str(w.message) for w in caught if not issubclass(w.category, internal)]
+    # Older SciPy says this when its SLSQP steps past a bound by a rounding error.
+    raised = [text for text in raised if not text.startswith("Values in x were outside bounds")]
     lacking = "the figures' font lacks some characters of the labels, and shows boxes"
     raised = [lacking if text.startswith("Glyph ") else text for text in raised]
     return gather(" ".join(message.split()) for message in (*raised, *stated))

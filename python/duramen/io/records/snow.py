@@ -77,11 +77,11 @@ def _days(moments: Dates) -> Dates:
 
 
 def _refuse_repeats(table: Table, moments: Dates, order: np.ndarray, column: str) -> None:
-    same = np.flatnonzero(np.diff(moments[order]) == np.timedelta64(0))
+    same = np.flatnonzero(np.diff(moments[order]) == np.timedelta64(0, "s"))
     if not same.size:
         return
     # In a log of local times, one hour of each autumn comes twice.
-    is_hourly = np.timedelta64(0) < np.median(np.diff(moments[order])) <= HOUR
+    is_hourly = np.timedelta64(0, "s") < np.median(np.diff(moments[order])) <= HOUR
     if is_hourly and same.size < len(order) / 1000:
         return
     repeats = np.column_stack([order[same], order[same + 1]])

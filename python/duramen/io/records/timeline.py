@@ -101,7 +101,7 @@ def _clock_column(table: Table, days: Dates) -> str | None:
         return table.find("hour")
     if (days[:100] != days[:100].astype("M8[D]")).any():
         return None
-    shared = bool((np.diff(days) == np.timedelta64(0)).any())
+    shared = bool((np.diff(days) == np.timedelta64(0, "s")).any())
     headed = [*table.headed("hour"), *table.headed("timestamp")]
     for name in table.unused():
         is_clock = ":" in table.cell(0, name)
