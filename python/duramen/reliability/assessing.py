@@ -23,7 +23,7 @@ from duramen.reliability.quantities import area_load
 from duramen.reliability.remedies import ProofTest, checked_proof
 from duramen.reliability.resistance import describe_resistance
 from duramen.reliability.service import LEAST_LIVE, Service, records_in, years_to_come
-from duramen.reliability.study import MAX_LIVES
+from duramen.reliability.study import FEW_SURVIVE, MAX_LIVES, MOST_EXTRAPOLATED, NONE_SURVIVE
 from duramen.reliability.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -32,10 +32,6 @@ if TYPE_CHECKING:
 # Over the 5th percentile of strength: the permanent stress that a code's k_mod allows before any
 # safety factor, and one that about half of all pieces would not carry for a minute.
 _HEAVY_DEAD, _BREAKING_DEAD = 0.6, 1.5
-# Below these shares of survivors, a past is first hard to believe, and then beyond computing.
-FEW_SURVIVE, _NONE_SURVIVE = 0.05, 1e-4
-# Beyond this share of p_F, the answer is more the fitted tail's than the sample's.
-_MOST_EXTRAPOLATED = 0.5
 _MOST_FAIL = 0.9
 _WORKSPACE_MB = 100
 
@@ -162,7 +158,7 @@ def _doubts(found: Assessment) -> list[str]:
     leading = workings.risk(workings.leading)
     past = "its past and the proof load" if found.proof else "its past"
     advice = "check the units of the loads, the section and the strength"
-    if leading.survival < _NONE_SURVIVE:
+    if leading.survival < NONE_SURVIVE:
         raise InputError(f"fewer than 1 in 10,000 such members outlast {past}; {advice}")
     if leading.survival < FEW_SURVIVE:
         notes.append(
@@ -180,7 +176,7 @@ def _doubts(found: Assessment) -> list[str]:
             )
         notes.append(f"β is not resolved, since {why}")
     table = workings.resistance.strength
-    if table and table.weakest and leading.extrapolated > _MOST_EXTRAPOLATED:
+    if table and table.weakest and leading.extrapolated > MOST_EXTRAPOLATED:
         notes.append(
             "over half of p_F comes from pieces weaker than the sample's weakest "
             f"({table.weakest:.3g} MPa), and so from the fitted tail"

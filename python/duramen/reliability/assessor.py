@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from duramen.inference.parallel import Progress
 from duramen.reliability.engine import Estimates, estimate
 from duramen.reliability.resistance import Resistance
+from duramen.reliability.sampling import USUAL_LIVES
 from duramen.reliability.service import Service
 from duramen.reliability.survivors import Risk
 from duramen.reliability.workspace import Workspace
@@ -17,7 +18,6 @@ from duramen.reliability.workspace import Workspace
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-USUAL_LIVES = 100_000
 # The Monte Carlo error that is aimed at in β, at the usual number of lives.
 _USUAL_ERROR = 0.01
 # A rough index has a tenth of the lives, and so about three times the error.

@@ -16,7 +16,7 @@ from duramen.loads.history import YEAR
 from duramen.reliability.situation import Situation
 from duramen.reliability.workspace import Workspace
 
-_USUAL_LIVES = 100_000
+USUAL_LIVES = 100_000
 # The values of a simulated load that one thread holds at a time.
 _MOST_UNSTEERED_VALUES = 1_000_000
 _FEWEST_STRATA = 32
@@ -142,7 +142,7 @@ def native_study(
         effect_sd=effect_sd,
     )
     # Errors other than sampling's shrink with it.
-    tolerance = min(math.sqrt(_USUAL_LIVES / situation.lives), 1)
+    tolerance = min(math.sqrt(USUAL_LIVES / situation.lives), 1)
     if past is not None or situation.own_past is not None:
         tolerance *= 0.1  # among survivors, p_F is a small difference
     replicates = _shared_replicates(situation, how, workspace, reused)

@@ -33,11 +33,11 @@ MAX_PHI_VALUES = 1000
 MAX_RESULTS = 10_000_000
 MAX_LIVES = 100_000_000
 # Below these shares of survivors, a past is first hard to believe, and then beyond computing.
-_FEW_SURVIVE, _NONE_SURVIVE = 0.05, 1e-4
+FEW_SURVIVE, NONE_SURVIVE = 0.05, 1e-4
 # Beyond this share of p_F, the lives that may have been missed are the reason for a doubt.
 _UNSEEN_SHARE = 0.2
 # Beyond this share of p_F, the answer is more the fitted tail's than the sample's.
-_MOST_EXTRAPOLATED = 0.5
+MOST_EXTRAPOLATED = 0.5
 
 
 def checked_phi(phi: ArrayLike) -> Floats:
@@ -87,9 +87,9 @@ def _doubts(result: Curves, resistance: Resistance) -> list[str]:
         shares = {model: result.survival(model) for model in models}
         worst = min(shares, key=shares.__getitem__)
         few = f"next to no member survives {result.survived}"
-        if max(shares.values()) < _NONE_SURVIVE:
+        if max(shares.values()) < NONE_SURVIVE:
             raise InputError(f"{few}: fewer than 1 in 10,000. Check its units, and the strength")
-        if shares[worst] < _FEW_SURVIVE:
+        if shares[worst] < FEW_SURVIVE:
             notes.append(
                 f"{few} ({max(shares[worst], 0):.2g} of them, by the {worst} model), so the "
                 "survivors are unlike any tested piece. Check its units, and the strength"
@@ -104,7 +104,7 @@ def _doubts(result: Curves, resistance: Resistance) -> list[str]:
     if (
         table
         and table.weakest
-        and (beyond := result.extrapolated(models[-1]) > _MOST_EXTRAPOLATED).any()
+        and (beyond := result.extrapolated(models[-1]) > MOST_EXTRAPOLATED).any()
     ):
         notes.append(
             f"{name}: at φ = {_listed(result.phi[beyond])}, over half of p_F comes from pieces "

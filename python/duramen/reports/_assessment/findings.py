@@ -6,9 +6,9 @@ import math
 
 from duramen.loads import RandomLoad, RecordedSnow, Snow
 from duramen.reliability import ProofTest
-from duramen.reliability.assessing import FEW_SURVIVE
 from duramen.reliability.assessment import HORIZON, Workings
 from duramen.reliability.remedies import LONGER, MOST_BROKEN
+from duramen.reliability.study import FEW_SURVIVE
 from duramen.reliability.survivors import Risk
 from duramen.reports._assessment.answers import Answers, verdict_of
 
