@@ -57,7 +57,8 @@ double spell_time(std::size_t spells) {
     return nanoseconds([&] {
                Singles top = singles(0.35f), b = singles(39), n = singles(0.15f), q = singles(-12);
                for (Singles* x : {&top, &b, &n, &q}) hide(*x);
-               Singles damage = life_damage(life, top, b, n, q, room.data()).log;
+               Singles damage =
+                   life_damage(life.within(largest(top)), top, b, n, q, room.data()).log;
                hide(damage);
            }) /
            static_cast<double>(spells);

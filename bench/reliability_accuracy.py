@@ -44,12 +44,12 @@ def scatter(seeds: int = 40) -> None:
     cases = [(load.name, load, {}) for load in LOADS] + [
         ("residential, another strength", LOADS[0], other),
         ("snow, Eurocode", LOADS[2], {"design": reliability.Design.eurocode()}),
+        ("residential, another strength, 63 draws", LOADS[0], {"strength": other["strength"]}),
         ("wind, survivors", LOADS[3], other | {"survived": past, "phi": [1, 1.3]}),
     ]
     for name, load, options in cases:
-        runs = [
-            reliability.curves(calibration, load, seed=seed, **options) for seed in range(seeds)
-        ]
+        draws = every(8) if name.endswith("63 draws") else calibration
+        runs = [reliability.curves(draws, load, seed=seed, **options) for seed in range(seeds)]
         for model in runs[0].models[:-1]:
             pf = np.array([run.draws(model).pf for run in runs])
             reported = np.mean([run.draws(model).pf_mcse ** 2 for run in runs], 0)

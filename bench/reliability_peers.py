@@ -2,7 +2,7 @@
 
 Usage: python bench/reliability_peers.py
 
-The nine situations are the Eurocode committee's, at γ_M = 1.3, and their β is known by quadrature.
+The nine situations have the Eurocode committee's loads, at γ_M = 1.3. Quadrature gives their β.
 Each side has one thread and its distributions ready made, and must be within 0.003.
 """
 

@@ -14,7 +14,6 @@ DURAMEN_BINDINGS(failures, m) {
         const std::size_t n = rows_of(rows, kernel.width);
         require(n > 0 && n <= group_size, "the draws must fill no more than one group");
         require(study.replicates().sampler().times() == 1, "the lives must not be cut");
-        require(!schedule.empty() && schedule[0].first_round == 0, "no first round");
         const double* table = rows.data();
         std::vector<Failures> found(batches);
         released(threads, [&](Team& team) {

@@ -96,28 +96,36 @@ DURAMEN_BINDINGS(reliability, m) {
                     {cdf.data(), cdf.data() + size(cdf)}, first, 1 / step, spread, extrapolated};
             }));
     py::class_<Plan>(m, "Plan").def(
-        py::init([](std::vector<double> log_phi, bool short_term, double tolerance,
-                    std::optional<damage::Strength> strength) {
+        py::init([](std::vector<double> log_phi, std::size_t spare, bool short_term,
+                    double tolerance, std::optional<damage::Strength> strength) {
             require(!log_phi.empty() && std::is_sorted(log_phi.begin(), log_phi.end()),
                     "phi must increase");
-            return Plan(std::move(log_phi), short_term, tolerance, std::move(strength));
+            require(spare < log_phi.size(), "every phi is spare");
+            return Plan(std::move(log_phi), spare, short_term, tolerance, std::move(strength));
         }));
     py::class_<Precision>(m, "Precision")
-        .def(py::init<double, std::size_t, double, std::optional<double>, double>());
+        .def(py::init<double, std::size_t, double, std::optional<double>, double, double>());
     py::class_<Cell>(m, "Cell").def(
         py::init([](std::vector<double> low, std::vector<double> high, std::size_t lives) {
             require(low.size() == high.size() && low.size() <= 4 && lives > 0, "no such cell");
             return Cell{std::move(low), std::move(high), lives};
         }));
-    py::class_<Allocation>(m, "Allocation")
-        .def(py::init<std::size_t, std::vector<Cell>, std::size_t>());
+    py::class_<Allocation>(m, "Allocation").def(py::init<std::vector<Cell>, std::size_t>());
+    py::class_<Schedule>(m, "Schedule")
+        .def(py::init([](std::vector<std::vector<Allocation>> rounds) {
+            require(!rounds.empty(), "no first round");
+            for (const auto& passes : rounds) require(!passes.empty(), "a round has no pass");
+            return Schedule(std::move(rounds));
+        }));
     py::class_<Replicates, std::shared_ptr<Replicates>>(m, "Replicates")
         .def_property_readonly("nbytes", &Replicates::bytes)
         .def(py::init([](const Exposure& exposure, bool short_term, std::size_t size,
-                         std::size_t pool, double shift, std::uint64_t seed, std::size_t bytes) {
+                         std::size_t pool, double shift, double plain, std::uint64_t seed,
+                         std::size_t bytes) {
             return released(1, [&](Team& team) {
                 return std::make_shared<Replicates>(
-                    std::make_unique<Sampler>(exposure, short_term, size, pool, shift, seed, team),
+                    std::make_unique<Sampler>(exposure, short_term, size, pool, shift, plain, seed,
+                                              team),
                     bytes);
             });
         }))
@@ -136,7 +144,6 @@ DURAMEN_BINDINGS(reliability, m) {
             "add",
             [](Study& study, const Kernel& kernel, const Array& rows, const Precision& precision,
                const Schedule& schedule) {
-                require(!schedule.empty() && schedule[0].first_round == 0, "no first round");
                 study.add(kernel, rows.data(), rows_of(rows, kernel.width), precision, schedule);
             },
             py::arg(), py::arg().noconvert(), py::arg(), py::arg(), py::keep_alive<1, 3>())

@@ -77,18 +77,21 @@ def test_survivors(hours, stress, expected):
         assert found.beta()[0] == pytest.approx(3.102, abs=0.006)
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_the_manuals_k_mod_for_a_station(seed, data):
+@pytest.mark.parametrize(
+    ("seed", "code", "expected"),
+    [(1, "eurocode", (0.66, 0.42, 0.78)), (2, "thesis", (0.65, 0.40, 0.77))],
+)
+def test_the_manuals_k_mod_for_a_station(seed, code, expected, data):
     # Some draws meet the target just where two stretches of φ do, and a few only far below.
     found = reliability.sweep(
         damage.hemlock(),
-        io.read_snow(data / "snow" / "fallen-leaf.txt"),
+        io.read_snow(data / "snow" / "fallen-leaf.txt", code=code),
         dead_ratio=[0.25, 1, 4],
         design=reliability.Design.eurocode(),
         strength=lognormal(40, 0.2),
         seed=seed,
     ).duration_factor(3.8)
-    assert (found.value, found.low, found.high) == pytest.approx((0.65, 0.40, 0.77), abs=0.015)
+    assert (found.value, found.low, found.high) == pytest.approx(expected, abs=0.015)
 
 
 def test_the_gumbel_of_a_station(data):

@@ -42,13 +42,25 @@ def test_a_given_strength_is_read_alike_at_one_phi_and_at_many():
     assert wide.pf()[:3] == pytest.approx(narrow.pf(), rel=1e-4)
 
 
-@pytest.mark.parametrize("cells", ["_DOUBLED", "_TAILS", "_FINE", "_FINEST"])
+@pytest.mark.parametrize(
+    "cells",
+    [
+        "_DOUBLED",
+        "_DOUBLED_TAILS",
+        "_TAILS",
+        "_FINE",
+        "_FINEST",
+        "_ALONG",
+        "_FINE_ALONG",
+        "_FINEST_ALONG",
+    ],
+)
 @pytest.mark.parametrize(
     "load", [PULSES, loads.History.steps([8760], [20])], ids=["random", "given"]
 )
 def test_every_allocation_of_pieces_estimates_the_same(monkeypatch, cells, load):
     def study(allocation):
-        monkeypatch.setattr(pieces, "schedule_for", lambda *_: [(0, *allocation)])
+        monkeypatch.setattr(pieces, "schedule_for", lambda *_: [[allocation]])
         options = {"strength": lognormal(40, 0.1), "lives": 10_000, "seed": 1, "threads": 1}
         with pytest.warns(DuramenWarning, match="not resolved at φ = 50"):
             found = reliability.curves(few(1), load, [1.2, 50], models="canadian", **options)
@@ -59,6 +71,37 @@ def test_every_allocation_of_pieces_estimates_the_same(monkeypatch, cells, load)
     assert found.pf[0, 0] == pytest.approx(plain.pf[0, 0], abs=4 * error)
     # Where all fail, that is the sum of the weights.
     assert found.pf[0, 1] == pytest.approx(1, abs=1e-9) and found.pf_mcse[0, 1] < 1e-9
+
+
+def first_draws(count):
+    full = damage.hemlock()
+    return damage.Calibration({m: x[:count] for m, x in full.draws.items()}, full.bic, 20.68)
+
+
+@pytest.mark.parametrize("load", [PULSES, loads.Residential()], ids=["pulses", "residential"])
+def test_plain_lives_beside_the_severe_ones_estimate_the_same(load):
+    # Only a model of many draws gets them.
+    options = {"strength": lognormal(40, 0.2), "years": 20, "seed": 1}
+    many, four = (reliability.curves(first_draws(n), load, **options) for n in (40, 4))
+    for model in ("us", "canadian", "gamma"):
+        broad, usual = many.draws(model), four.draws(model)
+        error = np.hypot(broad.pf_mcse[:4], usual.pf_mcse)
+        assert (abs(broad.pf[:4] - usual.pf) < 4.5 * error).all()
+
+
+def test_a_usual_target_below_the_studys_phi_needs_no_further_run(monkeypatch):
+    def study(*phi):
+        options = {"strength": lognormal(40, 0.2), "models": "canadian", "seed": 1}
+        return reliability.curves(first_draws(40), PULSES, *phi, **options)
+
+    whole, apart = study(), study(1.0).phi_for(3.8)
+    monkeypatch.setattr(targets, "estimate_each", lambda *_, **__: pytest.fail("a further run"))
+    found = whole.phi_for(3.8)
+    assert found.low < 0.4  # a whole step below the least φ
+    expected = (apart.value, apart.low, apart.high)
+    assert (found.value, found.low, found.high) == pytest.approx(expected, rel=0.02)
+    with pytest.raises(pytest.fail.Exception, match="a further run"):
+        whole.phi_for(4.5)
 
 
 def test_preparing_for_a_target_sends_all_work_at_once_and_changes_no_factor(monkeypatch):

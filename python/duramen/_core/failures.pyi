@@ -1,13 +1,11 @@
-from collections.abc import Sequence
-
 from duramen._checks import Floats
-from duramen._core.reliability import Allocation, Kernel, Study
+from duramen._core.reliability import Kernel, Schedule, Study
 
 def by_sample(
     study: Study,
     kernel: Kernel,
     rows: Floats,
-    schedule: Sequence[Allocation],
+    schedule: Schedule,
     rounds: int,
     threads: int,
     /,

@@ -33,6 +33,7 @@ class Plan:
     def __init__(
         self,
         log_phi: Sequence[float],
+        spare: int,
         short_term: bool,
         tolerance: float,
         strength: Strength | None,
@@ -47,6 +48,7 @@ class Precision:
         most: float,
         focus: float | None,
         usual_error: float,
+        spare_target: float,
         /,
     ) -> None: ...
 
@@ -54,7 +56,10 @@ class Cell:
     def __init__(self, low: Sequence[float], high: Sequence[float], lives: int, /) -> None: ...
 
 class Allocation:
-    def __init__(self, first_round: int, cells: Sequence[Cell], worth: int, /) -> None: ...
+    def __init__(self, cells: Sequence[Cell], worth: int, /) -> None: ...
+
+class Schedule:
+    def __init__(self, rounds: Sequence[Sequence[Allocation]], /) -> None: ...
 
 class Replicates:
     @property
@@ -66,6 +71,7 @@ class Replicates:
         size: int,
         pool: int,
         shift: float,
+        plain: float,
         seed: int,
         most_bytes: int,
         /,
@@ -75,7 +81,7 @@ class Replicates:
 class Study:
     def __init__(self, replicates: Replicates, plan: Plan, /) -> None: ...
     def add(
-        self, kernel: Kernel, rows: Floats, precision: Precision, schedule: Sequence[Allocation], /
+        self, kernel: Kernel, rows: Floats, precision: Precision, schedule: Schedule, /
     ) -> None: ...
     def step(self, threads: int, /) -> int: ...
     def results(self, model: int, /) -> tuple[Floats, Floats, Floats]: ...

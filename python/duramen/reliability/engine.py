@@ -25,6 +25,7 @@ from duramen.inference.parallel import Progress, map_items, report_share
 from duramen.inference.result import freeze
 from duramen.loads import RandomLoad
 from duramen.reliability import pieces
+from duramen.reliability.design import EUROCODE_TARGET
 from duramen.reliability.sampling import native_study
 from duramen.reliability.situation import Situation
 from duramen.reliability.workspace import Workspace, for_one_study
@@ -40,6 +41,12 @@ BEYOND_STEERING = 1e-14
 # Work is cut at multiples of this many draws, and summed by them, so that how it is cut cannot
 # change a result even by rounding.
 _BLOCK = 64
+#: Spare φ are precise enough for every target up to this one.
+SPARE_TARGET = EUROCODE_TARGET
+# A model of more draws than this has kernels that cost more than its lives.
+_FEW_DRAWS = 32
+# The tables of a smaller share of a block's draws are quicker made anew than made for all.
+_FEW_OF_BLOCK = 0.05
 _INFLUENCES = ("influence", "pf_influence")
 
 #: For each model, which of its draws are wanted.
@@ -104,10 +111,10 @@ class Estimates:
     def resolved(self) -> np.ndarray:
         return cast("np.ndarray", freeze(self.estimable & self.precise))
 
-    def column(self, j: int) -> Estimates:
+    def columns(self, chosen: list[int] | slice) -> Estimates:
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
         return Estimates(
-            **{key: x[[j]] if key in _INFLUENCES else x[:, [j]] for key, x in arrays.items()}
+            **{key: x[chosen] if key in _INFLUENCES else x[:, chosen] for key, x in arrays.items()}
         )
 
 
@@ -126,14 +133,16 @@ def _from_batches(
     """Return estimates whose influences have a row for each block of draws."""
     below = batches[:, phis:].mean(2) if batches.shape[1] > phis else np.zeros((len(batches), phis))
     batches = batches[:, :phis]
-    pf = np.clip(batches.mean(2), 0, 1)
+    # Over so short an axis, einsum adds up several times faster than sum does.
+    pf = np.clip(np.einsum("ijk->ij", batches) / BATCHES, 0, 1)
+    of_pf = batches - pf[..., None]
     # Relative to the estimate, because the squares of a tiny one would underflow.
-    scale = np.maximum(abs(batches).max(2), 1e-300)[..., None]
-    deviations = (batches - pf[..., None]) / scale
-    mcse = scale[..., 0] * np.sqrt((deviations**2).sum(2) / (BATCHES * (BATCHES - 1)))
-    beta = index_of(pf)[..., None]
-    of_pf = deviations * scale
-    of_beta = deviations * np.where(np.isfinite(beta), scale / _density(beta), 0)
+    scale = np.maximum(np.einsum("ijk->ij", abs(batches)), 1e-300)
+    deviations = of_pf / scale[..., None]
+    squares = np.einsum("ijk,ijk->ij", deviations, deviations)
+    mcse = scale * np.sqrt(squares / (BATCHES * (BATCHES - 1)))
+    beta = index_of(pf)
+    of_beta = of_pf * np.where(np.isfinite(beta), 1 / _density(beta), 0)[..., None]
     blocks = np.arange(0, len(pf), _BLOCK)
     return Estimates(
         pf=pf,
@@ -185,6 +194,8 @@ class _DrawBlock:
         """Return the wanted rows with the kernel's own tables, which all loads can share."""
         kernel: core.Kernel = getattr(core, self.kernel)
         key = (self.kernel, hashlib.sha256(self.rows.data).digest())
+        if self.wanted.mean() < _FEW_OF_BLOCK and workspace._find(key) is None:
+            return kernel.prepare(self.rows[self.wanted], threads)
         rows = workspace._get(key, partial(kernel.prepare, self.rows, threads))
         return rows if self.wanted.all() else rows[self.wanted]
 
@@ -197,6 +208,9 @@ class _Item:
     phi: list[float]
     short_term: bool
     given_strength: bool
+    #: See `_is_broad`. So many of the first φ are then `spare`.
+    broad: bool
+    spare: int
     blocks: dict[str, _DrawBlock]
     #: Whether other work will soon want the same lives.
     shares_lives: bool
@@ -222,11 +236,12 @@ def _work(
         given_strength=item.given_strength,
         workspace=workspace,
         reused=item.shares_lives,
+        broad=item.broad,
+        spare=item.spare,
     )
     for block in item.blocks.values():
-        precision = core.Precision(
-            situation.lives, block.least_rounds, block.most_samples, focus, block.rare_error
-        )
+        effort = block.least_rounds, block.most_samples
+        precision = core.Precision(situation.lives, *effort, focus, block.rare_error, SPARE_TARGET)
         rows = block.kernel_rows(workspace, cores)
         study.add(getattr(core, block.kernel), rows, precision, pieces.native(block.schedule))
     draws, rounds = sum(block.wanted.sum() for block in item.blocks.values()), 0
@@ -249,7 +264,7 @@ def _block(
     situation: Situation, model: StudyModel, draws: np.ndarray, wanted: np.ndarray
 ) -> _DrawBlock:
     # Few draws cost little, and are given the rounds that make their β good to about 0.005.
-    least = min(max(128 // len(model), 1), 4)
+    least = min(max(4 * _FEW_DRAWS // len(model), 1), 4)
     costly = getattr(core, model.kernel).samples_pieces
     rare_error = 0.01 if least == 4 and not costly else 0.03
     most = 4.0 * situation.lives
@@ -279,28 +294,50 @@ def _is_short_term(model: StudyModel) -> bool:
     return not model.rows[:, [2, 3, 5]].any()
 
 
+def _is_broad(situation: Situation, model: StudyModel) -> bool:
+    """Return whether a model's whole curve is best had from plain lives beside the severe ones.
+
+    With a given strength, the highest φ are the hardest to make precise, and there ordinary lives
+    fail.
+    """
+    random = isinstance(situation.load, RandomLoad) and situation.past is None
+    return random and situation.given_strength(model) and len(model) > _FEW_DRAWS
+
+
+def _spare_for(situation: Situation, spare: list[float] | None) -> list[float]:
+    """Return the spare φ of a broad study. One root serves them all, so they cost little.
+
+    A tight strength has none: its β rises so steeply that the study's own φ hold most targets.
+    """
+    tight = situation.strength is None or situation.strength.spread < pieces.TIGHT
+    return [] if tight or spare is None else spare
+
+
 def _items(
     situation: Situation,
     models: Mapping[str, StudyModel],
     wanted: Masks,
     phi: list[float],
+    spare: list[float] | None,
     short_term: bool,
     size: int,
 ) -> list[_Item]:
     """Cut the work at `phi` into items of `size` draws of each model that can share lives."""
-    blocks: dict[tuple[bool, bool, int], dict[str, _DrawBlock]] = {}
+    blocks: dict[tuple[bool, bool, bool, int], dict[str, _DrawBlock]] = {}
     for name, model in models.items():
-        kind = (short_term or _is_short_term(model), situation.given_strength(model))
+        broad = spare is not None and _is_broad(situation, model)
+        kind = (short_term or _is_short_term(model), situation.given_strength(model), broad)
         for start in range(0, len(model), size):
             draws = model.order[start : start + size]
             if name in wanted and wanted[name][draws].any():
                 block = _block(situation, model, draws, wanted[name])
                 blocks.setdefault((*kind, start), {})[name] = block
-    shared = situation.past is not None or any(start > 0 for _, _, start in blocks)
-    return [
-        _Item(situation, phi, peaks, given, own, shared)
-        for (peaks, given, _), own in sorted(blocks.items())
-    ]
+    shared = situation.past is not None or any(start > 0 for *_, start in blocks)
+    items = []
+    for (peaks, given, broad, _), own in sorted(blocks.items()):
+        below = _spare_for(situation, spare) if broad else []
+        items.append(_Item(situation, below + phi, peaks, given, broad, len(below), own, shared))
+    return items
 
 
 def estimate(
@@ -321,6 +358,7 @@ def estimate_each(
     draws: Masks | Sequence[Masks] | None = None,
     short_term: bool = False,
     focus: float | None = None,
+    spare: list[float] | None = None,
     threads: int | None = None,
     workspace: Workspace | None = None,
     executor: Executor | None = None,
@@ -332,6 +370,9 @@ def estimate_each(
     each of those and for its end. `draws` may keep only some models and draws, in all situations
     or in each, which changes no draw's result. `focus` is a target β, if precision is wanted only
     near it.
+
+    `spare` says that `phi` are a whole curve, and gives increasing φ below them at which targets
+    may be sought later. A model for which those cost little has their columns after the others.
     """
     distinct = sorted(set(map(float, phi)))
     every = {name: np.ones(len(model), bool) for name, model in models.items()}
@@ -341,28 +382,33 @@ def estimate_each(
     plans = []
     for situation, wanted in zip(situations, masks, strict=True):
         runs = [distinct] if situation.past is None else [[value] for value in distinct]
-        plans.append([_items(situation, models, wanted, run, short_term, size) for run in runs])
+        plans.append([_items(situation, models, wanted, x, spare, short_term, size) for x in runs])
     items = [item for plan in plans for run in plan for item in run]
     if workspace is not None and focus is None and len(distinct) > 1:
         # A sweep's design points and usual targets come back to these lives.
         items = [x if x.given_strength else replace(x, shares_lives=True) for x in items]
-    work = partial(_work, focus, threads, workspace or for_one_study())
+    workspace = workspace or for_one_study()
+    if executor is None and len(items) > 1:
+        # On all threads, before two workers each make the same tables.
+        for block in items[0].blocks.values():
+            block.kernel_rows(workspace, check.threads(threads))
+    work = partial(_work, focus, threads, workspace)
     done = iter(
         map_items(work, items, executor, progress, threads=check.threads(threads), long=True)
     )
-    found = []
+    found: list[dict[str, Estimates]] = []
     for situation, wanted, plan in zip(situations, masks, plans, strict=True):
         results = [[next(done) for _ in run] for run in plan]
         columns = np.searchsorted(distinct, phi)
         if situation.earlier:
             columns = np.arange(len(situation.earlier) + 1)
-        found.append(
-            {
-                name: _gathered(results, name, model.order[wanted[name][model.order]], columns)
-                for name, model in models.items()
-                if name in wanted
-            }
-        )
+        found.append({})
+        for name, model in models.items():
+            if name in wanted:
+                spares = len(_spare_for(situation, spare)) if _is_broad(situation, model) else 0
+                order = model.order[wanted[name][model.order]]
+                own = np.r_[columns + spares, np.arange(spares)]
+                found[-1][name] = _gathered(results, name, order, own)
     return found
 
 

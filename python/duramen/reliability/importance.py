@@ -31,7 +31,7 @@ from duramen.inference.distributions import (
 from duramen.loads import History, Pulses, RandomLoad, RecordedSnow, Residential
 from duramen.reliability import pieces
 from duramen.reliability.few_draws import FewDraws
-from duramen.reliability.sampling import native_study
+from duramen.reliability.sampling import native_study, with_uncertainties
 from duramen.reliability.situation import Situation
 from duramen.reliability.strengths import StrengthTable
 
@@ -148,8 +148,16 @@ class _Failures:
         if not (total := sample.failing().sum()) > 0:
             return sample, {}
 
+        # A sample's p_F tells the strength that it needs, and so its p_F under any other.
+        own = with_uncertainties(table, self.situation)
+        order = np.argsort(sample.pf, axis=None)  # which makes interpolating far faster
+        log_required = np.interp(sample.pf.flat[order], own.cdf, own.log_strength)
+
         def log_ratio(**changes: Any) -> float:
-            return math.log(self.sample(replace(table, **changes)).failing().sum() / total)
+            other = with_uncertainties(replace(table, **changes), self.situation)
+            pf = np.empty(sample.pf.shape)
+            pf.flat[order] = np.interp(log_required, other.log_strength, other.cdf)
+            return math.log(sample.failing(pf).sum() / total)
 
         scores = normal_quantile(np.clip(table.cdf, 1e-300, 1 - 1e-16))
         score = -log_ratio(cdf=normal_cdf(scores + _TILT)) / _TILT

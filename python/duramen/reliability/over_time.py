@@ -279,7 +279,7 @@ def _under_random_load(
     if end == situation.years and phi in search.phi:
         j = search.phi.tolist().index(phi)
         runs = run(smooth, list(knots[:-1, None]))
-        runs.append({m: search.estimates[m].column(j) for m in smooth})
+        runs.append({m: search.estimates[m].columns([j]) for m in smooth})
     else:
         runs = run(smooth, list(knots[:, None]))
     courses = {m: _by_cubics(joined_columns([x[m] for x in runs]), knots, years) for m in smooth}
@@ -292,7 +292,7 @@ def _under_random_load(
     for name in others:
         own = [x[name] for x in runs]
         cut = _by_cut_lives(own, spans)
-        cubic = _by_cubics(joined_columns([x.column(-1) for x in own]), milestones, years)
+        cubic = _by_cubics(joined_columns([x.columns([-1]) for x in own]), milestones, years)
         # Where the cut lives bear a cubic out, it is the more precise.
         gap = abs(cut.beta - cubic.beta).mean(0)
         agree = (gap <= _OFF_TREND * batch_error(cut.influence) + 1e-3).all()

@@ -14,6 +14,7 @@ from duramen.inference.distributions import log_sd
 from duramen.loads import History
 from duramen.loads.history import YEAR
 from duramen.reliability.situation import Situation
+from duramen.reliability.strengths import StrengthTable
 from duramen.reliability.workspace import Workspace
 
 USUAL_LIVES = 100_000
@@ -31,6 +32,8 @@ class _Sampling:
     short_term: bool
     #: For a target without duration of load: only the peak counts, and the pool is sorted by it.
     few_strata: bool
+    #: Twice the lives, half of them plain. Those are for the φ at which ordinary lives fail.
+    broad: bool
     #: Towards severe lives, on the normal scale.
     shift: float
     #: Multiplies the load's stress.
@@ -40,7 +43,7 @@ class _Sampling:
     effect_sd: float
 
 
-def _sizes(situation: Situation, few_strata: bool) -> tuple[int, int]:
+def _sizes(situation: Situation, how: _Sampling) -> tuple[int, int]:
     """Return the samples of a replicate, and the lives of the pool that they are chosen from."""
     # Larger replicates stratify better, but the first round alone must not overshoot the precision.
     size = 16
@@ -48,13 +51,15 @@ def _sizes(situation: Situation, few_strata: bool) -> tuple[int, int]:
         size *= 2
     if isinstance(situation.load, History):
         return max(size // 4, 4), 0
+    if how.broad:
+        size *= 2
     pool = 8 * size
     if len(situation.load.live_loads()) > 1:
         size *= 2  # for the tail's strata; a sum's pool costs most, since it has whole lives
     if unsteered := situation.load.unsteered_events(situation.whole_years or situation.years):
         fits = 2 ** int(math.log2(max(_MOST_UNSTEERED_VALUES / unsteered, 32)))
         pool = min(8 * pool, fits)
-    return max(min(size // 4 if few_strata else size, pool), _FEWEST_STRATA), pool
+    return max(min(size // 4 if how.few_strata else size, pool), _FEWEST_STRATA), pool
 
 
 def _shift(focus: float | None, short_term: bool) -> float:
@@ -82,9 +87,9 @@ def _replicates(situation: Situation, how: _Sampling, most_bytes: int) -> core.R
     earlier = [YEAR * years for years in situation.earlier]
     own = situation.own_past.native() if situation.own_past else None
     exposure = core.Exposure(stress, how.resistance_sd, how.effect_sd, earlier, own)
-    size, pool = _sizes(situation, how.few_strata)
+    (size, pool), plain = _sizes(situation, how), 0.5 if how.broad else 0.0
     return core.Replicates(
-        exposure, how.short_term, size, pool, how.shift, situation.seed, most_bytes
+        exposure, how.short_term, size, pool, how.shift, plain, situation.seed, most_bytes
     )
 
 
@@ -110,6 +115,17 @@ def _shared_replicates(
     return workspace._get(key, partial(_replicates, situation, how, most_bytes))
 
 
+def with_uncertainties(strength: StrengthTable, situation: Situation) -> StrengthTable:
+    """Return a given strength with the design's model uncertainties, which it takes in exactly.
+
+    That of the load's effect stays out after a past, to which it does not apply.
+    """
+    if (design := situation.design) is None:
+        return strength
+    effect_cov = design.effect_cov if situation.past is None else 0
+    return strength.uncertain(log_sd(design.resistance_cov), log_sd(effect_cov))
+
+
 def native_study(
     situation: Situation,
     phi: list[float],
@@ -119,23 +135,25 @@ def native_study(
     given_strength: bool,
     workspace: Workspace,
     reused: bool = True,
+    broad: bool = False,
+    spare: int = 0,
 ) -> core.Study:
     """Return the core's study at increasing `phi`, which has no models yet.
 
-    `reused` says that another will soon want the same lives.
+    `reused` says that another will soon want the same lives. A `broad` study has plain lives
+    beside the severe ones. The first `spare` of `phi` are only for finding targets.
     """
     design, past = situation.design, situation.past
     resistance_sd = log_sd(design.resistance_cov) if design else 0.0
     effect_sd = log_sd(design.effect_cov) if design else 0.0
     table = situation.strength if given_strength else None
-    # A given strength takes in the model uncertainties exactly, but for one that a past lacks.
-    if table is not None and past is None:
-        table, resistance_sd, effect_sd = table.uncertain(resistance_sd, effect_sd), 0, 0
-    elif table is not None:
-        table, resistance_sd = table.uncertain(resistance_sd, 0), 0
+    if table is not None:
+        table = with_uncertainties(table, situation)
+        resistance_sd, effect_sd = 0, 0 if past is None else effect_sd
     how = _Sampling(
         short_term=short_term,
         few_strata=short_term and focus is not None,
+        broad=broad,
         shift=_shift(focus, short_term),
         scale=situation.characteristic_strength or 1.0,
         resistance_sd=resistance_sd,
@@ -149,5 +167,6 @@ def native_study(
     if past is not None:
         # A past is not scaled by φ, so then each φ is a load of its own.
         replicates, phi = replicates.after((past.time, past.stress), phi[0]), [1.0]
-    plan = core.Plan(np.log(phi).tolist(), short_term, tolerance, table.native() if table else None)
+    strength = table.native() if table else None
+    plan = core.Plan(np.log(phi).tolist(), spare, short_term, tolerance, strength)
     return core.Study(replicates, plan)

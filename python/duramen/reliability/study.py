@@ -22,7 +22,7 @@ from duramen.reliability.pooled import MOST_UNRESOLVED, distinct
 from duramen.reliability.resistance import Resistance, describe_resistance
 from duramen.reliability.results import Curves
 from duramen.reliability.situation import Situation
-from duramen.reliability.targets import Search
+from duramen.reliability.targets import Search, spare_phi
 from duramen.reliability.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -125,6 +125,7 @@ def _curves(
     workspace: Workspace | None,
 ) -> Curves:
     """Return a situation's curves, which keep `threads` and `workspace` for later questions."""
+    search = Search(situation, resistance.models, phi, estimates)
     result = Curves(
         load=situation.load.name,
         phi=phi,
@@ -141,9 +142,9 @@ def _curves(
         assumptions=resistance.assumptions,
         _heading=label,
         _new=new,
-        _estimates=estimates,
+        _estimates=search.estimates,
         _resistance=resistance,
-        _search=Search(situation, resistance.models, phi, estimates),
+        _search=search,
         _threads=threads,
         _workspace=workspace,
     )
@@ -223,6 +224,7 @@ def run(
         [*situations, *unproved],
         resistance.models,
         values,
+        spare=spare_phi(values),
         threads=threads,
         workspace=workspace,
         executor=executor,

@@ -15,7 +15,7 @@ from duramen.damage.model import StudyModel, gather
 from duramen.errors import InputError
 from duramen.inference.distributions import normal_cdf
 from duramen.inference.posterior import credible_interval
-from duramen.reliability.engine import Estimates, estimate_each, index_of
+from duramen.reliability.engine import SPARE_TARGET, Estimates, estimate_each, index_of
 from duramen.reliability.pooled import MOST_UNRESOLVED
 from duramen.reliability.situation import Situation
 
@@ -26,6 +26,8 @@ _WIDEST_STEP, _WIDTH, _STEPS = 0.2, math.log(3), 6
 _USUAL = np.linspace(math.log(0.5), math.log(1.5), 7)
 # How many stretches there are each way: from about 0.0002 to 120.
 _BELOW, _ABOVE = 7, 4
+# So many of those below may come with the study itself.
+_SPARE = 2
 # Roots are read off straight lines between this many points to a step.
 _FINE = 8
 # Stands for an infinite β; the least double is at 38.5.
@@ -38,19 +40,33 @@ def cubics(knots: Floats, x: Floats, order: int = 4) -> Floats:
     """Return the matrix that takes values at the knots to the nearest polynomials' at `x`."""
     order = min(order, knots.size)
     first = np.clip(np.searchsorted(knots, x, "right") - order // 2, 0, knots.size - order)
+    # Lagrange's form: the weight of knot i is the product over the others of (x − k) / (i − k).
+    nearest, same = first + np.arange(order)[:, None], np.eye(order, dtype=bool)[..., None]
+    at = knots[nearest]
+    weights = np.where(same, 1, x - at).prod(1) / np.where(same, 1, at[:, None] - at).prod(1)
     matrix = np.zeros((knots.size, x.size))
-    for i in range(order):
-        others = [
-            (x - knots[first + k]) / (knots[first + i] - knots[first + k])
-            for k in range(order)
-            if k != i
-        ]
-        matrix[first + i, np.arange(x.size)] = np.prod(others, 0)
+    matrix[nearest, np.arange(x.size)] = weights
     return matrix
 
 
+def _is_stretch(phi: Floats) -> bool:
+    """Return whether a study's own φ are close enough to be the middle stretch."""
+    steps = np.diff(np.log(np.sort(phi)))
+    return 4 <= phi.size <= 50 and _WIDEST_STEP / 10 < steps.min() <= steps.max() <= _WIDEST_STEP
+
+
+def spare_phi(phi: Floats) -> list[float] | None:
+    """Return the knots of the next stretches below a study's own φ, if those are a stretch."""
+    if not _is_stretch(phi):
+        return None
+    return (phi.min() * np.exp(_WIDTH * np.arange(-_SPARE * _STEPS, 0) / _STEPS)).tolist()
+
+
 class Search:
-    """β for each draw under one situation, computed stretch by stretch as needed, and kept."""
+    """β for each draw under one situation, computed stretch by stretch as needed, and kept.
+
+    A model's `estimates` have a column for each of `phi`, and then perhaps for each `spare_phi`.
+    """
 
     def __init__(
         self,
@@ -61,17 +77,23 @@ class Search:
     ) -> None:
         self.situation, self.models = situation, models
         #: The study's own.
-        self.phi, self.estimates = phi, estimates
+        self.phi = phi
+        self.estimates = {name: x.columns(slice(phi.size)) for name, x in estimates.items()}
         self._known: dict[tuple[Any, ...], tuple[Floats, np.ndarray]] = {}
-        self._own: dict[str, tuple[Floats, np.ndarray]] = {}
+        # The stretches that came with the study, by number and model.
+        self._own: dict[tuple[int, str], tuple[Floats, np.ndarray]] = {}
         self._middle = _USUAL
+        if not _is_stretch(phi):
+            return
         order = np.argsort(phi)
-        knots = np.log(phi[order])
-        steps = np.diff(knots)
-        if 4 <= knots.size <= 50 and _WIDEST_STEP / 10 < steps.min() <= steps.max() <= _WIDEST_STEP:
-            self._middle = knots
-            for name, found in estimates.items():
-                self._own[name] = found.beta[:, order], found.estimable[:, order]
+        self._middle = np.log(phi[order])
+        for name, found in estimates.items():
+            beta, sure = found.beta, found.estimable
+            self._own[0, name] = beta[:, order], sure[:, order]
+            below = np.r_[phi.size : beta.shape[1], order[0]]
+            for k, start in enumerate(range(0, below.size - 1, _STEPS), -_SPARE):
+                knots = below[start : start + _STEPS + 1]
+                self._own[k, name] = beta[:, knots], sure[:, knots]
 
     def knots(self, k: int, short_term: bool) -> Floats:
         """Return the log φ of stretch k."""
@@ -101,8 +123,8 @@ class Search:
         self, k: int, name: str, short_term: bool, target: float
     ) -> tuple[Floats, np.ndarray]:
         """Return one model's part of a stretch as it stands, with NaN for what is not computed."""
-        if k == 0 and not short_term and name in self._own:
-            return self._own[name]
+        if not short_term and (k, name) in self._own and (k == 0 or target <= SPARE_TARGET):
+            return self._own[k, name]
         if (key := (short_term, k, target, name)) not in self._known:
             shape = (len(self.models[name]), self.knots(k, short_term).size)
             self._known.setdefault(key, (np.full(shape, np.nan), np.zeros(shape, bool)))

@@ -2,7 +2,9 @@
 #pragma once
 
 #include <cmath>
+#include <cstddef>
 #include <cstdint>
+#include <utility>
 
 namespace duramen {
 
@@ -41,6 +43,15 @@ class Stream {
     // Strictly between 0 and 1.
     double uniform() {
         return (static_cast<double>(static_cast<std::int64_t>(bits() >> 12)) + 0.5) * 0x1p-52;
+    }
+
+    // A whole number from 0 up to n, which is far below 2^32.
+    std::size_t below(std::size_t n) { return (bits() >> 32) * n >> 32; }
+
+    // By Fisher and Yates's method.
+    template <class Items>
+    void shuffle(Items& items) {
+        for (std::size_t i = items.size(); i > 1; --i) std::swap(items[i - 1], items[below(i)]);
     }
 
     double exponential() { return -std::log(uniform()); }

@@ -95,6 +95,11 @@ DURAMEN_INLINE float largest(Singles x) {
     __m128 m = _mm_max_ps(_mm256_castps256_ps128(x), _mm256_extractf128_ps(x, 1));
     m = _mm_max_ps(m, _mm_movehl_ps(m, m));
     return _mm_cvtss_f32(_mm_max_ss(m, _mm_movehdup_ps(m)));
+#elif DURAMEN_LANES == 8
+    x = max(x, (Singles)_mm512_maskz_shuffle_f32x4(0xffff, x, x, 0x4e));
+    x = max(x, (Singles)_mm512_maskz_shuffle_f32x4(0xffff, x, x, 0xb1));
+    x = max(x, (Singles)_mm512_maskz_permute_ps(0xffff, x, 0x4e));
+    return max(x, (Singles)_mm512_maskz_permute_ps(0xffff, x, 0xb1))[0];
 #else
     float most = x[0];
     for (std::size_t i = 1; i < single_lanes; ++i) most = x[i] > most ? x[i] : most;
@@ -150,6 +155,12 @@ DURAMEN_INLINE Singles bounded_exp2(Singles x) {
     return exp2(clamp(x, -most_exponent, most_exponent));
 }
 DURAMEN_INLINE Singles bounded_exp(Singles x) { return bounded_exp2(x * log2ef); }
+// Within 4% of itself, from a straight line between powers of two (Schraudolph 1999).
+DURAMEN_INLINE Singles coarse_exp(Singles x) {
+    constexpr float one = 0x1p23f, reach = most_exponent * ln2f;
+    const Singles bits = clamp(x, -reach, reach) * (one * log2ef) + one * (127 - 0.045f);
+    return (Singles) __builtin_convertvector(bits, SingleMask);
+}
 DURAMEN_INLINE Singles log(Singles x) { return ln2f * log2(x); }
 
 DURAMEN_INLINE Singles softplus(Singles x) {

@@ -47,69 +47,79 @@ class Packer {
 #endif
 };
 
-// The state of open searches. `State` is made of Singles alone.
+// The state of open searches, a register at a time. `State` is made of Singles alone.
 template <class State>
 class Queue {
    public:
-    // Which of the task's draws a lane belongs to. Lanes of none have `group_size`.
     struct Entry {
         State state;
-        Singles draw;
+        // Which of the task's draws each lane belongs to. Lanes of none have `group_size`.
+        SingleMask draws;
+        SingleMask open;
     };
 
-    DURAMEN_INLINE void push(std::size_t block, const State& state, SingleMask keep) {
-        put({state, lane_numbers() + static_cast<float>(block * single_lanes)}, keep);
+    DURAMEN_INLINE void clear() { size_ = 0; }
+    DURAMEN_INLINE void push(std::size_t block, const State& state, SingleMask open) {
+        Entry& entry = entries_[size_++];
+        // By registers: compilers would copy so much by the byte, which is slow to start.
+#pragma GCC unroll 32
+        for (std::size_t k = 0; k < sizeof(State) / sizeof(Singles); ++k)
+            set_field(entry.state, k, field(state, k));
+        entry.draws = lane_numbers() + static_cast<int>(block * single_lanes);
+        entry.open = open;
     }
 
-    // Calls step(state, draws, open, i) for i = 0, 1, ... on each register until it returns no lane
-    // as open, or i reaches `most`. That leaves the queue empty.
-    template <class Step>
-    DURAMEN_INLINE void run(int most, const Step& step) {
-        for (int i = 0; i < most && size_ > 0; ++i) {
-            const std::size_t size = std::exchange(size_, 0);
-            for (std::size_t first = 0; first < size; first += single_lanes) {
-                Entry entry = at(first);
-                const SingleMask open = lane_numbers() < static_cast<float>(size - first);
-                const SingleMask draws =
-                    __builtin_convertvector(open ? entry.draw : singles(group_size), SingleMask);
-                const SingleMask still = step(entry.state, draws, open, i);
-                put(entry, still);
-            }
-        }
-        size_ = 0;
+    DURAMEN_INLINE std::size_t size() const { return size_; }
+    DURAMEN_INLINE Entry& operator[](std::size_t k) { return entries_[k]; }
+
+    // Drops the lanes that are no longer open, if the others then take fewer registers.
+    DURAMEN_INLINE void close_up() {
+        std::size_t open = 0;
+        for (std::size_t k = 0; k < size_; ++k) open += Packer(entries_[k].open).count();
+        const std::size_t registers = (open + single_lanes - 1) / single_lanes;
+        if (registers == size_) return;
+        for (std::size_t k = 0, at = 0; at < open; ++k) at += pack(entries_[k], at);
+        size_ = registers;
+        for (std::size_t k = 0; k < size_; ++k) unpack(k * single_lanes, open, entries_[k]);
     }
 
    private:
-    static constexpr std::size_t fields = sizeof(Entry) / sizeof(Singles);
+    // All but `open`.
+    static constexpr std::size_t fields = sizeof(Entry) / sizeof(Singles) - 1;
 
-    DURAMEN_INLINE static Singles lane_numbers() {
-        Singles numbers{};
-        for (std::size_t i = 0; i < single_lanes; ++i) numbers[i] = static_cast<float>(i);
+    DURAMEN_INLINE static SingleMask lane_numbers() {
+        SingleMask numbers{};
+        for (std::size_t i = 0; i < single_lanes; ++i) numbers[i] = static_cast<int>(i);
         return numbers;
     }
 
-    DURAMEN_INLINE Entry at(std::size_t first) const {
-        Entry entry;
-#pragma GCC unroll 32
-        for (std::size_t k = 0; k < fields; ++k)
-            std::memcpy(reinterpret_cast<char*>(&entry) + k * sizeof(Singles), &fields_[k][first],
-                        sizeof(Singles));
-        return entry;
+    template <class T>
+    DURAMEN_INLINE static Singles field(const T& of, std::size_t k) {
+        return load(reinterpret_cast<const float*>(&of) + k * single_lanes);
+    }
+    template <class T>
+    DURAMEN_INLINE static void set_field(T& of, std::size_t k, Singles x) {
+        store(reinterpret_cast<float*>(&of) + k * single_lanes, x);
     }
 
-    // It never writes past the register that was read last.
-    DURAMEN_INLINE void put(const Entry& entry, SingleMask keep) {
-        const Packer pack(keep);
-        const std::size_t size = size_;
+    // Returns how many lanes it has put from `at` on.
+    DURAMEN_INLINE std::size_t pack(const Entry& entry, std::size_t at) {
+        const Packer put(entry.open);
 #pragma GCC unroll 32
-        for (std::size_t k = 0; k < fields; ++k)
-            pack(&fields_[k][size],
-                 load(reinterpret_cast<const float*>(&entry) + k * single_lanes));
-        size_ = size + pack.count();
+        for (std::size_t k = 0; k < fields; ++k) put(&packed_[k][at], field(entry, k));
+        return put.count();
     }
 
-    alignas(64) float fields_[fields][group_size + single_lanes] = {};
+    DURAMEN_INLINE void unpack(std::size_t first, std::size_t end, Entry& entry) const {
+#pragma GCC unroll 32
+        for (std::size_t k = 0; k < fields; ++k) set_field(entry, k, load(&packed_[k][first]));
+        entry.open = lane_numbers() < static_cast<int>(end - first);
+        entry.draws = entry.open ? entry.draws : SingleMask{} + static_cast<int>(group_size);
+    }
+
+    Blocks<Entry> entries_;
     std::size_t size_ = 0;
+    alignas(64) float packed_[fields][group_size + single_lanes] = {};
 };
 
 // A float for each draw, which lanes write to in any order.

@@ -53,7 +53,7 @@ struct Strength {
 // Row i is for a required log strength of first + i / density at phi = 1.
 struct StrengthRows {
     StrengthRows() = default;
-    StrengthRows(const Strength& strength, const std::vector<double>& log_phi,
+    StrengthRows(const Strength& strength, const std::vector<double>& log_phi, std::size_t spare,
                  std::size_t columns) {
         constexpr double most_values = 8e6;
         const double reach = std::ceil((log_phi.back() - log_phi.front()) * strength.density);
@@ -61,11 +61,12 @@ struct StrengthRows {
         if (count * static_cast<double>(columns) > most_values) return;
         const double start = strength.first - log_phi.front() - reach / strength.density;
         first = static_cast<float>(start);
-        first_whole = static_cast<float>(reach);
+        first_whole = static_cast<float>(reach - (log_phi[spare] - log_phi[0]) * strength.density);
         last = static_cast<float>(count - 2);
         const auto rows = static_cast<std::size_t>(count);
         // A register may be read from the last value on.
-        values.resize(rows * columns + 2 * simd::max_lanes);
+        zeros = static_cast<std::int32_t>(rows);
+        values.resize((rows + 2) * columns + 2 * simd::max_lanes);
         for (std::size_t j = 0; j < log_phi.size(); ++j) {
             const double shift = (log_phi[j] - log_phi.front()) * strength.density - reach;
             for (auto i = static_cast<std::size_t>(std::ceil(-shift)); i < rows; ++i) {
@@ -80,17 +81,22 @@ struct StrengthRows {
 
     // None, if they would be too many. Below the strength's own table they are 0.
     std::vector<float> values;
-    // From the row `first_whole` on, no phi is below that table. Interpolation stops at `last`.
+    // From the row `first_whole` on, only spare phi are below that table. Interpolation stops at
+    // `last`.
     float first = 0, first_whole = 0, last = 0;
+    // This row and the next add nothing.
+    std::int32_t zeros = 0;
 };
 
 struct Plan {
-    Plan(std::vector<double> logs, bool peaks_only, double scale, std::optional<Strength> given)
+    Plan(std::vector<double> logs, std::size_t spares, bool peaks_only, double scale,
+         std::optional<Strength> given)
         : log_phi(std::move(logs)),
+          spare(spares),
           short_term(peaks_only),
           tolerance(scale),
           strength(std::move(given)) {
-        if (strength) rows = StrengthRows(*strength, log_phi, columns());
+        if (strength) rows = StrengthRows(*strength, log_phi, spare, columns());
     }
 
     // A sum for each phi, and then for the part of it that rests on an extrapolated strength.
@@ -100,6 +106,8 @@ struct Plan {
 
     // Increasing, and at least one.
     const std::vector<double> log_phi;
+    // So many of the first are only for finding targets later, and need no far tail.
+    std::size_t spare;
     // Without duration of load: a piece fails only if the peak passes its short-term strength.
     bool short_term;
     // Scales those of the root searches; the default is 1.

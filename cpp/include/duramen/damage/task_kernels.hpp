@@ -44,11 +44,6 @@ DURAMEN_INLINE SingleMask live_lanes(const Task& task) {
 
 DURAMEN_INLINE void add_to(double* total, Pack amount) { store(total, load(total) + amount); }
 
-DURAMEN_INLINE void add_both(double* total, double weight, Singles p) {
-    add_to(total, weight * widened<0>(p));
-    add_to(total + lanes, weight * widened<1>(p));
-}
-
 // Adds weight x share x Phi(z). The sums are doubles, so that both tails keep their digits.
 DURAMEN_INLINE void add_score(const Task& task, std::size_t phi, double weight, Singles z,
                               Singles share = singles(1)) {
@@ -64,58 +59,95 @@ DURAMEN_INLINE void add_score(const Task& task, std::size_t phi, double weight, 
     add_to(total + lanes, weight * widened<1>(share) * high);
 }
 
-// Task::add_required_strength, for registers of draws. Here the lanes are phi, so each draw has a
-// row of sums until `finish` hands them to the task.
+// Task::add_required_strength, for registers of draws. Here the lanes are phi. A few samples are
+// gathered first, so that each draw's sums can stay in registers over them.
 class RequiredStrengths {
    public:
     // For the first `draws` of the task's. It needs a strength only if it is used.
     RequiredStrengths(const Task& task, std::size_t draws)
         : task_(task),
           draws_(task.plan.strength ? std::min(draws, task.count) : 0),
-          columns_(task.plan.columns()),
-          width_((columns_ + single_lanes - 1) / single_lanes * single_lanes),
-          totals_(draws_ * width_) {}
+          blocks_((draws_ + single_lanes - 1) / single_lanes) {}
 
     DURAMEN_INLINE void add(double weight, Singles log_required, std::size_t block = 0) {
-        const Strength& strength = *task_.plan.strength;
         const StrengthRows& rows = task_.plan.rows;
-        const Singles place = (log_required - rows.first) * static_cast<float>(strength.density);
+        const auto density = static_cast<float>(task_.plan.strength->density);
+        const Singles place = (log_required - rows.first) * density;
         const Singles inside = clamp(place, 0, rows.last);
-        const SingleMask index = __builtin_convertvector(inside, SingleMask);
-        const Singles part = inside - __builtin_convertvector(index, Singles);
+        Gathered& own = blocks_[block];
+        const SingleMask row = __builtin_convertvector(inside, SingleMask);
+        store(own.part[own.count], inside - __builtin_convertvector(row, Singles));
+        std::memcpy(own.row[own.count], &row, sizeof row);
+        own.weight[own.count] = weight;
         const unsigned doubtful = rows.values.empty() ? ~0u : bits_of(place < rows.first_whole);
-        const std::size_t first = block * single_lanes, columns = columns_;
-        const std::size_t count = std::min(single_lanes, draws_ - first);
-        const float* const values = rows.values.data();
-        double* total = &totals_[first * width_];
-        for (std::size_t i = 0; i < count; ++i, total += width_) {
-            if (doubtful >> i & 1) {
-                // What lies below the strength's table nearly always adds nothing.
-                const double so_far = total[0] + task_.sums[first + i];
-                if (rows.values.empty() || weight * strength.cdf[0] > 1e-9 * so_far) {
-                    task_.add_required_strength(first + i, weight, log_required[i]);
-                    continue;
-                }
-            }
-            const float* row = values + static_cast<std::size_t>(index[i]) * columns;
-            for (std::size_t j = 0; j < columns; j += single_lanes) {
-                const Singles left = load(row + j), right = load(row + columns + j);
-                add_both(total + j, weight, left + (right - left) * part[i]);
+        for (std::size_t i = 0; doubtful && i < lanes_of(block); ++i) {
+            const std::size_t draw = block * single_lanes + i;
+            if (doubtful >> i & 1 && must_be_exact(draw, weight)) {
+                task_.add_required_strength(draw, weight, log_required[i]);
+                own.row[own.count][i] = rows.zeros;
             }
         }
+        if (++own.count < own.room) return;
+        add_up(block);
+        own.room = std::min(2 * own.room, most);
     }
 
-    void finish() const {
-        for (std::size_t draw = 0; draw < draws_; ++draw) {
-            for (std::size_t j = 0; j < columns_; ++j)
-                task_.sums[j * group_size + draw] += totals_[draw * width_ + j];
-        }
+    void finish() {
+        for (std::size_t block = 0; block < blocks_.size(); ++block) add_up(block);
     }
 
    private:
+    static constexpr std::size_t most = 32;
+
+    // A register's samples: each lane's row of the table, and how far it is towards the next.
+    struct Gathered {
+        // The first are added up sooner, since `must_be_exact` goes by the sums so far.
+        std::size_t count = 0, room = 1;
+        double weight[most];
+        std::int32_t row[most][single_lanes];
+        float part[most][single_lanes];
+    };
+
+    std::size_t lanes_of(std::size_t block) const {
+        return std::min(single_lanes, draws_ - block * single_lanes);
+    }
+
+    // What lies below the strength's table nearly always adds nothing.
+    bool must_be_exact(std::size_t draw, double weight) const {
+        const Plan& plan = task_.plan;
+        const double so_far = task_.sums[plan.spare * group_size + draw];
+        return plan.rows.values.empty() || weight * plan.strength->cdf[0] > 1e-9 * so_far;
+    }
+
+    void add_up(std::size_t block) {
+        const std::size_t count = std::exchange(blocks_[block].count, 0);
+        const Gathered& own = blocks_[block];
+        const std::size_t columns = task_.plan.columns();
+        const std::vector<float>& values = task_.plan.rows.values;
+        for (std::size_t i = 0; i < lanes_of(block) && !values.empty(); ++i) {
+            for (std::size_t j = 0; j < columns; j += single_lanes) {
+                Pack low{}, high{};
+                for (std::size_t k = 0; k < count; ++k) {
+                    const float* row =
+                        &values[static_cast<std::size_t>(own.row[k][i]) * columns + j];
+                    const Singles left = load(row), right = load(row + columns);
+                    const Singles p = left + (right - left) * own.part[k][i];
+                    low += own.weight[k] * widened<0>(p);
+                    high += own.weight[k] * widened<1>(p);
+                }
+                double totals[single_lanes];
+                store(totals, low);
+                store(totals + lanes, high);
+                double* sums = task_.sums + j * group_size + block * single_lanes + i;
+                for (std::size_t k = 0; k < std::min(single_lanes, columns - j); ++k)
+                    sums[k * group_size] += totals[k];
+            }
+        }
+    }
+
     const Task& task_;
-    std::size_t draws_, columns_, width_;
-    std::vector<double> totals_;
+    std::size_t draws_;
+    std::vector<Gathered> blocks_;
 };
 
 }  // namespace duramen::damage::DURAMEN_ISA

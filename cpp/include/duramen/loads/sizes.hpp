@@ -76,8 +76,7 @@ class Sizes {
     std::vector<double> shuffled(std::size_t n, std::initializer_list<double> leading,
                                  Stream& stream) const {
         std::vector<double> sizes = largest(n, n, leading, stream);
-        for (std::size_t i = n; i > 1; --i)
-            std::swap(sizes[i - 1], sizes[(stream.bits() >> 32) * i >> 32]);
+        stream.shuffle(sizes);
         return sizes;
     }
 

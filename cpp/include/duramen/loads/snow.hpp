@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <utility>
 #include <vector>
 
 #include "duramen/loads/load.hpp"
@@ -65,6 +66,18 @@ inline History condensed(const History& winter, double top) {
     return runs;
 }
 
+// Two holds that have about the same integrals of the 24th and the 4th power of the load as a
+// winter that peaks at 1. The sampler measures severity by those.
+inline History sketched(const History& winter) {
+    constexpr double lower = 0.7;
+    double at_peak = 0, lasting = 0;
+    for (const Segment& s : winter) {
+        at_peak += s.hours * std::pow(s.to, 24);
+        lasting += s.hours * std::pow(s.to, 4);
+    }
+    return {{at_peak, 1, 1}, {(lasting - at_peak) / std::pow(lower, 4), lower, lower}};
+}
+
 // Each year draws a maximum, and scales to it a recorded winter from the same half of the record.
 class RecordedSnow final : public Load {
    public:
@@ -77,21 +90,27 @@ class RecordedSnow final : public Load {
           winters_{prepared(lighter), prepared(heavier)} {}
 
     History live(double years, const LifeInputs& u, bool peaks_only) const override {
-        constexpr double week = 168;  // about how long a winter stays near its peak
         const double roof = roof_(-std::log1p(-u.second));
         const std::size_t n = periods(years);
-        if (peaks_only)
-            return holds(maxima_.largest(3, n, {u.first, u.third}, u.stream), week, roof);
-        History history;
-        history.reserve(16 * n);
-        double record = 0;
-        for (const double size : maxima_.shuffled(n, {u.first, u.third}, u.stream)) {
+        // Shapes are picked from the heaviest winter down, so that a sketch has those of its life.
+        Stream shapes(u.stream.bits());
+        std::vector<std::pair<double, const Winter*>> winters;
+        winters.reserve(n);
+        for (const double size :
+             maxima_.largest(peaks_only ? in_sketch : n, n, {u.first, u.third}, u.stream)) {
             const std::vector<Winter>& half = winters_[size > median_];
-            const Winter& winter = half[(u.stream.bits() >> 32) * half.size() >> 32];
+            winters.emplace_back(size, &half[shapes.below(half.size())]);
+        }
+        if (!peaks_only) u.stream.shuffle(winters);
+        History history;
+        history.reserve(peaks_only ? 2 * in_sketch + 1 : 16 * n);
+        double record = 0;
+        for (const auto& [size, winter] : winters) {
             record = std::max(record, size);
-            const History& enough = size * outdone_by < record ? winter.outdone : winter.leading;
-            for (const Segment& s : u.in_full ? winter.in_full : enough)
-                hold(history, s.hours, roof * size * s.to);
+            const History* shape = size * outdone_by < record ? &winter->outdone : &winter->leading;
+            if (u.in_full) shape = &winter->in_full;
+            if (peaks_only) shape = &winter->sketch;
+            for (const Segment& s : *shape) hold(history, s.hours, roof * size * s.to);
         }
         return history;
     }
@@ -101,15 +120,18 @@ class RecordedSnow final : public Load {
    private:
     // A winter matters less once an earlier one has been this much heavier.
     static constexpr double outdone_by = 1.3;
+    // So many of the heaviest say nearly all about how severe a life is.
+    static constexpr std::size_t in_sketch = 10;
 
     struct Winter {
-        History in_full, leading, outdone;
+        History in_full, leading, outdone, sketch;
     };
 
     static std::vector<Winter> prepared(const std::vector<History>& winters) {
         std::vector<Winter> made;
         for (const History& winter : winters)
-            made.push_back({winter, condensed(winter, 1), condensed(winter, outdone_by)});
+            made.push_back(
+                {winter, condensed(winter, 1), condensed(winter, outdone_by), sketched(winter)});
         return made;
     }
 

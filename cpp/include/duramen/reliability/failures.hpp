@@ -27,7 +27,7 @@ inline Failures failures(const Study& study, const Kernel& kernel, const double*
     const std::size_t stages = study.replicates().has_past() ? 2 : 1;
     double replicates = 0;
     for (std::size_t round = 0; round < rounds; ++round)
-        replicates += static_cast<double>(in_round(schedule, round).worth);
+        replicates += static_cast<double>(schedule.passes(round)[0].worth);
     const double* group[group_size];
     for (std::size_t i = 0; i < group_size; ++i)
         group[i] = rows + std::min(i, n - 1) * kernel.width;
@@ -38,7 +38,7 @@ inline Failures failures(const Study& study, const Kernel& kernel, const double*
     for (std::size_t round = 0; round < rounds; ++round) {
         const auto replicate = study.replicates().get(batch, round, team);
         const std::vector<WeightedSample> pieces =
-            in_round(schedule, round).place(*replicate, sampler.seed(), batch, round);
+            schedule.place(*replicate, sampler.seed(), batch, round, 0);
         // Every stage has the samples in the same order.
         std::vector<std::vector<WeightedSample>> at;
         for (std::size_t stage = 0; stage < stages; ++stage)

@@ -45,8 +45,9 @@ struct Pool {
 
 class PoolSampler {
    public:
-    // The stratified points are a power of two, from 32 up. `exposure` must outlive the sampler.
-    PoolSampler(const Exposure& exposure, bool short_term, std::size_t stratified,
+    // The stratified points are a power of two, from 32 up, and a `plain` share of them is not
+    // tilted. `exposure` must outlive the sampler.
+    PoolSampler(const Exposure& exposure, bool short_term, std::size_t stratified, double plain,
                 std::uint64_t seed, Team& team)
         : exposure_(exposure),
           short_term_(short_term),
@@ -56,7 +57,7 @@ class PoolSampler {
           seed_(seed) {
         const std::size_t n = std::min(pilot_size, stratified);
         const loads::LoadPtr batch = exposure.loading->batch(Stream(seed, 4).bits(), n);
-        stratify(severe_direction(*batch, n, team));
+        stratify(severe_direction(*batch, n, team), plain);
         points_ = design_points(exposure, *batch, short_term, Stream(seed, 5), team);
     }
 
@@ -163,16 +164,16 @@ class PoolSampler {
     }
 
     // Tilts the strata along a direction, as far as it explains.
-    void stratify(const Sobol::Point& direction) {
+    void stratify(const Sobol::Point& direction, double plain) {
         // A direction that explains this share of the variance gets the whole tilt.
         constexpr double enough = 0.6;
         double explained = 0;
         for (const double x : direction) explained += x * x;
         const double tilt = std::min(explained / enough, 1.0);
         turn_ = Rotation<Sobol::dimensions>(direction);
-        along_ = Strata(first_strata, tilt * severe_mean, 1 + tilt * (severe_spread - 1));
-        across_ =
-            Strata(stratified_ / first_strata, tilt * second_mean, 1 + tilt * (second_spread - 1));
+        along_ = Strata(first_strata, tilt * severe_mean, 1 + tilt * (severe_spread - 1), plain);
+        across_ = Strata(stratified_ / first_strata, tilt * second_mean,
+                         1 + tilt * (second_spread - 1), plain);
     }
 
     // Writes the stratified points, a row each, and returns `stratified_density` at them.

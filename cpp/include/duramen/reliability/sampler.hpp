@@ -23,9 +23,9 @@ namespace duramen::reliability {
 class Sampler {
    public:
     // The lives in a replicate and in its pool are powers of two, from 32 up. The lives are chosen
-    // with a `shift` towards the severe, on the normal scale.
+    // with a `shift` towards the severe, on the normal scale, but for a share that is `plain`.
     Sampler(Exposure exposure, bool short_term, std::size_t size, std::size_t pool, double shift,
-            std::uint64_t seed, Team& team)
+            double plain, std::uint64_t seed, Team& team)
         : exposure_(std::move(exposure)), short_term_(short_term), size_(size), seed_(seed) {
         if (one_life()) {
             fixed_.assign(exposure_.history, for_history, team);
@@ -35,9 +35,9 @@ class Sampler {
         // tail.
         const std::size_t tail_strata =
             exposure_.loading->load->terms() > 1 ? size / 2 : fewest_tail_strata;
-        chosen_ = Strata(size - tail_strata, shift, 1 + spread_per_shift * shift);
+        chosen_ = Strata(size - tail_strata, shift, 1 + spread_per_shift * shift, plain);
         chosen_.add_tail(tail_strata, deepest_edge);
-        pools_.emplace(exposure_, short_term, pool, seed, team);
+        pools_.emplace(exposure_, short_term, pool, plain, seed, team);
     }
     Sampler(const Sampler&) = delete;
 

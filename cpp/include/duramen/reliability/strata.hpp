@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "duramen/core/roots.hpp"
 #include "duramen/core/special.hpp"
 
 namespace duramen::reliability {
@@ -16,11 +17,20 @@ namespace duramen::reliability {
 class Strata {
    public:
     // On the normal scale the points have the given mean and spread, where a plain sample has 0, 1.
-    explicit Strata(std::size_t count = 1, double mean = 0, double spread = 1) {
-        for (std::size_t j = 0; j <= count; ++j) {
-            edges_.push_back(norm_cdf(
-                spread * norm_ppf(static_cast<double>(j) / static_cast<double>(count)) - mean));
+    // A share of them may be left `plain`: a defensive mixture (Hesterberg 1995).
+    explicit Strata(std::size_t count = 1, double mean = 0, double spread = 1, double plain = 0) {
+        edges_.push_back(0);
+        for (std::size_t j = 1; j < count; ++j) {
+            const double share = static_cast<double>(j) / static_cast<double>(count);
+            const auto excess = [&](double z) {
+                const double own = (z + mean) / spread;
+                return std::pair{plain * norm_cdf(z) + (1 - plain) * norm_cdf(own) - share,
+                                 plain * norm_pdf(z) + (1 - plain) * norm_pdf(own) / spread};
+            };
+            const double start = spread * norm_ppf(share) - mean;
+            edges_.push_back(norm_cdf(newton_root(excess, -30, 30, start, 1e-6)));
         }
+        edges_.push_back(1);
     }
 
     // Adds `count` strata at the severe end. They, and any of the others that are wider on the

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -37,17 +38,22 @@ struct Precision {
     std::optional<double> focus;
     // The error allowed in the beta of a rare failure, at the usual number of lives.
     double usual_error;
+    // The plan's spare phi serve every target up to this one.
+    double spare_target;
 
     // Whether the estimate p, of the given variance from `used` samples, needs more. `unseen` is
     // the chance of a life that they may have missed.
-    bool needs_more(double p, double variance, double used, double unseen) const {
+    bool needs_more(double p, double variance, double used, double unseen, bool spare) const {
         if (used >= most) return false;
-        const double beta = -norm_ppf(p), most_for_tail = std::max(lives / 8, least_for_tail);
-        const bool aside = focus && std::abs(beta - *focus) > near_focus;
         const double of_plain_lives = (p * (1 - p) + unnoticed / lives) / lives;
+        if (p >= rare && margin * variance <= of_plain_lives) return false;
+        const double beta = -norm_ppf(p), most_for_tail = std::max(lives / 8, least_for_tail);
+        double past_target = focus ? beta - *focus : 0;
+        if (spare) past_target = std::max(beta - spare_target, 0.0);
+        const bool aside = std::abs(past_target) > near_focus;
         if (!aside && margin * variance > of_plain_lives) return true;
         if (!(p > rarest && p < rare) || used > most_for_tail) return false;
-        if (aside && beta >= *focus + far_from_focus) return false;
+        if (past_target >= far_from_focus) return false;
         const double resolved = resolving * p;
         const bool within_reach = unseen * used / most_for_tail < resolved;
         if (!within_reach) return false;
@@ -56,6 +62,9 @@ struct Precision {
         return !aside && std::sqrt(variance) >
                              allowed * std::max(1 + easing * (beta - 5), 1.0) * norm_pdf(beta);
     }
+
+    // Whether lower phi than one with this p are of no use for any target.
+    bool past_all_targets(double p) const { return p < norm_cdf(-spare_target - near_focus); }
 
     // The margin allows for the variance itself being an estimate.
     static constexpr double margin = 1.5;
@@ -121,11 +130,15 @@ class Tally {
         return found;
     }
 
-    // Adds a replicate to a batch of each draw that is still open.
-    void add(const Replicate& replicate, std::size_t batch, std::size_t round,
+    // Whether it has this pass over a round's lives, and draws that need it.
+    bool takes(std::size_t round, std::size_t pass) const {
+        return !open_.empty() && pass < schedule_.passes(round).size();
+    }
+
+    // Adds a pass over a replicate to a batch of each draw that is still open.
+    void add(const Replicate& replicate, std::size_t batch, std::size_t round, std::size_t pass,
              std::vector<float>& scratch, Team& team) {
-        if (open_.empty()) return;
-        const std::vector<WeightedSample> pieces = pieces_for(replicate, batch, round);
+        const std::vector<WeightedSample> pieces = pieces_for(replicate, batch, round, pass);
         // Such a kernel does the whole lives and the past alone together.
         const bool paired =
             has_past_ && kernel_->samples_pieces && !plan_->short_term && phis_ == 1;
@@ -138,9 +151,9 @@ class Tally {
         }
     }
 
-    // Records that each batch has had this round, and closes the draws for which that will do.
-    void settle(std::size_t round, double unseen) {
-        const std::size_t rounds = worth_ += in_round(schedule_, round).worth,
+    // Records that each batch has had this pass, and closes the draws for which that will do.
+    void settle(std::size_t round, std::size_t pass, double unseen) {
+        const std::size_t rounds = worth_ += schedule_.passes(round)[pass].worth,
                           samples = sampler_->size();
         // Looking too often would stop draws on lucky variances.
         if (5 * rounds < 6 * last_look_) return;
@@ -149,14 +162,16 @@ class Tally {
             rounds_[draw] = rounds;
             unseen_[draw] = unseen;
             const auto used = static_cast<double>(batches * rounds * samples);
-            for (std::size_t phi = 0; phi < phis_; ++phi) {
+            for (std::size_t phi = phis_; phi-- > 0;) {
                 const auto found = estimates(draw, times_ - 1, phi);
                 const double p = std::accumulate(found.begin(), found.end(), 0.0) / batches;
                 double variance = 0;
                 for (const double x : found)
                     variance += (x - p) * (x - p) / (batches * (batches - 1));
-                if (precision_.needs_more(std::clamp(p, 0.0, 1.0), variance, used, unseen))
+                const bool spare = phi < plan_->spare;
+                if (precision_.needs_more(std::clamp(p, 0.0, 1.0), variance, used, unseen, spare))
                     return false;
+                if (spare && precision_.past_all_targets(p)) break;
             }
             return true;
         };
@@ -166,19 +181,18 @@ class Tally {
 
    private:
     std::vector<WeightedSample> pieces_for(const Replicate& replicate, std::size_t batch,
-                                           std::size_t round) const {
+                                           std::size_t round, std::size_t pass) const {
         // The other kernels are exact for one life and their own strength.
         if (sampler_->one_life() && !kernel_->samples_pieces && !plan_->strength) {
             WeightedSample only = replicate.samples[0];
-            only.weight = static_cast<double>(in_round(schedule_, round).worth);
+            only.weight = static_cast<double>(schedule_.passes(round)[pass].worth);
             return {only};
         }
         std::vector<WeightedSample> pieces =
-            in_round(schedule_, round).place(replicate, sampler_->seed(), batch, round);
-        // In this order, each search can start from the last, or each life be read once.
-        std::stable_sort(pieces.begin(), pieces.end(), [&](const auto& a, const auto& b) {
-            return kernel_->samples_pieces ? a.normals[1] < b.normals[1] : a.life < b.life;
-        });
+            schedule_.place(replicate, sampler_->seed(), batch, round, pass);
+        // In this order, a kernel prepares each life once.
+        std::stable_sort(pieces.begin(), pieces.end(),
+                         [](const auto& a, const auto& b) { return a.life < b.life; });
         return pieces;
     }
 
@@ -243,22 +257,35 @@ class Study {
     // Runs one round, and returns how many draws need more.
     std::size_t step(Team& team) {
         const std::size_t round = rounds_++;
-        parallel_for(team, batches, [&](std::size_t batch) {
-            const auto replicate = replicates_->get(batch, round, team);
-            std::vector<float> scratch;
-            for (Tally& tally : tallies_) tally.add(*replicate, batch, round, scratch, team);
-        });
         const double unseen =
             replicates_->sampler().unseen() / static_cast<double>(batches * rounds_);
-        std::size_t open = 0;
-        for (Tally& tally : tallies_) {
-            tally.settle(round, unseen);
-            open += tally.open();
+        std::array<std::shared_ptr<const Replicate>, batches> lives;
+        for (std::size_t pass = 0; any_takes(round, pass); ++pass) {
+            const bool again = any_takes(round, pass + 1);
+            parallel_for(team, batches, [&](std::size_t batch) {
+                if (pass == 0) lives[batch] = replicates_->get(batch, round, team);
+                std::vector<float> scratch;
+                for (Tally& tally : tallies_) {
+                    if (tally.takes(round, pass))
+                        tally.add(*lives[batch], batch, round, pass, scratch, team);
+                }
+                if (!again) lives[batch].reset();
+            });
+            for (Tally& tally : tallies_) {
+                if (tally.takes(round, pass)) tally.settle(round, pass, unseen);
+            }
         }
+        std::size_t open = 0;
+        for (const Tally& tally : tallies_) open += tally.open();
         return open;
     }
 
    private:
+    bool any_takes(std::size_t round, std::size_t pass) const {
+        return std::any_of(tallies_.begin(), tallies_.end(),
+                           [=](const Tally& tally) { return tally.takes(round, pass); });
+    }
+
     std::shared_ptr<Replicates> replicates_;
     Plan plan_;
     std::vector<Tally> tallies_;

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from duramen import _checks
+from duramen.inference.parallel import Progress, run_jobs
 from duramen.reliability import Curves, OverTime
 from duramen.reliability.pooled import distinct
 from duramen.reliability.results import parts_of
@@ -90,11 +93,18 @@ def over_time(
     results: Sequence[Curves], targets: Sequence[float], index: str, executor: Any
 ) -> Section:
     """β year by year, and the years until it falls to each target."""
-    section, shown, saved = Section(), [], []
-    for result in results:
+
+    def compute(result: Curves, progress: Progress) -> tuple[OverTime, OverTime | None]:
         end = max(result.years, _HORIZON) if targets and result.design else result.years
         ageing = result.over_time(years=end, executor=executor)
-        new = result.new and result.new.over_time(years=end, executor=executor)
+        if result.new is None:
+            return ageing, None
+        return ageing, result.new.over_time(years=end, executor=executor)
+
+    threads = _checks.threads(parts_of(results[0]).threads)
+    found = run_jobs([partial(compute, result) for result in results], threads, executor)
+    section, shown, saved = Section(), [], []
+    for result, (ageing, new) in zip(results, found, strict=True):
         shown.append((parts_of(result).heading, ageing, new))
         columns = ageing.to_dict()["table"]
         columns["dead_ratio"] = [dead_ratio(result)] * len(columns["years"])

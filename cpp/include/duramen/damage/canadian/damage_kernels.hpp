@@ -11,8 +11,9 @@ struct LifeDamage {
 };
 
 // `top` is the excess of the life's top stress, as a share of it. Lanes where it is 0 give nothing
-// of use. `scratch` holds two registers for each of the life's holds.
-DURAMEN_INLINE LifeDamage life_damage(const Life& life, Singles top, Singles b, Singles n,
+// of use. `scratch` holds two registers for each of the holds, which must include all that pass a
+// threshold.
+DURAMEN_INLINE LifeDamage life_damage(loads::Holds holds, Singles top, Singles b, Singles n,
                                       Singles log_q, float* scratch) {
     // A hold whose term is this far below the largest adds less than 1e-3 of it, which is 1e-5 of
     // the strength.
@@ -20,7 +21,6 @@ DURAMEN_INLINE LifeDamage life_damage(const Life& life, Singles top, Singles b, 
     // Stands for the log of no excess: any n and b that are allowed make nothing of it.
     constexpr float none = -1e30f;
     // The logs get a loop of their own: processors overlap short chains of steps better.
-    const loads::Holds holds = life.within(largest(top));
     float* end = scratch;
     for (const loads::Hold& hold : holds) {
         const Singles x = top - hold.drop;

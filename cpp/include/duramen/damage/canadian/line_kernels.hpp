@@ -18,41 +18,6 @@
 
 namespace duramen::damage::DURAMEN_ISA {
 
-// The draws' parameters, and the direction of their lines.
-struct Population {
-    // The random effects: log a, log b, log c, log n and logit sigma0.
-    enum { a, b, c, n, logit };
-
-    Population() = default;
-    explicit Population(const Task& task)
-        : log_rate(log(column(task, 10))), live(live_lanes(task)) {
-        for (std::size_t k = 0; k < 5; ++k) {
-            mean[k] = column(task, 2 * k);
-            spread[k] = column(task, 2 * k + 1);
-        }
-        // A spread that a float can still tell from none.
-        spread[a] = max(spread[a], 1e-6f);
-        // The long-term strength follows log a one for one, and the threshold less the higher it
-        // is. Any direction is unbiased, and the variance changes little with this weight.
-        constexpr float lag = 0.6f;
-        const Singles pull = spread[logit] / (1.0f + lag * bounded_exp(-mean[logit]));
-        const Singles norm = 1.0f / sqrt(spread[a] * spread[a] + pull * pull);
-        cosine = spread[a] * norm;
-        sine = pull * norm;
-    }
-
-    // Effect k at the normal score z.
-    DURAMEN_INLINE Singles effect(std::size_t k, double z) const {
-        return mean[k] + spread[k] * static_cast<float>(z);
-    }
-
-    Singles mean[5], spread[5], log_rate;
-    // A step in t raises the score of log a by `cosine`, and lowers that of the logit by `sine`.
-    Singles cosine, sine;
-    // The lanes that hold a draw.
-    SingleMask live;
-};
-
 // One sample's line, for a register of draws. The search along it is for
 //     v = log(top stress / threshold - 1),
 // in which the log of the damage is nearly linear with slope b. So
@@ -64,7 +29,10 @@ class Line {
 
     Line() = default;
     DURAMEN_INLINE Line(const Plan& plan, const Population& p, const WeightedSample& sample) {
-        const auto [first, z_n, z_b, z_c, last] = sample.normals;
+        Singles z[5];
+        for (std::size_t k = 0; k < 5; ++k) z[k] = singles(static_cast<float>(sample.normals[k]));
+        if constexpr (!own_strength) p.turn(z);
+        const auto [first, z_n, z_b, z_c, last] = z;
         // The limits are those of CanadianPieces.
         b_ = clamp(bounded_exp(p.effect(p.b, z_b)), 1e-3f, 1e5f);
         n_ = min(bounded_exp(p.effect(p.n, z_n)), 1e3f);
@@ -76,9 +44,9 @@ class Line {
         Singles log_a, spread;
         xs_fall_ = logit_fall_ = per_fall_ = logit_share_ = weakening_ = Singles{};
         if constexpr (own_strength) {
-            const auto across = static_cast<float>(first);
-            log_a = p.mean[p.a] + p.spread[p.a] * p.sine * across;
-            logit_ = p.mean[p.logit] + p.spread[p.logit] * p.cosine * across;
+            // The first normal runs across the line.
+            log_a = p.mean[p.a] + p.spread[p.a] * p.sine * first;
+            logit_ = p.mean[p.logit] + p.spread[p.logit] * p.cosine * first;
             xs_fall_ = p.spread[p.a] * p.cosine * b_ * per_b1;
             logit_fall_ = p.spread[p.logit] * p.sine;
             spread = xs_fall_ + logit_fall_;
@@ -95,8 +63,6 @@ class Line {
         tolerance_scale_ = static_cast<float>(plan.tolerance) * clamp(spread, 0.01f, 0.5f);
     }
 
-    DURAMEN_INLINE Singles b() const { return b_; }
-
     // The piece that a life just breaks, and what predicts the one at the next phi.
     struct Root {
         float log_top;
@@ -106,20 +72,44 @@ class Line {
         // log(top excess / x_s) = v + logit sigma0, which hardly changes with phi; and its slope in
         // log phi.
         Singles log_overload, trend;
+        // The slope of f in v, if a table has told it; otherwise 0.
+        Singles slope;
     };
 
-    // A first root, as if the top stress alone did damage, and with no c term:
-    //     hours (a x)^b = 1,  so  b log(x / x_s) = log x_s - log(k (b + 1)) - log hours.
-    // `correction` is added to the right side, for all that this leaves out.
-    DURAMEN_INLINE Root guess(const Life& life, float log_top, Singles correction) const {
-        // As shares of the top stress.
-        constexpr float usual_excess = 0.25f, log_threshold = -0.3f;
-        const Singles t = (log_xs_ + logit_ - (log_top + log_threshold)) * per_fall_;
-        const auto log_hours = static_cast<float>(life.levels[0].log_above);
-        const Singles log_overload =
-            (correction - log_kb_ - log_hours + log_xs_ - xs_fall_ * t) * per_b_;
-        const Singles v = log_overload - (logit_ - logit_fall_ * t);
-        return {log_top, t, v, singles(usual_excess), log_overload, Singles{}};
+    // A first root, between two rows of the life's table. There f, as in `log_damage_over_b`, is
+    //     start + rise softplus(v) + log d + (log_source + growth) / b.
+    DURAMEN_INLINE Root guess(const ExcessTable& table, float log_top, SingleMask wanted) const {
+        // About this share of the growth comes after the load that did most of the damage.
+        const float log_share = std::log(0.8f);
+        // The piece whose threshold is the top stress, from which others differ by softplus(v).
+        const Singles t = (log_xs_ + logit_ - log_top) * per_fall_, log_xs = log_xs_ - xs_fall_ * t;
+        const Singles top = own_strength ? singles(log_top) : log_xs_ - weakening_ + logit_;
+        const Singles start = (log_kb_ - log_xs) * per_b_ - log_xs + top;
+        const Singles rise = own_strength ? xs_fall_ * per_fall_ * (1.0f + per_b_) : singles(1);
+        const Singles log_q = n_log_c_ + n_ * top + log_share;
+        Bracket found = unbounded(Singles{}, Singles{});
+        for (std::size_t k = 0; k < table.size && any(wanted); ++k) {
+            Singles log_growth = log_q + table.log_hours[k] + n_ * table.log_excess[k];
+            if constexpr (!own_strength) log_growth += n_ * table.softplus_v[k];
+            const Singles growth = coarse_exp(log_growth);
+            const Singles f = start + table.log_top_excess[k] + rise * table.softplus_v[k] +
+                              (table.log_source[k] + growth) * per_b_;
+            const Singles v = singles(table.v[k]);
+            found.high = wanted ? v : found.high;
+            found.f_high = wanted ? f : found.f_high;
+            wanted &= f < 0.0f;
+            found.low = wanted ? v : found.low;
+            found.f_low = wanted ? f : found.f_low;
+        }
+        const Singles width = found.high - found.low, f_high = eased(found.f_high);
+        const SingleMask inside = (width > 0.0f) & (width < single_infinity);
+        const Singles slope = inside ? (f_high - found.f_low) / width : singles(1);
+        Root first{};
+        first.log_top = log_top;
+        first =
+            root(log_top, clamp(found.high - f_high / slope, least_v, most_v), first, SingleMask{});
+        first.slope = slope;
+        return first;
     }
 
     // A search for f(v) = 0 by regula falsi, since the damage has a cusp wherever the threshold
@@ -128,29 +118,55 @@ class Line {
         Singles v, low, high, f_low, f_high;
     };
 
+    // Before the first step, `f_low` holds what is known of the slope of f.
+    DURAMEN_INLINE static Bracket unbounded(Singles v, Singles slope) {
+        return {v, singles(-single_infinity), singles(single_infinity), slope, Singles{}};
+    }
+
     // Starts from a root at another phi, along
     //     dv / d log_top = (trend - logit_share) / (1 - logit_share top_excess).
     DURAMEN_INLINE Bracket start(float log_top, const Root& near) const {
         const Singles move = (near.trend - logit_share_) * (log_top - near.log_top) /
                              (1.0f - logit_share_ * near.top_excess);
-        return {clamp(near.v + move, least_v, most_v), singles(-single_infinity),
-                singles(single_infinity), Singles{}, Singles{}};
+        return unbounded(clamp(near.v + move, least_v, most_v), near.slope);
     }
 
-    // Takes step i and returns the best v so far. Lanes stop being `open` when the step began
-    // within `tolerance` of t. `scratch` holds two registers for each of the life's holds.
-    DURAMEN_INLINE Singles narrow(const Life& life, float log_top, float tolerance, int i,
-                                  Bracket& bracket, SingleMask& open, float* scratch) const {
+    // The piece whose threshold v describes, and the top stress that it is under.
+    struct Piece {
+        Singles t, top_excess, log_top;
+    };
+
+    // Solves log x_s(t) + logit sigma0(t) + softplus(v) = log_top: for t or, with another strength,
+    // for log_top.
+    DURAMEN_INLINE Piece piece_at(float log_top, Singles v, SingleMask wanted) const {
+        const Singles odds = exp2(v * log2ef);
+        const Singles softplus_v = log(1.0f + odds), top_excess = odds / (1.0f + odds);
+        if constexpr (!own_strength)
+            return {Singles{}, top_excess, log_xs_ - weakening_ + logit_ + softplus_v};
+        const Singles t = (log_xs_ + logit_ + softplus_v - log_top) * per_fall_;
+        return {t - weakening(log_xs_ - xs_fall_ * t, wanted) * per_fall_, top_excess,
+                singles(log_top)};
+    }
+
+    // `scratch` holds two registers for each of the holds.
+    DURAMEN_INLINE LifeDamage damage(loads::Holds holds, const Piece& piece, float* scratch) const {
+        const Singles log2_q = (n_log_c_ + n_ * piece.log_top) * log2ef - std::log2(ln2f);
+        return life_damage(holds, piece.top_excess, b_, n_, log2_q, scratch);
+    }
+
+    // Takes step i from the piece at the bracket's v, and returns the best v so far. Lanes stop
+    // being `open` when the step began within `tolerance` of t.
+    DURAMEN_INLINE Singles narrow(const Piece& piece, const LifeDamage& damage, float tolerance,
+                                  int i, Bracket& bracket, SingleMask& open) const {
         auto& [v, low, high, f_low, f_high] = bracket;
-        const Piece piece = piece_at(log_top, v, open);
-        const auto [f, growth] = log_damage_over_b(life, piece, open, scratch);
+        const auto [f, growth] = log_damage_over_b(piece, damage, open);
         const SingleMask fails = f > 0.0f;
 
         // The slope of f is at least that of the top stress's own term. Until there is a bracket,
         // the last two points tell how much steeper it is.
         const Singles least_slope = 1.0f - logit_share_ * piece.top_excess;
         const Singles slope =
-            i == 0 ? usual_steepness * least_slope + growth
+            i == 0 ? max(usual_steepness * least_slope + growth, f_low)
                    : max((f - (fails ? f_high : f_low)) / (v - (fails ? high : low)), least_slope);
 
         high = fails ? v : high;
@@ -188,7 +204,8 @@ class Line {
         Singles trend = near.trend;
         if (std::abs(step) > least_trend_step)
             trend = clamp((log_overload - near.log_overload) * (1 / step), -most_trend, most_trend);
-        return {log_top, piece.t, v, min(piece.top_excess, most_top_excess), log_overload, trend};
+        const Singles top_excess = min(piece.top_excess, most_top_excess);
+        return {log_top, piece.t, v, top_excess, log_overload, trend, Singles{}};
     }
 
     // With another strength: log tau_s = log threshold - log sigma0, for the piece that just fails.
@@ -236,23 +253,6 @@ class Line {
     // These only keep a prediction tame; the search corrects it.
     static constexpr float least_trend_step = 0.01f, most_trend = 0.3f, most_top_excess = 0.9f;
 
-    // The piece whose threshold v describes, and the top stress that it is under.
-    struct Piece {
-        Singles t, top_excess, log_top;
-    };
-
-    // Solves log x_s(t) + logit sigma0(t) + softplus(v) = log_top: for t or, with another strength,
-    // for log_top.
-    DURAMEN_INLINE Piece piece_at(float log_top, Singles v, SingleMask wanted) const {
-        const Singles odds = exp2(v * log2ef);
-        const Singles softplus_v = log(1.0f + odds), top_excess = odds / (1.0f + odds);
-        if constexpr (!own_strength)
-            return {Singles{}, top_excess, log_xs_ - weakening_ + logit_ + softplus_v};
-        const Singles t = (log_xs_ + logit_ + softplus_v - log_top) * per_fall_;
-        return {t - weakening(log_xs_ - xs_fall_ * t, wanted) * per_fall_, top_excess,
-                singles(log_top)};
-    }
-
     // How far the c term lowers log x_s. With f = c^n x_s^(n + 1) / k, to first order it is
     //     f / ((b + n + 2) (b + 1)),
     // and beyond that `ramp_weakening` solves for it, lane by lane. With `keeps_threshold`, the
@@ -273,6 +273,9 @@ class Line {
         return fall;
     }
 
+    // Growth makes f explode, so above 1 it is taken as 1 + log f.
+    DURAMEN_INLINE static Singles eased(Singles f) { return f > 1.0f ? 1.0f + log(f) : f; }
+
     // f = log(alpha) / b, so that above 0 is failure; and the part of it that is due to growth.
     struct LogDamage {
         Singles f, growth;
@@ -280,17 +283,13 @@ class Line {
 
     // With D the integral of `life_damage`, whose stresses are shares of the top one,
     //     alpha = (a top)^b D,    b log a = log(k (b + 1)) - (b + 1) log x_s.
-    // Above 1, f is eased to 1 + log f, since growth makes it explode.
-    DURAMEN_INLINE LogDamage log_damage_over_b(const Life& life, const Piece& piece,
-                                               SingleMask wanted, float* scratch) const {
-        const Singles log2_q = (n_log_c_ + n_ * piece.log_top) * log2ef - std::log2(ln2f);
-        const auto [log2_d, log2_growth] =
-            life_damage(life, wanted ? piece.top_excess : Singles{}, b_, n_, log2_q, scratch);
+    DURAMEN_INLINE LogDamage log_damage_over_b(const Piece& piece, const LifeDamage& damage,
+                                               SingleMask wanted) const {
+        const auto [log2_d, log2_growth] = damage;
         const Singles log_xs = log_xs_ - xs_fall_ * piece.t;
         const Singles whole = (log_kb_ - log_xs + ln2f * log2_d) * per_b_ - log_xs + piece.log_top;
         const Singles f = wanted ? whole : Singles{}, growth = ln2f * log2_growth * per_b_;
-        if (!any(f > 1.0f)) return {f, growth};
-        return {f > 1.0f ? 1.0f + log(f) : f, growth / max(f, 1.0f)};
+        return {eased(f), growth / max(f, 1.0f)};
     }
 
     Singles b_, per_b_, n_, n_log_c_;

@@ -12,47 +12,43 @@ class Lines {
         for (std::size_t k = 0; k < blocks_; ++k) {
             populations_[k] = Population(task.from(k * single_lanes));
             live[k] = populations_[k].live;
-            corrections_[k] = Singles{};
         }
     }
 
     DURAMEN_INLINE const Line& operator[](std::size_t k) const { return lines_[k]; }
     float log_top(double log_phi) const { return static_cast<float>(log_top_ + log_phi); }
 
-    // Turns to a sample's piece under a life, and finds the first of the `wanted` roots. Each
-    // search starts from what the last samples' roots showed their guesses to lack.
+    // Turns to a sample's piece under a life, and finds the first of the `wanted` roots.
     void begin(const WeightedSample& sample, const Life& life, double log_phi, Roots& roots,
                const Blocks<SingleMask>& wanted, float tolerance) {
-        constexpr float memory = 0.5f, most_correction = 50;
-        life_ = &life;
-        log_top_ = std::log(life.top());
+        if (&life != life_) {
+            life_ = &life;
+            log_top_ = std::log(life.top());
+            table_.assign(life);
+        }
         scratch_ = task_.scratch_registers(2 * life.holds());
-        Blocks<Singles> guessed;
         for (std::size_t k = 0; k < blocks_; ++k) {
             if (!any(wanted[k])) continue;
             lines_[k] = Line(task_.plan, populations_[k], sample);
-            roots[k] = lines_[k].guess(life, log_top(log_phi), corrections_[k]);
-            guessed[k] = roots[k].log_overload;
+            roots[k] = lines_[k].guess(table_, log_top(log_phi), wanted[k]);
         }
         solve(log_phi, roots, wanted, tolerance);
-        for (std::size_t k = 0; k < blocks_; ++k) {
-            if (!any(wanted[k])) continue;
-            const Singles lack = (roots[k].log_overload - guessed[k]) * lines_[k].b();
-            corrections_[k] +=
-                wanted[k] ? memory * clamp(lack, -most_correction, most_correction) : Singles{};
-        }
     }
 
     // Moves the `wanted` roots to another phi. The others become of no use.
     void solve(double log_phi, Roots& roots, const Blocks<SingleMask>& wanted, float tolerance) {
         const float top = log_top(log_phi);
+        queue_.clear();
         for (std::size_t k = 0; k < blocks_; ++k) {
             if (!any(wanted[k])) continue;
-            const Search search{lines_[k], lines_[k].start(top, roots[k])};
-            found_.set(k, search.bracket.v);
-            queue_.push(k, search, wanted[k]);
+            const auto bracket = lines_[k].start(top, roots[k]);
+            found_.set(k, bracket.v);
+            queue_.push(k, {lines_[k], bracket}, wanted[k]);
         }
-        queue_.run(Line::most_steps, Step{*this, top, tolerance});
+        for (int i = 0; i < Line::most_steps && queue_.size() > 0; ++i) {
+            step(top, tolerance, i);
+            queue_.close_up();
+        }
         for (std::size_t k = 0; k < blocks_; ++k) {
             if (any(wanted[k])) roots[k] = lines_[k].root(top, found_.get(k), roots[k], wanted[k]);
         }
@@ -66,17 +62,28 @@ class Lines {
         typename Line::Bracket bracket;
     };
 
-    struct Step {
-        DURAMEN_INLINE SingleMask operator()(Search& search, SingleMask draws, SingleMask open,
-                                             int i) const {
-            all.found_.scatter(draws, search.line.narrow(*all.life_, log_top, tolerance, i,
-                                                         search.bracket, open, all.scratch_));
-            return open;
+    // Step i of the open searches. Each stage has a loop of its own, since processors overlap short
+    // chains of steps better.
+    DURAMEN_INLINE void step(float log_top, float tolerance, int i) {
+        Blocks<typename Line::Piece> pieces;
+        Blocks<loads::Holds> holds;
+        Blocks<LifeDamage> damage;
+        for (std::size_t k = 0; k < queue_.size(); ++k) {
+            const auto& [search, draws, open] = queue_[k];
+            pieces[k] = search.line.piece_at(log_top, search.bracket.v, open);
+            pieces[k].top_excess = open ? pieces[k].top_excess : Singles{};
+            holds[k] = life_->within(largest(pieces[k].top_excess));
         }
-
-        Lines& all;
-        float log_top, tolerance;
-    };
+        for (std::size_t k = 0; k < queue_.size(); ++k)
+            damage[k] = queue_[k].state.line.damage(holds[k], pieces[k], scratch_);
+        for (std::size_t k = 0; k < queue_.size(); ++k) {
+            auto& [search, draws, open] = queue_[k];
+            const SingleMask stepping = open ? draws : SingleMask{} + static_cast<int>(group_size);
+            const Singles best =
+                search.line.narrow(pieces[k], damage[k], tolerance, i, search.bracket, open);
+            found_.scatter(stepping, best);
+        }
+    }
 
     const Task& task_;
     std::size_t blocks_;
@@ -85,7 +92,7 @@ class Lines {
     float* scratch_ = nullptr;
     Blocks<Population> populations_;
     Blocks<Line> lines_;
-    Blocks<Singles> corrections_;
+    ExcessTable table_;
     Queue<Search> queue_;
     ValuePerDraw found_;
 };

@@ -3,6 +3,7 @@
 
 #include "duramen/core/incomplete_gamma.hpp"
 #include "duramen/core/roots.hpp"
+#include "duramen/damage/canadian/direction.hpp"
 #include "duramen/damage/canadian/model.hpp"
 #include "duramen/damage/task.hpp"
 
@@ -68,6 +69,10 @@ struct PhiPanel {
 
 #define DURAMEN_KERNELS "duramen/damage/canadian/damage_kernels.hpp"
 #include "duramen/core/each_isa.hpp"
+#define DURAMEN_KERNELS "duramen/damage/canadian/guess_kernels.hpp"
+#include "duramen/core/each_isa.hpp"
+#define DURAMEN_KERNELS "duramen/damage/canadian/population_kernels.hpp"
+#include "duramen/core/each_isa.hpp"
 #define DURAMEN_KERNELS "duramen/damage/canadian/line_kernels.hpp"
 #include "duramen/core/each_isa.hpp"
 #define DURAMEN_KERNELS "duramen/damage/canadian/roots_kernels.hpp"
@@ -77,9 +82,8 @@ struct PhiPanel {
 
 namespace duramen::damage {
 
-// A draw is the mean and spread of log a, log b, log c, log n and logit sigma0, and the reference
-// rate.
 inline const Kernel canadian_kernel{
-    11, 11, nullptr, [](const Task& task) { DURAMEN_DISPATCH(canadian_study)(task); }, true};
+    canadian_row::columns, canadian_row::width, canadian_row::prepare,
+    [](const Task& task) { DURAMEN_DISPATCH(canadian_study)(task); }, true};
 
 }  // namespace duramen::damage

@@ -136,7 +136,7 @@ class SurvivorStage {
         }
     }
 
-    void finish() const { required_.finish(); }
+    void finish() { required_.finish(); }
 
     Lines<own_strength> lines;
     typename Lines<own_strength>::Roots roots;

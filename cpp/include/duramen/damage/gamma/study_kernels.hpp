@@ -166,10 +166,16 @@ inline void gamma_lanes(const Task& task) {
     const StudyClock clock(task);
     const GammaFailure failure(task);
     const Singles tau_star = column(task, 6), log_rate = log2(column(task, 10));
+    const Life* last = nullptr;
     for (const WeightedSample& sample : task.samples) {
         const Life& life = *sample.life;
         if (!(life.peak > no_stress)) continue;
         float* const eta = task.scratch_registers(2 * (phi.size() + life.levels.size()));
+        // A past that all members share is the life of every sample, and its eta are still there.
+        if (std::exchange(last, &life) == &life) {
+            failure.add(sample.weight, eta);
+            continue;
+        }
         if (plan.short_term) {
             for (std::size_t j = 0; j < phi.size(); ++j) {
                 const Singles excess = max(stress(phi[j] * life.peak) - tau_star, 0.0f);

@@ -64,6 +64,8 @@ inline void us_lanes(const Task& task) {
     const Singles log_median = close_log(column(task, 1) / column(task, 3));  // of B / tau_s
     Singles u = max(A, 1.0f), last_c = u;
     RequiredStrengths required(task, single_lanes);
+    const Life* last = nullptr;
+    Singles x{};
     for (const WeightedSample& sample : task.samples) {
         const Life& life = *sample.life;
         const double log_top =
@@ -81,7 +83,8 @@ inline void us_lanes(const Task& task) {
             }
             continue;
         }
-        const Singles x = us_critical(life, A);
+        // A past that all members share is the life of every sample.
+        if (std::exchange(last, &life) != &life) x = us_critical(life, A);
         const Singles log_x = x > 0.0f ? close_log(x) : singles(-single_infinity);
         if (plan.strength) {
             // The piece's strength on the reference ramp is log(1 + e^c) tau_s / B.
