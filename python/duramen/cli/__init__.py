@@ -90,6 +90,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if "numpy" not in sys.modules:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if argv is None:
+        # Imports and figures make many objects and next to no garbage.
+        gc.set_threshold(50_000)
         atexit.register(gc.freeze)  # spares the last collection, which only delays the exit
     try:
         status = _dispatch(list(sys.argv[1:] if argv is None else argv))

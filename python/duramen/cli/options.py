@@ -6,8 +6,10 @@ that class's fields. A command that takes ``--units`` declares ``units: Units = 
 
 import contextlib
 import hashlib
+import importlib
+import itertools
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
@@ -65,9 +67,24 @@ class Job:
         self._bar = ProgressBar()
         self._resources = contextlib.ExitStack()
 
-    def progress(self, label: str) -> Callable[[int, int], None] | None:
-        """Return a value for a library's ``progress=``: a bar on a terminal, else None."""
-        return self._bar.task(label)
+    def progress(
+        self, label: str, imports: Sequence[str] = ()
+    ) -> Callable[[int, int], None] | None:
+        """Return a value for a library's ``progress=``, which shows a bar on a terminal.
+
+        `imports` are slow modules that will be needed afterwards. This thread has only to wait for
+        the workers, so it loads them meanwhile.
+        """
+        bar, calls = self._bar.task(label), itertools.count()
+
+        def report(done: int, total: int) -> None:
+            if next(calls) == 1:  # the first comes before the workers start
+                for name in imports:
+                    importlib.import_module(name)
+            if bar is not None:
+                bar(done, total)
+
+        return report if imports else bar
 
     def record(self, path: str | os.PathLike[str], table: "Table | None" = None) -> None:
         """List a file, or a calibration folder's files, among the report's inputs.

@@ -1,7 +1,7 @@
 """``duramen reliability``."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from duramen.cli import outputs
 from duramen.cli.flags import Flag
@@ -17,6 +17,9 @@ from duramen.cli.study_flags import (
 )
 from duramen.errors import InputError
 from duramen.reports import Report
+
+if TYPE_CHECKING:
+    from duramen.io import Study
 
 _DESIGN = "The design"
 
@@ -180,10 +183,23 @@ def command(
         job.record(path)
     if job.out is not None:
         outputs.check_study(job.out, described)
-    running: dict[str, Any] = {"executor": job.executor, "progress": job.progress("Simulating")}
+    progress = job.progress("Simulating", _later_imports(job, described))
+    running: dict[str, Any] = {"executor": job.executor, "progress": progress}
     result = described.run(threads=job.threads, **running)
     running["progress"] = job.progress("Finding factors")
     return reports.reliability(result, study=described, **running)
+
+
+def _later_imports(job: ClusterJob, study: "Study") -> list[str]:
+    """Return the slow modules that the report will need."""
+    from duramen.loads import RecordedSnow
+    from duramen.loads.load import leaves
+
+    names = ["duramen.plots"] if job.out is not None else []
+    terms = [term for load in study.arguments["loads"] for term in leaves(load)]
+    if any(isinstance(term, RecordedSnow) for term in terms):
+        names.append("scipy.optimize")  # to fit the other families of maxima
+    return names
 
 
 def _numbers(flag: str, text: str | None) -> list[float] | None:
