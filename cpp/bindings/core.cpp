@@ -1,3 +1,4 @@
+#include <map>
 #include <string>
 
 #include "common.hpp"
@@ -59,8 +60,12 @@ PYBIND11_MODULE(_core, m) {
         .def("leave", &ThreadBudget::leave)
         .def("stop", &ThreadBudget::stop)
         .def_property_readonly("stopped", &ThreadBudget::stopped);
-    for (const auto& [name, bind] : bindings::subjects()) {
-        py::module_ submodule = m.def_submodule(name);
+    // Subjects register in an order that is the linker's choice, but `staged` derives a class from
+    // one of `calibrate`. So they are bound by name.
+    const std::map<std::string, bindings::Binder> by_name(bindings::subjects().begin(),
+                                                          bindings::subjects().end());
+    for (const auto& [name, bind] : by_name) {
+        py::module_ submodule = m.def_submodule(name.c_str());
         bind(submodule);
     }
 }

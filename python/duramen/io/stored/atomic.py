@@ -36,7 +36,11 @@ def plain_errors(target: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        reason = _REASONS.get(error.errno or 0) or (error.strerror or str(error)).lower()
+        code = error.errno or 0
+        # Windows reports a file that stands for a folder as a path that is missing.
+        if code == errno.ENOENT and any(map(os.path.isfile, [target, *target.parents])):
+            code = errno.ENOTDIR
+        reason = _REASONS.get(code) or (error.strerror or str(error)).lower()
         raise OutputError(f"cannot write to {target}: {reason}") from error
 
 
