@@ -204,3 +204,14 @@ def test_an_epidemic_with_both():
         fit = synthetic.fit(model, observed, Epidemic.start, **options)
     assert fit.status == "converged"
     assert (np.abs(values(fit.params) - values(Epidemic.truth)) < 2 * values(fit.se)).all()
+
+
+@pytest.mark.parametrize("seed", [88, 101])
+def test_sl_does_not_end_where_a_summary_stops_varying(seed):
+    # With theta1 = theta2 at the least time between departures, that summary is certain.
+    model, truth = synthetic.MG1(50), {"theta1": 1, "theta2": 5, "rate": 0.2}
+    observed, start = model.simulate(truth, seed=seed)[0], {"theta1": 0.5, "theta2": 4, "rate": 0.3}
+    with pytest.warns(DuramenWarning):
+        fit = synthetic.fit(model, observed, start, method="sl", simulations=3000, seed=seed)
+    assert fit.params["theta2"] > 2.5
+    assert any("an edge of the model" in text for text in fit.warnings)

@@ -48,6 +48,8 @@ PILOTS = ((40, 8), (200, 20))
 SPREAD_MATTERS = 0.3
 # Only above this share do intervals use it too, as its score is erratic for skewed summaries.
 SPREAD_IS_ALL = 0.9
+# A summary whose spread falls to this share has stopped varying.
+COLLAPSED = 0.01
 NOTEWORTHY = 1.15  # a factor on standard errors
 
 
@@ -197,6 +199,33 @@ def varying(problem: Problem, point: Point) -> Floats | None:
     return np.eye(idle.size)[:, ~idle] if idle.any() and not problem.redundancy(point) else None
 
 
+def _without_edges(
+    problem: Problem, criterion: Criterion, own: list[Outcome], others: list[Outcome]
+) -> tuple[list[Outcome], list[str]]:
+    """Return the ends, less the `others` that ran into an edge of the model, and any warning.
+
+    There the simulator fails, or a summary stops varying. A normal likelihood then grows without
+    limit, however badly the other summaries match.
+    """
+
+    def height(end: Outcome) -> float:
+        return end.point.log_prior - criterion.value(end.point.g)
+
+    def at_edge(end: Outcome) -> bool:
+        collapsed = (end.point.g.std(0) < COLLAPSED * own[0].point.g.std(0)).any()
+        return (end.blocked and not end.converged) or (own[0].converged and bool(collapsed))
+
+    edges = [end for end in others if at_edge(end)]
+    kept = own + [end for end in others if not at_edge(end)]
+    if not edges or height(edge := max(edges, key=height)) < max(map(height, kept)):
+        return kept, []
+    return kept, [
+        f"the likelihood is higher towards {problem.space.describe(edge.point.x)}, an edge of "
+        "the model where the simulator fails or a summary stops varying. If such values are "
+        "plausible, do not rely on this estimate; otherwise rule them out with bounds"
+    ]
+
+
 def _spread_share(problem: Problem, end: Outcome) -> float:
     """The largest share of the information in any direction that is the covariance's."""
     g, stencil = end.point.g, end.stencil
@@ -255,8 +284,10 @@ class _Finish:
         problem, criterion = self.problem, Gaussian()
         ends = [optimum(problem, criterion, near, TOLERANCE) for near in nears]
         by_spread = _spread_share(problem, ends[0]) > SPREAD_MATTERS
+        doubts: list[str] = []
         if by_spread or not ends[0].converged:
-            ends += other_optima(problem, criterion, ends, 2 * starts, TOLERANCE, raised)
+            others = other_optima(problem, criterion, ends, 2 * starts, TOLERANCE, raised)
+            ends, doubts = _without_edges(problem, criterion, ends, others)
         lowest = min(ends, key=lambda end: criterion.value(end.point.g) - end.point.log_prior)
         share = _spread_share(problem, lowest)
         if (unbiased := unbiased_sl(lowest.point.g, share)) is not None:
@@ -266,6 +297,7 @@ class _Finish:
         best, rivals = rank(problem, ends, lambda at: criterion.value(at.g) - at.log_prior, margin)
         answer = self._answer(criterion, ends[best], rivals)
         answer.by_spread = _spread_share(problem, ends[best]) > SPREAD_IS_ALL
+        answer.found.notes += doubts
         _widen(answer, unbiased=unbiased is not None and self.variance == "hessian")
         return answer
 

@@ -74,7 +74,11 @@ def _diagnose(
     widen: bool,
 ) -> Solved:
     if outcome.blocked and not outcome.converged:
-        raise InputError(f"{problem.last_failure}. Fix that, or rule it out with bounds")
+        # A search from another start keeps its own account of what failed.
+        failure = problem.last_failure or (
+            f"{problem.source} fails next to {problem.space.describe(outcome.point.x)}"
+        )
+        raise InputError(f"{failure}. Fix that, or rule it out with bounds")
     x, names = outcome.point.x, problem.space.names
     bounds = on_bounds(problem, outcome)
     free = np.isnan(bounds)
