@@ -1,4 +1,4 @@
-"""Exact steps against an ODE solver, quadrature and published values."""
+"""Exact steps against an ODE solver, quadrature and reference values."""
 
 import numpy as np
 import pytest

@@ -158,9 +158,10 @@ def _tables(
     if "rho" in fit.params:
         terms.append("rho is their correlation.")
     if fit.damaged:
+        scaled = ", scaled by the ratio of the two means" if "rho" in fit.params else ""
         terms.append(
             "Only pieces weaker than the level over eta are harmed, and each loses alpha times its "
-            "shortfall."
+            f"shortfall{scaled}."
         )
     shown = []
     for row in parameters:

@@ -88,8 +88,8 @@ def calibrate(
         too. The result is for its mean, and `FittedCalibration.at` gives that for any value. The
         Canadian model cannot take one.
     draws : int
-        Posterior draws to keep of each model, at most 20,000. Asking for more than 1,000 also
-        lengthens the chains.
+        Posterior draws to keep of each model, at most 20,000. Asking for more than about 1,280
+        also lengthens the chains.
     seed : int or numpy.random.Generator, optional
     threads : int, optional
     executor : concurrent.futures.Executor, optional

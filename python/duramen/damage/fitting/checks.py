@@ -142,7 +142,10 @@ def describe(row: Mapping[str, Any]) -> str:
     """Say how a model fails on a group."""
     if row["low_95"] <= row["observed"] <= row["high_95"]:
         return f"{row['group']!r} (off by up to {row['gap']:.2f} on the way)"
-    return (
-        f"{row['group']!r} ({row['observed']:.2f} broke, and it predicts {row['low_95']:.2f} to "
-        f"{row['high_95']:.2f})"
-    )
+    shares = row["observed"], row["low_95"], row["high_95"]
+    # With enough digits to show that the share lies outside the range.
+    for digits in (2, 3, 4):
+        broke, low, high = (f"{share:.{digits}f}" for share in shares)
+        if broke not in (low, high):
+            break
+    return f"{row['group']!r} ({broke} broke, and it predicts {low} to {high})"
