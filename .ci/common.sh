@@ -48,5 +48,6 @@ install_package() {
 run_tests() {
     step "Tests"
     duramen info
-    pytest -q -p no:cacheprovider "$@"
+    # Idle BLAS threads would spin on the cores that the other processes need.
+    OPENBLAS_NUM_THREADS=1 pytest -q -p no:cacheprovider -n auto --dist loadfile "$@"
 }

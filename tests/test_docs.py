@@ -1,7 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
-import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -30,19 +30,16 @@ def script(text):
 
 
 @pytest.mark.parametrize("name", [name for name, text in PAGES.items() if script(text).strip()])
-def test_examples_run(name, tmp_path):
+@pytest.mark.filterwarnings("ignore::duramen.DuramenWarning")
+def test_examples_run(name, tmp_path, monkeypatch):
     (tmp_path / "page.py").write_text(script(PAGES[name]), encoding="utf-8")
-    environment = os.environ | {"MPLBACKEND": "agg", "PYTHONUTF8": "1"}
-    environment.pop("DURAMEN_DATA", None)
-    done = subprocess.run(
-        [sys.executable, "page.py"],
-        cwd=tmp_path,
-        env=environment,
-        capture_output=True,
-        encoding="utf-8",
-        timeout=600,
-    )
-    assert done.returncode == 0, done.stderr
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("DURAMEN_DATA", raising=False)
+    if "__main__" in PAGES[name]:  # it starts processes, which import the script
+        done = subprocess.run([sys.executable, "page.py"], capture_output=True, timeout=600)
+        assert done.returncode == 0, done.stderr.decode(errors="replace")
+    else:
+        runpy.run_path("page.py", run_name="__main__")
 
 
 def first_commands():

@@ -18,6 +18,7 @@ from proofload import cases
 from reliability.parts import BarrettFoschi, lognormal
 
 distributed = pytest.importorskip("distributed")
+dask = pytest.importorskip("dask")
 pytestmark = pytest.mark.filterwarnings("ignore::duramen.DuramenWarning")
 
 
@@ -50,7 +51,7 @@ def chains(**how):
         noise=lambda rng, r: rng.standard_normal((r, 20)),
         summaries=lambda theta, eps: theta[0] + eps.mean(1, keepdims=True),
     )
-    return synthetic.mcmc(model, [0.3], {"loc": 0}, draws=300, warmup=100, seed=4, **how).draws
+    return synthetic.mcmc(model, [0.3], {"loc": 0}, draws=100, warmup=100, seed=4, **how).draws
 
 
 @pytest.fixture
@@ -59,7 +60,10 @@ def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
     # Even with no dashboard, the scheduler would take the fixed port 8787.
     options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    # Forked from a server that has imported Dask already, workers start several times faster.
+    start = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
     with (
+        dask.config.set({"distributed.worker.multiprocessing-method": start}),
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):

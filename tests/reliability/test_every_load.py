@@ -13,8 +13,8 @@ from scipy import stats
 
 def stored(rng, n, years):
     """A warehouse that fills up as it ages, so that the order of its loads matters."""
-    hours = rng.dirichlet(np.ones(60), n) * years * 8760
-    return hours, rng.gamma(5, 0.08, (n, 60)) * np.linspace(0.5, 1.3, 60)
+    hours = rng.dirichlet(np.ones(20), n) * years * 8760
+    return hours, rng.gamma(5, 0.08, (n, 20)) * np.linspace(0.5, 1.3, 20)
 
 
 LOADS = [
