@@ -3,7 +3,7 @@
     python bench/synthetic_studies.py [STUDY...] [--share 0.1] [--processes 4]
 
 Each repetition has its own data and noise, and every row of a study sees the same data. A fit
-with no standard error counts as a miss. Together they take about 40 minutes on one core.
+with no standard error counts as a miss. Together they take about half an hour on one core.
 """
 
 import argparse

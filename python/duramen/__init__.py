@@ -8,7 +8,7 @@ from types import ModuleType
 
 from duramen.errors import DuramenWarning, InputError
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["DuramenWarning", "InputError"]
 
 _SUBJECTS = (
