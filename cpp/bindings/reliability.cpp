@@ -146,7 +146,8 @@ DURAMEN_BINDINGS(reliability, m) {
                const Schedule& schedule) {
                 study.add(kernel, rows.data(), rows_of(rows, kernel.width), precision, schedule);
             },
-            py::arg(), py::arg().noconvert(), py::arg(), py::arg(), py::keep_alive<1, 3>())
+            py::arg(), py::arg().noconvert(), py::arg(), py::arg(), py::keep_alive<1, 2>(),
+            py::keep_alive<1, 3>())
         .def("step",
              [](Study& study, int threads) {
                  return released(threads, [&](Team& team) { return study.step(team); });
